@@ -1,0 +1,41 @@
+"""The structural diff that gives a revision its delta, and RFC 7386 merge patches."""
+
+from collections.abc import Iterator, Mapping
+
+from revise_proxy.core.selectors import MEMBERS, Selector
+from revise_proxy.core.values import Json
+
+
+def diff(old: Json, new: Json, at: Selector) -> Iterator[Selector]:
+    """Yield the narrowest paths below `at` that differ."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        yield from _diff_members(old, new, at)
+    elif isinstance(old, list) and isinstance(new, list):
+        yield from _diff_members(dict(enumerate(old)), dict(enumerate(new)), at)
+    elif type(old) is not type(new) or old != new:
+        yield at
+
+
+def _diff_members(
+    old: Mapping[Json, Json], new: Mapping[Json, Json], at: Selector
+) -> Iterator[Selector]:
+    if old.keys() != new.keys():
+        yield at.child(MEMBERS)
+    for key in {**old, **new}:
+        if key in old and key in new:
+            yield from diff(old[key], new[key], at.child(key))
+        else:
+            yield at.child(key)
+
+
+def merge_patch(target: Json, patch: Json) -> Json:
+    """Return `target` with `patch` applied. Neither is changed."""
+    if not isinstance(patch, dict):
+        return patch
+    merged = dict(target) if isinstance(target, dict) else {}
+    for key, value in patch.items():
+        if value is None:
+            merged.pop(key, None)
+        else:
+            merged[key] = merge_patch(merged.get(key), value)
+    return merged

@@ -1,0 +1,206 @@
+"""The life of a write.
+
+Every change of state is a row of `TRANSITIONS`. Three things follow from the table:
+
+* `sending` and `undoing` are entered once per decision, and lead only forward. So
+  nothing is sent twice, and a send whose outcome was lost ends `in_doubt`.
+* Only a verdict leaves `in_doubt`: `keep` says that the write is in place, and `drop`
+  that it is not.
+* Whatever was dropped, undone or failed can be restored.
+
+Being *held* is no state. It is derived from versions, in `gate`.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from enum import IntEnum, StrEnum
+
+from revise_proxy.core.selectors import Selector
+from revise_proxy.core.values import Json, JsonObject, canonical
+
+
+class State(StrEnum):
+    STAGED = "staged"
+    SENDING = "sending"
+    APPLIED = "applied"
+    FAILED = "failed"
+    IN_DOUBT = "in_doubt"
+    DROPPED = "dropped"
+    UNDOING = "undoing"
+    UNDONE = "undone"
+    UNDO_FAILED = "undo_failed"
+
+
+class Trigger(StrEnum):
+    SEND = "send"
+    SUCCEED = "succeed"
+    FAIL = "fail"
+    LOSE = "lose"  # the outcome is unknown
+    DEFER = "defer"  # the receiver ran nothing, and asked to be called again
+    KEEP = "keep"
+    DROP = "drop"
+    UNDO = "undo"
+    RESTORE = "restore"
+
+
+TRANSITIONS: dict[tuple[State, Trigger], State] = {
+    (State.STAGED, Trigger.SEND): State.SENDING,
+    (State.STAGED, Trigger.DROP): State.DROPPED,
+    (State.SENDING, Trigger.SUCCEED): State.APPLIED,
+    (State.SENDING, Trigger.FAIL): State.FAILED,
+    (State.SENDING, Trigger.LOSE): State.IN_DOUBT,
+    (State.SENDING, Trigger.DEFER): State.DROPPED,
+    (State.IN_DOUBT, Trigger.KEEP): State.APPLIED,
+    (State.IN_DOUBT, Trigger.DROP): State.DROPPED,
+    (State.APPLIED, Trigger.UNDO): State.UNDOING,
+    (State.APPLIED, Trigger.FAIL): State.UNDO_FAILED,  # its undo could not even start
+    (State.UNDOING, Trigger.SUCCEED): State.UNDONE,
+    (State.UNDOING, Trigger.FAIL): State.UNDO_FAILED,
+    (State.UNDOING, Trigger.LOSE): State.IN_DOUBT,
+    (State.UNDO_FAILED, Trigger.KEEP): State.APPLIED,
+    (State.UNDO_FAILED, Trigger.DROP): State.APPLIED,  # and is undone afresh
+    (State.DROPPED, Trigger.RESTORE): State.STAGED,
+    (State.UNDONE, Trigger.RESTORE): State.STAGED,
+    (State.FAILED, Trigger.RESTORE): State.STAGED,
+}
+
+IN_FLIGHT = frozenset({State.SENDING, State.UNDOING})
+GONE = frozenset({State.DROPPED, State.UNDONE, State.FAILED})
+
+
+class Kind(StrEnum):
+    STAGED = "staged"
+    UNDOABLE = "undoable"
+    IMMEDIATE = "immediate"
+
+
+class Decider(StrEnum):
+    EVIDENCE = "evidence"
+    USER = "user"
+    MODEL = "model"
+    AGENT = "agent"
+
+
+class Edge(IntEnum):
+    """How a write depends on an earlier one, from weakest to strongest."""
+
+    NONE = 0
+    COARSE = 1  # they may overlap, for all we know
+    WRITES = 2  # both declare that they write the same path
+    READS = 3  # it declares that it reads what the other writes
+
+
+@dataclass(frozen=True, slots=True)
+class Write:
+    """What was asked for. A selector with no path is coarse: somewhere in that artifact."""
+
+    server: str
+    tool: str
+    arguments: JsonObject
+    kind: Kind = Kind.STAGED
+    reads: tuple[Selector, ...] = ()
+    writes: tuple[Selector, ...] = ()
+    needs_approval: bool = False
+    names: tuple[str, ...] = ()  # what a `forbid` rule is matched against
+    delivery: JsonObject = field(default_factory=dict)  # for whoever sends it; never read here
+
+    @property
+    def identity(self) -> str:
+        return canonical([self.server, self.tool, self.arguments])
+
+    def edge_to(self, earlier: "Write") -> Edge:
+        edges = (
+            declared if mine.path and theirs.path else Edge.COARSE
+            for declared, selectors in ((Edge.READS, self.reads), (Edge.WRITES, self.writes))
+            for mine in selectors
+            for theirs in earlier.writes
+            if mine.overlaps(theirs)
+        )
+        return max(edges, default=Edge.NONE)
+
+
+@dataclass(slots=True)
+class Effect:
+    id: str
+    index: int
+    attempt: str  # the attempt that decided on it
+    write: Write
+    state: State = State.STAGED
+    decided_by: Decider | None = None
+    kept_at: int = 0
+    approved: bool = False
+    unwanted: bool = False  # a drop stands, so it is to be undone and not issued again
+    suspicion: str | None = None  # why it needs a verdict, where versions do not show that
+    reason: str | None = None  # why it is in its state, if that needs saying
+    result: Json = None
+    changed_in: int = 0  # the number of seals before its last change
+    outlived: int = 0  # the number of effects that there were at its last change
+
+    def __str__(self) -> str:
+        return f"{self.id} ({self.write.server}.{self.write.tool})"
+
+    @property
+    def revocable(self) -> bool:
+        """Whether a drop would still take it back."""
+        if self.state is State.APPLIED:
+            return self.write.kind is Kind.UNDOABLE and not self.unwanted
+        return self.state is State.STAGED
+
+
+class Effects:
+    def __init__(self) -> None:
+        self.by_id: dict[str, Effect] = {}
+        self.ordered: list[Effect] = []
+        self.latest: dict[str, Effect] = {}  # by identity
+        self.changes: list[Effect] = []  # grows at each change, so readers can keep a cursor
+        self.seals = 0
+        self._open: dict[str, Effect] = {}
+
+    def __getitem__(self, effect_id: str) -> Effect:
+        return self.by_id[effect_id]
+
+    @property
+    def open(self) -> list[Effect]:
+        """Those that may yet be sent, undone or settled, oldest first."""
+        return list(self._open.values())
+
+    @property
+    def staged(self) -> list[Effect]:
+        return [effect for effect in self._open.values() if effect.state is State.STAGED]
+
+    def open_before(self, index: int) -> Iterator[Effect]:
+        for effect in self._open.values():
+            if effect.index >= index:
+                return
+            yield effect
+
+    def dependants(self, parent: Effect) -> list[tuple[Effect, Edge]]:
+        later = (effect for effect in self._open.values() if effect.index > parent.index)
+        return [(effect, edge) for effect in later if (edge := effect.write.edge_to(parent.write))]
+
+    def add(self, effect_id: str, attempt: str, write: Write) -> Effect:
+        effect = Effect(effect_id, len(self.ordered), attempt, write, changed_in=self.seals)
+        self.ordered.append(effect)
+        self.by_id[effect_id] = self._open[effect_id] = self.latest[write.identity] = effect
+        return effect
+
+    def move(self, effect: Effect, trigger: Trigger, reason: str | None = None) -> None:
+        effect.state = TRANSITIONS[effect.state, trigger]
+        effect.reason = reason
+        self.touch(effect)
+
+    def touch(self, effect: Effect) -> None:
+        effect.changed_in = self.seals
+        effect.outlived = len(self.ordered)
+        self.changes.append(effect)
+        final = effect.state is State.APPLIED and effect.write.kind is not Kind.UNDOABLE
+        if final or effect.state in GONE or effect.state is State.UNDO_FAILED:
+            self._open.pop(effect.id, None)
+        elif effect.id not in self._open:
+            reopened = sorted([*self._open.values(), effect], key=lambda other: other.index)
+            self._open = {other.id: other for other in reopened}
+
+    def seal(self, final: list[Effect]) -> None:
+        self.seals += 1
+        for effect in final:
+            del self._open[effect.id]

@@ -1,0 +1,28 @@
+from enum import StrEnum
+
+
+class Cause(StrEnum):
+    """Why something was refused. These values reach clients, so they are fixed."""
+
+    STALE = "stale"  # decided before a revision that affects it
+    HELD = "held"
+    STOPPED = "stopped"
+    FORBIDDEN = "forbidden"
+    DENIED = "denied"
+    APPROVAL = "approval"
+    DEPENDENCY = "dependency"
+    DROPPED = "dropped"
+    IN_DOUBT = "in_doubt"
+    WRONG_STATE = "wrong_state"
+    WRONG_VERSION = "wrong_version"
+    NOT_FOUND = "not_found"
+    INVALID = "invalid"
+    JOURNAL = "journal"
+
+
+class Refused(Exception):
+    """Something may not happen. The message is for a person or a model, and says why."""
+
+    def __init__(self, cause: Cause, message: str) -> None:
+        super().__init__(message)
+        self.cause = cause

@@ -1,0 +1,115 @@
+"""What can happen. These are journalled as they are, so their fields are a file format."""
+
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from revise_proxy.core.certificate import Certificate, Mode
+from revise_proxy.core.effects import Decider, Trigger, Write
+from revise_proxy.core.revisions import Revision
+from revise_proxy.core.selectors import Selector
+from revise_proxy.core.values import Json, JsonObject
+
+
+@dataclass(frozen=True, slots=True)
+class Declared:
+    """An attempt is planned, but has not started."""
+
+    attempt: str
+    parents: tuple[str, ...] = ()
+    labels: JsonObject = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Started:
+    """An attempt began. It need not have been declared."""
+
+    attempt: str
+    certificate: Certificate
+    labels: JsonObject = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Read:
+    attempt: str
+    reads: tuple[Selector, ...]
+    mode: Mode = Mode.COMPLETE
+
+
+@dataclass(frozen=True, slots=True)
+class Labelled:
+    """Something was learnt of an attempt, such as its cost, that has no bearing on validity."""
+
+    attempt: str
+    labels: JsonObject
+
+
+@dataclass(frozen=True, slots=True)
+class Finished:
+    attempt: str
+    error: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Revised:
+    revision: Revision
+
+
+@dataclass(frozen=True, slots=True)
+class Proposed:
+    """An attempt asks for a write. With `send`, this also stands for its `Sending`."""
+
+    effect: str
+    attempt: str
+    write: Write
+    send: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Judged:
+    by: Decider
+    version: int
+    keep: tuple[str, ...] = ()
+    drop: tuple[str, ...] = ()
+    restore: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Sending:
+    """An effect, or its undo, is about to leave."""
+
+    effect: str
+    undo: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Settled:
+    effect: str
+    outcome: Trigger
+    result: Json = None
+    reason: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Sealed:
+    """What has been accepted and applied so far is final: later revisions leave it alone."""
+
+
+@dataclass(frozen=True, slots=True)
+class Recovered:
+    """The process restarted, so whatever was running is lost."""
+
+
+Event: TypeAlias = (
+    Declared
+    | Started
+    | Read
+    | Labelled
+    | Finished
+    | Revised
+    | Proposed
+    | Judged
+    | Sending
+    | Settled
+    | Sealed
+    | Recovered
+)

@@ -1,0 +1,228 @@
+"""The ledger ties the parts together: one event in, its commands out."""
+
+from dataclasses import replace
+from typing import assert_never
+
+from revise_proxy.core.attempts import Attempt, Attempts, Phase
+from revise_proxy.core.certificate import Certificate, Taint
+from revise_proxy.core.commands import Accept, AskVerdict, Cancel, Command, Reject, Send, Undo
+from revise_proxy.core.effects import (
+    GONE,
+    IN_FLIGHT,
+    Decider,
+    Effect,
+    Effects,
+    Kind,
+    State,
+    Trigger,
+)
+from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.events import (
+    Declared,
+    Event,
+    Finished,
+    Judged,
+    Labelled,
+    Proposed,
+    Read,
+    Recovered,
+    Revised,
+    Sealed,
+    Sending,
+    Settled,
+    Started,
+)
+from revise_proxy.core.gate import Gate, spared
+from revise_proxy.core.plan import Plan, Scope, make_plan
+from revise_proxy.core.revisions import Revision, Revisions
+from revise_proxy.core.verdicts import Verdicts
+
+_INVALIDATED = {
+    Phase.PENDING: Phase.AVOIDED,
+    Phase.RUNNING: Phase.CANCELLED,
+    Phase.ACCEPTED: Phase.OUTDATED,
+}
+
+
+class Ledger:
+    def __init__(self, recovery: Scope = Scope.SELECTIVE) -> None:
+        self.revisions = Revisions()
+        self.attempts = Attempts()
+        self.effects = Effects()
+        self.gate = Gate(self.revisions, self.attempts, self.effects)
+        self.plans: dict[str, Plan] = {}  # by revision id
+        self._verdicts = Verdicts(self.gate)
+        self._recovery = recovery
+        self._unsealed_from = 0  # where the changes since the last seal begin
+
+    @property
+    def version(self) -> int:
+        return self.revisions.version
+
+    def check(self, event: Event) -> None:
+        """Raise `Refused` if the event may not happen. Reports of plain facts always may."""
+        match event:
+            case Revised(revision):
+                self.revisions.check(revision)
+            case Proposed(_, attempt, write, send):
+                self.gate.check_proposal(attempt, write)
+                if send and write.needs_approval:
+                    raise Refused(Cause.APPROVAL, "it needs the user's approval")
+                if send:
+                    self.gate.check_parents(write)
+            case Judged():
+                self._verdicts.check(event)
+            case Sending(effect, undo=False):
+                self.gate.check_send(self.effects[effect])
+            case Sending(effect):
+                self.gate.check_undo(self.effects[effect])
+
+    def apply(self, event: Event, at: float = 0.0) -> list[Command]:
+        match event:
+            case Declared(attempt, parents, labels):
+                certificate = Certificate(self.version, parents=parents)
+                self.attempts.declare(attempt, certificate).labels.update(labels)
+            case Started():
+                return self._start(event, at)
+            case Read(attempt, reads, mode):
+                self.attempts.add_reads(self.attempts[attempt], reads, mode)
+            case Labelled(attempt, labels):
+                self.attempts[attempt].labels.update(labels)
+            case Finished(attempt, error):
+                return self._finish(self.attempts[attempt], error, at)
+            case Revised(revision):
+                return self._revise(revision, at)
+            case Proposed(effect, attempt, write, send):
+                self.effects.add(effect, attempt, write)
+                return self.apply(Sending(effect), at) if send else []
+            case Judged():
+                since = len(self.effects.changes)
+                self._verdicts.apply(event)
+                return self._undos(since)
+            case Sending(effect, undo):
+                sent = self.effects[effect]
+                reason = sent.reason if undo else None
+                self.effects.move(sent, Trigger.UNDO if undo else Trigger.SEND, reason)
+                return [Send(effect, undo)]
+            case Settled():
+                return self._settle(event)
+            case Sealed():
+                self._seal()
+            case Recovered():
+                self._recover(at)
+            case _:
+                assert_never(event)
+        return []
+
+    def _start(self, event: Started, at: float) -> list[Command]:
+        attempt = self.attempts.declare(event.attempt, event.certificate)
+        if attempt.phase is not Phase.PENDING:
+            return [Cancel(attempt.id)]
+        attempt.phase, attempt.started_at = Phase.RUNNING, at
+        attempt.labels.update(event.labels)
+        return []
+
+    def _finish(self, attempt: Attempt, error: str | None, at: float) -> list[Command]:
+        if attempt.phase is not Phase.RUNNING:
+            return [Reject(attempt.id, f"it is {attempt.phase}")]
+        if error is not None:
+            taint, phase = Taint(error, proven=True), Phase.FAILED
+        elif late := self.attempts.revalidate(attempt, self.revisions):
+            taint, phase = late, Phase.REJECTED
+        else:
+            self.attempts.end(attempt, Phase.ACCEPTED, at)
+            return [Accept(attempt.id)]
+        self.attempts.end(attempt, phase, at)
+        since = len(self.effects.changes)
+        for effect in self.effects.open:
+            if effect.attempt == attempt.id:
+                self._discredit(effect, taint)
+        return [Reject(attempt.id, taint.reason), *self._undos(since)]
+
+    def _revise(self, revision: Revision, at: float) -> list[Command]:
+        was_stopped = self.revisions.stopped_at is not None
+        self.revisions.add(revision)
+        plan = make_plan(self.attempts, revision, self._recovery)
+
+        commands: list[Command] = []
+        for attempt in (self.attempts[attempt_id] for attempt_id in plan.affected):
+            if attempt.phase is Phase.RUNNING:
+                commands.append(Cancel(attempt.id))
+            self.attempts.end(attempt, _INVALIDATED[attempt.phase], at)
+
+        in_play, since = self._effects_in_play(), len(self.effects.changes)
+        unsafe = []
+        for effect in in_play:
+            direct = self.attempts[effect.attempt].certificate.taint(revision)
+            taint = plan.affected.get(effect.attempt, direct)
+            if taint is None or spared(effect.write, revision):
+                continue
+            if not effect.revocable and effect.write.kind is not Kind.UNDOABLE:
+                unsafe.append(effect.id)
+            elif taint.proven or direct is None:  # otherwise the versions alone hold it
+                self._discredit(effect, taint)
+        self.plans[revision.id] = replace(
+            plan, effects=tuple(effect.id for effect in in_play), unsafe_effects=tuple(unsafe)
+        )
+
+        commands += self._undos(since)
+        return commands + self._ask_verdict() if revision.delta or was_stopped else commands
+
+    def _discredit(self, effect: Effect, taint: Taint) -> None:
+        """Drop an effect that is proven stale, and hold what is only suspected."""
+        if effect.state in GONE:
+            return
+        effect.suspicion = taint.reason
+        if taint.proven and effect.revocable:
+            self._verdicts.drop(effect, Decider.EVIDENCE, taint.reason)
+            self._hold_dependants(effect, f"it may build on {effect.id}, which is stale")
+
+    def _hold_dependants(self, parent: Effect, why: str) -> None:
+        for dependant, _ in self.effects.dependants(parent):
+            if dependant.revocable:
+                dependant.suspicion = why
+
+    def _settle(self, event: Settled) -> list[Command]:
+        effect = self.effects[event.effect]
+        was_sending = effect.state is State.SENDING
+        self.effects.move(effect, event.outcome, event.reason or effect.reason)
+        if was_sending:
+            effect.result = event.result
+        if effect.state is State.FAILED:
+            self._hold_dependants(effect, f"it follows {effect.id}, which failed")
+        # An undoable write that was under way during a revision can be judged only now.
+        return self._ask_verdict() if self.gate.why_held(effect) else []
+
+    def _seal(self) -> None:
+        self.attempts.seal()
+        applied = (effect for effect in self.effects.open if effect.state is State.APPLIED)
+        self.effects.seal([e for e in applied if not e.unwanted and not self.gate.why_held(e)])
+        self._unsealed_from = len(self.effects.changes)
+
+    def _recover(self, at: float) -> None:
+        for attempt in list(self.attempts.live.values()):
+            if attempt.phase is Phase.RUNNING:
+                self._finish(attempt, "the proxy stopped while it ran", at)
+        for effect in self.effects.open:
+            if effect.state in IN_FLIGHT:
+                self.effects.move(effect, Trigger.LOSE, f"the proxy stopped while {effect.state}")
+            elif effect.state is State.APPLIED and effect.unwanted:
+                self.effects.move(effect, Trigger.FAIL, "the proxy stopped before its undo began")
+
+    def _effects_in_play(self) -> list[Effect]:
+        effects = [*self.effects.open, *self.effects.changes[self._unsealed_from :]]
+        by_index = {effect.index: effect for effect in effects if effect.state not in GONE}
+        return [by_index[index] for index in sorted(by_index)]
+
+    def _undos(self, since: int) -> list[Command]:
+        changed = {effect.index: effect for effect in self.effects.changes[since:]}
+        newest_first = (changed[index] for index in sorted(changed, reverse=True))
+        due = tuple(e.id for e in newest_first if e.state is State.APPLIED and e.unwanted)
+        return [Undo(due)] if due else []
+
+    def _ask_verdict(self) -> list[Command]:
+        held = tuple(effect.id for effect in self.gate.held())
+        # After a stop there is nothing to judge by: the user's next message will say.
+        if not held or self.revisions.stopped_at is not None:
+            return []
+        return [AskVerdict(self.version, held)]

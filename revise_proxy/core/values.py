@@ -1,0 +1,29 @@
+"""JSON values, compared as JSON: Python's `==` holds that `1` is `True`."""
+
+import json
+from typing import Any, TypeAlias
+
+Json: TypeAlias = Any
+JsonObject: TypeAlias = dict[str, Any]
+
+
+def canonical(value: Json) -> str:
+    """Text that is equal for equal values, whatever their key order.
+
+    `1.0` is written as `1`, because a JavaScript client does so when it passes a value on.
+    """
+    return json.dumps(_without_whole_floats(value), sort_keys=True, separators=(",", ":"))
+
+
+def same(left: Json, right: Json) -> bool:
+    return canonical(left) == canonical(right)
+
+
+def _without_whole_floats(value: Json) -> Json:
+    if isinstance(value, dict):
+        return {key: _without_whole_floats(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_without_whole_floats(item) for item in value]
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value

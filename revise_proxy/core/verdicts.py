@@ -1,0 +1,147 @@
+"""Verdicts: who may keep, drop or restore an effect, and what falls with a drop."""
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from revise_proxy.core.effects import GONE, Decider, Edge, Effect, Kind, State, Trigger
+from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.events import Judged
+from revise_proxy.core.gate import Gate
+
+
+@dataclass(frozen=True, slots=True)
+class Verdicts:
+    gate: Gate
+
+    def check(self, verdict: Judged) -> None:
+        """Refuse a verdict whole, so that no one has to work out which part of it held."""
+        effects = self.gate.effects
+        self.gate.revisions.require_current(verdict.version)
+        named = Counter([*set(verdict.keep), *set(verdict.drop), *set(verdict.restore)])
+        for effect_id, verdicts in sorted(named.items()):
+            if effect_id not in effects.by_id:
+                raise Refused(Cause.NOT_FOUND, f"there is no effect {effect_id!r} in this session")
+            if verdicts > 1:
+                raise Refused(Cause.INVALID, f"{effect_id} is given two verdicts: choose one")
+        if verdict.by is not Decider.USER:
+            if verdict.restore:
+                raise Refused(Cause.DENIED, "only the user can restore an effect")
+            return
+        for effect_id in verdict.keep:
+            self._check_keep(effects[effect_id])
+        for effect_id in verdict.drop:
+            self._check_drop(effects[effect_id])
+        for effect_id in verdict.restore:
+            self._check_restore(effects[effect_id], verdict.restore)
+
+    def apply(self, verdict: Judged) -> None:
+        """Carry out the part of the verdict that its author has the right to give."""
+        effects, by = self.gate.effects, verdict.by
+        keep = [effects[e] for e in verdict.keep if self._may_decide(by, effects[e])]
+        drop = [effects[e] for e in verdict.drop if self._may_decide(by, effects[e])]
+        for effect in drop:
+            self.drop(effect, by, sparing=verdict.keep)
+        for effect in keep:
+            if effect.state not in GONE and (by is Decider.USER or not effect.unwanted):
+                self._keep(effect, by)
+        for effect_id in dict.fromkeys(verdict.restore):
+            effects.move(effects[effect_id], Trigger.RESTORE)
+            self._keep(effects[effect_id], by)
+
+    def drop(
+        self, effect: Effect, by: Decider, reason: str | None = None, sparing: Collection[str] = ()
+    ) -> None:
+        """Drop an effect, and those that declare that they build on it."""
+        falling = self._falling_with(effect, sparing)
+        if by is not Decider.USER and any(self._user_decided(other) for other, _ in falling):
+            return
+        for other, parent in falling:
+            self._drop_one(other, by, reason if parent is None else f"it builds on {parent.id}")
+
+    def _falling_with(
+        self, root: Effect, sparing: Collection[str]
+    ) -> list[tuple[Effect, Effect | None]]:
+        falling: dict[str, tuple[Effect, Effect | None]] = {root.id: (root, None)}
+        frontier = [] if root.state in GONE else [root]
+        while frontier:
+            parent = frontier.pop()
+            for child, edge in self.gate.effects.dependants(parent):
+                # Sharing a written path passes no data, so an explicit keep outweighs it.
+                falls = edge is Edge.READS or (edge is Edge.WRITES and child.id not in sparing)
+                if falls and child.revocable and child.id not in falling:
+                    falling[child.id] = (child, parent)
+                    frontier.append(child)
+        return list(falling.values())
+
+    def _drop_one(self, effect: Effect, by: Decider, reason: str | None) -> None:
+        # To settle a doubt is not to reject the call: it may be issued again.
+        effect.unwanted = effect.unwanted or effect.state is not State.IN_DOUBT
+        effect.decided_by = by
+        if effect.state in (State.STAGED, State.IN_DOUBT, State.UNDO_FAILED):
+            self.gate.effects.move(effect, Trigger.DROP, reason)
+        else:
+            effect.reason = reason or effect.reason
+            self.gate.effects.touch(effect)
+
+    def _keep(self, effect: Effect, by: Decider) -> None:
+        effect.decided_by = by
+        effect.kept_at = self.gate.revisions.version
+        effect.approved = effect.approved or by is Decider.USER
+        effect.unwanted = False
+        effect.suspicion = None
+        if effect.state in (State.IN_DOUBT, State.UNDO_FAILED):
+            self.gate.effects.move(effect, Trigger.KEEP)
+        else:
+            self.gate.effects.touch(effect)
+
+    def _user_decided(self, effect: Effect) -> bool:
+        """Whether the user's verdict on it stands: nothing since has put it in question."""
+        return effect.decided_by is Decider.USER and not self.gate.why_held(effect)
+
+    def _may_decide(self, by: Decider, effect: Effect) -> bool:
+        if by is Decider.USER:
+            return True
+        if self.gate.revisions.stopped_at is not None or self._user_decided(effect):
+            return False
+        # An agent may also withdraw a call of its own that nothing has put in question.
+        withdrawable = by is Decider.AGENT and effect.state is State.STAGED
+        return withdrawable or self.gate.why_held(effect) is not None
+
+    def _check_keep(self, effect: Effect) -> None:
+        if effect.state in GONE or effect.state is State.UNDOING:
+            raise Refused(
+                Cause.WRONG_STATE,
+                f"{effect} is {effect.state}: bring it back with `revise-proxy restore {effect.id}`",
+            )
+
+    def _check_drop(self, effect: Effect) -> None:
+        if effect.state is State.SENDING:
+            raise Refused(Cause.WRONG_STATE, f"{effect} has already started: wait for its outcome")
+        if effect.state is State.APPLIED and effect.write.kind is not Kind.UNDOABLE:
+            raise Refused(Cause.WRONG_STATE, f"{effect} has already happened, and has no undo")
+
+    def _check_restore(self, effect: Effect, together: Collection[str]) -> None:
+        if effect.state not in GONE:
+            raise Refused(Cause.WRONG_STATE, f"{effect} is {effect.state}: nothing to restore")
+        if rule := self.gate.forbidding(effect.write.names):
+            raise Refused(
+                Cause.FORBIDDEN,
+                f"{effect} is forbidden: first run `revise-proxy forbid --lift {rule!r}`",
+            )
+        twin = self.gate.effects.latest[effect.write.identity]
+        if twin.index >= effect.outlived and twin.state not in GONE:
+            raise Refused(
+                Cause.WRONG_STATE,
+                f"{effect} was issued again as {twin.id}, which is {twin.state}: "
+                "restoring it would make the same call twice",
+            )
+        for parent in self.gate.effects.ordered[: effect.index]:
+            missing = parent.state in GONE and parent.id not in together
+            coexisted = parent.outlived > effect.index
+            if missing and coexisted and effect.write.edge_to(parent.write) > Edge.COARSE:
+                raise Refused(
+                    Cause.DEPENDENCY,
+                    f"{effect} builds on {parent}, which is {parent.state}: restore both with "
+                    f"`revise-proxy restore {parent.id} {effect.id}`",
+                )
