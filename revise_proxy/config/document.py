@@ -1,0 +1,185 @@
+"""Read YAML into plain data, remembering the line of every key."""
+
+import codecs
+import os
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from ruamel.yaml import YAML
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
+from ruamel.yaml.reader import ReaderError
+
+from revise_proxy.config.errors import ConfigError
+from revise_proxy.core.values import Json, JsonObject
+
+KeyPath: TypeAlias = tuple[str | int, ...]
+
+_MAX_VALUES = 100_000  # after expanding aliases, which can multiply a small file
+_MAX_DEPTH = 50
+_CORE_TAG = "tag:yaml.org,2002:"
+_TYPED = {f"{_CORE_TAG}{name}" for name in ("null", "bool", "int", "float")}
+# Under these keys `010` and `1.10` are text, to be passed on as they were typed.
+_VERBATIM = {"env", "args", "headers", "keys", "api_key", "admin_key", "command"}
+_VARIABLE = re.compile(r"\$\$\{|\$\{(?:env:)?([A-Za-z_]\w*)(?::-([^}]*))?\}|\$\{")
+
+
+@dataclass
+class Document:
+    file: Path
+    data: JsonObject = field(default_factory=dict)
+    lines: dict[KeyPath, int] = field(default_factory=dict)
+
+    def error(self, path: KeyPath, message: str) -> ConfigError:
+        """Blame `path`. An index that shorthand implies, and the file lacks, is left out."""
+        written: KeyPath = ()
+        for key in path:
+            if (*written, key) in self.lines or isinstance(key, str):
+                written = (*written, key)
+        known = (written[:length] for length in range(len(written), 0, -1))
+        line = next((self.lines[prefix] for prefix in known if prefix in self.lines), None)
+        name = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in written)
+        return ConfigError.at(self.file, line, name.lstrip("."), message)
+
+    def expanded(self, *path: str) -> Json:
+        """The value at `path`, or None, with `${VAR}` and `${VAR:-default}` filled in."""
+        value: Json = self.data
+        for key in path:
+            value = value.get(key) if isinstance(value, dict) else None
+        return self._expand(value, path)
+
+    def _expand(self, value: Json, path: KeyPath) -> Json:
+        if isinstance(value, dict):
+            return {key: self._expand(item, (*path, key)) for key, item in value.items()}
+        if isinstance(value, list):
+            return [self._expand(item, (*path, index)) for index, item in enumerate(value)]
+        if isinstance(value, str):
+            return _VARIABLE.sub(lambda match: self._variable(match, path), value)
+        return value
+
+    def _variable(self, match: re.Match[str], path: KeyPath) -> str:
+        name, default = match.groups()
+        if match[0] == "$${":
+            return "${"
+        if name is None:
+            raise self.error(
+                path, "write a variable as ${NAME} or ${NAME:-default}, and a literal ${ as $${"
+            )
+        if default is not None:
+            return os.environ.get(name) or default
+        if name not in os.environ:
+            raise self.error(
+                path, f"the variable {name} is not set; export it, or write ${{{name}:-default}}"
+            )
+        return os.environ[name]
+
+
+def read_document(file: Path) -> Document:
+    try:
+        raw = file.read_bytes()
+    except OSError as error:
+        message = f"cannot be read ({error.strerror}); check the path given to --config"
+        raise ConfigError.at(file, None, None, message) from None
+    text = _decode(raw, file)
+    yaml = YAML(typ="safe", pure=True)
+    document = Document(file)
+    try:
+        root = yaml.compose(text)
+        data = None if root is None else _Builder(yaml, document).build(root, ())
+    except RecursionError:
+        raise ConfigError.at(file, None, None, "is nested too deeply; flatten it") from None
+    except (YAMLError, AssertionError) as error:  # ruamel asserts on an unknown %YAML version
+        raise _syntax_error(error, file, text) from None
+    if not isinstance(data, dict | None):
+        raise ConfigError.at(file, 1, None, "must be a mapping, with keys such as `servers:`")
+    document.data = data or {}
+    return document
+
+
+def _decode(raw: bytes, file: Path) -> str:
+    utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return raw.decode("utf-16" if utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise ConfigError.at(file, line, None, "is not UTF-8; save it as UTF-8") from None
+
+
+def _syntax_error(error: Exception, file: Path, text: str) -> ConfigError:
+    if isinstance(error, ReaderError):
+        line = text.count("\n", 0, error.position) + 1
+        return ConfigError.at(file, line, None, "has a control character; save it as plain UTF-8")
+    if not isinstance(error, MarkedYAMLError) or error.problem_mark is None:
+        return ConfigError.at(file, None, None, f"is not valid YAML 1.2 ({error})")
+    line = error.problem_mark.line + 1
+    source = (text.split("\n") + [""] * line)[line - 1]
+    if "\t" in source:
+        fix = "indent with spaces, not tabs"
+    elif re.search(r"[{*]", source):
+        fix = 'check the brackets, and quote any value that holds `{` or `*`, like "issues/{id}"'
+    else:
+        fix = "check the indentation, colons and quotes on this line and the one before"
+    return ConfigError.at(file, line, None, f"is not valid YAML ({error.problem}); {fix}")
+
+
+class _Builder:
+    def __init__(self, yaml: YAML, document: Document) -> None:
+        self._constructor = yaml.constructor
+        self._document = document
+        self._values = 0
+
+    def build(self, node: Node, path: KeyPath) -> Json:
+        self._document.lines.setdefault(path, node.start_mark.line + 1)
+        self._values += 1
+        if self._values > _MAX_VALUES or len(path) > _MAX_DEPTH:
+            raise self._document.error(path[:3], "is too large or too deep; use fewer aliases")
+        if not str(node.tag).startswith(_CORE_TAG):
+            raise self._document.error(path, "YAML tags are not supported; quote the value")
+        if isinstance(node, MappingNode):
+            return self._mapping(node, path)
+        if isinstance(node, SequenceNode):
+            return [self.build(item, (*path, index)) for index, item in enumerate(node.value)]
+        return self._scalar(node, path)
+
+    def _mapping(self, node: MappingNode, path: KeyPath) -> JsonObject:
+        own: JsonObject = {}
+        merged: JsonObject = {}
+        for key_node, value_node in node.value:
+            if not isinstance(key_node, ScalarNode) or self._is_bare_placeholder(node, path):
+                raise self._document.error(path, 'quote a placeholder, like "{id}"')
+            key, line = key_node.value, key_node.start_mark.line + 1
+            if key_node.tag == f"{_CORE_TAG}merge":
+                merged = self._merged(value_node, path) | merged
+                continue
+            first = self._document.lines.get((*path, key))
+            self._document.lines[*path, key] = line
+            if key in own:
+                raise self._document.error((*path, key), f"is also on line {first}; keep only one")
+            own[key] = self.build(value_node, (*path, key))
+        return merged | own
+
+    def _merged(self, node: Node, path: KeyPath) -> JsonObject:
+        value = self.build(node, (*path, "<<"))
+        sources: list[Any] = value if isinstance(value, list) else [value]
+        if not all(isinstance(source, dict) for source in sources):
+            raise self._document.error((*path, "<<"), "can merge only mappings; point it at one")
+        return {key: item for source in reversed(sources) for key, item in source.items()}
+
+    def _is_bare_placeholder(self, node: MappingNode, path: KeyPath) -> bool:
+        """YAML reads an unquoted `{id}` as a mapping with one key and no value."""
+        if not (path and node.flow_style and len(node.value) == 1):
+            return False
+        key, value = node.value[0]
+        width: int = node.end_mark.index - node.start_mark.index
+        return bool(value.value == "" and width == len(key.value) + 2)
+
+    def _scalar(self, node: Node, path: KeyPath) -> Json:
+        verbatim = _VERBATIM.intersection(path) and not {"tools", "agent_tools"} & set(path)
+        if node.tag not in _TYPED or (verbatim and node.tag != f"{_CORE_TAG}null"):
+            return node.value
+        try:
+            return self._constructor.construct_object(node)
+        except (ValueError, KeyError, IndexError):
+            raise self._document.error(path, "is not a valid value; quote it") from None

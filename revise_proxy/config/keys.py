@@ -1,0 +1,29 @@
+"""The two keys: one lets an agent work, and the other lets the user judge that work."""
+
+import secrets
+from dataclasses import dataclass, field
+
+from filelock import FileLock
+
+from revise_proxy.config.paths import Home
+
+KEYS_FILE = "keys.json"
+
+
+@dataclass(frozen=True, slots=True)
+class Keys:
+    agent: str = field(repr=False)
+    user: str = field(repr=False)
+
+
+def load_keys(home: Home, agent: str | None = None, user: str | None = None) -> Keys:
+    """The configured keys, with generated ones for those that are omitted."""
+    if agent and user:
+        return Keys(agent, user)
+    home.prepare()
+    with FileLock(home.state_dir / "keys.lock", mode=0o600):
+        stored = home.read(KEYS_FILE)
+        if missing := {"agent", "user"} - stored.keys():
+            stored |= {role: f"revise-{role}-{secrets.token_hex(20)}" for role in missing}
+            home.write(KEYS_FILE, stored)
+    return Keys(agent or stored["agent"], user or stored["user"])

@@ -1,0 +1,67 @@
+"""From a file to checked settings, or to one error that names the line and the fix."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from revise_proxy.config.document import Document
+from revise_proxy.config.errors import ConfigError
+from revise_proxy.config.paths import Home, find_document
+from revise_proxy.config.schema import Config, ServerConfig
+from revise_proxy.policy.matching import Policy
+
+_MAPPING = "must be a mapping; put `key: value` lines under it"
+_ADVICE = {
+    "missing": "is required; add it",
+    "dict_type": _MAPPING,
+    "model_type": _MAPPING,
+    "tuple_type": "must be a list; write it like `[one, two]`",
+    "string_type": "must be text; put it in quotes",
+    "string_too_short": "is empty; give it a value",
+    "path_type": "must be a path; put it in quotes",
+    "bool_type": "must be `true` or `false`, without quotes",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    """A config, and the places that its relative paths resolve to."""
+
+    config: Config
+    home: Home
+
+    @property
+    def servers(self) -> dict[str, ServerConfig]:
+        return {name: server for name, server in self.config.servers.items() if not server.disabled}
+
+    def policy(self, server: str) -> Policy:
+        config = self.config.servers[server]
+        return Policy(config.tools, config.default)
+
+
+def load_settings(file: Path | None = None) -> Settings:
+    """Load `file`, or else `revise.yaml` if there is one."""
+    document = find_document(file)
+    data = document.expanded()
+    data.pop("$schema", None)
+    servers_key = "servers"
+    if "mcpServers" in data:
+        if "servers" in data:
+            raise document.error(("mcpServers",), "is another name for `servers`; merge the two")
+        servers_key, data["servers"] = "mcpServers", data.pop("mcpServers")
+    try:
+        config = Config.model_validate(data)
+    except ValidationError as invalid:
+        raise _explain(invalid.errors()[0], document, servers_key) from None
+    return Settings(config, Home.of(document))
+
+
+def _explain(error: ErrorDetails, document: Document, servers_key: str) -> ConfigError:
+    path = [key for key in error["loc"] if key != "[key]"]
+    if key := error.get("ctx", {}).get("key"):
+        path.append(key)
+    if path[:1] == ["servers"]:
+        path[0] = servers_key
+    return document.error(tuple(path), _ADVICE.get(error["type"], error["msg"]))

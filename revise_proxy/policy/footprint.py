@@ -1,0 +1,44 @@
+"""The paths that one call reads and writes."""
+
+import posixpath
+from pathlib import PurePosixPath
+
+from revise_proxy.core.selectors import Selector
+from revise_proxy.core.values import JsonObject
+from revise_proxy.policy.templates import fill_path
+
+FILE = "file"
+
+
+def footprint(
+    templates: tuple[str, ...] | None, arguments: JsonObject, server: str, root: str
+) -> tuple[Selector, ...]:
+    """Fill a rule's `reads:` or `writes:`. Omitted, they stand for the whole server."""
+    if templates is None:
+        return (Selector(server),)
+    filled = (path for template in templates for path in fill_path(template, arguments, server))
+    return tuple(dict.fromkeys(_normalised(path, root) for path in filled))
+
+
+def parse_path(text: str, root: str) -> Selector:
+    """Read a path that a user typed, which names a file unless it says otherwise."""
+    selector = Selector.parse(text, FILE)
+    if selector.artifact != FILE:
+        return selector
+    return file_selector(text.removeprefix(f"{FILE}:"), root)
+
+
+def file_selector(path: str, root: str) -> Selector:
+    """One spelling for each file: relative inside `root`, and absolute outside it."""
+    absolute = PurePosixPath(posixpath.normpath(posixpath.join(root, path)))
+    if absolute.is_relative_to(root):
+        return Selector(FILE, absolute.relative_to(root).parts)
+    if PurePosixPath(root).is_relative_to(absolute):
+        return Selector(FILE)  # a folder that holds the whole workspace
+    return Selector(FILE, ("", *absolute.parts[1:]))
+
+
+def _normalised(selector: Selector, root: str) -> Selector:
+    if selector.artifact != FILE:
+        return Selector(selector.artifact, tuple(filter(None, selector.path)))
+    return file_selector("/".join(selector.path), root)

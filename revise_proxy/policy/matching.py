@@ -1,0 +1,60 @@
+"""Choose the rule for a call."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+
+from revise_proxy.core.values import JsonObject
+from revise_proxy.policy.rules import EffectName, Rule, holds
+
+RuleTable = Mapping[str, tuple[Rule, ...]]
+
+_READ, _STAGED = Rule(effect="read"), Rule(effect="staged")
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    rule: Rule
+    source: str  # where the rule comes from, for `check` and for refusals
+
+
+@dataclass(frozen=True, slots=True)
+class Policy:
+    """The rules of one server."""
+
+    tools: RuleTable = field(default_factory=dict)
+    default: EffectName | None = None
+    preset_name: str | None = None
+    preset: RuleTable = field(default_factory=dict)
+
+    def decide(self, tool: str, arguments: JsonObject, read_only_hint: bool = False) -> Match:
+        candidates = self.candidates(tool, read_only_hint)
+        return next(match for match in candidates if holds(match.rule.when, arguments))
+
+    def candidates(self, tool: str, read_only_hint: bool = False) -> Iterator[Match]:
+        """The rules that may apply to a tool, in order. The last has no condition."""
+        for match in self._by_precedence(tool, read_only_hint):
+            yield match
+            if not match.rule.when:
+                return
+
+    def _by_precedence(self, tool: str, read_only_hint: bool) -> Iterator[Match]:
+        for pattern, rule in rules_for(self.tools, tool):
+            yield Match(rule, f"rule `{pattern}`")
+        for _, rule in rules_for(self.preset, tool):
+            yield Match(rule, f"preset `{self.preset_name}`")
+        if read_only_hint and self.default != "deny":
+            yield Match(_READ, "readOnlyHint")
+        if self.default is not None:
+            yield Match(Rule(effect=self.default), "`default`")
+        yield Match(_STAGED, "no rule")
+
+
+def rules_for(table: RuleTable, tool: str) -> Iterator[tuple[str, Rule]]:
+    """The rules under the exact name, then those under each glob in the order written."""
+    for rule in table.get(tool, ()):
+        yield tool, rule
+    for pattern, rules in table.items():
+        if pattern != tool and fnmatchcase(tool, pattern):
+            for rule in rules:
+                yield pattern, rule

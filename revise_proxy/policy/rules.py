@@ -1,0 +1,108 @@
+"""A rule, as written under `tools:` in the config or in a preset."""
+
+from fnmatch import fnmatchcase
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias, get_args
+
+from pydantic import AfterValidator, BeforeValidator, StrictBool, model_validator
+
+from revise_proxy.core.values import Json, JsonObject, same
+from revise_proxy.policy.fields import DurationOrNever, Section, as_list, one_of, problem
+from revise_proxy.policy.templates import Missing, is_well_formed, look_up
+
+EffectName: TypeAlias = Literal["read", "staged", "undoable", "immediate", "deny"]
+EffectField = Annotated[EffectName, one_of(*get_args(EffectName))]
+
+
+def _check_template(template: str) -> str:
+    if not is_well_formed(template):
+        raise problem(
+            f"{template!r} has a stray brace; write a placeholder like {{id}}, "
+            "and a literal brace twice"
+        )
+    return template
+
+
+Paths = Annotated[
+    tuple[Annotated[str, AfterValidator(_check_template)], ...],
+    BeforeValidator(as_list, json_schema_input_type=str | list[str]),
+]
+
+
+def holds(conditions: JsonObject, values: Json) -> bool:
+    """Whether every condition of a `when:` is met."""
+    return all(_matches(wanted, _value(values, name)) for name, wanted in conditions.items())
+
+
+def _value(values: Json, name: str) -> Json:
+    try:
+        return look_up(values, name)
+    except Missing:
+        return None
+
+
+def _matches(wanted: Json, value: Json) -> bool:
+    if isinstance(wanted, str):
+        return isinstance(value, str) and fnmatchcase(value, wanted)
+    if isinstance(wanted, list) and any(_matches(choice, value) for choice in wanted):
+        return True
+    return same(wanted, value)
+
+
+class UndoRule(Section):
+    tool: str
+    """The tool, on the same server, that takes the call back."""
+    args: JsonObject = {}
+    """Its arguments. `{name}` is an argument of the call, and `{result.x}` part of its result."""
+    when: JsonObject = {}
+    """Conditions on the call's result. Where they are not met, there is nothing to undo."""
+
+    never_empty: ClassVar = {"when": "give its conditions, or remove the key"}
+
+
+class Rule(Section):
+    effect: EffectField
+    when: JsonObject = {}
+    """Conditions on the arguments. A string is a glob, and a list means any of its items."""
+    reads: Paths | None = None
+    """The paths that the call reads. Omitted means the whole server, and `[]` nothing."""
+    writes: Paths | None = None
+    """The paths that the call writes. Omitted means the whole server, and `[]` nothing."""
+    cache: DurationOrNever = None
+    """How long an equal read may reuse the result."""
+    undo: UndoRule | None = None
+    approve: StrictBool = False
+    """Whether only the user can release the call."""
+    shell: str | None = None
+    """The argument that holds a command line."""
+
+    never_empty: ClassVar = {
+        "reads": "write `[]` for nothing, or remove the key to mean the whole server",
+        "writes": "write `[]` for nothing, or remove the key to mean the whole server",
+        "when": "give its conditions, or remove the key",
+        "approve": "write `true` or `false`",
+        "undo": "name the `tool:` that takes the call back, or remove the key",
+    }
+
+    @model_validator(mode="after")
+    def _check_combination(self) -> Self:
+        if self.undo and self.effect != "undoable":
+            raise problem("only an undoable call is undone; set `effect: undoable`", "undo")
+        if self.cache and self.effect != "read":
+            raise problem("only reads are cached; remove it, or set `effect: read`", "cache")
+        if self.effect == "read" and self.writes:
+            raise problem("a read writes nothing; remove it, or choose another effect", "writes")
+        if self.effect == "read" and self.approve:
+            raise problem("a read never waits for approval; use `effect: immediate`", "approve")
+        return self
+
+
+def _as_rules(value: Any) -> Any:
+    if value is None or value == []:
+        raise problem("has no rule; give it an effect, such as `staged`")
+    return [{"effect": item} if isinstance(item, str) else item for item in as_list(value)]
+
+
+Rules = Annotated[
+    tuple[Rule, ...],
+    BeforeValidator(_as_rules, json_schema_input_type=EffectName | Rule | list[EffectName | Rule]),
+]
