@@ -140,6 +140,11 @@ class Effect:
         return f"{self.id} ({self.write.server}.{self.write.tool})"
 
     @property
+    def busy(self) -> bool:
+        """Whether it is being sent or undone, or is about to be undone."""
+        return self.state in IN_FLIGHT or (self.state is State.APPLIED and self.unwanted)
+
+    @property
     def revocable(self) -> bool:
         """Whether a drop would still take it back."""
         if self.state is State.APPLIED:

@@ -63,6 +63,8 @@ class Gate:
         self._check_not_forbidden(write)
         if revision := self.fence(attempt, write):
             raise Refused(Cause.STALE, f"it was decided before revision {revision.version}")
+        if (phase := self.attempts[attempt].phase) in (Phase.CANCELLED, Phase.FAILED):
+            raise Refused(Cause.STALE, f"its attempt {attempt} is {phase}")
         twin = self.effects.latest.get(write.identity)
         if twin is None:
             return

@@ -59,6 +59,12 @@ class Ledger:
     def version(self) -> int:
         return self.revisions.version
 
+    @property
+    def interrupted(self) -> bool:
+        """Whether a restart at this point would lose work that is under way."""
+        running = any(attempt.phase is Phase.RUNNING for attempt in self.attempts.live.values())
+        return running or any(effect.busy for effect in self.effects.open)
+
     def check(self, event: Event) -> None:
         """Raise `Refused` if the event may not happen. Reports of plain facts always may."""
         match event:

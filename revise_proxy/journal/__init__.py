@@ -1,0 +1,1 @@
+"""The journal: each session's events, in order, on disk."""

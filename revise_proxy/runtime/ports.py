@@ -1,0 +1,39 @@
+"""What the runtime needs from the world."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from revise_proxy.core.commands import AskVerdict
+from revise_proxy.core.effects import Effect, Trigger
+from revise_proxy.core.values import Json
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    trigger: Trigger
+    result: Json = None
+    reason: str | None = None
+
+
+class Log(Protocol):
+    async def append(self, session: str, after: int, events: Sequence[tuple[float, object]]) -> None:
+        """Store timed events after the first `after`, all or none. Raise `Refused` on failure."""
+
+
+class Sender(Protocol):
+    async def send(self, effect: Effect) -> Outcome:
+        """Make the write, once. An exception counts as an unknown outcome."""
+
+    async def undo(self, effect: Effect) -> Outcome: ...
+
+
+class Judge(Protocol):
+    def ask(self, question: AskVerdict) -> None:
+        """Begin to look for a verdict, to be recorded as `Judged`. Must not wait for it."""
+
+
+class Follower(Protocol):
+    """State of a higher layer that shares the journal, and so the ledger's order of events."""
+
+    def apply(self, event: object) -> None: ...

@@ -1,0 +1,179 @@
+"""One ledger, its lock, and the tasks that carry out its commands."""
+
+import logging
+import time
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from contextlib import asynccontextmanager, contextmanager
+
+import anyio
+from anyio.abc import TaskGroup
+
+from revise_proxy.core.commands import AskVerdict, Cancel, Command, Send, Undo
+from revise_proxy.core.effects import IN_FLIGHT, Effect, Trigger
+from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.events import Event, Recovered, Sending, Settled
+from revise_proxy.core.ledger import Ledger
+from revise_proxy.runtime.backlog import Backlog
+from revise_proxy.runtime.ports import Follower, Judge, Outcome, Sender
+
+logger = logging.getLogger(__name__)
+
+
+class Step:
+    """The right to change the ledger, for as long as the lock is held."""
+
+    def __init__(self, runtime: "Runtime") -> None:
+        self._runtime = runtime
+
+    async def record(self, event: object) -> list[Command]:
+        """Check an event, put it on disk, and only then let it happen."""
+        runtime = self._runtime
+        if isinstance(event, Event):
+            runtime.ledger.check(event)
+        at = runtime.clock()
+        await runtime.backlog.write((at, event))
+        return runtime.dispatch(runtime.apply(event, at))
+
+    def note(self, event: object) -> list[Command]:
+        """Take in a plain fact at once. It reaches the disk soon, and before the next record."""
+        runtime = self._runtime
+        at = runtime.clock()
+        commands = runtime.apply(event, at)
+        runtime.backlog.add(at, event)
+        return runtime.dispatch(commands)
+
+
+class Runtime:
+    def __init__(
+        self,
+        ledger: Ledger,
+        backlog: Backlog,
+        tasks: TaskGroup,
+        sender: Sender,
+        judge: Judge,
+        followers: Iterable[Follower] = (),
+        clock: Callable[[], float] = time.time,
+    ) -> None:
+        self.ledger = ledger
+        self.backlog = backlog
+        self.clock = clock
+        self.updated_at = clock()
+        self._tasks = tasks
+        self._sender = sender
+        self._judge = judge
+        self._followers = list(followers)
+        self._lock = anyio.Lock(fast_acquire=True)
+        self._undo_order = anyio.Lock(fast_acquire=True)
+        self._changed: anyio.Event | None = None
+        self._cancellable: dict[str, anyio.CancelScope] = {}
+
+    @asynccontextmanager
+    async def step(self) -> AsyncIterator[Step]:
+        """Hold the lock. Nothing but the journal may be awaited inside."""
+        with anyio.CancelScope(shield=True):
+            async with self._lock:
+                yield Step(self)
+
+    async def record(self, event: object) -> list[Command]:
+        async with self.step() as step:
+            return await step.record(event)
+
+    async def note(self, event: object) -> list[Command]:
+        async with self.step() as step:
+            return step.note(event)
+
+    async def until(self, condition: Callable[[], object]) -> None:
+        """Wait for a condition that only an event can bring about."""
+        while not condition():
+            self._changed = self._changed or anyio.Event()
+            await self._changed.wait()
+
+    async def settled(self, effect: Effect) -> None:
+        await self.until(lambda: effect.state not in IN_FLIGHT)
+
+    async def undone(self) -> None:
+        """Wait until every undo that has been decided on has run."""
+        effects = self.ledger.effects
+        await self.until(lambda: not any(effect.unwanted and effect.busy for effect in effects.open))
+
+    async def drain(self) -> None:
+        """Wait for writes that are under way, so that stopping leaves none in doubt."""
+        effects = self.ledger.effects
+        await self.until(lambda: not any(effect.busy for effect in effects.open))
+
+    @contextmanager
+    def cancellable(self, attempt: str) -> Iterator[anyio.CancelScope]:
+        """A scope that ends when a revision cancels the attempt, even if one already has."""
+        with anyio.CancelScope() as scope:
+            if attempt not in self.ledger.attempts.live:
+                scope.cancel()
+            self._cancellable[attempt] = scope
+            try:
+                yield scope
+            finally:
+                del self._cancellable[attempt]
+
+    async def replay(self, events: list[tuple[float, object]]) -> None:
+        """Rebuild the state from a journal. Nothing is sent, and nothing resumes."""
+        for at, event in events:
+            self.apply(event, at)
+        self.backlog.written = len(events)
+        if self.ledger.interrupted:
+            updated_at = self.updated_at
+            await self.note(Recovered())
+            self.updated_at = updated_at
+
+    def apply(self, event: object, at: float) -> list[Command]:
+        commands = self.ledger.apply(event, at) if isinstance(event, Event) else []
+        for follower in self._followers:
+            follower.apply(event)
+        self.updated_at = at
+        if self._changed is not None:
+            self._changed.set()
+            self._changed = None
+        return commands
+
+    def dispatch(self, commands: list[Command]) -> list[Command]:
+        # Sends run in tasks of their own, so that no caller's cancellation can cut one short.
+        for command in commands:
+            match command:
+                case Cancel(attempt) if attempt in self._cancellable:
+                    self._cancellable[attempt].cancel()
+                case Send(effect, undo):
+                    self._tasks.start_soon(self._send, self.ledger.effects[effect], undo)
+                case Undo(effects):
+                    self._tasks.start_soon(self._undo_in_order, effects)
+                case AskVerdict():
+                    self._judge.ask(command)
+        return commands
+
+    async def _send(self, effect: Effect, undo: bool) -> None:
+        try:
+            outcome = await (self._sender.undo(effect) if undo else self._sender.send(effect))
+        except Exception as error:
+            logger.exception("sending %s raised", effect)
+            outcome = Outcome(Trigger.LOSE, reason=f"sending it raised {error!r}")
+        await self._settle(Settled(effect.id, outcome.trigger, outcome.result, outcome.reason))
+
+    async def _settle(self, settled: Settled) -> None:
+        async with self.step() as step:
+            try:
+                await step.record(settled)
+            except Refused:
+                step.note(settled)  # it has happened, whether or not the disk can say so
+
+    async def _undo_in_order(self, effect_ids: tuple[str, ...]) -> None:
+        async with self._undo_order:
+            for effect_id in effect_ids:
+                await self._undo(self.ledger.effects[effect_id])
+
+    async def _undo(self, effect: Effect) -> None:
+        dependants = self.ledger.effects.dependants
+        await self.until(lambda: all(e.state not in IN_FLIGHT for e, _ in dependants(effect)))
+        async with self.step() as step:
+            try:
+                await step.record(Sending(effect.id, undo=True))
+            except Refused as refusal:
+                if refusal.cause is not Cause.WRONG_STATE:  # else the drop was taken back
+                    step.note(Settled(effect.id, Trigger.FAIL, reason=str(refusal)))
+        await self.settled(effect)
