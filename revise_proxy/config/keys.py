@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 from filelock import FileLock
 
+from revise_proxy.config.document import Document, read_document
+from revise_proxy.config.errors import ConfigError
 from revise_proxy.config.paths import Home
 
 KEYS_FILE = "keys.json"
@@ -20,10 +22,27 @@ def load_keys(home: Home, agent: str | None = None, user: str | None = None) -> 
     """The configured keys, with generated ones for those that are omitted."""
     if agent and user:
         return Keys(agent, user)
+    stored = _generated(home)
+    return Keys(agent or stored["agent"], user or stored["user"])
+
+
+def client_key(home: Home, role: str) -> str:
+    """One key, for a command that needs nothing else from the config."""
+    try:
+        file = home.config_file
+        document = read_document(file) if file.exists() else Document(file)
+    except ConfigError:
+        if role in home.read(KEYS_FILE):
+            return _generated(home)[role]
+        raise
+    return str(document.expanded("keys", role) or _generated(home)[role])
+
+
+def _generated(home: Home) -> dict[str, str]:
     home.prepare()
     with FileLock(home.state_dir / "keys.lock", mode=0o600):
         stored = home.read(KEYS_FILE)
         if missing := {"agent", "user"} - stored.keys():
             stored |= {role: f"revise-{role}-{secrets.token_hex(20)}" for role in missing}
             home.write(KEYS_FILE, stored)
-    return Keys(agent or stored["agent"], user or stored["user"])
+    return stored

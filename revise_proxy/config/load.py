@@ -10,6 +10,7 @@ from revise_proxy.config.document import Document
 from revise_proxy.config.errors import ConfigError
 from revise_proxy.config.paths import Home, find_document
 from revise_proxy.config.schema import Config, ServerConfig
+from revise_proxy.core.values import JsonObject
 from revise_proxy.policy.matching import Policy
 
 _MAPPING = "must be a mapping; put `key: value` lines under it"
@@ -31,10 +32,25 @@ class Settings:
 
     config: Config
     home: Home
+    stamp: tuple[int, ...] | None = None  # of the file that it was loaded from
+
+    @property
+    def configured_keys(self) -> tuple[str | None, str | None]:
+        agent, user = self.config.keys.agent, self.config.keys.user
+        return (
+            agent.get_secret_value() if agent else None,
+            user.get_secret_value() if user else None,
+        )
 
     @property
     def servers(self) -> dict[str, ServerConfig]:
         return {name: server for name, server in self.config.servers.items() if not server.disabled}
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.config.agent_tools:
+            return ["`agent_tools` is checked but not enforced: only MCP calls pass the gate"]
+        return []
 
     def policy(self, server: str) -> Policy:
         config = self.config.servers[server]
@@ -55,7 +71,21 @@ def load_settings(file: Path | None = None) -> Settings:
         config = Config.model_validate(data)
     except ValidationError as invalid:
         raise _explain(invalid.errors()[0], document, servers_key) from None
-    return Settings(config, Home.of(document))
+    home = Home.of(document)
+    return Settings(config, home, home.config_stamp())
+
+
+def resolved(settings: Settings) -> JsonObject:
+    """The config with its defaults and paths filled in, and its secrets masked."""
+    shown = settings.config.model_dump(mode="json", exclude_none=True)
+    shown["state_dir"] = str(settings.home.state_dir)
+    shown["workspace"] = str(settings.home.root) if settings.config.workspace else "none"
+    for name, server in settings.config.servers.items():
+        written = server.model_dump(mode="json", exclude_defaults=True)
+        if server.command is not None:
+            written["cwd"] = str(settings.home.folder / server.cwd)
+        shown["servers"][name] = written
+    return shown
 
 
 def _explain(error: ErrorDetails, document: Document, servers_key: str) -> ConfigError:

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from revise_proxy.config.errors import ConfigError
 from revise_proxy.core.values import JsonObject
 
 DEFAULT_FILE = Path("revise.yaml")
+ADDRESS_FILE = "proxy.json"  # in the state folder: where the proxy listens, or last did
 
 
 def find_document(file: Path | None) -> Document:
@@ -36,8 +38,32 @@ class Home:
         root = file.parent if workspace is None else (file.parent / workspace).resolve()
         if state_dir := _folder(document, "state_dir"):
             return cls(file, root, (file.parent / state_dir).resolve())
-        digest = hashlib.sha256(os.fsencode(root)).hexdigest()[:12]
-        return cls(file, root, user_state_path("revise-proxy") / f"{root.name[:40]}-{digest}")
+        return cls(file, root, user_state_path("revise-proxy") / _slug(root))
+
+    @classmethod
+    def find(cls, config: Path | None) -> "Home":
+        """The home of a proxy that may be running, even if its config is now unreadable."""
+        try:
+            return cls.of(find_document(config))
+        except ConfigError:
+            file = config or DEFAULT_FILE
+            if last := cls._last_served(file.parent.resolve() / file.name):
+                return last
+            raise
+
+    @classmethod
+    def _last_served(cls, file: Path) -> "Home | None":
+        with suppress(OSError, ValueError):
+            root, state_dir = json.loads(_signpost(file).read_bytes())
+            return cls(file, Path(root), Path(state_dir))
+        return None
+
+    def leave_signpost(self) -> None:
+        """Record where this config leads, so that `stop` still works after a bad edit to it."""
+        with suppress(OSError):
+            signpost = _signpost(self.config_file)
+            signpost.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            signpost.write_text(json.dumps([str(self.root), str(self.state_dir)]))
 
     @property
     def folder(self) -> Path:
@@ -50,6 +76,14 @@ class Home:
     @property
     def lock(self) -> Path:
         return self.state_dir / "proxy.lock"
+
+    def config_stamp(self) -> tuple[int, ...] | None:
+        """Something that changes whenever the config file does."""
+        try:
+            status = self.config_file.stat()
+        except OSError:
+            return None
+        return status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino
 
     def prepare(self) -> None:
         try:
@@ -88,6 +122,14 @@ class Home:
             f"the state folder {self.state_dir} cannot be used ({error.strerror}); "
             "mend that, or set `state_dir:` to another folder"
         )
+
+
+def _slug(path: Path) -> str:
+    return f"{path.name[:40]}-{hashlib.sha256(os.fsencode(path)).hexdigest()[:12]}"
+
+
+def _signpost(config_file: Path) -> Path:
+    return user_state_path("revise-proxy") / "configs" / _slug(config_file)
 
 
 def _folder(document: Document, key: str) -> Path | None:

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
 
-from revise_proxy.core.selectors import Selector
+from revise_proxy.core.selectors import Selector, any_overlap
 from revise_proxy.core.values import Json, JsonObject, canonical
 
 
@@ -182,6 +182,18 @@ class Effects:
     def dependants(self, parent: Effect) -> list[tuple[Effect, Edge]]:
         later = (effect for effect in self._open.values() if effect.index > parent.index)
         return [(effect, edge) for effect in later if (edge := effect.write.edge_to(parent.write))]
+
+    def latest_parents(self, write: Write) -> list[Effect]:
+        """For each path of a new write, this turn's latest effect that wrote to it."""
+        parents, paths = [], [*write.reads, *write.writes]
+        for effect in reversed(self.ordered):
+            if not paths or (effect.changed_in < self.seals and effect.id not in self._open):
+                break
+            rest = [path for path in paths if not any_overlap([path], effect.write.writes)]
+            if rest != paths and effect.state not in GONE:
+                parents.append(effect)
+                paths = rest
+        return parents[::-1]
 
     def add(self, effect_id: str, attempt: str, write: Write) -> Effect:
         effect = Effect(effect_id, len(self.ordered), attempt, write, changed_in=self.seals)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 from revise_proxy.core.attempts import Attempts, Phase
+from revise_proxy.core.certificate import Certificate
 from revise_proxy.core.effects import IN_FLIGHT, Decider, Effect, Effects, State, Write
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.revisions import Revision, Revisions
@@ -57,6 +58,24 @@ class Gate:
             and (parent.state is not State.APPLIED or parent.unwanted or self.why_held(parent))
         ]
 
+    def blocking_parents(self, effect: Effect) -> list[Effect]:
+        """The parents that a commit would not settle on its way to this effect."""
+        return list(filter(self.stuck, self.unsettled_parents(effect.write, effect.index)))
+
+    def stuck(self, effect: Effect) -> bool:
+        """Whether an unsettled effect needs more than a commit."""
+        if effect.state is not State.STAGED:
+            return effect.state is not State.SENDING
+        forbidden = self.forbidding(effect.write.names)
+        return bool(self.why_held(effect) or self.awaits_approval(effect) or forbidden)
+
+    def check_decision(self, decision: Certificate) -> None:
+        """Raise unless whoever knew only this much may release writes."""
+        self._check_not_stopped()
+        for revision in self.revisions.since(decision.version):
+            if decision.taint(revision):
+                raise Refused(Cause.STALE, f"it was decided before revision {revision.version}")
+
     def check_proposal(self, attempt: str, write: Write) -> None:
         """Raise unless the write may be taken on, to be sent now or later."""
         self._check_not_stopped()
@@ -84,7 +103,9 @@ class Gate:
 
     def check_parents(self, write: Write, index: int | None = None) -> None:
         if parents := self.unsettled_parents(write, index):
-            waiting = ", ".join(f"{parent}, which is {self._standing(parent)}" for parent in parents)
+            waiting = ", ".join(
+                f"{parent}, which is {self._standing(parent)}" for parent in parents
+            )
             raise Refused(Cause.DEPENDENCY, f"it depends on {waiting}")
 
     def check_send(self, effect: Effect) -> None:

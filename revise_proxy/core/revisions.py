@@ -42,8 +42,8 @@ class Revision:
 
 @dataclass(frozen=True, slots=True)
 class Artifact:
-    version: int = 0
-    value: Json = None
+    version: int  # its own, counting the revisions of this artifact alone
+    value: Json
 
 
 class Revisions:
@@ -77,10 +77,9 @@ class Revisions:
     def draft_value(
         self, revision_id: str, artifact: str, value: Json, op: Op = Op.REPLACE, text: str = ""
     ) -> Revision:
-        """The next revision, which gives `artifact` a new value."""
-        whole = Selector(artifact)
+        """The next revision, which gives `artifact` a new value. Its first changes nothing."""
         old = self.artifacts.get(artifact)
-        delta = (whole,) if old is None else tuple(diff(old.value, value, whole))
+        delta = () if old is None else tuple(diff(old.value, value, Selector(artifact)))
         return Revision(revision_id, self.version + 1, op, artifact, delta, value, text)
 
     def draft_rule(self, revision_id: str, forbid: str | None, lift: str | None) -> Revision:
@@ -107,7 +106,7 @@ class Revisions:
     def add(self, revision: Revision) -> None:
         self._log.append(revision)
         self.by_id[revision.id] = revision
-        before = self.artifacts.get(revision.artifact, Artifact())
+        before = self.artifacts.get(revision.artifact, Artifact(0, None))
         self.artifacts[revision.artifact] = Artifact(before.version + 1, revision.value)
         if revision.forbid is not None and revision.forbid not in self.forbidden:
             self.forbidden.append(revision.forbid)

@@ -112,7 +112,7 @@ class Verdicts:
         if effect.state in GONE or effect.state is State.UNDOING:
             raise Refused(
                 Cause.WRONG_STATE,
-                f"{effect} is {effect.state}: bring it back with `revise-proxy restore {effect.id}`",
+                f"{effect} is {effect.state}: get it back with `revise-proxy restore {effect.id}`",
             )
 
     def _check_drop(self, effect: Effect) -> None:

@@ -42,3 +42,15 @@ def _normalised(selector: Selector, root: str) -> Selector:
     if selector.artifact != FILE:
         return Selector(selector.artifact, tuple(filter(None, selector.path)))
     return file_selector("/".join(selector.path), root)
+
+
+def tool_names(server: str, tool: str) -> tuple[str, ...]:
+    """Each way in which a user may have seen the tool named, and so may forbid it."""
+    return tool, f"{server}.{tool}", f"{server}_{tool}", f"mcp__{server}__{tool}"
+
+
+def file_names(writes: tuple[Selector, ...]) -> tuple[str, ...]:
+    """The files written, and the folders above them, so that forbidding a folder covers it."""
+    paths = (selector.path for selector in writes if selector.artifact == FILE)
+    above = (Selector(FILE, path[: end + 1]) for path in paths for end in range(len(path)))
+    return tuple(dict.fromkeys(map(str, above)))

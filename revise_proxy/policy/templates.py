@@ -54,7 +54,9 @@ def fill(template: Json, values: Json) -> Json:
     try:
         if whole := _PLACEHOLDER.fullmatch(template):
             return look_up(values, whole[1])
-        return _substitute(template, {name: look_up(values, name) for name in placeholders(template)})
+        return _substitute(
+            template, {name: look_up(values, name) for name in placeholders(template)}
+        )
     except Missing:
         raise Missing(template) from None
 

@@ -17,7 +17,9 @@ class Outcome:
 
 
 class Log(Protocol):
-    async def append(self, session: str, after: int, events: Sequence[tuple[float, object]]) -> None:
+    async def append(
+        self, session: str, after: int, events: Sequence[tuple[float, object]]
+    ) -> None:
         """Store timed events after the first `after`, all or none. Raise `Refused` on failure."""
 
 

@@ -50,17 +50,16 @@ class Runtime:
         backlog: Backlog,
         tasks: TaskGroup,
         sender: Sender,
-        judge: Judge,
         followers: Iterable[Follower] = (),
         clock: Callable[[], float] = time.time,
     ) -> None:
         self.ledger = ledger
         self.backlog = backlog
         self.clock = clock
+        self.judge: Judge | None = None
         self.updated_at = clock()
         self._tasks = tasks
         self._sender = sender
-        self._judge = judge
         self._followers = list(followers)
         self._lock = anyio.Lock(fast_acquire=True)
         self._undo_order = anyio.Lock(fast_acquire=True)
@@ -94,7 +93,9 @@ class Runtime:
     async def undone(self) -> None:
         """Wait until every undo that has been decided on has run."""
         effects = self.ledger.effects
-        await self.until(lambda: not any(effect.unwanted and effect.busy for effect in effects.open))
+        await self.until(
+            lambda: not any(effect.unwanted and effect.busy for effect in effects.open)
+        )
 
     async def drain(self) -> None:
         """Wait for writes that are under way, so that stopping leaves none in doubt."""
@@ -143,8 +144,8 @@ class Runtime:
                     self._tasks.start_soon(self._send, self.ledger.effects[effect], undo)
                 case Undo(effects):
                     self._tasks.start_soon(self._undo_in_order, effects)
-                case AskVerdict():
-                    self._judge.ask(command)
+                case AskVerdict() if self.judge is not None:
+                    self.judge.ask(command)
         return commands
 
     async def _send(self, effect: Effect, undo: bool) -> None:

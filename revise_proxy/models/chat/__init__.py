@@ -1,0 +1,36 @@
+"""OpenAI's chat completions."""
+
+from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.models.chat import chunks
+from revise_proxy.models.chat.prompt import ChatPrompt, with_question
+from revise_proxy.models.codec import ModelError, parse_object
+from revise_proxy.models.sse import SseEvent
+
+
+class ChatApi:
+    route = "chat/completions"
+
+    def parse(self, body: JsonObject) -> ChatPrompt:
+        return ChatPrompt(body)
+
+    def question(self, request: JsonObject, text: str, inline: bool) -> JsonObject:
+        return with_question(request, text, inline)
+
+    def for_sglang(self, request: JsonObject, request_id: str) -> tuple[JsonObject, dict[str, str]]:
+        options = {**(request.get("stream_options") or {}), "include_usage": True}
+        return {**request, "rid": request_id, "stream_options": options}, {}
+
+    def events_of(self, whole: Json) -> list[SseEvent]:
+        return [SseEvent.of(chunks.from_completion(whole)), SseEvent(chunks.DONE)]
+
+    def error_in(self, event: SseEvent) -> ModelError | None:
+        return chunks.error_in(parse_object(event.data) or {}, event.data)
+
+    def usage_in(self, event: SseEvent) -> JsonObject | None:
+        return chunks.usage_in(parse_object(event.data) or {})
+
+    def error_body(self, error: ModelError) -> JsonObject:
+        return chunks.error_body(error)
+
+
+CHAT = ChatApi()

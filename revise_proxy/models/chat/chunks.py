@@ -1,0 +1,110 @@
+"""The chunks of a chat stream, and the completion that they add up to."""
+
+from collections.abc import Iterable
+
+from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.models.codec import ModelError
+
+DONE = b"[DONE]"
+REASONING_FIELDS = ("reasoning_content", "reasoning")
+# Servers repeat these in every delta, so they are not pieces to be joined.
+_WHOLE_VALUES = frozenset({"role", "id", "type", "index", "finish_reason", "format"})
+
+
+def to_completion(chunks: Iterable[JsonObject]) -> JsonObject:
+    completion: JsonObject = {}
+    choice: JsonObject = {"index": 0, "logprobs": None, "finish_reason": None}
+    message: JsonObject = {"role": "assistant", "content": None}
+    for chunk in chunks:
+        completion |= {key: value for key, value in chunk.items() if value is not None}
+        for piece in chunk.get("choices") or ():
+            _merge(message, piece.get("delta") or {})
+            _merge(choice, {key: value for key, value in piece.items() if key != "delta"})
+    if not message.get("tool_calls"):
+        message.pop("tool_calls", None)
+    elif not message["content"]:
+        message["content"] = None
+    return completion | {"object": "chat.completion", "choices": [choice | {"message": message}]}
+
+
+def from_completion(completion: JsonObject) -> JsonObject:
+    if "choices" not in completion:
+        return completion
+    choices = []
+    for choice in completion["choices"]:
+        delta = dict(choice.get("message") or {})
+        if calls := delta.get("tool_calls"):
+            delta["tool_calls"] = [call | {"index": index} for index, call in enumerate(calls)]
+        choices.append({k: v for k, v in choice.items() if k != "message"} | {"delta": delta})
+    return completion | {"object": "chat.completion.chunk", "choices": choices}
+
+
+def _merge(total: JsonObject, piece: JsonObject) -> None:
+    for key, value in piece.items():
+        known = total.get(key)
+        if value is None or (value == "" and known is not None):
+            total.setdefault(key, value)
+        elif isinstance(value, dict):
+            _merge(total[key] if isinstance(known, dict) else _set(total, key, {}), value)
+        elif isinstance(value, list):
+            _merge_items(known if isinstance(known, list) else _set(total, key, []), value)
+        elif isinstance(value, str) and isinstance(known, str) and not _repeats(key, known, value):
+            total[key] = known + value
+        else:
+            total[key] = value
+
+
+def _repeats(key: str, known: str, value: str) -> bool:
+    return key in _WHOLE_VALUES or (key == "name" and known == value)
+
+
+def _set(total: JsonObject, key: str, empty: Json) -> Json:
+    total[key] = empty
+    return empty
+
+
+def _merge_items(total: list[Json], pieces: list[Json]) -> None:
+    for piece in pieces:
+        if not isinstance(piece, dict):
+            total.append(piece)
+            continue
+        item = next((item for item in reversed(total) if _continues(item, piece)), None)
+        if item is None:
+            total.append(item := {})
+        _merge(item, piece)
+
+
+def _continues(item: Json, piece: JsonObject) -> bool:
+    """Whether `piece` is more of `item`. Some servers give every call index 0, or none."""
+    if not isinstance(item, dict) or item.get("index") != piece.get("index"):
+        return False
+    if piece.get("id") and item.get("id") and piece["id"] != item["id"]:
+        return False
+    return "index" in piece or "function" in piece
+
+
+def error_in(chunk: JsonObject, data: bytes) -> ModelError | None:
+    # SGLang's errors are sometimes nested under `error`, and sometimes flat.
+    error = chunk if chunk.get("object") == "error" else chunk.get("error")
+    if not error:
+        return None
+    details = error if isinstance(error, dict) else {"message": error}
+    code = details.get("code")
+    status = code if isinstance(code, int) and 400 <= code < 600 else 502
+    return ModelError(status, str(details.get("message")), data)
+
+
+def error_body(error: ModelError) -> JsonObject:
+    kind = "invalid_request_error" if error.status < 500 else "server_error"
+    return {"error": {"message": str(error), "type": kind, "param": None, "code": error.status}}
+
+
+def usage_in(chunk: JsonObject) -> JsonObject | None:
+    usage = chunk.get("usage")
+    if not isinstance(usage, dict):
+        return None
+    return {
+        "prompt_tokens": usage.get("prompt_tokens") or 0,
+        "completion_tokens": usage.get("completion_tokens") or 0,
+        "cached_tokens": (usage.get("prompt_tokens_details") or {}).get("cached_tokens") or 0,
+    }

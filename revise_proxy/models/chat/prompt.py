@@ -1,0 +1,105 @@
+"""A chat request: its history as the proxy sees it, and the edits that go upstream."""
+
+from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.models.chat.chunks import REASONING_FIELDS
+from revise_proxy.models.chat.response import ChatResponse
+from revise_proxy.models.codec import Cut, Edits, Message, ModelError, Role
+
+_ROLES = {"user": Role.USER, "assistant": Role.ASSISTANT, "tool": Role.TOOL, "function": Role.TOOL}
+_GRAMMARS = ("regex", "ebnf", "json_schema")
+_SHAPES_THE_ANSWER = (*_GRAMMARS, "response_format", "stop", "ignore_eos", "min_tokens", "audio")
+_QUESTION_TOKENS = 1024
+
+
+class ChatPrompt:
+    def __init__(self, body: JsonObject) -> None:
+        wire = body.get("messages")
+        if not (isinstance(wire, list) and wire and all(isinstance(m, dict) for m in wire)):
+            raise ModelError(400, "`messages` must be a list of one or more message objects")
+        if body.get("n") not in (None, 1):
+            raise ModelError(400, "`n` must be 1: several choices cannot be aborted or corrected")
+        if not isinstance(body.get("stream_options"), dict | None):
+            raise ModelError(400, "`stream_options` must be an object")
+        self._body = body
+        self.messages = [_neutral(message) for message in wire]
+        self.has_tools = bool(body.get("tools") or body.get("functions"))
+
+    def edited(self, edits: Edits) -> JsonObject:
+        messages: list[JsonObject] = []
+        for position, message in enumerate(self._body["messages"]):
+            cut = edits.cuts.get(position)
+            messages.append(_trimmed(message, cut) if cut else message)
+            for inserted in edits.insert_after.get(position, ()):
+                _append(messages, inserted, edits.inline)
+        request = {**self._body, "messages": messages, "stream": True}
+        if not self._body.get("stream"):
+            request["stream_options"] = {"include_usage": True}
+        return request
+
+    def response(self) -> ChatResponse:
+        shape = self._body.get("response_format")
+        return ChatResponse(
+            model=self._body.get("model"),
+            streams=bool(self._body.get("stream")),
+            wants_usage=bool((self._body.get("stream_options") or {}).get("include_usage")),
+            annotated=not (isinstance(shape, dict) and shape.get("type") != "text"),
+        )
+
+
+def with_question(request: JsonObject, text: str, inline: bool) -> JsonObject:
+    # The tools stay, since templates put them first and the prompt cache would miss without.
+    asked = {key: value for key, value in request.items() if key not in _SHAPES_THE_ANSWER}
+    if asked.get("tool_choice") not in (None, "none"):
+        asked["tool_choice"] = "auto"
+    for limit in asked.keys() & {"max_tokens", "max_completion_tokens"}:
+        asked[limit] = _QUESTION_TOKENS
+    asked["messages"] = list(request["messages"])
+    _append(asked["messages"], Message(Role.USER, text), inline)
+    return asked
+
+
+def _neutral(message: JsonObject) -> Message:
+    role = _ROLES.get(str(message.get("role")), Role.SYSTEM)
+    if role is Role.TOOL:
+        return Message(role, call_ids=(str(message.get("tool_call_id")),))
+    calls = message.get("tool_calls")
+    ids = (
+        (str(c.get("id")) for c in calls if isinstance(c, dict)) if isinstance(calls, list) else ()
+    )
+    return Message(role, _text_of(message.get("content")), tuple(ids))
+
+
+def _text_of(content: Json) -> str:
+    if isinstance(content, list):
+        return "\n".join(part["text"] for part in content if _is_text(part))
+    return content if isinstance(content, str) else ""
+
+
+def _is_text(part: Json) -> bool:
+    return isinstance(part, dict) and isinstance(part.get("text"), str)
+
+
+def _append(messages: list[JsonObject], inserted: Message, inline: bool) -> None:
+    last = messages[-1]
+    if not inline or inserted.role is not Role.USER or last.get("role") not in ("user", "tool"):
+        messages.append({"role": inserted.role.value, "content": inserted.text})
+    elif isinstance(content := last.get("content"), list):
+        messages[-1] = {**last, "content": [*content, {"type": "text", "text": inserted.text}]}
+    else:
+        messages[-1] = {**last, "content": f"{content or ''}\n\n{inserted.text}"}
+
+
+def _trimmed(message: JsonObject, cut: Cut) -> JsonObject:
+    content = message.get("content")
+    if isinstance(content, str):
+        content = cut.trim(content)
+    elif isinstance(content, list):
+        parts = ({**p, "text": cut.trim(p["text"])} if _is_text(p) else p for p in content)
+        content = [part for part in parts if not _is_text(part) or part["text"]]
+    if not content and not message.get("tool_calls"):
+        return message  # an empty message is an error in most APIs
+    trimmed = {**message, "content": content or ""}
+    for name in REASONING_FIELDS:
+        if isinstance(message.get(name), str):
+            trimmed[name] = Cut(before=cut.reasoning).trim(message[name])
+    return trimmed

@@ -1,0 +1,205 @@
+"""A chat response: text flows at once, while calls and the ending wait in a buffer."""
+
+import json
+import time
+from dataclasses import dataclass, field
+from uuid import uuid4
+
+from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.models.chat import chunks
+from revise_proxy.models.codec import (
+    Cut,
+    Ending,
+    ModelError,
+    Reply,
+    ToolCall,
+    parse_arguments,
+    parse_object,
+)
+from revise_proxy.models.sse import SseEvent
+
+_CALL_FIELDS = ("tool_calls", "function_call")
+_DONE = SseEvent(chunks.DONE).encode()
+
+
+@dataclass(slots=True)
+class _Leg:
+    flowed: list[JsonObject] = field(default_factory=list)
+    buffered: list[JsonObject] = field(default_factory=list)
+    finish_reason: str | None = None
+    usage: JsonObject | None = None
+    done: bool = False
+
+
+class ChatResponse:
+    def __init__(self, model: Json, streams: bool, wants_usage: bool, annotated: bool) -> None:
+        self.streams = streams
+        self.annotated = annotated
+        self.content_type = "text/event-stream" if streams else "application/json"
+        # Structured output cannot be spliced, so none of it flows before the end.
+        self._live = streams and annotated
+        self._wants_usage = wants_usage or not streams
+        self._envelope: JsonObject = {
+            "id": f"chatcmpl-{uuid4().hex}",
+            "object": "chat.completion.chunk",
+            "created": int(time.time()),
+            "model": model,
+        }
+        self._kept: list[JsonObject] = []  # what stands of the legs before this one
+        self._leg = _Leg()
+        self._begun = False
+        self._continued = False
+
+    @property
+    def shown(self) -> Cut:
+        deltas = [_delta(chunk) for chunk in self._kept + (self._leg.flowed if self._live else [])]
+        thoughts = (d.get("reasoning_content") or d.get("reasoning") for d in deltas)
+        return Cut(
+            before=_joined([d.get("content") for d in deltas]), reasoning=_joined([*thoughts])
+        )
+
+    @property
+    def complete(self) -> bool:
+        return self._leg.done
+
+    @property
+    def buffered_calls(self) -> list[str]:
+        return [call.name for call in self._calls()]
+
+    def begin_leg(self) -> None:
+        if self._live:
+            self._kept += self._leg.flowed
+        self._leg = _Leg()
+        self._continued = self._begun = bool(self._kept)
+
+    def keep_leg(self) -> None:
+        if self.annotated:
+            self._kept += self._leg.flowed
+            self._leg.flowed = []
+
+    def feed(self, event: SseEvent) -> bytes:
+        leg = self._leg
+        if event.data.strip() == chunks.DONE:
+            leg.done = True
+            return b""
+        chunk = parse_object(event.data)
+        if chunk is None or not _well_formed(chunk):
+            raise ModelError(502, f"the model server sent a malformed event: {event.data[:200]!r}")
+        if error := chunks.error_in(chunk, event.data):
+            raise error
+        leg.usage = chunks.usage_in(chunk) or leg.usage
+        if not chunk.get("choices"):
+            if not chunk.get("usage"):
+                return self._flow(chunk, event)
+            if self._wants_usage:
+                leg.buffered.append(chunk)
+            return b""
+
+        choice = chunk["choices"][0]
+        delta = _delta(chunk)
+        calls = {name: delta[name] for name in _CALL_FIELDS if delta.get(name)}
+        leg.finish_reason = choice.get("finish_reason") or leg.finish_reason
+        if not calls and not choice.get("finish_reason"):
+            return self._flow(chunk, event)
+        text = {name: value for name, value in delta.items() if name not in _CALL_FIELDS}
+        if not any(text.values()):
+            leg.buffered.append(chunk)
+            return b""
+        leg.buffered.append(chunk | {"choices": [choice | {"delta": calls}]})
+        return self._flow(self._chunk(text, envelope=chunk))
+
+    def reply(self) -> Reply:
+        leg = self._leg
+        if leg.finish_reason == "abort":
+            raise ModelError(502, "the model server aborted the request")
+        if leg.finish_reason is None and not leg.done:
+            raise ModelError(502, "the model server's stream broke off before the reply ended")
+        calls = self._calls()
+        ending = Ending.ANSWERED if leg.finish_reason == "stop" else Ending.CUT_SHORT
+        text = _joined([_delta(chunk).get("content") for chunk in leg.flowed])
+        return Reply(text, calls, Ending.CALLED if calls else ending, leg.usage)
+
+    def say(self, text: str) -> bytes:
+        return self._flow(self._chunk({"role": "assistant", "content": text}))
+
+    def replay(self, text: str) -> bytes:
+        self.begin_leg()
+        said = self.say(text)
+        self._leg.buffered.append(self._chunk({}, finish_reason="stop"))
+        return said
+
+    def finish(self) -> bytes:
+        unsent = [] if self._live else self._kept + self._leg.flowed
+        unsent += [self._in_sequence(chunk) for chunk in self._leg.buffered]
+        if not self.streams:
+            return json.dumps(chunks.to_completion([self._envelope, *unsent])).encode()
+        return b"".join(SseEvent.of(chunk).encode() for chunk in unsent) + _DONE
+
+    def finish_with(self, text: str) -> bytes:
+        return self.replay(text) + self.finish()
+
+    def fail(self, error: ModelError) -> bytes:
+        upstream = parse_object(error.body or b"") or {}
+        nested = isinstance(upstream.get("error"), dict)  # the only form that clients raise on
+        return SseEvent.of(upstream if nested else chunks.error_body(error)).encode() + _DONE
+
+    def keep_alive(self) -> bytes:
+        return b": keep-alive\n\n"
+
+    def _flow(self, chunk: JsonObject, original: SseEvent | None = None) -> bytes:
+        if not self._begun and chunk.get("choices"):
+            self._begun = True
+            self._envelope |= {key: chunk[key] for key in self._envelope if key in chunk}
+        elif self._continued or original is None:
+            chunk, original = self._in_sequence(chunk, force=True), None
+        self._leg.flowed.append(chunk)
+        return (original or SseEvent.of(chunk)).encode() if self._live else b""
+
+    def _in_sequence(self, chunk: JsonObject, force: bool = False) -> JsonObject:
+        """The chunk as part of the response that has begun: under its id, with no second role."""
+        if not (self._continued or force):
+            return chunk
+        choices = [
+            choice | {"delta": {k: v for k, v in _delta(chunk).items() if k != "role"}}
+            for choice in chunk.get("choices") or ()
+        ]
+        return chunk | {"id": self._envelope["id"], "choices": choices}
+
+    def _chunk(
+        self,
+        delta: JsonObject,
+        finish_reason: str | None = None,
+        envelope: JsonObject | None = None,
+    ) -> JsonObject:
+        shared = {key: (envelope or {}).get(key, value) for key, value in self._envelope.items()}
+        return shared | {"choices": [{"index": 0, "delta": delta, "finish_reason": finish_reason}]}
+
+    def _calls(self) -> tuple[ToolCall, ...]:
+        message = chunks.to_completion(self._leg.buffered)["choices"][0]["message"]
+        calls = list(message.get("tool_calls", ()))
+        if message.get("function_call"):
+            calls.append({"function": message["function_call"]})
+        return tuple(_tool_call(call) for call in calls if isinstance(call, dict))
+
+
+def _tool_call(call: JsonObject) -> ToolCall:
+    target = call.get("function") or call.get("custom") or {}
+    arguments = target.get("arguments", target.get("input")) or ""
+    parsed = parse_arguments(arguments) if isinstance(arguments, str) else arguments
+    return ToolCall(str(call.get("id")), str(target.get("name")), parsed)
+
+
+def _well_formed(chunk: JsonObject) -> bool:
+    choices = chunk.get("choices") or []
+    if not isinstance(choices, list) or len(choices) > 1:
+        return False
+    return all(isinstance(c, dict) and isinstance(c.get("delta"), dict | None) for c in choices)
+
+
+def _delta(chunk: JsonObject) -> JsonObject:
+    choices = chunk.get("choices")
+    return (choices[0].get("delta") or {}) if choices else {}
+
+
+def _joined(pieces: list[Json]) -> str:
+    return "".join(piece for piece in pieces if isinstance(piece, str))

@@ -1,0 +1,192 @@
+"""What the rest of the proxy knows of a model API.
+
+A codec relays its API as itself, with unknown fields intact. It shows the proxy a
+neutral view of the history and of the reply, and applies the proxy's edits.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Protocol
+
+from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.models.sse import SseEvent
+
+
+class ModelError(Exception):
+    """A request failed. `body` is the upstream's own answer, to be passed on as it is."""
+
+    def __init__(
+        self,
+        status: int,
+        message: str,
+        body: bytes | None = None,
+        headers: Mapping[str, str] | None = None,
+    ) -> None:
+        super().__init__(message)
+        self.status = status
+        self.body = body
+        self.headers = dict(headers or {})
+
+
+class Role(StrEnum):
+    SYSTEM = "system"
+    USER = "user"
+    ASSISTANT = "assistant"
+    TOOL = "tool"
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    role: Role
+    text: str = ""
+    call_ids: tuple[str, ...] = ()  # the calls that it makes, or answers
+
+
+@dataclass(frozen=True, slots=True)
+class ToolCall:
+    id: str
+    name: str
+    arguments: Json  # parsed if it is JSON, and text if not
+
+
+@dataclass(frozen=True, slots=True)
+class Cut:
+    """Parts of an assistant message that the client saw, but that the model must not."""
+
+    before: str = ""
+    after: str = ""
+    reasoning: str = ""
+
+    def trim(self, text: str) -> str:
+        # Clients strip white space from what they store, so it cannot be part of the match.
+        before, after = self.before.strip(), self.after.strip()
+        if before and text.lstrip().startswith(before):
+            text = text.lstrip().removeprefix(before).lstrip()
+        if after and text.rstrip().endswith(after):
+            text = text.rstrip().removesuffix(after).rstrip()
+        return text
+
+
+@dataclass(slots=True)
+class Edits:
+    """Changes to a history. The keys are positions in `Prompt.messages`."""
+
+    insert_after: dict[int, list[Message]] = field(default_factory=dict)
+    cuts: dict[int, Cut] = field(default_factory=dict)
+    inline: bool = False  # add text to the message before it, rather than after it
+
+
+class Ending(StrEnum):
+    ANSWERED = "answered"  # the model chose to stop, and called nothing
+    CALLED = "called"
+    CUT_SHORT = "cut_short"  # by a length limit or a filter, or for no stated reason
+
+
+@dataclass(frozen=True, slots=True)
+class Reply:
+    text: str
+    calls: tuple[ToolCall, ...]
+    ending: Ending
+    usage: JsonObject | None  # prompt_tokens, completion_tokens and cached_tokens
+
+
+class Response(Protocol):
+    """One response to a client, made of one upstream reply or of several *legs*.
+
+    Each method returns the bytes to send now, which may be none.
+    """
+
+    content_type: str
+    streams: bool  # whether anything may be sent before the end
+    annotated: bool  # whether the proxy may add lines of its own
+
+    @property
+    def shown(self) -> Cut:
+        """The text and reasoning that the client will have, even if this leg is discarded."""
+
+    @property
+    def complete(self) -> bool:
+        """Whether the leg's last event has come."""
+
+    @property
+    def buffered_calls(self) -> list[str]:
+        """The names of the calls that the leg has begun."""
+
+    def begin_leg(self) -> None:
+        """Start on a new upstream reply, and discard whatever is buffered."""
+
+    def feed(self, event: SseEvent) -> bytes:
+        """Raises `ModelError` if the event reports one."""
+
+    def reply(self) -> Reply:
+        """The leg that has ended. Raises `ModelError` if it broke off."""
+
+    def keep_leg(self) -> None:
+        """Let the leg's text stand, though another leg will follow it."""
+
+    def say(self, text: str) -> bytes: ...
+
+    def replay(self, text: str) -> bytes:
+        """Stand in for a leg that answered with `text`."""
+
+    def finish(self) -> bytes:
+        """Release what is buffered, and end as the leg did."""
+
+    def finish_with(self, text: str) -> bytes:
+        """Discard what is buffered, and end normally with `text` and no call."""
+
+    def fail(self, error: ModelError) -> bytes:
+        """End a stream that has begun, with the API's own error event."""
+
+    def keep_alive(self) -> bytes: ...
+
+
+class Prompt(Protocol):
+    """A client's request."""
+
+    messages: list[Message]
+    has_tools: bool
+
+    def edited(self, edits: Edits) -> JsonObject:
+        """The upstream request, which always streams."""
+
+    def response(self) -> Response: ...
+
+
+class Api(Protocol):
+    route: str  # below `/v1`
+
+    def parse(self, body: JsonObject) -> Prompt:
+        """Raises `ModelError` if the proxy could not protect such a request."""
+
+    def question(self, request: JsonObject, text: str, inline: bool) -> JsonObject:
+        """`request` with one more user message, to be answered in free text."""
+
+    def for_sglang(self, request: JsonObject, request_id: str) -> tuple[JsonObject, dict[str, str]]:
+        """The body and extra headers that let SGLang abort the request by `request_id`."""
+
+    def events_of(self, whole: Json) -> list[SseEvent]:
+        """The stream that an upstream should have sent in place of this one JSON answer."""
+
+    def error_in(self, event: SseEvent) -> ModelError | None: ...
+
+    def usage_in(self, event: SseEvent) -> JsonObject | None: ...
+
+    def error_body(self, error: ModelError) -> JsonObject: ...
+
+
+def parse_object(data: bytes) -> JsonObject | None:
+    try:
+        value = json.loads(data)
+    except (ValueError, RecursionError):
+        return None
+    return value if isinstance(value, dict) else None
+
+
+def parse_arguments(text: str) -> Json:
+    try:
+        return json.loads(text or "{}")
+    except (ValueError, RecursionError):
+        return text

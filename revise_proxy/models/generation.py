@@ -1,0 +1,165 @@
+"""One streaming request to one replica, from its first byte to its end or its abort."""
+
+import json
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from uuid import uuid4
+
+import aiohttp
+import anyio
+
+from revise_proxy.core.values import JsonObject
+from revise_proxy.models.codec import Api, ModelError, parse_object
+from revise_proxy.models.replicas import Replica
+from revise_proxy.models.sse import EventTooLarge, SseEvent, SseParser
+
+logger = logging.getLogger(__name__)
+
+# SGLang loses an abort that overtakes its request, and never says so. Hence the repeats.
+_ABORT_ROUNDS = 4
+_ABORT_ROUND_SECONDS = 0.25
+_ABORT_TIMEOUT = aiohttp.ClientTimeout(total=2)
+
+
+class Unreachable(ModelError):
+    """The replica gave no answer at all."""
+
+
+@dataclass(frozen=True, slots=True)
+class ModelRequest:
+    api: Api
+    body: JsonObject
+    headers: Mapping[str, str]  # names in lower case
+    query: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Aborted:
+    usage: JsonObject | None = None
+    problem: str | None = None
+
+
+class Generation:
+    def __init__(
+        self, http: aiohttp.ClientSession, replica: Replica, request: ModelRequest
+    ) -> None:
+        self.replica = replica
+        self.ended = False
+        # Fresh, because SGLang aborts a reused id; fixed in length, because it matches by prefix.
+        self._id = uuid4().hex
+        self._http = http
+        self._request = request
+        self._response: aiohttp.ClientResponse | None = None
+        self._parser = SseParser()
+        self._unread: list[SseEvent] = []
+
+    @property
+    def headers(self) -> Mapping[str, str]:
+        return self._response.headers if self._response else {}
+
+    async def start(self, sglang: bool) -> None:
+        """Send the request, and wait for a first event that is not an error."""
+        api, body, headers = self._request.api, self._request.body, self._request.headers
+        if sglang:
+            body, extra = api.for_sglang(body, self._id)
+            headers = {**headers, **extra}
+        query = f"?{self._request.query}" if self._request.query else ""
+        try:
+            self._response = response = await self._http.post(
+                f"{self.replica.base}/{api.route}{query}",
+                data=json.dumps(body, separators=(",", ":")).encode(),
+                headers={**headers, "content-type": "application/json"},
+                proxy=self.replica.via,
+                allow_redirects=False,
+            )
+            if response.status != 200 or response.content_type == "application/json":
+                self._take_whole(response, await response.read())
+        except (aiohttp.ClientError, TimeoutError) as error:
+            self.ended = True
+            raise Unreachable(
+                502, f"the model server {self.replica} gave no answer: {error}"
+            ) from None
+        self._unread = await self.read()
+        if not self._unread:
+            raise ModelError(502, f"the model server {self.replica} answered with no events")
+        if failure := api.error_in(self._unread[0]):
+            self.ended = True
+            raise failure
+
+    async def read(self) -> list[SseEvent]:
+        """The next events, or none at the end of the stream."""
+        events, self._unread = self._unread, []
+        try:
+            while not events and not self.ended and self._response is not None:
+                chunk = await self._response.content.readany()
+                self.ended = not chunk
+                events = self._parser.feed(chunk or b"\n\n")
+        except (aiohttp.ClientError, TimeoutError, EventTooLarge) as error:
+            raise ModelError(502, f"the stream from {self.replica} broke off: {error}") from None
+        return events
+
+    async def abort(self, headers: Mapping[str, str]) -> Aborted:
+        """Tell SGLang to stop, and read on briefly to learn what the request had cost."""
+        usage = None
+        for _ in range(_ABORT_ROUNDS):
+            if problem := await self._post_abort(headers):
+                logger.warning("%s; closing the connection instead", problem)
+                return Aborted(problem=problem)
+            with anyio.move_on_after(_ABORT_ROUND_SECONDS):
+                usage = await self.drain()
+            if self.ended:
+                break
+        return Aborted(usage)
+
+    async def drain(self) -> JsonObject | None:
+        """Read to the end, keeping only the usage."""
+        if self._response is None:
+            await anyio.sleep_forever()  # it was still queued, so no end can be seen
+        usage = None
+        try:
+            while events := await self.read():
+                for event in events:
+                    usage = self._request.api.usage_in(event) or usage
+        except ModelError:
+            self.ended = True
+        return usage
+
+    def close(self) -> None:
+        if self._response is not None:
+            self._response.release()  # this closes the socket, unless all of the body has come
+
+    def _take_whole(self, response: aiohttp.ClientResponse, body: bytes) -> None:
+        self.ended = True
+        if response.status != 200:
+            said = body[:500].decode(errors="replace")
+            message = f"the model server answered {response.status}: {said}"
+            raise ModelError(response.status, message, body, response.headers)
+        try:
+            self._unread = self._request.api.events_of(parse_object(body))
+        except (TypeError, AttributeError, KeyError):
+            raise ModelError(
+                502, f"the model server's answer is malformed: {body[:200]!r}"
+            ) from None
+
+    async def _post_abort(self, headers: Mapping[str, str]) -> str | None:
+        try:
+            async with self._http.post(
+                f"{self.replica.root}/abort_request",
+                json={"rid": self._id},
+                headers=headers,
+                proxy=self.replica.via,
+                timeout=_ABORT_TIMEOUT,
+                allow_redirects=False,
+            ) as answer:
+                status = answer.status
+        except (aiohttp.ClientError, TimeoutError) as error:
+            return f"the abort did not reach {self.replica} ({error or 'timed out'})"
+        if status in (401, 403):
+            return f"{self.replica} refused the abort ({status}): set `model.admin_key`"
+        if status == 404:
+            return (
+                f"{self.replica} has no /abort_request: list SGLang's replicas rather than "
+                "their router, or set `model.kind: generic`"
+            )
+        return None if status == 200 else f"{self.replica} answered the abort with {status}"

@@ -1,0 +1,172 @@
+"""The pool: placement, failover, health, and the end of every request that it starts."""
+
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from contextlib import asynccontextmanager
+from dataclasses import replace
+
+import aiohttp
+import anyio
+from anyio.abc import TaskGroup
+from pydantic import SecretStr
+
+from revise_proxy.config.schema import ModelConfig
+from revise_proxy.models.codec import ModelError
+from revise_proxy.models.generation import Aborted, Generation, ModelRequest, Unreachable
+from revise_proxy.models.replicas import Affinity, Replica, in_order_of_preference
+
+logger = logging.getLogger(__name__)
+
+CREDENTIAL_HEADERS = ("authorization", "x-api-key", "api-key")
+
+_HEALTH_INTERVAL_SECONDS = 5
+_HEALTH_TIMEOUT = aiohttp.ClientTimeout(total=4)
+_IDLE_SOCKET_SECONDS = 3  # below the 5 s after which SGLang closes its end
+_TRY_ANOTHER = frozenset({429, 500, 502, 503, 504})
+
+OnAbort = Callable[[Aborted], Awaitable[object]]
+
+
+class Pool:
+    def __init__(self, config: ModelConfig, http: aiohttp.ClientSession, tasks: TaskGroup) -> None:
+        self.config = config
+        self.replicas = [Replica.at(url) for url in config.replicas]
+        self._http = http
+        self._tasks = tasks
+        self._aborting: set[anyio.Event] = set()
+
+    @asynccontextmanager
+    async def generate(
+        self, request: ModelRequest, affinity: Affinity, on_abort: OnAbort | None = None
+    ) -> AsyncIterator[Generation]:
+        """Start a generation. Leaving the block before it has ended aborts it, without waiting."""
+        request = replace(request, headers=self._authorised(request.headers, self.config.api_key))
+        candidates = self._candidates(affinity)
+        for replica in candidates:
+            affinity.settle_on(replica)
+            generation = Generation(self._http, replica, request)
+            replica.load += 1
+            try:
+                try:
+                    await generation.start(sglang=self.config.kind == "sglang")
+                except ModelError as error:
+                    if isinstance(error, Unreachable):
+                        self._mark(replica, str(error))
+                    if error.status in _TRY_ANOTHER and replica is not candidates[-1]:
+                        continue
+                    raise
+                self._mark(replica, None)
+                yield generation
+                return
+            finally:
+                replica.load -= 1
+                self._end(generation, request, on_abort)
+
+    @asynccontextmanager
+    async def forward(
+        self, method: str, route: str, headers: Mapping[str, str], body: bytes, affinity: Affinity
+    ) -> AsyncIterator[aiohttp.ClientResponse]:
+        """Pass on a request that the proxy has no part in, such as the list of models."""
+        for replica in self._candidates(affinity):
+            try:
+                response = await self._http.request(
+                    method,
+                    f"{replica.base}/{route}",
+                    data=body or None,
+                    headers=self._authorised(headers, self.config.api_key),
+                    proxy=replica.via,
+                    allow_redirects=False,
+                )
+            except (aiohttp.ClientError, TimeoutError) as error:
+                self._mark(replica, f"the model server {replica} gave no answer: {error}")
+                continue
+            async with response:
+                yield response
+            return
+        raise ModelError(502, str(replica.problem))
+
+    async def aborts_done(self) -> None:
+        while self._aborting:
+            await next(iter(self._aborting)).wait()
+
+    async def check_health(self) -> None:
+        async with anyio.create_task_group() as checks:
+            for replica in self.replicas:
+                checks.start_soon(self._check, replica)
+
+    async def watch_health(self) -> None:
+        while len(self.replicas) > 1:  # with one replica, there is no choice to inform
+            await anyio.sleep(_HEALTH_INTERVAL_SECONDS)
+            await self.check_health()
+
+    async def _check(self, replica: Replica) -> None:
+        # Not `/health`, for which SGLang generates a token.
+        try:
+            async with self._http.get(
+                f"{replica.base}/models",
+                headers=self._authorised({}, self.config.api_key),
+                proxy=replica.via,
+                timeout=_HEALTH_TIMEOUT,
+                allow_redirects=False,
+            ) as answer:
+                problem = None if answer.status < 500 else f"it answered {answer.status}"
+        except (aiohttp.ClientError, TimeoutError) as error:
+            problem = str(error) or "it timed out"
+        self._mark(replica, problem and f"the model server {replica} is unhealthy: {problem}")
+
+    def _candidates(self, affinity: Affinity) -> list[Replica]:
+        if not self.replicas:
+            raise ModelError(503, "no model is configured: set `model.replicas` in revise.yaml")
+        return in_order_of_preference(self.replicas, affinity)
+
+    def _mark(self, replica: Replica, problem: str | None) -> None:
+        if problem and not replica.problem:
+            logger.warning("%s", problem)
+        elif replica.problem and not problem:
+            logger.info("the model server %s is back", replica)
+        replica.problem = problem
+
+    def _end(self, generation: Generation, request: ModelRequest, on_abort: OnAbort | None) -> None:
+        if generation.ended or self.config.kind != "sglang":
+            generation.close()
+        else:
+            self._aborting.add(done := anyio.Event())
+            self._tasks.start_soon(self._abort, generation, request, on_abort, done)
+
+    async def _abort(
+        self,
+        generation: Generation,
+        request: ModelRequest,
+        on_abort: OnAbort | None,
+        done: anyio.Event,
+    ) -> None:
+        credentials = {k: v for k, v in request.headers.items() if k in CREDENTIAL_HEADERS}
+        try:
+            aborted = await generation.abort(self._authorised(credentials, self.config.admin_key))
+            if on_abort is not None:
+                await on_abort(aborted)
+        finally:
+            generation.close()
+            self._aborting.remove(done)
+            done.set()
+
+    def _authorised(self, headers: Mapping[str, str], key: SecretStr | None) -> dict[str, str]:
+        if key is None:
+            return dict(headers)
+        others = {name: value for name, value in headers.items() if name not in CREDENTIAL_HEADERS}
+        return others | {"authorization": f"Bearer {key.get_secret_value()}"}
+
+
+@asynccontextmanager
+async def open_pool(config: ModelConfig) -> AsyncIterator[Pool]:
+    http = aiohttp.ClientSession(
+        connector=aiohttp.TCPConnector(limit=0, keepalive_timeout=_IDLE_SOCKET_SECONDS),
+        # No limit on a reply: a queue or a long prefill can be silent for minutes.
+        timeout=aiohttp.ClientTimeout(total=None, sock_connect=10),
+        cookie_jar=aiohttp.DummyCookieJar(),
+    )
+    async with http, anyio.create_task_group() as tasks:
+        pool = Pool(config, http, tasks)
+        tasks.start_soon(pool.watch_health)
+        yield pool
+        tasks.cancel_scope.cancel()

@@ -1,0 +1,68 @@
+"""Server-sent events, found in bytes so that it never matters where a stream was cut."""
+
+import json
+import re
+from typing import NamedTuple
+
+from revise_proxy.core.values import Json
+
+# Only these end a line. `str.splitlines` also breaks at characters that JSON may hold raw.
+_LINE_END = re.compile(rb"\r\n|\r|\n")
+_BOM = b"\xef\xbb\xbf"
+MAX_EVENT_BYTES = 32 * 2**20
+
+
+class EventTooLarge(ValueError):
+    def __init__(self) -> None:
+        super().__init__(f"an event is larger than {MAX_EVENT_BYTES // 2**20} MiB")
+
+
+class SseEvent(NamedTuple):
+    data: bytes
+    name: bytes = b""
+
+    @classmethod
+    def of(cls, payload: Json, name: str = "") -> "SseEvent":
+        return cls(json.dumps(payload, separators=(",", ":")).encode(), name.encode())
+
+    def encode(self) -> bytes:
+        head = b"event: " + self.name + b"\n" if self.name else b""
+        return head + b"data: " + self.data.replace(b"\n", b"\ndata: ") + b"\n\n"
+
+
+class SseParser:
+    def __init__(self) -> None:
+        self._partial = bytearray()
+        self._data: list[bytes] = []
+        self._name = b""
+        self._size = 0
+        self._after_cr = False
+
+    def feed(self, chunk: bytes) -> list[SseEvent]:
+        if not chunk:
+            return []
+        if self._after_cr:
+            chunk = chunk.removeprefix(b"\n")
+        self._after_cr = chunk.endswith(b"\r")
+        *lines, rest = _LINE_END.split(chunk) if b"\r" in chunk else chunk.split(b"\n")
+        if lines and self._partial:
+            lines[0] = bytes(self._partial) + lines[0]
+            self._partial.clear()
+        self._partial += rest
+        events = [event for line in lines if (event := self._take(line))]
+        if self._size + len(self._partial) > MAX_EVENT_BYTES:
+            raise EventTooLarge
+        return events
+
+    def _take(self, line: bytes) -> SseEvent | None:
+        if not line:
+            event = SseEvent(b"\n".join(self._data), self._name) if any(self._data) else None
+            self._data, self._name, self._size = [], b"", 0
+            return event
+        field, _, value = line.removeprefix(_BOM).partition(b":")
+        if field == b"data":
+            self._data.append(value.removeprefix(b" "))
+            self._size += len(line)
+        elif field == b"event":
+            self._name = value.removeprefix(b" ")
+        return None
