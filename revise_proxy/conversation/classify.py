@@ -1,0 +1,76 @@
+"""Whose request is this, and does it hold anything new from the user?"""
+
+from dataclasses import dataclass
+
+from revise_proxy.conversation.history import History, digest
+from revise_proxy.conversation.records import Heard
+from revise_proxy.conversation.transcript import MAIN, Transcript
+from revise_proxy.core.selectors import Selector
+
+SIDE = "side"
+
+
+@dataclass(frozen=True, slots=True)
+class Hints:
+    """What the client says of its own request."""
+
+    thread: str | None = None
+    side: bool = False
+    reads: tuple[Selector, ...] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Arrival:
+    thread: str
+    follows_instructions: bool = True  # so a correction cancels it, and is put in its prompt
+    heard: Heard | None = None
+    text: str | None = None  # new words from the user
+    text_anchor: str = ""
+
+
+def classify(
+    transcript: Transcript, history: History, has_tools: bool, hints: Hints, main_busy: bool
+) -> Arrival:
+    thread = _thread(transcript, history, has_tools, hints, main_busy)
+    if thread == SIDE:
+        return Arrival(SIDE, has_tools or history.root in transcript.roots)
+    if thread != MAIN:
+        return Arrival(thread)
+
+    marks, new = [], []
+    last_answer = history.last_answer
+    for position in history.user_positions():
+        anchor, words = history.anchors[position], digest(history.messages[position].text.strip())
+        if anchor in transcript.marks:
+            continue
+        marks += [anchor, words]
+        # Trimming a history moves every anchor, so known words that were answered are not new.
+        if position > last_answer or (transcript.main and words not in transcript.marks):
+            new.append(position)
+
+    heard = Heard(history.root, has_tools, tuple(marks))
+    main = transcript.main
+    changed = marks or main is None or (main.root, main.has_tools) != (heard.root, has_tools)
+    if not new:
+        return Arrival(MAIN, heard=heard if changed else None)
+    text = "\n\n".join(history.messages[position].text.strip() for position in new)
+    return Arrival(MAIN, True, heard, text or "(a message with no text)", history.anchors[new[-1]])
+
+
+def _thread(
+    transcript: Transcript, history: History, has_tools: bool, hints: Hints, main_busy: bool
+) -> str:
+    if hints.side:
+        return SIDE
+    if hints.thread is not None:
+        return hints.thread
+    main = transcript.main
+    if main is None or history.root == main.root:
+        return MAIN
+    if hints.reads is not None:
+        # Requests that declare their reads come from a program, which may run several at once.
+        return f"branch-{history.root[:8]}" if main_busy else MAIN
+    if has_tools or history.root in transcript.roots:
+        return MAIN
+    # A client that never offers tools has begun another chat.
+    return MAIN if not main.has_tools and not main_busy else SIDE

@@ -1,0 +1,115 @@
+"""The conversation's events. They share the core's journal, so their fields are a file format."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from revise_proxy.models.codec import Cut, Message, ToolCall
+
+
+@dataclass(frozen=True, slots=True)
+class TurnOpened:
+    by_user: bool
+
+
+@dataclass(frozen=True, slots=True)
+class TurnClosed:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class Heard:
+    """A request of the main thread came, with user messages that had not been seen."""
+
+    root: str
+    has_tools: bool
+    marks: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Placed:
+    """Text has its place in a history. With no `message`, the client put it there itself."""
+
+    notice: str
+    anchor: str
+    message: Message | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Told:
+    """The agent has been told of this many revisions, and of this many changes to effects."""
+
+    version: int
+    changes: int
+
+
+@dataclass(frozen=True, slots=True)
+class Resolved:
+    """The agent showed, by a token, that it knows of every revision up to this version."""
+
+    version: int
+
+
+@dataclass(frozen=True, slots=True)
+class Asked:
+    attempt: str
+    thread: str
+    version: int
+    answered: tuple[str, ...]  # the outstanding calls whose results it carries
+
+
+@dataclass(frozen=True, slots=True)
+class Released:
+    """A reply was accepted, and its calls left the proxy."""
+
+    attempt: str
+    thread: str
+    version: int
+    anchor: str
+    calls: tuple[ToolCall, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Claimed:
+    """A released call arrived at the proxy's MCP endpoint."""
+
+    request: str
+    call: str
+    attempt: str
+
+
+@dataclass(frozen=True, slots=True)
+class Trimmed:
+    anchor: str
+    cut: Cut
+
+
+@dataclass(frozen=True, slots=True)
+class Closing:
+    """A final answer began a commit. If the client never gets it, it is not generated twice."""
+
+    anchor: str
+    attempt: str
+    version: int
+    text: str
+    effects: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Answered:
+    """The response that `Closing` stands for has been dealt with."""
+
+
+Record: TypeAlias = (
+    TurnOpened
+    | TurnClosed
+    | Heard
+    | Placed
+    | Told
+    | Resolved
+    | Asked
+    | Released
+    | Claimed
+    | Trimmed
+    | Closing
+    | Answered
+)

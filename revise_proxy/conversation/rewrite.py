@@ -1,0 +1,94 @@
+"""The edits that a history needs: the old ones again, and any new text at its tail."""
+
+from revise_proxy.conversation import notices
+from revise_proxy.conversation.history import History
+from revise_proxy.conversation.records import Placed, Record, Told
+from revise_proxy.conversation.transcript import MAIN, Transcript
+from revise_proxy.core.certificate import Certificate
+from revise_proxy.core.effects import Effect
+from revise_proxy.core.ledger import Ledger
+from revise_proxy.core.revisions import Op, Revision
+from revise_proxy.core.selectors import Selector, any_overlap
+from revise_proxy.models.codec import Edits, Message, Role
+
+
+def notice_id(revision: Revision) -> str:
+    return f"revision-{revision.version}"
+
+
+def edits_for(transcript: Transcript, history: History) -> Edits:
+    edits = Edits()
+    for placed in _placed_in(transcript, history).values():
+        if placed.message is not None:
+            position = history.positions[placed.anchor]
+            edits.insert_after.setdefault(position, []).append(placed.message)
+    for anchor in transcript.cuts.keys() & history.positions.keys():
+        if (answer := history.answer_after(anchor)) is not None:
+            # One history may have been answered several times. The cut that fits removes most.
+            text = history.messages[answer].text
+            edits.cuts[answer] = min(transcript.cuts[anchor], key=lambda cut: len(cut.trim(text)))
+    return edits
+
+
+def new_text(
+    ledger: Ledger,
+    transcript: Transcript,
+    history: History,
+    thread: str,
+    reads: tuple[Selector, ...],
+    token: str,
+) -> list[Record]:
+    """Place whatever this history lacks, so that its request has seen every revision."""
+    present = _placed_in(transcript, history)
+    since = min(transcript.settled_version, transcript.prompted.get(thread, ledger.version))
+    missing = [
+        revision
+        for revision in ledger.revisions.since(since)
+        if notice_id(revision) not in present and concerns(revision, reads)
+    ]
+    texts = {notice_id(revision): notices.of_revision(revision) for revision in missing}
+
+    effects = [ledger.effects[e] for r in missing if r.delta for e in ledger.plans[r.id].effects]
+    if thread == MAIN:
+        effects += unreported(ledger, transcript)
+    news = (effect for effect in effects if notices.is_news(effect) or effect.revocable)
+    note = [notices.of_effects(ledger.gate, news, token)]
+    if any(revision.op is not Op.CONTROL for revision in missing):
+        note.append(notices.carry_on())
+    if any(note):
+        texts[f"note-{len(transcript.placements)}"] = "\n".join(filter(None, note))
+
+    records: list[Record] = [
+        Placed(notice, history.tail, Message(Role.USER, text)) for notice, text in texts.items()
+    ]
+    told = Told(ledger.version, len(ledger.effects.changes))
+    return [*records, told] if thread == MAIN and told != transcript.told else records
+
+
+def unreported(ledger: Ledger, transcript: Transcript) -> list[Effect]:
+    """Effects that have changed, or come to be held, since the agent was last told."""
+    changed = [e for e in ledger.effects.changes[transcript.told.changes :] if notices.is_news(e)]
+    if changed or transcript.told.version < ledger.version:
+        changed += ledger.gate.held()
+    return changed
+
+
+def undelivered(ledger: Ledger, certificate: Certificate) -> bool:
+    """Whether the user has said something that a request with this certificate lacks."""
+    return any(
+        revision.op is not Op.CONTROL and concerns(revision, certificate.reads)
+        for revision in ledger.revisions.since(certificate.version)
+    )
+
+
+def _placed_in(transcript: Transcript, history: History) -> dict[str, Placed]:
+    """Each notice once, at the first place that it was given in this history."""
+    found: dict[str, Placed] = {}
+    for placed in transcript.placements:
+        if placed.anchor in history.positions:
+            found.setdefault(placed.notice, placed)
+    return found
+
+
+def concerns(revision: Revision, reads: tuple[Selector, ...]) -> bool:
+    return not revision.exact or any_overlap(reads, revision.delta)

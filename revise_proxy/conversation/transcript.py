@@ -1,0 +1,87 @@
+"""What the proxy remembers of a conversation. It keeps hashes of the history, not the history."""
+
+from revise_proxy.conversation.outstanding import Outstanding, OutstandingCall
+from revise_proxy.conversation.records import (
+    Answered,
+    Asked,
+    Claimed,
+    Closing,
+    Heard,
+    Placed,
+    Released,
+    Resolved,
+    Told,
+    Trimmed,
+    TurnClosed,
+    TurnOpened,
+)
+from revise_proxy.core.events import Revised
+from revise_proxy.models.codec import Cut
+
+MAIN = "main"
+
+
+class Transcript:
+    def __init__(self) -> None:
+        self.turn = 0
+        self.turn_open = False
+        self.main: Heard | None = None
+        self.marks: set[str] = set()
+        self.roots: set[str] = set()  # of every conversation that has been the main one
+
+        self.placements: list[Placed] = []
+        self.cuts: dict[str, list[Cut]] = {}
+        self.told = Told(0, 0)
+        self.prompted: dict[str, int] = {}  # by thread, the version of its latest prompt
+        self.settled_version = 0  # revisions up to here belong to turns that are over
+
+        self.outstanding = Outstanding()
+        self.replies: dict[str, str] = {}  # this turn's accepted requests, by their last anchor
+        self.known_version = 0  # the latest that the agent has shown that it knows
+        self.at_large: dict[str, list[OutstandingCall]] = {}  # by revision, as it came
+        self.closing: Closing | None = None
+
+    @property
+    def mcp_alone(self) -> bool:
+        return not self.prompted
+
+    def apply(self, event: object) -> None:
+        match event:
+            case TurnOpened(by_user):
+                self.turn += 1
+                self.turn_open = True
+                if by_user:
+                    self.settled_version = self.prompted.get(MAIN, 0)
+                    self.replies.clear()
+            case TurnClosed():
+                self.turn_open = False
+                self.outstanding.end_turn(MAIN)
+            case Heard(root, _, marks):
+                self.main = event
+                self.roots.add(root)
+                self.marks.update(marks)
+            case Placed():
+                self.placements.append(event)
+            case Trimmed(anchor, cut):
+                self.cuts.setdefault(anchor, []).append(cut)
+            case Told():
+                self.told = event
+            case Resolved(version):
+                self.known_version = max(self.known_version, version)
+            case Asked(_, thread, version, answered):
+                self.prompted[thread] = version
+                self.outstanding.answer(answered)
+            case Released(attempt, thread, version, anchor):
+                self.outstanding.release(event)
+                self.replies[anchor] = attempt
+                if thread == MAIN:
+                    self.known_version = max(self.known_version, version)
+            case Claimed():
+                self.outstanding.claim(event)
+            case Revised(revision) if revision.delta:
+                unclaimed = [known for known in self.outstanding.calls if known.attempt is None]
+                self.at_large[revision.id] = unclaimed
+            case Closing():
+                self.closing = event
+            case Answered():
+                self.closing = None
