@@ -1,0 +1,31 @@
+"""How a request to a server can go wrong, by what we then know of its outcome."""
+
+from revise_proxy.core.values import Json
+
+
+class UpstreamError(Exception):
+    pass
+
+
+class NotSent(UpstreamError):
+    """The server cannot have acted on the request."""
+
+
+class Lost(UpstreamError):
+    """The request may have been acted on, but no answer came."""
+
+
+class RpcError(UpstreamError):
+    """The answer was a JSON-RPC error."""
+
+    def __init__(self, code: int, message: str, data: Json = None) -> None:
+        super().__init__(message)
+        self.code = code
+        self.data = data
+
+
+def root_cause(error: BaseException) -> BaseException:
+    """The exception that task groups have wrapped."""
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    return error

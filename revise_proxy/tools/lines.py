@@ -1,0 +1,50 @@
+"""JSON-RPC as one message to a line, which is MCP's stdio framing."""
+
+import json
+import re
+from collections.abc import AsyncIterable, AsyncIterator
+
+from mcp.shared.message import SessionMessage
+from mcp_types import jsonrpc_message_adapter
+
+_SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
+
+
+class LineTooLong(Exception):
+    pass
+
+
+async def split_lines(chunks: AsyncIterable[bytes], limit: int) -> AsyncIterator[bytes]:
+    """Yield the lines that are not blank. The limit holds however the input is fragmented."""
+    partial = bytearray()
+    async for chunk in chunks:
+        *ends, rest = chunk.split(b"\n")
+        for end in ends:
+            line = bytes(partial) + end
+            partial.clear()
+            if len(line) > limit:
+                raise LineTooLong
+            if line.strip():
+                yield line
+        partial += rest
+        if len(partial) > limit:
+            raise LineTooLong
+
+
+def decode_line(line: bytes) -> SessionMessage | None:
+    """The message on a line, or None if it holds something else."""
+    text = line.decode("utf-8-sig", errors="replace")
+    try:
+        value = json.loads(text)
+        if _SURROGATE_ESCAPE.search(text):
+            # JavaScript can cut a string inside an emoji, and the SDK cannot send half of one.
+            halves = json.dumps(value, ensure_ascii=False).encode("utf-16", "surrogatepass")
+            value = json.loads(halves.decode("utf-16", "replace"))
+        return SessionMessage(jsonrpc_message_adapter.validate_python(value, by_name=False))
+    except (ValueError, RecursionError):
+        return None
+
+
+def encode_line(message: SessionMessage) -> bytes:
+    fields = message.message.model_dump(by_alias=True, exclude_unset=True)
+    return json.dumps(fields, separators=(",", ":")).encode() + b"\n"

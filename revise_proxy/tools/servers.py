@@ -1,0 +1,73 @@
+"""Which connection serves which client.
+
+A server may keep state for its client, such as a browser's open page, so each session
+gets connections of its own unless the config says `shared: true`.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import anyio
+from anyio.abc import TaskGroup
+
+from revise_proxy.config.schema import ServerConfig
+from revise_proxy.tools.errors import NotSent
+from revise_proxy.tools.protocol import Dialect
+from revise_proxy.tools.upstream import Upstream
+
+_IDLE_SECONDS = 30 * 60
+_POLICY_KEYS = {"tools", "default", "preset"}
+
+
+class Servers:
+    def __init__(
+        self,
+        configs: dict[str, ServerConfig],
+        folder: Path,
+        tasks: TaskGroup,
+        on_change: Callable[[str], None],
+    ) -> None:
+        self._configs = configs
+        self._folder = folder
+        self._tasks = tasks
+        self._on_change = on_change
+        # By server and session, and then by dialect.
+        self._upstreams: dict[tuple[str, str | None], dict[str, Upstream]] = {}
+
+    def get(self, server: str, session: str, dialect: Dialect | None = None) -> Upstream:
+        """With no dialect, the connection that the session used last."""
+        config = self._configs.get(server)
+        if config is None:
+            raise NotSent(f"the config no longer has a server `{server}`")
+        by_dialect = self._upstreams.setdefault((server, None if config.shared else session), {})
+        if dialect is None and by_dialect:
+            return max(by_dialect.values(), key=lambda upstream: upstream.used_at)
+        if dialect is None or config.shared:
+            dialect = Dialect()
+        if dialect.key not in by_dialect:
+            by_dialect[dialect.key] = Upstream(
+                server, config, self._folder, dialect, self._tasks, self._on_change
+            )
+        return by_dialect[dialect.key]
+
+    def all(self) -> list[Upstream]:
+        return [upstream for group in self._upstreams.values() for upstream in group.values()]
+
+    def reconfigure(self, configs: dict[str, ServerConfig]) -> None:
+        """Take on a new config. A server is ended only if the way to reach it has changed."""
+        for server, session in list(self._upstreams):
+            if _connection_of(configs.get(server)) != _connection_of(self._configs[server]):
+                for upstream in self._upstreams.pop((server, session)).values():
+                    self._tasks.start_soon(upstream.retire)
+        self._configs = configs
+
+    async def stop_idle_ones(self) -> None:
+        while True:
+            await anyio.sleep(60)
+            for upstream in self.all():
+                if upstream.idle and anyio.current_time() - upstream.used_at > _IDLE_SECONDS:
+                    upstream.stop()
+
+
+def _connection_of(config: ServerConfig | None) -> dict[str, object] | None:
+    return None if config is None else config.model_dump(exclude=_POLICY_KEYS)

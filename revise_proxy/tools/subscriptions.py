@@ -1,0 +1,93 @@
+"""Keep a server sending the changes that clients have asked for, in either generation."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
+
+import anyio
+
+from revise_proxy.core.values import JsonObject
+from revise_proxy.tools.errors import RpcError, UpstreamError
+from revise_proxy.tools.link import Link
+from revise_proxy.tools.protocol import LIST_CHANGES
+
+logger = logging.getLogger(__name__)
+
+ACKNOWLEDGED = "notifications/subscriptions/acknowledged"
+
+_REQUEST_SECONDS = 10
+_RELISTEN_SECONDS = 1
+
+
+class Subscriptions:
+    """The resources that any client of one server watches. They outlive a connection."""
+
+    def __init__(self) -> None:
+        self._watchers: Counter[str] = Counter()
+        self._listening = anyio.CancelScope()
+        self._acknowledged = anyio.Event()
+
+    async def add(self, link: Link, uris: Iterable[str]) -> None:
+        """Return once the server has taken the subscriptions on."""
+        uris = list(uris)
+        fresh = [uri for uri in uris if not self._watchers[uri]]
+        if not link.new:
+            for uri in fresh:
+                await link.request("resources/subscribe", {"uri": uri}, _REQUEST_SECONDS)
+        self._watchers.update(uris)
+        if link.new and fresh:
+            self._listen_again()
+        if link.new and self._wanted(link):
+            with anyio.move_on_after(_REQUEST_SECONDS):
+                await self._acknowledged.wait()
+
+    async def remove(self, link: Link | None, uris: Iterable[str]) -> None:
+        before = set(self._watchers)
+        self._watchers -= Counter(uris)
+        if link is not None and not link.new:  # a new server's extra updates are just filtered out
+            for uri in before - self._watchers.keys():
+                with suppress(UpstreamError):
+                    await link.request("resources/unsubscribe", {"uri": uri}, _REQUEST_SECONDS)
+
+    def acknowledge(self) -> None:
+        self._acknowledged.set()
+
+    async def maintain(self, link: Link) -> None:
+        """Run for as long as `link` does."""
+        if not link.new:
+            for uri in list(self._watchers):
+                with suppress(UpstreamError):
+                    await link.request("resources/subscribe", {"uri": uri}, _REQUEST_SECONDS)
+            return
+        while True:
+            with anyio.CancelScope() as self._listening:
+                await self._listen(link)
+
+    async def _listen(self, link: Link) -> None:
+        if not (wanted := self._wanted(link)):
+            await anyio.sleep_forever()
+        try:
+            await link.request("subscriptions/listen", {"notifications": wanted})
+        except RpcError as refusal:
+            logger.info("a server refused to send its changes: %s", refusal)
+            self.acknowledge()
+            await anyio.sleep_forever()
+        except UpstreamError:
+            pass
+        await anyio.sleep(_RELISTEN_SECONDS)
+
+    def _listen_again(self) -> None:
+        if self._acknowledged.is_set():
+            self._acknowledged = anyio.Event()
+        self._listening.cancel()
+
+    def _wanted(self, link: Link) -> JsonObject:
+        wanted: JsonObject = {
+            flag: True
+            for method, flag in LIST_CHANGES.items()
+            if link.offers(method.split("/")[1], "listChanged")
+        }
+        if self._watchers and link.offers("resources", "subscribe"):
+            wanted["resourceSubscriptions"] = list(self._watchers)
+        return wanted

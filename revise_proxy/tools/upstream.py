@@ -1,0 +1,251 @@
+"""One server, as the rest of the proxy sees it: always there, and of no particular generation."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import anyio
+from anyio.abc import TaskGroup
+from mcp_types import LOG_LEVEL_META_KEY, METHOD_NOT_FOUND
+
+from revise_proxy.config.schema import ServerConfig
+from revise_proxy.core.values import JsonObject
+from revise_proxy.tools import protocol
+from revise_proxy.tools.audience import Audience, Mailbox
+from revise_proxy.tools.errors import NotSent, RpcError, UpstreamError
+from revise_proxy.tools.link import Link, SessionExpired
+from revise_proxy.tools.owner import Owner
+from revise_proxy.tools.protocol import Dialect, Peer
+from revise_proxy.tools.subscriptions import ACKNOWLEDGED, Subscriptions
+
+# The capability behind each list, and the field that its items come in.
+LISTS = {
+    "tools/list": ("tools", "tools"),
+    "prompts/list": ("prompts", "prompts"),
+    "resources/list": ("resources", "resources"),
+    "resources/templates/list": ("resources", "resourceTemplates"),
+}
+_MAX_PAGES = 1000
+_MAX_INPUT_ROUNDS = 32
+
+
+class Upstream:
+    def __init__(
+        self,
+        name: str,
+        config: ServerConfig,
+        folder: Path,
+        dialect: Dialect,
+        tasks: TaskGroup,
+        on_change: Callable[[str], None] = lambda server: None,
+    ) -> None:
+        self.name = name
+        self.config = config
+        self.audience = Audience(tasks, config.shared)
+        self.used_at = anyio.current_time()
+        self.retired = False
+        self.known: dict[str, JsonObject] = {}  # each list as last seen, by method
+        self._tasks = tasks
+        self._on_change = on_change
+        self._subscriptions = Subscriptions()
+        self._owner = Owner(
+            name, config, folder, dialect, self.audience.ask, self._notified, self._connected
+        )
+        self._named: dict[str, dict[str, JsonObject]] = {}
+        self._tool_changes = 0
+        self._tools_listed_at = -1  # the count of changes when they were last listed
+        self._log_level: str | None = None
+        self._requests = 0
+        self._missed = False  # whether a client has had to go without it, or knew an earlier one
+
+    @property
+    def problem(self) -> str | None:
+        return self._owner.problem
+
+    @property
+    def idle(self) -> bool:
+        return not self.audience and not self._requests
+
+    @property
+    def speaks_new(self) -> bool:
+        return self._owner.link is not None and self._owner.link.new
+
+    def offers(self, capability: str) -> bool:
+        return self._owner.link is not None and self._owner.link.offers(capability)
+
+    async def link(self) -> Link:
+        if self.retired:
+            raise NotSent(f"the settings of the server `{self.name}` have changed; try again")
+        self.used_at = anyio.current_time()
+        try:
+            return await self._owner.connected(self._tasks)
+        except BaseException:
+            self._missed = True
+            raise
+
+    def stop(self) -> None:
+        self._owner.stop()
+
+    async def retire(self) -> None:
+        """Stop for good, once the calls that are under way have ended."""
+        self.retired = True
+        while self._requests:  # noqa: ASYNC110 - rare, and in no hurry
+            await anyio.sleep(0.1)
+        self.stop()
+
+    async def request(
+        self, method: str, params: JsonObject, peer: Peer | None = None
+    ) -> JsonObject:
+        """Make a client's request. An old client is asked for any input that a new server wants."""
+        token = (params.get("_meta") or {}).get(protocol.PROGRESS_TOKEN)
+        params = protocol.without_hop_meta(params)
+        if peer is None:
+            return await self._send(method, params)
+        with self.audience.calling(peer, token) as mailbox:
+            try:
+                result = await self._converse(method, params, mailbox)
+            except UpstreamError:
+                await mailbox.deliver()
+                raise
+            await mailbox.deliver()
+            return result
+
+    async def fetch_list(self, method: str) -> JsonObject:
+        """Every page of a list, as one result."""
+        capability, field = LISTS[method]
+        changes = self._tool_changes
+        result: JsonObject = {field: []}
+        if (await self.link()).offers(capability):
+            try:
+                result = await self._all_pages(method, field)
+            except RpcError as error:
+                if error.code != METHOD_NOT_FOUND:
+                    raise
+        self.known[method] = result
+        self._named[method] = {
+            i["name"]: i for i in result[field] if isinstance(i.get("name"), str)
+        }
+        if method == "tools/list":
+            self._tools_listed_at = changes
+        return result
+
+    async def tools(self) -> dict[str, JsonObject]:
+        """The tools by name, listed afresh only if the server may have changed them."""
+        if self._tools_listed_at != self._tool_changes:
+            await self.fetch_list("tools/list")
+        return self.named("tools/list")
+
+    def named(self, method: str) -> dict[str, JsonObject]:
+        return self._named.get(method, {})
+
+    def items(self, method: str) -> Sequence[JsonObject]:
+        return self.known[method][LISTS[method][1]] if method in self.known else ()
+
+    async def want_logs(self, level: str) -> None:
+        """Clients share the connection, so the server is set to the most that any has wanted."""
+        levels = protocol.LOG_LEVELS
+        if self._log_level is None or levels.index(level) < levels.index(self._log_level):
+            self._log_level = level
+            if self._owner.link is not None:
+                await self._set_log_level(self._owner.link)
+
+    async def subscribe(self, uris: Iterable[str]) -> None:
+        await self._subscriptions.add(await self.link(), uris)
+
+    async def unsubscribe(self, uris: Iterable[str]) -> None:
+        await self._subscriptions.remove(self._owner.link, uris)
+
+    async def roots_changed(self) -> None:
+        if (link := self._owner.link) is not None and not link.new and not self.config.shared:
+            await link.notify("notifications/roots/list_changed")
+
+    async def _converse(self, method: str, params: JsonObject, mailbox: Mailbox) -> JsonObject:
+        peer = mailbox.peer
+        if mailbox.their_token is not None:
+            params = protocol.with_meta(params, {protocol.PROGRESS_TOKEN: mailbox.token})
+        if peer.dialect.new and peer.log_level is not None:
+            await self.want_logs(peer.log_level)
+        answers: JsonObject = {}
+        for _ in range(_MAX_INPUT_ROUNDS):
+            result = await self._send(method, params | answers, peer.log_level)
+            if not protocol.needs_input(result) or peer.dialect.new:
+                return result
+            answers = await self._gather_input(result, peer)
+        raise NotSent(f"the server `{self.name}` kept asking for more input")
+
+    async def _gather_input(self, result: JsonObject, peer: Peer) -> JsonObject:
+        responses = {}
+        for key, question in (result.get("inputRequests") or {}).items():
+            if not peer.can_answer(question["method"]):
+                raise NotSent(f"the server needs {question['method']}, which this client lacks")
+            responses[key] = await peer.ask(question["method"], question.get("params"))
+        state = {"requestState": result["requestState"]} if "requestState" in result else {}
+        return state | ({"inputResponses": responses} if responses else {})
+
+    async def _send(
+        self, method: str, params: JsonObject, log_level: str | None = None
+    ) -> JsonObject:
+        self._requests += 1
+        try:
+            link = await self.link()
+            try:
+                result = await self._send_on(link, method, params, log_level)
+            except SessionExpired:
+                self._owner.reconnect(link)
+                result = await self._send_on(await self.link(), method, params, log_level)
+        finally:
+            self._requests -= 1
+            self.used_at = anyio.current_time()
+        if method not in LISTS:
+            self._owner.worked()
+        return result
+
+    async def _send_on(
+        self, link: Link, method: str, params: JsonObject, log_level: str | None
+    ) -> JsonObject:
+        schema = None
+        if link.new and log_level is not None:
+            params = protocol.with_meta(params, {LOG_LEVEL_META_KEY: log_level})
+        if link.new and method == "tools/call" and self.config.url is not None:
+            try:
+                schema = (await self.tools()).get(params["name"], {}).get("inputSchema")
+            except UpstreamError as error:
+                raise NotSent(str(error)) from None
+        return await link.request(method, params, self.config.timeout, schema)
+
+    async def _all_pages(self, method: str, field: str) -> JsonObject:
+        first = page = await self._send(method, {})
+        items = []
+        for _ in range(_MAX_PAGES):
+            listed = page.get(field)
+            items += [i for i in listed if isinstance(i, dict)] if isinstance(listed, list) else []
+            if not page.get("nextCursor"):
+                return {k: v for k, v in first.items() if k != "nextCursor"} | {field: items}
+            page = await self._send(method, {"cursor": page["nextCursor"]})
+        raise NotSent(f"the server `{self.name}` has more than {_MAX_PAGES} pages of {field}")
+
+    async def _connected(self, link: Link) -> None:
+        if self._missed:
+            for method in protocol.LIST_CHANGES:
+                if link.offers(method.split("/")[1]):
+                    self._notified(method, {})
+        self._missed = True
+        await self._set_log_level(link)
+        await self._subscriptions.maintain(link)
+
+    async def _set_log_level(self, link: Link) -> None:
+        if self._log_level is not None and not link.new and link.offers("logging"):
+            with suppress(UpstreamError):
+                await link.request(
+                    "logging/setLevel", {"level": self._log_level}, self.config.timeout
+                )
+
+    def _notified(self, method: str, params: JsonObject) -> None:
+        if method == ACKNOWLEDGED:
+            self._subscriptions.acknowledge()
+            return
+        if method == protocol.TOOLS_CHANGED:
+            self._tool_changes += 1
+        if method in protocol.LIST_CHANGES or method == protocol.RESOURCE_UPDATED:
+            self._on_change(self.name)
+        self.audience.notify(method, params)
