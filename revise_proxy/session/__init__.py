@@ -1,0 +1,10 @@
+"""A session joins the core, the conversation, the model pool and the MCP servers.
+
+`Session` is a record of parts. What can be done with one is a function, in the module
+named for that job:
+
+    relay            one model request, from arrival to the end of its response
+    calls            one MCP call; `reads`, `writes` and `own_tools` take it from there
+    corrections      what the user asks for: revisions, verdicts and commits
+    views, receipts  what the user is shown
+"""

@@ -1,0 +1,143 @@
+"""What the proxy itself answers to an MCP call."""
+
+from revise_proxy.conversation import notices, rewrite
+from revise_proxy.conversation.notices import TAG
+from revise_proxy.conversation.records import Told
+from revise_proxy.core.effects import Effect, State
+from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.revisions import Op
+from revise_proxy.core.values import JsonObject
+from revise_proxy.session.session import Session
+from revise_proxy.tools.protocol import with_meta
+
+EFFECT_META = "revise-proxy/effect"
+
+_LISTED = 5
+_FENCED = (Cause.STALE, Cause.STOPPED)
+
+
+def text(message: str) -> JsonObject:
+    return {"content": [{"type": "text", "text": message}]}
+
+
+def error(message: str) -> JsonObject:
+    return text(f"{TAG} {message}") | {"isError": True}
+
+
+CANCELLED = error(
+    "The user stopped this call. If it was a write, it may have happened all the same."
+)
+
+
+def with_text(result: JsonObject, message: str) -> JsonObject:
+    return result | {"content": [*(result.get("content") or ()), {"type": "text", "text": message}]}
+
+
+def of_effect(session: Session, effect: Effect, repeated: bool) -> JsonObject:
+    if effect.state is State.APPLIED:
+        note = f"{TAG} This is the result of {effect.id}, the same call. It was not made twice."
+        answer = with_text(effect.result or {}, note)
+    elif session.ledger.gate.awaits_approval(effect):
+        # A caller that needs the result must not take this for it.
+        say = text if effect.write.kind == "staged" else _failure
+        answer = say(
+            f"{TAG} Not run. {effect.id} waits for the user's approval "
+            f"(`revise-proxy keep {effect.id}`). Tell them so, and go on without it."
+        )
+    elif effect.state is State.STAGED:
+        answer = text(_staged(session, effect, repeated))
+    elif effect.state is State.IN_DOUBT:
+        answer = error(
+            f"{effect.id} may or may not have happened: {effect.reason}. Do not repeat it. "
+            f"The user settles it with `revise-proxy keep {effect.id}` or `drop {effect.id}`."
+        )
+    else:
+        answer = error(f"{effect.id} is {effect.state}: {effect.reason}")
+    return with_meta(answer, {EFFECT_META: {"id": effect.id, "state": effect.state.value}})
+
+
+async def refusal(session: Session, refused: Refused) -> JsonObject:
+    parts = [f"Refused, and not run: {refused}."]
+    if session.transcript.mcp_alone:
+        fenced = refused.cause in _FENCED
+        parts += await news(session, since=session.transcript.known_version if fenced else None)
+    elif refused.cause is Cause.STALE:
+        parts.append("The user's correction follows. Call again only if it is still wanted.")
+    meta = {"refused": refused.cause.value, "token": session.token}
+    return with_meta(error("\n".join(parts)), {EFFECT_META: meta})
+
+
+async def with_news(session: Session, result: JsonObject) -> JsonObject:
+    """With no model route, an answer to a call is our only way to tell the agent anything."""
+    told = await news(session)
+    return with_text(result, "\n".join(told)) if told else result
+
+
+async def news(session: Session, since: int | None = None) -> list[str]:
+    """What the agent has not been told, and again any revision after `since`."""
+    ledger, transcript = session.ledger, session.transcript
+    if since is None and transcript.told == Told(ledger.version, len(ledger.effects.changes)):
+        return []
+    async with session.runtime.step() as step:
+        revisions = ledger.revisions.since(transcript.told.version if since is None else since)
+        parts = [notices.of_revision(r) for r in revisions if r.delta or not r.exact]
+        effects = rewrite.unreported(ledger, transcript) + (ledger.gate.held() if parts else [])
+        parts.append(notices.of_effects(ledger.gate, effects, session.token) or "")
+        unresolved = any(r.delta for r in ledger.revisions.since(transcript.known_version))
+        if any(parts) and unresolved and ledger.revisions.stopped_at is None:
+            parts.append(
+                "Every write is refused until you confirm that you have read this, with "
+                f'revise_resolve(token="{session.token}").'
+            )
+        step.note(Told(ledger.version, len(ledger.effects.changes)))
+    return [part for part in parts if part]
+
+
+def has_undelivered(session: Session) -> bool:
+    unseen = session.ledger.revisions.since(session.transcript.told.version)
+    return any(revision.op is not Op.CONTROL and not revision.exact for revision in unseen)
+
+
+def not_yet_visible(staged: list[Effect]) -> str:
+    listed = "\n".join(f"- {notices.describe(effect)}" for effect in staged[-_LISTED:])
+    more = f"\n- and {len(staged) - _LISTED} earlier ones" if len(staged) > _LISTED else ""
+    return (
+        f"{TAG} This result does not show these staged calls, which have not run:\n{listed}{more}"
+    )
+
+
+def _failure(message: str) -> JsonObject:
+    return text(message) | {"isError": True}
+
+
+def _staged(session: Session, effect: Effect, repeated: bool) -> str:
+    lead = "Already staged" if repeated else "Staged"
+    parts = [f"{TAG} {lead} as {effect.id}. It has not run yet. {_when_sent(session)}"]
+    if blocking := session.ledger.gate.blocking_parents(effect):
+        parts.append(f"It cannot be sent before {', '.join(map(str, blocking))} is settled.")
+    twins = [
+        other
+        for other in session.ledger.effects.staged
+        if other is not effect
+        and (other.write.server, other.write.tool) == (effect.write.server, effect.write.tool)
+        and effect.write.edge_to(other.write)
+    ]
+    if twins and not repeated:
+        parts.append(
+            f"{notices.describe(twins[-1])} is staged too. If this call replaces it, withdraw it "
+            f'with revise_resolve(token="{session.token}", drop=["{twins[-1].id}"]).'
+        )
+    return "\n".join(parts)
+
+
+def _when_sent(session: Session) -> str:
+    config = session.config
+    if config.commit == "manual":
+        return "It is sent only when the user runs `revise-proxy commit`."
+    if not session.transcript.mcp_alone:
+        return "It is sent when your turn ends, or now if you call revise_commit."
+    idle = config.commit_after_idle
+    otherwise = f", or after {idle:g} s with no call" if idle else ""
+    return (
+        f"It is sent when you call revise_commit, which you must do before you finish{otherwise}."
+    )

@@ -1,0 +1,99 @@
+"""Reads that need not be made twice: those still running, and those that a rule lets us keep."""
+
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import anyio
+
+from revise_proxy.core.effects import Write
+from revise_proxy.core.selectors import Selector, any_overlap
+from revise_proxy.core.values import JsonObject
+
+_MAX_ENTRIES = 1000
+
+
+@dataclass(frozen=True, slots=True)
+class ReadCall:
+    identity: str  # of the session, the server, the tool and the arguments
+    server: str
+    reads: tuple[Selector, ...]
+    version: int
+    keep_for: float | None
+
+    def overlaps(self, write: Write) -> bool:
+        # A write to somewhere on the server may reach what it reads through another artifact.
+        return Selector(self.server) in write.writes or any_overlap(self.reads, write.writes)
+
+
+@dataclass(slots=True, eq=False)
+class _Entry:
+    call: ReadCall
+    done: anyio.Event = field(default_factory=anyio.Event)
+    result: JsonObject | None = None
+    expires: float = float("inf")
+
+
+class ReadCache:
+    """One for the whole proxy, so that any session's write reaches every session's entries."""
+
+    def __init__(self) -> None:
+        self._entries: dict[str, _Entry] = {}
+        self._writes: list[Write] = []
+
+    async def read(
+        self, call: ReadCall, fetch: Callable[[], Awaitable[JsonObject]]
+    ) -> tuple[JsonObject, bool]:
+        """The result, and whether it was reused."""
+        while (known := self._usable(call)) is not None:
+            await known.done.wait()
+            if known.result is not None:
+                return known.result, True
+        entry = _Entry(call)
+        if not any(call.overlaps(write) for write in self._writes):
+            self._add(entry)
+        try:
+            result = await fetch()
+            still_listed = self._entries.get(call.identity) is entry
+            if still_listed and not result.get("isError") and "resultType" not in result:
+                entry.result = result
+                entry.expires = anyio.current_time() + (call.keep_for or 0)
+            return result, False
+        finally:
+            entry.done.set()
+            if entry.result is None or not call.keep_for:
+                self._forget(lambda other: other is entry)
+
+    @contextmanager
+    def writing(self, write: Write) -> Iterator[None]:
+        """While a write or its undo runs, nothing that it overlaps is kept or joined."""
+        self._forget(lambda entry: entry.call.overlaps(write))
+        self._writes.append(write)
+        try:
+            yield
+        finally:
+            self._writes.remove(write)
+
+    def forget_server(self, server: str) -> None:
+        self._forget(lambda entry: entry.call.server == server)
+
+    def clear(self) -> None:
+        self._entries.clear()
+
+    def _usable(self, call: ReadCall) -> _Entry | None:
+        entry = self._entries.get(call.identity)
+        if entry is None or entry.expires <= anyio.current_time():
+            return None
+        # With no `cache:`, equal calls are each meant, unless a correction made one repeat.
+        return entry if call.keep_for or entry.call.version < call.version else None
+
+    def _add(self, entry: _Entry) -> None:
+        if len(self._entries) >= _MAX_ENTRIES or entry.call.keep_for:
+            now = anyio.current_time()
+            self._forget(lambda other: other.expires <= now)
+        if len(self._entries) >= _MAX_ENTRIES:
+            del self._entries[next(iter(self._entries))]
+        self._entries[entry.call.identity] = entry
+
+    def _forget(self, condition: Callable[[_Entry], bool]) -> None:
+        self._entries = {key: entry for key, entry in self._entries.items() if not condition(entry)}

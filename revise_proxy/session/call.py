@@ -1,0 +1,30 @@
+from dataclasses import dataclass
+
+from revise_proxy.core.values import JsonObject
+from revise_proxy.policy.matching import Match
+from revise_proxy.tools.protocol import Peer
+from revise_proxy.tools.upstream import Upstream
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """One `tools/call`, with the rule that applies to it."""
+
+    upstream: Upstream
+    definition: JsonObject  # the tool, as its server lists it
+    listed_as: str  # the name that the client used
+    params: JsonObject  # with the server's own name for the tool
+    peer: Peer
+    match: Match
+
+    @property
+    def server(self) -> str:
+        return self.upstream.name
+
+    @property
+    def tool(self) -> str:
+        return str(self.params["name"])
+
+    @property
+    def arguments(self) -> JsonObject:
+        return self.params.get("arguments") or {}

@@ -1,0 +1,71 @@
+"""The certificates of a turn's requests and calls.
+
+A prompt holds the whole of its thread, so a request inherits the reads of the one before
+it, and a write those of the request that chose it. Validity then follows from an
+attempt's own reads. That is what lets a conversation go on after a correction, on top of
+work that the correction has put out of date. Parents are kept as a label, to be shown.
+"""
+
+from dataclasses import replace
+
+from revise_proxy.conversation.classify import Arrival, Hints
+from revise_proxy.conversation.history import History
+from revise_proxy.conversation.outstanding import OutstandingCall
+from revise_proxy.core.certificate import Certificate, Mode
+from revise_proxy.core.revisions import INSTRUCTIONS
+from revise_proxy.core.selectors import Selector, Use
+from revise_proxy.core.values import JsonObject
+from revise_proxy.session.session import Session
+
+_INSTRUCTIONS = Selector(INSTRUCTIONS, use=Use.CONTROL)
+
+
+def of_request(
+    session: Session, history: History, arrival: Arrival, hints: Hints
+) -> tuple[Certificate, JsonObject]:
+    ledger, transcript = session.ledger, session.transcript
+    labels = {"kind": "model", "turn": transcript.turn, "thread": arrival.thread}
+    if not arrival.follows_instructions:
+        return Certificate(ledger.version), labels
+
+    if hints.reads is None:
+        certificate = _undeclared(session, ledger.version)
+    else:
+        certificate = Certificate(ledger.version, (_INSTRUCTIONS, *hints.reads))
+    parents = []
+    if (previous := _previous_request(session, history)) is not None:
+        certificate = with_reads(certificate, ledger.attempts[previous].certificate)
+        parents.append(previous)
+    answered = history.answered_calls
+    parents += [
+        c.attempt for c in transcript.outstanding.calls if c.attempt and c.call.id in answered
+    ]
+    return certificate, labels | {"parents": parents}
+
+
+def of_decision(session: Session, released: OutstandingCall | None) -> Certificate:
+    """What the agent knew when it chose a call. Where that is uncertain, the least it can be."""
+    if released is not None:
+        return session.ledger.attempts[released.request].certificate
+    oldest = session.transcript.outstanding.oldest()
+    return _undeclared(
+        session, session.transcript.known_version if oldest is None else oldest.version
+    )
+
+
+def with_reads(certificate: Certificate, other: Certificate) -> Certificate:
+    reads = tuple(dict.fromkeys(certificate.reads + other.reads))
+    mode = max(certificate.mode, other.mode, key=list(Mode).index)
+    return replace(certificate, reads=reads, mode=mode)
+
+
+def _undeclared(session: Session, version: int) -> Certificate:
+    artifacts = [Selector(name) for name in session.ledger.revisions.typed_artifacts]
+    mode = Mode.COARSE if artifacts else Mode.COMPLETE
+    return Certificate(version, (_INSTRUCTIONS, *artifacts), mode=mode)
+
+
+def _previous_request(session: Session, history: History) -> str | None:
+    replies, last_answer = session.transcript.replies, history.last_answer
+    earlier = (anchor for at, anchor in reversed(history.anchors.items()) if at < last_answer)
+    return next((replies[anchor] for anchor in earlier if anchor in replies), None)

@@ -1,0 +1,111 @@
+"""Every session of one proxy, and the life of what they share."""
+
+import re
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, closing
+from typing import get_args
+
+import anyio
+
+from revise_proxy.config.keys import Keys
+from revise_proxy.config.load import Settings
+from revise_proxy.conversation.records import Record
+from revise_proxy.conversation.transcript import Transcript
+from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.events import Event
+from revise_proxy.core.ledger import Ledger
+from revise_proxy.journal.journal import Journal
+from revise_proxy.journal.store import Store
+from revise_proxy.models.pool import open_pool
+from revise_proxy.models.replicas import Affinity
+from revise_proxy.runtime.backlog import Backlog
+from revise_proxy.runtime.runtime import Runtime
+from revise_proxy.session.cache import ReadCache
+from revise_proxy.session.review import Reviewer
+from revise_proxy.session.sender import McpSender
+from revise_proxy.session.services import Services
+from revise_proxy.session.session import Session
+from revise_proxy.tools.servers import Servers
+
+DEFAULT_SESSION = "default"
+
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.:@-]{0,127}")
+_DRAIN_SECONDS = 10
+
+
+class Registry:
+    def __init__(self, services: Services, journal: Journal) -> None:
+        self.services = services
+        self.journal = journal
+        self._sessions: dict[str, Session] = {}
+
+    def __iter__(self) -> Iterator[Session]:
+        return iter(list(self._sessions.values()))
+
+    def find(self, name: str) -> Session:
+        if name not in self._sessions:
+            known = ", ".join(list(self._sessions)[-10:]) or "none yet"
+            raise Refused(Cause.NOT_FOUND, f"there is no session {name!r} (sessions: {known})")
+        return self._sessions[name]
+
+    def open(self, name: str) -> Session:
+        """Find the session, or begin it."""
+        if name not in self._sessions:
+            if not _NAME.fullmatch(name):
+                raise Refused(
+                    Cause.INVALID,
+                    f"{name!r} cannot name a session: use up to 128 letters, digits and `_.:@-`",
+                )
+            self._sessions[name] = self._assemble(name)
+        return self._sessions[name]
+
+    async def recover(self) -> None:
+        for name in await self.journal.sessions():
+            await self.open(name).runtime.replay(await self.journal.events(name))
+
+    def _assemble(self, name: str) -> Session:
+        services = self.services
+        ledger, transcript, affinity = Ledger(), Transcript(), Affinity()
+        sender = McpSender(name, services, ledger.gate)
+        runtime = Runtime(
+            ledger,
+            Backlog(name, self.journal, services.tasks),
+            services.tasks,
+            sender,
+            [transcript],
+        )
+        runtime.judge = reviewer = Reviewer(services, runtime, transcript, affinity)
+        return Session(name, services, runtime, transcript, reviewer, sender, affinity)
+
+
+@asynccontextmanager
+async def open_registry(settings: Settings, keys: Keys) -> AsyncIterator[Registry]:
+    with closing(await anyio.to_thread.run_sync(Store, settings.home.journal)) as store:
+        journal = Journal(store, [*get_args(Event), *get_args(Record)])
+        async with (
+            open_pool(settings.config.model) as pool,
+            anyio.create_task_group() as tasks,
+        ):
+            cache = ReadCache()
+            servers = Servers(settings.servers, settings.home.folder, tasks, cache.forget_server)
+            registry = Registry(Services(settings, keys, pool, servers, cache, tasks), journal)
+            await registry.recover()
+            tasks.start_soon(servers.stop_idle_ones)
+            try:
+                yield registry
+            finally:
+                await _wind_down(registry)
+            tasks.cancel_scope.cancel()
+
+
+async def _wind_down(registry: Registry) -> None:
+    registry.services.stopping = True
+    with anyio.move_on_after(_DRAIN_SECONDS, shield=True):
+        for session in registry:
+            session.reviewer.cancel()
+        for session in registry:
+            await session.reviewer.settled()
+            await session.runtime.drain()
+        await registry.services.pool.aborts_done()
+    for session in registry:
+        await session.runtime.backlog.flush()

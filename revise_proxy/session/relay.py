@@ -1,0 +1,228 @@
+"""One model request: ask, and ask again for as long as the user's word overtakes the answer."""
+
+from dataclasses import replace
+
+from revise_proxy.conversation import notices, rewrite
+from revise_proxy.conversation.classify import Arrival, Hints
+from revise_proxy.conversation.history import History
+from revise_proxy.conversation.records import Answered, Asked, Closing, Placed, Released, Trimmed
+from revise_proxy.conversation.transcript import MAIN
+from revise_proxy.core.attempts import Attempt, Phase
+from revise_proxy.core.events import Labelled, Started
+from revise_proxy.models.codec import Cut, Ending, Message, Prompt, Reply, Response, Role
+from revise_proxy.models.generation import ModelRequest
+from revise_proxy.runtime.commit import commit, due
+from revise_proxy.runtime.runtime import Step
+from revise_proxy.session import lines, provenance, turns
+from revise_proxy.session.attempts import Client, finish, generate, next_attempt, running
+from revise_proxy.session.session import OpenRequest, Session
+
+
+class Relay:
+    def __init__(
+        self,
+        session: Session,
+        request: ModelRequest,
+        prompt: Prompt,
+        hints: Hints,
+        response: Response,
+        client: Client,
+    ) -> None:
+        self._session = session
+        self._request = request
+        self._prompt = prompt
+        self._hints = hints
+        self._response = response
+        self._client = client
+        self._runtime, self._ledger = session.runtime, session.ledger
+        self._history = History(prompt.messages)
+        self._arrival = Arrival(MAIN)
+        self._open = OpenRequest(MAIN)
+        self._announced: int | None = None  # revisions up to here need no line in this response
+        self._cut = Cut()
+        self._commit_failed = False
+
+    async def run(self) -> None:
+        await self._arrive()
+        try:
+            ended = await self._resume_close()
+            while not ended:
+                ended = await self._try_to_answer()
+        finally:
+            self._session.requests.remove(self._open)
+
+    async def _arrive(self) -> None:
+        session = self._session
+        async with self._runtime.step() as step:
+            arrival = turns.place_request(
+                session, self._history, self._prompt.has_tools, self._hints
+            )
+            if arrival.thread == MAIN:
+                if arrival.text is not None or session.reviewer.last_request is None:
+                    session.reviewer.last_request = self._upstream_request()
+                await turns.hear(session, step, self._history, arrival)
+                session.reviewer.catch_up()
+            for earlier in session.requests:
+                earlier.latest &= earlier.thread != arrival.thread
+            self._arrival, self._open = arrival, OpenRequest(arrival.thread)
+            session.requests.append(self._open)
+
+    async def _try_to_answer(self) -> bool:
+        """Make one upstream request. False means that the response goes on with another."""
+        version = self._ledger.version
+        if self._arrival.follows_instructions:
+            if line := self._reason_to_yield():
+                await self._client.send(self._response.finish_with(self._paragraph(line).rstrip()))
+                return True
+            await self._session.reviewer.settled()
+            await self._announce(version)
+
+        async with self._runtime.step() as step:
+            if self._ledger.version != version:
+                return False  # the newer revision's review comes first
+            attempt, request = self._start(step)
+
+        async with running(self._runtime, attempt.id):
+            reply = await self._generate(attempt, request)
+            async with self._runtime.step() as step:
+                if reply is None or not finish(step, attempt.id, reply):
+                    step.note(Labelled(attempt.id, {"discarded": self._response.buffered_calls}))
+                    return False
+                thread, tail = self._arrival.thread, self._history.tail
+                step.note(Released(attempt.id, thread, version, tail, reply.calls))
+                closes = thread == MAIN and self._open.latest and reply.ending is Ending.ANSWERED
+                closing = await self._begin_close(step, attempt, reply) if closes else None
+        if closing is None:
+            await self._client.send(self._response.finish())
+            return True
+        return await self._close(closing)
+
+    def _reason_to_yield(self) -> str | None:
+        if self._ledger.revisions.stopped_at is not None:
+            return lines.STOPPED
+        return lines.SUPERSEDED if self._open.superseded else None
+
+    async def _announce(self, version: int) -> None:
+        """Show the receipt in a stream that a revision has cut into."""
+        since, self._announced = self._announced, version
+        if since is not None and self._response.streams:
+            for revision in self._ledger.revisions.since(since)[: version - since]:
+                if revision.delta or revision.text:
+                    await self._say(lines.receipt(self._session, revision))
+
+    def _start(self, step: Step) -> tuple[Attempt, ModelRequest]:
+        session, history, thread = self._session, self._history, self._arrival.thread
+        attempt = next_attempt(self._ledger)
+        certificate, labels = provenance.of_request(session, history, self._arrival, self._hints)
+        if self._arrival.follows_instructions:
+            for record in rewrite.new_text(
+                self._ledger, session.transcript, history, thread, certificate.reads, session.token
+            ):
+                step.note(record)
+        step.note(Started(attempt, certificate, labels))
+        answered = history.answered_calls & session.transcript.outstanding.ids
+        step.note(Asked(attempt, thread, certificate.version, tuple(answered)))
+        self._note_cut(step, self._response.shown)
+
+        request = self._upstream_request()
+        if thread == MAIN:
+            session.reviewer.last_request = request
+        return self._ledger.attempts[attempt], request
+
+    def _upstream_request(self) -> ModelRequest:
+        edits = rewrite.edits_for(self._session.transcript, self._history)
+        edits.inline = self._session.services.pool.config.corrections == "inline"
+        return replace(self._request, body=self._prompt.edited(edits))
+
+    async def _generate(self, attempt: Attempt, request: ModelRequest) -> Reply | None:
+        session = self._session
+        with self._runtime.cancellable(attempt.id):
+            return await generate(
+                session.services.pool,
+                self._runtime,
+                attempt.id,
+                request,
+                session.affinity,
+                self._response,
+                self._client,
+            )
+        return None
+
+    async def _begin_close(self, step: Step, attempt: Attempt, reply: Reply) -> Closing:
+        """In the step that accepts a final answer, fix what its commit will cover."""
+        commits = self._session.config.commit == "turn" and not self._commit_failed
+        commits = commits and not rewrite.undelivered(self._ledger, attempt.certificate)
+        effects = tuple(effect.id for effect in due(self._runtime)) if commits else ()
+        version = attempt.certificate.version
+        closing = Closing(self._history.tail, attempt.id, version, reply.text, effects)
+        if effects:
+            step.note(closing)  # on disk before the first `Sending` is
+        return closing
+
+    async def _resume_close(self) -> bool:
+        """Answer the repeat of a request whose response was lost while its commit ran."""
+        closing = self._session.transcript.closing
+        here = (self._history.tail, self._ledger.version)
+        if (
+            closing is None
+            or self._arrival.thread != MAIN
+            or (closing.anchor, closing.version) != here
+        ):
+            return False
+        self._announced = closing.version
+        await self._client.send(self._response.replay(closing.text))
+        return await self._close(closing)
+
+    async def _close(self, closing: Closing) -> bool:
+        session, ledger = self._session, self._ledger
+        answer = ledger.attempts[closing.attempt]
+        effects = [ledger.effects[effect] for effect in closing.effects]
+        report = await commit(self._runtime, effects, lambda: answer.phase is Phase.ACCEPTED)
+
+        async with self._runtime.step() as step:
+            goes_on = bool(report.failure) or rewrite.undelivered(ledger, answer.certificate)
+            if goes_on:
+                self._place(step, f"answer-{answer.id}", Role.ASSISTANT, closing.text)
+            if report.failure:
+                failure = notices.of_failed_commit(report.failure)
+                self._place(step, f"failure-{answer.id}", Role.USER, failure)
+            if not goes_on and not (session.config.commit == "manual" and ledger.effects.staged):
+                turns.close_turn(session, step)
+        if goes_on:
+            self._response.keep_leg()
+            self._commit_failed |= bool(report.failure)
+            await self._say(lines.commit_failed(report.failure) if report.failure else "")
+            return False
+
+        await self._mention_loose_ends()
+        await self._client.send(self._response.finish())
+        if session.transcript.closing is not None:
+            await self._runtime.note(Answered())
+        return True
+
+    async def _mention_loose_ends(self) -> None:
+        if self._response.annotated and (line := lines.loose_ends(self._session)):
+            async with self._runtime.step() as step:
+                self._note_cut(step, replace(self._cut, after=line))
+            self._response.keep_leg()
+            await self._client.send(self._response.say(self._paragraph(line).rstrip()))
+
+    async def _say(self, line: str) -> None:
+        """Put a line of the proxy's own, or just a break, between two legs."""
+        if self._response.annotated and (text := self._paragraph(line)):
+            await self._client.send(self._response.say(text))
+            self._response.keep_leg()
+
+    def _paragraph(self, line: str) -> str:
+        shown = self._response.shown.before
+        lead = "\n\n" if shown and not shown.endswith("\n\n") else ""
+        return f"{lead}{line}\n\n" if line else lead
+
+    def _place(self, step: Step, notice: str, role: Role, text: str) -> None:
+        if text:
+            step.note(Placed(notice, self._history.tail, Message(role, text)))
+
+    def _note_cut(self, step: Step, cut: Cut) -> None:
+        if cut != self._cut:
+            self._cut = cut
+            step.note(Trimmed(self._history.tail, cut))

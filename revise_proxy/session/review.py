@@ -1,0 +1,158 @@
+"""The review: finds a verdict for held effects, or leaves them held and says why."""
+
+import json
+import re
+from dataclasses import dataclass, field, replace
+
+import anyio
+
+from revise_proxy.conversation import notices
+from revise_proxy.conversation.transcript import Transcript
+from revise_proxy.core.certificate import Certificate
+from revise_proxy.core.commands import AskVerdict
+from revise_proxy.core.effects import Decider, Effect
+from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.events import Judged, Started
+from revise_proxy.core.revisions import Op
+from revise_proxy.models.codec import ModelError
+from revise_proxy.models.generation import ModelRequest
+from revise_proxy.models.replicas import Affinity
+from revise_proxy.runtime.runtime import Runtime
+from revise_proxy.session.attempts import finish, generate, next_attempt, running
+from revise_proxy.session.services import Services
+
+PURPOSE_HEADER = "x-revise-purpose"
+
+
+class NoVerdict(Exception):
+    pass
+
+
+@dataclass(slots=True)
+class Review:
+    version: int
+    scope: anyio.CancelScope = field(default_factory=anyio.CancelScope)
+    over: anyio.Event = field(default_factory=anyio.Event)
+    problem: str | None = None
+
+
+class Reviewer:
+    def __init__(
+        self, services: Services, runtime: Runtime, transcript: Transcript, affinity: Affinity
+    ) -> None:
+        self.latest: Review | None = None
+        # The review extends it, so that its prompt is already in the replica's cache.
+        self.last_request: ModelRequest | None = None
+        self._services = services
+        self._runtime = runtime
+        self._ledger = runtime.ledger
+        self._transcript = transcript
+        self._affinity = affinity
+
+    @property
+    def running(self) -> bool:
+        return self.latest is not None and not self.latest.over.is_set()
+
+    def ask(self, question: AskVerdict) -> None:
+        self.cancel()
+        mode = self._services.settings.config.review
+        if mode == "drop" or (mode == "model" and self.last_request is not None):
+            self.latest = Review(question.version)
+            self._services.tasks.start_soon(self._run, self.latest, mode == "drop")
+
+    def catch_up(self) -> None:
+        """Review what a restart left unjudged, now that there is a request to extend."""
+        if self.latest is None and self._ledger.version and (held := self._held()):
+            self.ask(AskVerdict(self._ledger.version, tuple(effect.id for effect in held)))
+
+    def cancel(self) -> None:
+        if self.latest is not None:
+            self.latest.scope.cancel()
+
+    async def settled(self) -> None:
+        """Wait for the verdict and its undos, but not for ever."""
+        with anyio.move_on_after(self._services.settings.config.review_timeout) as patience:
+            while self.latest is not None and self.running:
+                await self.latest.over.wait()
+            await self._runtime.undone()
+        if patience.cancelled_caught and self.latest is not None and self.running:
+            self.latest.problem = "it ran out of time"
+            self.cancel()
+
+    async def _run(self, review: Review, drop_all: bool) -> None:
+        seconds = self._services.settings.config.review_timeout
+        try:
+            with review.scope, anyio.fail_after(seconds):
+                async with anyio.create_task_group() as race:
+                    race.start_soon(self._cancel_when_moot, race.cancel_scope)
+                    review.problem = await self._judge(drop_all)
+                    race.cancel_scope.cancel()
+        except TimeoutError:
+            review.problem = "it ran out of time"
+        finally:
+            review.over.set()
+
+    async def _cancel_when_moot(self, scope: anyio.CancelScope) -> None:
+        await self._runtime.until(lambda: not self._held())
+        scope.cancel()
+
+    async def _judge(self, drop_all: bool) -> str | None:
+        while held := self._held():
+            ids = tuple(effect.id for effect in held)
+            try:
+                if drop_all:
+                    verdict = Judged(Decider.EVIDENCE, self._ledger.version, drop=ids)
+                else:
+                    verdict = await self._ask_model(held)
+                await anyio.lowlevel.checkpoint_if_cancelled()
+                await self._runtime.record(verdict)
+            except (NoVerdict, ModelError, Refused) as error:
+                # An addition moves the version on without asking for a review of its own.
+                if isinstance(error, Refused) and error.cause is Cause.WRONG_VERSION:
+                    continue
+                return str(error)
+            unjudged = [e for e in ids if e not in verdict.keep + verdict.drop]
+            return f"the model gave no verdict on {', '.join(unjudged)}" if unjudged else None
+        return None
+
+    def _held(self) -> list[Effect]:
+        return [] if self._ledger.revisions.stopped_at is not None else self._ledger.gate.held()
+
+    async def _ask_model(self, held: list[Effect]) -> Judged:
+        ledger, last = self._ledger, self.last_request
+        assert last is not None
+        version = ledger.version
+        seen = min(max(ledger.attempts[e.attempt].certificate.version, e.kept_at) for e in held)
+        revisions = [r for r in ledger.revisions.since(seen) if r.delta or r.op is Op.APPEND]
+        question = notices.review_question(ledger.gate, revisions, held)
+        inline = self._services.pool.config.corrections == "inline"
+        body = last.api.question(last.body, question, inline)
+        request = replace(last, body=body, headers={**last.headers, PURPOSE_HEADER: "review"})
+        response = last.api.parse(body).response()
+
+        async with self._runtime.step() as step:
+            attempt = next_attempt(ledger)
+            labels = {"kind": "review", "turn": self._transcript.turn}
+            step.note(Started(attempt, Certificate(version), labels))
+        async with running(self._runtime, attempt):
+            pool = self._services.pool
+            reply = await generate(pool, self._runtime, attempt, request, self._affinity, response)
+            async with self._runtime.step() as step:
+                finish(step, attempt, reply)
+        keep, drop = read_verdict(reply.text, {effect.id for effect in held})
+        return Judged(Decider.MODEL, version, keep, drop)
+
+
+def read_verdict(text: str, held: set[str]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The ids kept and dropped in a model's answer. One that is in both lists is in neither."""
+    answer = text.rpartition("</think>")[2]
+    for candidate in reversed(re.findall(r"\{[^{}]*\}", answer)):
+        try:
+            verdict = json.loads(candidate)
+        except (ValueError, RecursionError):
+            continue
+        lists = [verdict.get(name, []) for name in ("keep", "drop")]
+        if verdict.keys() & {"keep", "drop"} and all(isinstance(ids, list) for ids in lists):
+            keep, drop = ({str(item) for item in ids} & held for ids in lists)
+            return tuple(sorted(keep - drop)), tuple(sorted(drop - keep))
+    raise NoVerdict(f"the model's answer was not a verdict: {notices.shorten(answer, 80)!r}")

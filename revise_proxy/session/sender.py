@@ -1,0 +1,119 @@
+"""Sends effects, and their undos, to MCP servers, and says what is known of the outcome."""
+
+import json
+from dataclasses import dataclass, field
+
+import anyio
+
+from revise_proxy.conversation.notices import result_text, shorten
+from revise_proxy.core.effects import Effect, Trigger
+from revise_proxy.core.gate import Gate
+from revise_proxy.core.values import JsonObject
+from revise_proxy.policy.footprint import tool_names
+from revise_proxy.policy.rules import UndoRule
+from revise_proxy.policy.undo import CannotUndo, undo_arguments
+from revise_proxy.runtime.ports import Outcome
+from revise_proxy.session.services import Services
+from revise_proxy.tools.errors import Lost, UpstreamError
+from revise_proxy.tools.protocol import Peer, needs_input
+from revise_proxy.tools.upstream import Upstream
+
+_JOURNALLED_RESULT_BYTES = 64 * 1024
+_REASON_LIMIT = 1000
+
+
+@dataclass(slots=True)
+class Waiting:
+    """A client that waits for an effect's result, which it gets whole."""
+
+    peer: Peer
+    params: JsonObject
+    scope: anyio.CancelScope = field(default_factory=anyio.CancelScope)
+    answer: JsonObject | UpstreamError | None = None
+
+
+class McpSender:
+    def __init__(self, session: str, services: Services, gate: Gate) -> None:
+        self.waiting: dict[str, Waiting] = {}
+        # A server may hold state for its connection, so an effect goes back the way that it came.
+        self.came_through: dict[str, Upstream] = {}
+        self._session = session
+        self._services = services
+        self._gate = gate
+
+    async def send(self, effect: Effect) -> Outcome:
+        write = effect.write
+        waiting = self.waiting.pop(effect.id, None)
+        if waiting is None:
+            if objection := self._objection(effect):
+                return Outcome(Trigger.FAIL, reason=objection)
+            params = {**write.delivery.get("params", {}), "arguments": write.arguments}
+            answer = await self._call(effect, params | {"name": write.tool})
+        else:
+            answer = Lost("it was cancelled, but the server may have run it all the same")
+            with waiting.scope:
+                answer = await self._call(effect, waiting.params, waiting.peer)
+            waiting.answer = answer
+            if isinstance(answer, dict) and needs_input(answer):
+                return Outcome(Trigger.DEFER, reason="the server asked the client for input first")
+        return _outcome(answer, keep_whole="undo" in write.delivery)
+
+    async def undo(self, effect: Effect) -> Outcome:
+        write = effect.write
+        rule = UndoRule.model_validate(write.delivery["undo"])
+        if forbidden := self._gate.forbidding(tool_names(write.server, rule.tool)):
+            return Outcome(Trigger.FAIL, reason=f"its undo is forbidden by {forbidden!r}")
+        structured = (effect.result or {}).get("structuredContent")
+        try:
+            arguments = undo_arguments(
+                rule, write.arguments, structured, result_text(effect.result)
+            )
+        except CannotUndo as error:
+            return Outcome(Trigger.FAIL, reason=str(error))
+        if arguments is None:
+            return Outcome(Trigger.SUCCEED, reason="it had changed nothing, so no undo was sent")
+        return _outcome(await self._call(effect, {"name": rule.tool, "arguments": arguments}))
+
+    async def _call(
+        self, effect: Effect, params: JsonObject, peer: Peer | None = None
+    ) -> JsonObject | UpstreamError:
+        try:
+            upstream = self.came_through.get(effect.id)
+            if upstream is None or upstream.retired:
+                upstream = self._services.servers.get(effect.write.server, self._session)
+            with self._services.cache.writing(effect.write):
+                return await upstream.request("tools/call", params, peer)
+        except UpstreamError as error:
+            return error
+
+    def _objection(self, effect: Effect) -> str | None:
+        """The policy may have become stricter since the call was staged."""
+        write, settings = effect.write, self._services.settings
+        if write.server not in settings.servers:
+            return f"not sent: the config no longer has a server `{write.server}`"
+        match = settings.policy(write.server).decide(write.tool, write.arguments)
+        if match.rule.effect == "deny":
+            return f"not sent: the policy now denies it ({match.source})"
+        if match.rule.approve and not effect.approved:
+            return (
+                f"not sent: it now needs approval, which `revise-proxy restore {effect.id}` gives"
+            )
+        return None
+
+
+def _outcome(answer: JsonObject | UpstreamError, keep_whole: bool = False) -> Outcome:
+    if isinstance(answer, Lost):
+        return Outcome(Trigger.LOSE, reason=str(answer))
+    if isinstance(answer, UpstreamError):
+        return Outcome(Trigger.FAIL, reason=shorten(str(answer), _REASON_LIMIT))
+    if needs_input(answer):
+        reason = "the server wants input that only a waiting client can give; make it `immediate`"
+        return Outcome(Trigger.FAIL, reason=reason)
+    text = result_text(answer)
+    if answer.get("isError"):
+        return Outcome(Trigger.FAIL, reason=shorten(text, _REASON_LIMIT) or "it returned an error")
+    if not keep_whole and len(json.dumps(answer)) > _JOURNALLED_RESULT_BYTES:
+        answer = {
+            "content": [{"type": "text", "text": shorten(text, _JOURNALLED_RESULT_BYTES // 4)}]
+        }
+    return Outcome(Trigger.SUCCEED, answer)

@@ -1,0 +1,56 @@
+import hmac
+from dataclasses import dataclass, field
+
+import anyio
+
+from revise_proxy.config.schema import Config
+from revise_proxy.conversation.transcript import Transcript
+from revise_proxy.core.ledger import Ledger
+from revise_proxy.models.replicas import Affinity
+from revise_proxy.runtime.runtime import Runtime
+from revise_proxy.session.review import Reviewer
+from revise_proxy.session.sender import McpSender
+from revise_proxy.session.services import Services
+
+
+@dataclass(slots=True, eq=False)
+class OpenRequest:
+    """A model request whose response has not ended."""
+
+    thread: str
+    superseded: bool = False  # a later request of its thread carried a correction
+    latest: bool = True
+
+
+@dataclass(slots=True, eq=False)
+class Session:
+    name: str
+    services: Services
+    runtime: Runtime
+    transcript: Transcript
+    reviewer: Reviewer
+    sender: McpSender
+    affinity: Affinity
+    requests: list[OpenRequest] = field(default_factory=list)
+    calls: set[anyio.CancelScope] = field(default_factory=set)  # running ones, for `stop` to end
+    idle_timer: anyio.CancelScope | None = None
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.runtime.ledger
+
+    @property
+    def config(self) -> Config:
+        return self.services.settings.config
+
+    @property
+    def has_work_ahead(self) -> bool:
+        """Whether something will yet happen in it without any request."""
+        timed = self.idle_timer is not None and not self.idle_timer.cancel_called
+        return timed or self.reviewer.running or self.ledger.interrupted
+
+    @property
+    def token(self) -> str:
+        """Proof that an agent has read about the latest revision, since only then is it shown."""
+        subject = f"{self.name}@{self.ledger.version}".encode()
+        return hmac.digest(self.services.keys.user.encode(), subject, "sha256").hex()[:8]

@@ -1,0 +1,144 @@
+"""A session as the control API gives it."""
+
+from revise_proxy.core.attempts import Attempt
+from revise_proxy.core.certificate import Mode
+from revise_proxy.core.effects import GONE, Effect, State
+from revise_proxy.core.plan import Action, Step
+from revise_proxy.core.revisions import Revision
+from revise_proxy.core.values import JsonObject
+from revise_proxy.session import turns
+from revise_proxy.session.session import Session
+
+
+def summary(session: Session) -> JsonObject:
+    ledger, replica = session.ledger, session.affinity.replica
+    return {
+        "id": session.name,
+        "version": ledger.version,
+        "turn": session.transcript.turn,
+        "turn_open": session.transcript.turn_open,
+        "active": turns.is_active(session),
+        "stopped": ledger.revisions.stopped_at is not None,
+        "forbidden": list(ledger.revisions.forbidden),
+        "replica": replica and str(replica),
+        "updated_at": session.runtime.updated_at,
+    }
+
+
+def whole(session: Session) -> JsonObject:
+    ledger = session.ledger
+    artifacts = ledger.revisions.artifacts
+    return summary(session) | {
+        "revisions": [_revision(revision) for revision in ledger.revisions.since(0)],
+        "attempts": [_attempt(attempt) for attempt in ledger.attempts.by_id.values()],
+        "effects": [effect(session, each) for each in ledger.effects.ordered],
+        "artifacts": {
+            name: {"version": artifacts[name].version, "value": artifacts[name].value}
+            for name in ledger.revisions.typed_artifacts
+        },
+    }
+
+
+def effect(session: Session, effect: Effect) -> JsonObject:
+    gate, write = session.ledger.gate, effect.write
+    why_held = gate.why_held(effect)
+    approval = "approval" if gate.awaits_approval(effect) else None
+    staged = effect.state is State.STAGED
+    rule = gate.forbidding(write.names) if staged else None
+    return {
+        "id": effect.id,
+        "server": write.server,
+        "tool": write.tool,
+        "arguments": write.arguments,
+        "kind": write.kind,
+        "state": effect.state,
+        "held_for": "verdict" if why_held else approval,
+        "decided_by": effect.decided_by,
+        "reason": why_held or effect.reason,
+        "forbidden_by": rule,
+        "waits_for": [p.id for p in gate.blocking_parents(effect)] if staged else [],
+        "attempt": effect.attempt,
+        "turn": session.ledger.attempts[effect.attempt].labels.get("turn"),
+        "reads": [str(path) for path in write.reads],
+        "writes": [str(path) for path in write.writes],
+    }
+
+
+def receipt(session: Session, revision: Revision) -> JsonObject:
+    ledger = session.ledger
+    plan = ledger.plans[revision.id]
+    effects = {ledger.effects[e].attempt: ledger.effects[e] for e in plan.effects}
+    at_large = session.transcript.at_large.get(revision.id, ())
+    return _revision(revision) | {
+        "scope": plan.scope,
+        "actions": [_action(session, step, effects.get(step.attempt)) for step in plan.steps],
+        "unsafe_effects": list(plan.unsafe_effects),
+        "effects": [effect(session, ledger.effects[each]) for each in plan.effects],
+        # Calls that left before the revision. One that comes back over MCP is refused; one that
+        # the agent runs itself is beyond our reach.
+        "released": [
+            {"id": known.call.id, "tool": known.call.name, "arguments": known.call.arguments}
+            for known in at_large
+            if known.attempt is None and known.request in plan.affected
+        ],
+        "review": _review(session, revision),
+    }
+
+
+def _revision(revision: Revision) -> JsonObject:
+    return {
+        "id": revision.id,
+        "version": revision.version,
+        "op": revision.op,
+        "artifact": revision.artifact,
+        "text": revision.text,
+        "about": [str(path) for path in revision.about],
+        "delta": [str(path) for path in revision.delta],
+        "forbid": revision.forbid,
+        "lift": revision.lift,
+    }
+
+
+def _attempt(attempt: Attempt) -> JsonObject:
+    certificate = attempt.certificate
+    coarse = attempt.labels.get("coarse") and certificate.mode is Mode.COMPLETE
+    return {
+        "id": attempt.id,
+        "parents": list(certificate.parents),
+        "usage": None,
+        **{name: value for name, value in attempt.labels.items() if name != "coarse"},
+        "state": attempt.phase,
+        "version": certificate.version,
+        "reads": [str(read) for read in certificate.reads],
+        "mode": Mode.COARSE if coarse else certificate.mode,
+        "started_at": attempt.started_at,
+        "finished_at": attempt.finished_at,
+    }
+
+
+def _action(session: Session, step: Step, effect: Effect | None) -> JsonObject:
+    labels = session.ledger.attempts[step.attempt].labels
+    action, reason = step.action, step.reason
+    if effect is not None and action is Action.RECOMPUTE:
+        # For a write, the evidence only opens the question, and a verdict may close it either way.
+        void = effect.state in GONE or effect.unwanted or session.ledger.gate.why_held(effect)
+        if effect.state is State.SENDING:
+            action, reason = Action.CONTINUE, f"{reason}, but {effect.id} had already started"
+        elif not void and effect.decided_by:
+            action, reason = Action.REUSE, f"{reason}; the {effect.decided_by} kept {effect.id}"
+        elif not void:
+            stands = "had already happened" if effect.state is State.APPLIED else "stands"
+            action, reason = Action.REUSE, f"{reason}, but {effect.id} {stands}"
+        elif effect.state in (State.STAGED, State.DROPPED):
+            action = Action.AVOID
+    shown: JsonObject = {
+        name: labels[name] for name in ("kind", "discarded", "abort") if name in labels
+    }
+    return {"attempt": step.attempt, "action": action, "reason": reason, **shown}
+
+
+def _review(session: Session, revision: Revision) -> JsonObject | None:
+    review = session.reviewer.latest
+    if review is None or review.version < revision.version:
+        return None
+    return {"running": session.reviewer.running, "problem": review.problem}
