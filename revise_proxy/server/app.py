@@ -1,0 +1,87 @@
+"""The ASGI application: check the caller, find the session, and hand the request to its route."""
+
+import re
+from contextlib import suppress
+
+import anyio
+from starlette.requests import ClientDisconnect, Request
+from starlette.types import Message, Receive, Scope, Send
+
+from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.server import auth, model_routes
+from revise_proxy.server.control_routes import ControlRoutes
+from revise_proxy.server.http import HttpError, json_response
+from revise_proxy.server.mcp.front import McpFront
+from revise_proxy.session.registry import DEFAULT_SESSION, Registry
+
+SESSION_HEADER = "x-revise-session"
+
+_AGENT_ROUTE = re.compile(
+    r"(?:/k/(?P<key>[^/]+))?(?:/s/(?P<session>[^/]+))?/(?P<kind>v1|mcp)(?:/(?P<rest>.*?))?/?",
+    re.DOTALL,
+)
+
+
+class App:
+    def __init__(self, registry: Registry, mcp: McpFront, loopback_only: bool) -> None:
+        self.active_at = anyio.current_time()
+        self._registry = registry
+        self._mcp = mcp
+        self._control = ControlRoutes(registry).router
+        self._loopback_only = loopback_only
+        self._requests: set[anyio.CancelScope] = set()
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._requests)
+
+    def end_requests(self) -> None:
+        """Streams would otherwise hold a shutdown up for as long as their clients liked."""
+        for request in self._requests:
+            request.cancel()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        started = False
+
+        async def send_noting_start(message: Message) -> None:
+            nonlocal started
+            started = True
+            await send(message)
+
+        error = None
+        with anyio.CancelScope() as lifetime, suppress(ClientDisconnect):
+            self._requests.add(lifetime)
+            try:
+                await self._route(Request(scope, receive), send_noting_start)
+            except (HttpError, Refused) as refusal:
+                error = HttpError.of(refusal)
+            finally:
+                self._requests.discard(lifetime)
+                self.active_at = anyio.current_time()
+        if not started:
+            await (error or _SHUTTING_DOWN).response()(scope, receive, send)
+
+    async def _route(self, request: Request, send: Send) -> None:
+        path, services = request.scope["path"], self._registry.services
+        auth.require_own_site(request.headers, self._loopback_only)
+        if services.stopping:
+            raise _SHUTTING_DOWN
+        if path == "/healthz":
+            await json_response({"status": "ok"})(request.scope, request.receive, send)
+        elif path.startswith("/api/"):
+            auth.require_user(request.headers, services.keys)
+            await self._control(request.scope, request.receive, send)
+        elif route := _AGENT_ROUTE.fullmatch(path):
+            auth.require_agent(request.headers, route["key"], services.keys)
+            name = route["session"] or request.headers.get(SESSION_HEADER, DEFAULT_SESSION)
+            session = self._registry.open(name)
+            if route["kind"] == "mcp":
+                await self._mcp.serve(session, route["rest"] or None, request, send)
+            else:
+                await model_routes.serve(session, route["rest"] or "", request, send)
+        else:
+            message = "there is no such route; agents use /v1/... and /mcp, and users /api/..."
+            raise HttpError(404, message, Cause.NOT_FOUND)
+
+
+_SHUTTING_DOWN = HttpError(503, "the proxy is shutting down", "stopping")

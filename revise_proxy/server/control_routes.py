@@ -1,0 +1,149 @@
+"""`/api/...`: what the user can see and decide."""
+
+import json
+from collections.abc import AsyncIterator
+
+import anyio
+from starlette.requests import Request
+from starlette.responses import Response, StreamingResponse
+from starlette.routing import Route, Router
+from starlette.types import Receive, Scope, Send
+
+from revise_proxy import __version__
+from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.revisions import Op
+from revise_proxy.server import control_bodies as bodies
+from revise_proxy.server.http import HttpError, json_response, read_json
+from revise_proxy.session import corrections, views
+from revise_proxy.session.registry import Registry
+from revise_proxy.session.session import Session
+
+_EVENTS_KEEP_ALIVE_SECONDS = 15
+
+
+class ControlRoutes:
+    def __init__(self, registry: Registry) -> None:
+        self._registry = registry
+        one = "/api/sessions/{session}"
+        routes = [
+            Route("/api/proxy", self.proxy),
+            Route("/api/sessions", self.sessions),
+            Route(one, self.session),
+            Route(f"{one}/revisions", self.revise, methods=["POST"]),
+            Route(f"{one}/revisions/{{id}}", self.receipt),
+            Route(f"{one}/verdicts", self.judge, methods=["POST"]),
+            Route(f"{one}/commit", self.commit, methods=["POST"]),
+            Route(f"{one}/artifacts/{{name}}", self.put_artifact, methods=["PUT"]),
+            Route(f"{one}/events", self.events),
+        ]
+        self.router = Router(routes, default=_no_such_route)
+
+    async def proxy(self, request: Request) -> Response:
+        services = self._registry.services
+        replicas = [
+            {"url": str(replica), "load": replica.load, "problem": replica.problem}
+            for replica in services.pool.replicas
+        ]
+        problems = {u.name: u.problem for u in services.servers.all() if u.problem}
+        return json_response(
+            {
+                "version": __version__,
+                "config_problem": services.config_problem,
+                "replicas": replicas,
+                "servers": [
+                    {"name": n, "problem": problems.get(n)} for n in services.settings.servers
+                ],
+            }
+        )
+
+    async def sessions(self, request: Request) -> Response:
+        view = views.summary if "summary" in request.query_params else views.whole
+        return json_response([view(session) for session in self._registry])
+
+    async def session(self, request: Request) -> Response:
+        return json_response(views.whole(self._find(request)))
+
+    async def revise(self, request: Request) -> Response:
+        body = await bodies.read(request, bodies.RevisionBody)
+        session = self._registry.open(request.path_params["session"])
+        if body.artifact is not None:
+            draft = corrections.as_patch(session, body.artifact, body.patch, body.text)
+        elif body.op == "control":
+            draft = corrections.as_rule(session, body.forbid, body.lift)
+        else:
+            draft = corrections.in_words(session, Op(body.op), body.text, body.about)
+        revision = await corrections.revise(session, draft, body.id, body.base_version)
+        return json_response(views.receipt(session, revision))
+
+    async def receipt(self, request: Request) -> Response:
+        session, name = self._find(request), request.path_params["id"]
+        revision = session.ledger.revisions.by_id.get(name)
+        if revision is None:
+            raise Refused(Cause.NOT_FOUND, f"there is no revision {name!r} in this session")
+        if "wait" in request.query_params:
+            await session.reviewer.settled()
+        return json_response(views.receipt(session, revision))
+
+    async def judge(self, request: Request) -> Response:
+        session, body = self._find(request), await bodies.read(request, bodies.VerdictBody)
+        effects = await corrections.judge(
+            session, body.keep, body.drop, body.restore, body.base_version
+        )
+        return json_response({"effects": [views.effect(session, effect) for effect in effects]})
+
+    async def commit(self, request: Request) -> Response:
+        session, body = self._find(request), await bodies.read(request, bodies.Versioned)
+        effects, report = await corrections.commit_now(session, body.base_version)
+        return json_response(
+            {
+                "effects": [views.effect(session, effect) for effect in effects],
+                "refused": {effect: str(refusal) for effect, refusal in report.refused.items()},
+                "failure": report.failure,
+            }
+        )
+
+    async def put_artifact(self, request: Request) -> Response:
+        # The body is the value itself, so the base version rides in the query.
+        base_version = _number(request.query_params.get("base_version"), "base_version")
+        value = await read_json(request)
+        session, name = (
+            self._registry.open(request.path_params["session"]),
+            request.path_params["name"],
+        )
+        draft = corrections.as_value(session, name, value)
+        revision = await corrections.revise(session, draft, base_version=base_version)
+        return json_response({"version": revision.version, "revision": revision.id})
+
+    async def events(self, request: Request) -> Response:
+        last = request.headers.get("last-event-id") or request.query_params.get("after")
+        stream = self._journal_events(self._find(request), _number(last, "after") or 0)
+        return StreamingResponse(stream, 200, {"cache-control": "no-cache"}, "text/event-stream")
+
+    async def _journal_events(self, session: Session, after: int) -> AsyncIterator[str]:
+        while True:
+            for row in await self._registry.journal.rows(session.name, after):
+                after = row.seq
+                record = {
+                    "seq": row.seq,
+                    "at": row.at,
+                    "kind": row.kind,
+                    "event": json.loads(row.body),
+                }
+                yield f"id: {row.seq}\ndata: {json.dumps(record)}\n\n"
+            with anyio.move_on_after(_EVENTS_KEEP_ALIVE_SECONDS) as quiet:
+                await session.runtime.backlog.wait_beyond(after)
+            if quiet.cancelled_caught:
+                yield ": keep-alive\n\n"
+
+    def _find(self, request: Request) -> Session:
+        return self._registry.find(request.path_params["session"])
+
+
+def _number(text: str | None, name: str) -> int | None:
+    if text is not None and not (text.isdecimal() and len(text) < 18):
+        raise HttpError(400, f"`{name}` must be a whole number, not {text!r}")
+    return None if text is None else int(text)
+
+
+async def _no_such_route(scope: Scope, receive: Receive, send: Send) -> None:
+    raise HttpError(404, f"there is no route {scope['path']}", Cause.NOT_FOUND)

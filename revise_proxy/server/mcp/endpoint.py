@@ -1,0 +1,83 @@
+"""The requests that an endpoint answers, whichever generation and transport they came in."""
+
+from functools import partial
+
+from mcp_types import INVALID_PARAMS, METHOD_NOT_FOUND
+
+from revise_proxy.core.values import JsonObject, canonical
+from revise_proxy.server.mcp.directory import Directory
+from revise_proxy.server.mcp.parking import Operation, Parking
+from revise_proxy.server.mcp.peers import ChannelPeer
+from revise_proxy.session import answers, calls, own_tools, reads
+from revise_proxy.session.call import Call
+from revise_proxy.tools.catalog import is_read_only
+from revise_proxy.tools.errors import Lost, NotSent, RpcError
+from revise_proxy.tools.protocol import NEEDS, Peer
+from revise_proxy.tools.upstream import LISTS, Upstream
+
+
+class Endpoint:
+    def __init__(self, directory: Directory, peer: ChannelPeer, parking: Parking) -> None:
+        self._directory = directory
+        self._session = directory.session
+        self._peer = peer
+        self._parking = parking
+
+    async def answer(self, method: str, params: JsonObject) -> JsonObject:
+        if method in LISTS:
+            return await self._directory.listing(method)
+        subject = canonical([self._session.name, method, params.get("name"), params.get("uri")])
+        if self._parking.resumes(params):
+            return await self._parking.resume(subject, self._peer, params)
+        match method:
+            case "tools/call" if params["name"] in own_tools.NAMES:
+                arguments = params.get("arguments") or {}
+                return await calls.call_own_tool(self._session, params["name"], arguments)
+            case "tools/call":
+                try:
+                    upstream, operation = await self._tool_call(params)
+                except (NotSent, Lost) as error:
+                    return answers.error(str(error))
+            case "resources/read":
+                upstream = await self._directory.find_resource(params["uri"])
+                operation = partial(reads.read_resource, self._session, upstream, params)
+            case "prompts/get":
+                upstream, name = await self._directory.find("prompts/list", params["name"])
+                operation = partial(upstream.request, method, params | {"name": name})
+            case "completion/complete":
+                return await self._complete(params)
+            case _:
+                # Not passed on, since a method that we do not know might write.
+                raise RpcError(METHOD_NOT_FOUND, "Method not found", method)
+        if self._may_be_asked_by(upstream):
+            return await self._parking.start(subject, self._peer, operation)
+        return await operation(self._peer)
+
+    async def _tool_call(self, params: JsonObject) -> tuple[Upstream, Operation]:
+        upstream, name = await self._directory.find("tools/list", params["name"])
+        definition = (await upstream.tools()).get(name)
+        if definition is None:
+            raise RpcError(INVALID_PARAMS, f"Unknown tool: {params['name']}")
+        policy = self._session.services.settings.policy(upstream.name)
+        match = policy.decide(name, params.get("arguments") or {}, is_read_only(definition))
+        forwarded = {key: value for key, value in params.items() if key != "task"} | {"name": name}
+
+        async def operation(peer: Peer) -> JsonObject:
+            call = Call(upstream, definition, params["name"], forwarded, peer, match)
+            return await calls.call_tool(self._session, call)
+
+        return upstream, operation
+
+    async def _complete(self, params: JsonObject) -> JsonObject:
+        ref = params["ref"]
+        if ref["type"] == "ref/prompt":
+            upstream, name = await self._directory.find("prompts/list", ref["name"])
+            params = params | {"ref": ref | {"name": name}}
+        else:
+            upstream = await self._directory.find_resource(ref["uri"])
+        return await upstream.request("completion/complete", params, self._peer)
+
+    def _may_be_asked_by(self, upstream: Upstream) -> bool:
+        dialect = self._peer.dialect
+        answers_questions = not dialect.capabilities.keys().isdisjoint(NEEDS.values())
+        return dialect.new and answers_questions and not upstream.speaks_new

@@ -1,0 +1,50 @@
+"""Ways back to a client, on top of the SDK's channels."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from mcp.shared.dispatcher import Outbound
+from mcp.shared.exceptions import MCPError
+
+from revise_proxy.core.values import JsonObject
+from revise_proxy.tools.errors import RpcError
+from revise_proxy.tools.protocol import NEEDS, Dialect
+
+
+@dataclass(slots=True, eq=False)
+class Client:
+    """An old client for as long as it is connected, or a new one for a single request."""
+
+    dialect: Dialect
+    log_level: str | None
+    ready: Callable[[], bool] = lambda: True  # an old client takes no requests in its handshake
+    subscribed: set[str] = field(default_factory=set)
+
+    def is_capable_of(self, method: str) -> bool:
+        return method not in NEEDS or NEEDS[method] in self.dialect.capabilities
+
+
+@dataclass(frozen=True, slots=True)
+class ChannelPeer:
+    client: Client
+    channel: Outbound
+
+    @property
+    def dialect(self) -> Dialect:
+        return self.client.dialect
+
+    @property
+    def log_level(self) -> str | None:
+        return self.client.log_level
+
+    def can_answer(self, method: str) -> bool:
+        return not self.dialect.new and self.client.ready() and self.client.is_capable_of(method)
+
+    async def ask(self, method: str, params: JsonObject | None) -> JsonObject:
+        try:
+            return await self.channel.send_raw_request(method, params)
+        except MCPError as error:
+            raise RpcError(error.error.code, error.error.message, error.error.data) from None
+
+    async def notify(self, method: str, params: JsonObject | None) -> None:
+        await self.channel.notify(method, params)

@@ -1,0 +1,205 @@
+"""`/v1/...`: model requests."""
+
+import logging
+import re
+from collections.abc import Awaitable, Callable, Mapping
+from functools import partial
+
+import aiohttp
+import anyio
+from starlette.requests import Request
+from starlette.responses import Response as HttpResponse
+from starlette.types import Send
+
+from revise_proxy.config.keys import Keys
+from revise_proxy.conversation.classify import Hints
+from revise_proxy.core.errors import Refused
+from revise_proxy.core.selectors import Selector
+from revise_proxy.models.chat import CHAT
+from revise_proxy.models.codec import Api, ModelError, Response
+from revise_proxy.models.generation import ModelRequest
+from revise_proxy.server.auth import holds_own_key
+from revise_proxy.server.http import HttpError, disconnected, json_response, read_body, read_json
+from revise_proxy.session.relay import Relay
+from revise_proxy.session.review import PURPOSE_HEADER
+from revise_proxy.session.session import Session
+
+logger = logging.getLogger(__name__)
+
+KEEP_ALIVE_SECONDS = 10.0
+
+_APIS: dict[str, Api] = {api.route: api for api in (CHAT,)}
+# These can return tool calls, so passing them on unread would leave the user unprotected.
+_UNPROTECTED = ("responses", "messages")
+_OF_ONE_HOP = frozenset(
+    {
+        *("connection", "keep-alive", "te", "trailer", "transfer-encoding", "upgrade", "expect"),
+        *("host", "date", "server", "proxy-authorization", "proxy-authenticate"),
+        *("content-length", "content-encoding", "accept-encoding"),
+    }
+)
+# `x-override-*` would let a client set SGLang's request ids, priorities and routing.
+_NEVER_UPSTREAM = ("x-revise-", "x-override-")
+
+
+async def serve(session: Session, route: str, request: Request, send: Send) -> None:
+    if not re.fullmatch(r"[\w:@-][\w.:@-]*(/[\w:@-][\w.:@-]*)*", route):
+        raise HttpError(404, f"/v1/{route} is not a model route")
+    if request.method == "POST" and route.lower() in _UNPROTECTED:
+        raise HttpError(501, f"/v1/{route} is not supported; use /v1/chat/completions")
+    api = _APIS.get(route.lower()) if request.method == "POST" else None
+    outlet = _Outlet(send)
+    work: Callable[[], Awaitable[None]]
+    error: ModelError | HttpError | Refused | None
+    try:
+        if api is None:
+            work = partial(_pass_through, session, route, request, await read_body(request), outlet)
+        else:
+            work = await _relay(session, api, request, outlet)
+        error = await _until_disconnected(work, request, outlet)
+    except (ModelError, HttpError) as refusal:
+        error = refusal
+    if error is not None:
+        await _report(error, api or CHAT, request, outlet, send)
+    await outlet.close()
+
+
+async def _relay(
+    session: Session, api: Api, request: Request, outlet: "_Outlet"
+) -> Callable[[], Awaitable[None]]:
+    body = await read_json(request)
+    if not isinstance(body, dict):
+        raise HttpError(400, "the body must be a JSON object")
+    prompt = api.parse(body)
+    outlet.response = response = prompt.response()
+    headers = _upstream_headers(request, session.services.keys)
+    upstream = ModelRequest(api, body, headers, request.scope["query_string"].decode("latin-1"))
+    return Relay(session, upstream, prompt, _hints(request), response, outlet).run
+
+
+async def _pass_through(
+    session: Session, route: str, request: Request, body: bytes, outlet: "_Outlet"
+) -> None:
+    headers = _upstream_headers(request, session.services.keys)
+    if encoding := request.headers.get("content-encoding"):
+        headers["content-encoding"] = encoding
+    if query := request.scope["query_string"].decode("latin-1"):
+        route = f"{route}?{query}"
+    pool = session.services.pool
+    async with pool.forward(request.method, route, headers, body, session.affinity) as answer:
+        outlet.status = answer.status
+        outlet.adopt(answer.headers)
+        await outlet.start()
+        try:
+            async for chunk in answer.content.iter_any():
+                await outlet.send(chunk)
+        except aiohttp.ClientError as error:
+            raise ModelError(502, f"the model server's answer broke off: {error}") from None
+
+
+async def _until_disconnected(
+    work: Callable[[], Awaitable[None]], request: Request, outlet: "_Outlet"
+) -> ModelError | Refused | None:
+    async def watch(scope: anyio.CancelScope) -> None:
+        await disconnected(request.receive)
+        scope.cancel()
+
+    error = None
+    async with anyio.create_task_group() as tasks:
+        tasks.start_soon(watch, tasks.cancel_scope)
+        tasks.start_soon(outlet.keep_alive)
+        try:
+            await work()
+        except (ModelError, Refused) as failure:
+            error = failure
+        tasks.cancel_scope.cancel()
+    return error
+
+
+async def _report(
+    failure: ModelError | HttpError | Refused,
+    api: Api,
+    request: Request,
+    outlet: "_Outlet",
+    send: Send,
+) -> None:
+    if not isinstance(failure, ModelError):
+        failure = ModelError(HttpError.of(failure).status, str(failure))
+    logger.info("a model request failed: %s", failure)
+    outlet.failed = True
+    if outlet.started and outlet.response is not None:
+        outlet.failed = False
+        await outlet.send(outlet.response.fail(failure))
+    elif not outlet.started:
+        answer = json_response(api.error_body(failure), failure.status)
+        if failure.body is not None:
+            headers = {"content-type": "application/json"} | _end_to_end(failure.headers)
+            answer = HttpResponse(failure.body, failure.status, headers)
+        await answer(request.scope, request.receive, send)
+
+
+def _hints(request: Request) -> Hints:
+    reads = None
+    if declared := request.headers.getlist("x-revise-reads"):
+        paths = [path.strip() for path in ",".join(declared).split(",")]
+        reads = tuple(Selector.parse(path) for path in paths if path)
+        if not all(read.artifact and "/" not in read.artifact for read in reads):
+            raise HttpError(400, "write `x-revise-reads` like `plan:budget, plan:stops/0`")
+    side = request.headers.get(PURPOSE_HEADER, "turn") != "turn"
+    return Hints(request.headers.get("x-revise-thread"), side, reads)
+
+
+def _upstream_headers(request: Request, keys: Keys) -> dict[str, str]:
+    return {
+        name: value
+        for name, value in _end_to_end(request.headers).items()
+        if not name.startswith(_NEVER_UPSTREAM) and not holds_own_key(value, keys)
+    }
+
+
+def _end_to_end(headers: Mapping[str, str]) -> dict[str, str]:
+    return {
+        name.lower(): value for name, value in headers.items() if name.lower() not in _OF_ONE_HOP
+    }
+
+
+class _Outlet:
+    """The client's response. It starts late, so that an early error can keep its own status."""
+
+    def __init__(self, send: Send) -> None:
+        self.status = 200
+        self.response: Response | None = None
+        self.started = False
+        self.failed = False  # so the response must not be ended as if it were whole
+        self._send = send
+        self._headers: dict[str, str] = {}
+        self._sent_at = anyio.current_time()
+
+    def adopt(self, headers: Mapping[str, str]) -> None:
+        self._headers = _end_to_end(headers)
+
+    async def start(self) -> None:
+        headers = self._headers
+        if self.response is not None:
+            headers = headers | {"content-type": self.response.content_type}
+            headers |= {"cache-control": "no-cache", "x-accel-buffering": "no"}
+        raw = [(k.encode(), v.encode("utf-8", "surrogateescape")) for k, v in headers.items()]
+        self.started = True
+        await self._send({"type": "http.response.start", "status": self.status, "headers": raw})
+
+    async def send(self, data: bytes) -> None:
+        if data:
+            if not self.started:
+                await self.start()
+            self._sent_at = anyio.current_time()
+            await self._send({"type": "http.response.body", "body": data, "more_body": True})
+
+    async def close(self) -> None:
+        if self.started and not self.failed:
+            await self._send({"type": "http.response.body", "body": b""})
+
+    async def keep_alive(self) -> None:
+        while self.response is not None and self.response.streams:
+            await anyio.sleep_until(self._sent_at + KEEP_ALIVE_SECONDS)
+            if anyio.current_time() >= self._sent_at + KEEP_ALIVE_SECONDS:
+                await self.send(self.response.keep_alive())

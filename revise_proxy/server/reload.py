@@ -1,0 +1,56 @@
+"""Take on edits to the config while running. A bad edit leaves the old policy in force."""
+
+import logging
+from collections.abc import Awaitable, Callable
+from dataclasses import replace
+
+import anyio
+
+from revise_proxy.config.errors import ConfigError
+from revise_proxy.config.load import load_settings
+from revise_proxy.session.services import Services
+
+logger = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.5
+_NEED_A_RESTART = ("listen", "state_dir", "workspace", "keys", "model")
+
+
+class ConfigWatcher:
+    def __init__(self, services: Services, on_reload: Callable[[], Awaitable[None]]) -> None:
+        self._services = services
+        self._on_reload = on_reload
+        self._file = services.settings.home.config_file
+
+    async def watch(self) -> None:
+        loaded = seen = self._services.settings.stamp
+        while True:
+            await anyio.sleep(_POLL_SECONDS)
+            before, seen = seen, self._services.settings.home.config_stamp()
+            # Only once it has stood still: half of a file can be a valid, laxer policy.
+            if seen == before != loaded:
+                loaded = seen
+                await self.reload()
+
+    async def reload(self) -> None:
+        services, old = self._services, self._services.settings
+        try:
+            new = load_settings(self._file)
+            if not new.config.model_fields_set and old.config.model_fields_set:
+                raise ConfigError(f"{self._file}: is empty; restart the proxy if that is meant")
+        except ConfigError as error:
+            self._report(f"the edit was not loaded, and the old policy stays: {error}")
+            return
+        fixed = {key: getattr(old.config, key) for key in _NEED_A_RESTART}
+        services.settings = replace(old, config=new.config.model_copy(update=fixed))
+        services.servers.reconfigure(services.settings.servers)
+        services.cache.clear()
+        services.config_problem = None
+        logger.info("loaded the edit to %s", self._file)
+        if waiting := [key for key, value in fixed.items() if getattr(new.config, key) != value]:
+            self._report(f"the change to `{'`, `'.join(waiting)}` needs a restart of the proxy")
+        await self._on_reload()
+
+    def _report(self, problem: str) -> None:
+        self._services.config_problem = problem
+        logger.error("%s", problem)

@@ -1,0 +1,160 @@
+"""A running proxy: one for each state folder."""
+
+import logging
+import os
+import signal
+import socket
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager, closing, contextmanager, suppress
+from dataclasses import dataclass
+
+import anyio
+import uvicorn
+from filelock import FileLock, Timeout
+
+from revise_proxy.config.keys import Keys, load_keys
+from revise_proxy.config.load import Settings
+from revise_proxy.config.network import is_loopback
+from revise_proxy.config.paths import ADDRESS_FILE, Home
+from revise_proxy.config.schema import Address
+from revise_proxy.core.effects import State
+from revise_proxy.server.app import App
+from revise_proxy.server.mcp.front import open_mcp_front
+from revise_proxy.server.reload import ConfigWatcher
+from revise_proxy.session.registry import Registry, open_registry
+
+logger = logging.getLogger(__name__)
+
+
+class StartError(Exception):
+    """The proxy cannot start, though its config is sound."""
+
+
+@dataclass(frozen=True, slots=True)
+class Proxy:
+    url: str
+    keys: Keys
+    registry: Registry
+    app: App
+    watcher: ConfigWatcher
+
+
+@asynccontextmanager
+async def running_proxy(settings: Settings) -> AsyncIterator[Proxy]:
+    home = settings.home
+    home.prepare()
+    keys = load_keys(home, *settings.configured_keys)
+    with _sole_owner(home), closing(_listen(settings)) as listener:
+        host, port = listener.getsockname()[:2]
+        url = f"http://{Address({'0.0.0.0': '127.0.0.1', '::': '::1'}.get(host, host), port)}"
+        # Before the journal is replayed: clients that come meanwhile wait in the socket's queue.
+        home.write(ADDRESS_FILE, {"url": url, "port": port, "pid": os.getpid()})
+        async with (
+            open_registry(settings, keys) as registry,
+            open_mcp_front() as mcp,
+            anyio.create_task_group() as tasks,
+        ):
+            app = App(registry, mcp, loopback_only=is_loopback(host))
+            watcher = ConfigWatcher(registry.services, mcp.announce_changes)
+            server = _Server(app)
+            tasks.start_soon(server.run_shielded, listener)
+            tasks.start_soon(watcher.watch)
+            try:
+                yield Proxy(url, keys, registry, app, watcher)
+            finally:
+                registry.services.stopping = server.should_exit = True
+                app.end_requests()
+            tasks.cancel_scope.cancel()
+
+
+async def serve(
+    settings: Settings, idle_seconds: float | None, ready: Callable[[Proxy], None]
+) -> None:
+    """Run until a signal comes, or until nothing has needed the proxy for `idle_seconds`."""
+    with anyio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, signal.SIGHUP) as signals:
+        async with running_proxy(settings) as proxy, anyio.create_task_group() as waiting:
+            settings.home.leave_signpost()
+            for warning in settings.warnings:
+                logger.warning("%s", warning)
+            ready(proxy)
+            if idle_seconds is not None:
+                waiting.start_soon(_end_when_idle, proxy, idle_seconds, waiting.cancel_scope)
+            await anext(signals)
+            waiting.cancel_scope.cancel()
+    for session in proxy.registry:
+        unsettled = (State.STAGED, State.IN_DOUBT)
+        if waiting_effects := [e for e in session.ledger.effects.open if e.state in unsettled]:
+            listed = ", ".join(map(str, waiting_effects))
+            logger.warning(
+                "session %s has unsent or doubtful calls, kept for you: %s", session.name, listed
+            )
+
+
+async def _end_when_idle(proxy: Proxy, seconds: float, scope: anyio.CancelScope) -> None:
+    while True:
+        await anyio.sleep(seconds / 4)
+        working = proxy.app.busy or any(session.has_work_ahead for session in proxy.registry)
+        if not working and anyio.current_time() - proxy.app.active_at >= seconds:
+            logger.info("idle for %g s; stopping", seconds)
+            scope.cancel()
+
+
+@contextmanager
+def _sole_owner(home: Home) -> Iterator[None]:
+    lock = FileLock(home.lock, mode=0o600, thread_local=False)
+    try:
+        # A moment's patience, for a command that is only looking whether the lock is held.
+        lock.acquire(timeout=0.5)
+    except Timeout:
+        other = home.read(ADDRESS_FILE)
+        raise StartError(
+            f"a proxy already uses {home.state_dir} (process {other.get('pid')}, at "
+            f"{other.get('url')}); use that one, or give this one another `state_dir:`"
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _listen(settings: Settings) -> socket.socket:
+    address = settings.config.listen
+    if address is None:
+        # The last port if it is still free, so that agents' settings outlive a restart.
+        with suppress(OSError, TypeError, OverflowError):
+            return socket.create_server(
+                ("127.0.0.1", settings.home.read(ADDRESS_FILE).get("port", 0))
+            )
+        address = Address("127.0.0.1", 0)
+    try:
+        family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+        return socket.create_server(address, family=family)
+    except OSError as error:
+        raise StartError(
+            f"cannot listen on {address} ({error.strerror}); change `listen:`"
+        ) from None
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, app: App) -> None:
+        config = uvicorn.Config(
+            app,
+            interface="asgi3",
+            lifespan="off",
+            ws="none",
+            log_config=None,
+            access_log=False,  # a path may hold the agent key
+            server_header=False,
+            proxy_headers=False,
+            timeout_keep_alive=75,  # longer than clients keep theirs, so that they close first
+            timeout_graceful_shutdown=2,
+        )
+        super().__init__(config)
+
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        yield  # `serve` handles them, so that writes under way are finished first
+
+    async def run_shielded(self, listener: socket.socket) -> None:
+        with anyio.CancelScope(shield=True):
+            await self.serve([listener])
