@@ -15,7 +15,9 @@ class Journal:
         self._decoder = Decoder(kinds)
         self._one_writer = anyio.CapacityLimiter(1)
 
-    async def append(self, session: str, after: int, events: Sequence[tuple[float, object]]) -> None:
+    async def append(
+        self, session: str, after: int, events: Sequence[tuple[float, object]]
+    ) -> None:
         rows = [Row(seq, at, *encode(event)) for seq, (at, event) in enumerate(events, after + 1)]
         try:
             await anyio.to_thread.run_sync(

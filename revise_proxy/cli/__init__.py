@@ -1,0 +1,55 @@
+"""The `revise-proxy` command. Each subcommand's module is loaded only when it is called."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from revise_proxy import __version__
+from revise_proxy.config.errors import ConfigError
+
+_MODULES = {
+    "serve": "serve",
+    "demo": "demo",
+    "check": "check",
+    "say": "revise",
+    "stop": "revise",
+    "forbid": "revise",
+    "status": "status",
+    "keep": "verdicts",
+    "drop": "verdicts",
+    "restore": "verdicts",
+    "commit": "verdicts",
+}
+
+
+class BadUsage(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULES:
+            return None
+        command: click.Command = getattr(
+            import_module(f"{__name__}.{_MODULES[cmd_name]}"), cmd_name
+        )
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except ConfigError as error:
+            raise BadUsage(str(error)) from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="revise-proxy")
+def main() -> None:
+    """Correct a coding agent in the middle of its turn.
+
+    Exit status: 0 done, 1 refused or failed, 2 bad usage or config.
+    """

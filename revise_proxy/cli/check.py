@@ -1,0 +1,76 @@
+import json
+import logging
+import sys
+from pathlib import Path
+
+import click
+
+from revise_proxy.cli import options, output
+from revise_proxy.core.values import JsonObject
+from revise_proxy.session.receipt_text import Row, count
+
+
+@click.command()
+@click.option("--offline", is_flag=True, help="Start no server, and print the resolved config.")
+@options.config
+@options.as_json
+def check(offline: bool, config: Path | None, as_json: bool) -> None:
+    """Check the config, and show the rule behind each tool."""
+    from revise_proxy.config.load import load_settings, resolved
+
+    settings = load_settings(config)
+    if offline:
+        (output.show_json if as_json else _show_yaml)(resolved(settings))
+        return
+
+    from revise_proxy.cli.running import log_to_stderr, run
+    from revise_proxy.session.survey import survey
+
+    log_to_stderr(logging.ERROR)
+    report = run(lambda: survey(settings))
+    (output.show_json if as_json else _show_report)(report)
+    if any(part["problem"] for part in [*report["servers"], *report["replicas"]]):
+        raise SystemExit(1)
+
+
+def _show_yaml(content: JsonObject) -> None:
+    from ruamel.yaml import YAML
+
+    YAML().dump(content, sys.stdout)
+
+
+def _show_report(report: JsonObject) -> None:
+    for server in report["servers"]:
+        output.heading(f"{server['name']}: {count(len(server['tools']), 'tool')}")
+        width = max((len(tool["name"]) for tool in server["tools"]), default=0)
+        rows = [
+            Row(rule["effect"], f"{tool['name']:<{width}}", _terms(rule))
+            for tool in server["tools"]
+            for rule in tool["rules"]
+        ]
+        rows += [Row("warning", warning) for warning in server["warnings"]]
+        output.show_rows([Row("down", server["problem"])] if server["problem"] else rows)
+    if report["replicas"]:
+        output.heading("model")
+    for replica in report["replicas"]:
+        output.show_rows(
+            [Row("down", replica["problem"]) if replica["problem"] else Row("up", replica["url"])]
+        )
+    output.show_rows(Row("warning", warning) for warning in report["warnings"])
+    if not report["servers"] and not report["replicas"]:
+        click.echo("The config is valid, but has no servers and no model. Try `revise-proxy init`.")
+
+
+def _terms(rule: JsonObject) -> str:
+    terms = [rule["source"]]
+    if "when" in rule:
+        terms.append(f"when {json.dumps(rule['when'])}")
+    if rule.get("approve"):
+        terms.append("needs approval")
+    if "undo" in rule:
+        terms.append(f"undone by {rule['undo']['tool']}")
+    elif rule["effect"] == "undoable":
+        terms.append("no undo call, so it is reported as already happened")
+    if rule.get("cache"):
+        terms.append(f"cached for {rule['cache']:g} s")
+    return "; ".join(terms)

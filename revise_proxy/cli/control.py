@@ -1,0 +1,94 @@
+"""A client of the control API, light enough for a command to start at once."""
+
+import json
+from dataclasses import dataclass, field
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+from urllib.parse import quote, urlsplit
+
+import click
+from filelock import FileLock, Timeout
+
+from revise_proxy.cli import BadUsage
+from revise_proxy.config.keys import client_key
+from revise_proxy.config.paths import ADDRESS_FILE, Home, find_document
+from revise_proxy.core.values import Json, JsonObject
+
+
+def running_at(home: Home) -> str | None:
+    """The proxy's address. The lock is the proof, so no key goes to a port that it has left."""
+    if not home.state_dir.is_dir():
+        return None
+    try:
+        with FileLock(home.lock, timeout=0, mode=0o600):
+            return None
+    except Timeout:
+        return home.read(ADDRESS_FILE).get("url")
+
+
+@dataclass(frozen=True, slots=True)
+class Control:
+    url: str
+    key: str = field(repr=False)
+
+    @classmethod
+    def find(cls, config: Path | None) -> "Control":
+        home = Home.find(config)
+        url = running_at(home)
+        if url is None:
+            find_document(config)  # a file that cannot be read is the likelier cause
+            raise click.ClickException(
+                f"no proxy is running for {home.root}; start one with `revise-proxy serve`, "
+                "or name its config with --config"
+            )
+        return cls(url, client_key(home, "user"))
+
+    def request(self, method: str, path: str, body: Json = None) -> Json:
+        connection = HTTPConnection(urlsplit(self.url).netloc)
+        headers = {"authorization": f"Bearer {self.key}", "content-type": "application/json"}
+        try:
+            connection.request(
+                method, f"/api{path}", None if body is None else json.dumps(body), headers
+            )
+            response = connection.getresponse()
+            answer = json.loads(response.read())
+        except (OSError, HTTPException, ValueError) as error:
+            raise click.ClickException(
+                f"the proxy at {self.url} gave no answer ({error}); "
+                "`revise-proxy status` will show what it has on record"
+            ) from None
+        finally:
+            connection.close()
+        if response.status != 200:
+            failure = BadUsage if response.status == 400 else click.ClickException
+            raise failure(answer["error"]["message"])
+        return answer
+
+    def candidates(self, chosen: str | None) -> list[str]:
+        """The sessions that a command may mean: those active, or else the one used last."""
+        sessions: list[JsonObject] = self.request("GET", "/sessions?summary")
+        names = [session["id"] for session in sessions]
+        if chosen is not None and chosen not in names:
+            raise click.ClickException(
+                f"there is no session {chosen!r} (sessions: {', '.join(names) or 'none yet'})"
+            )
+        if chosen is not None:
+            return [chosen]
+        newest_first = sorted(
+            sessions, key=lambda s: (s["turn"] > 0, s["updated_at"]), reverse=True
+        )
+        return [s["id"] for s in [s for s in newest_first if s["active"]] or newest_first[:1]]
+
+    def session_path(self, chosen: str | None) -> str:
+        """The route of the one session that a command is to change."""
+        names = self.candidates(chosen) or ["default"]
+        if len(names) > 1:
+            listed = "".join(f"\n  --session {name}" for name in names)
+            raise click.UsageError(
+                f"several sessions are active; choose one (newest first):{listed}"
+            )
+        return path_of(names[0])
+
+
+def path_of(session: str) -> str:
+    return f"/sessions/{quote(session)}"

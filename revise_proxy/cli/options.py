@@ -1,0 +1,18 @@
+from pathlib import Path
+
+import click
+
+config = click.option(
+    "--config",
+    type=click.Path(path_type=Path, readable=False),
+    metavar="FILE",
+    envvar="REVISE_CONFIG",
+    help="The config file.  [default: revise.yaml, if present]",
+)
+session = click.option(
+    "--session",
+    metavar="ID",
+    envvar="REVISE_SESSION",
+    help="The session.  [default: the only active one]",
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")

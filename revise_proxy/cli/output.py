@@ -1,0 +1,64 @@
+"""One look for every command."""
+
+import json
+import os
+import re
+from collections.abc import Iterable
+
+import click
+
+from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.session import receipt_text
+from revise_proxy.session.receipt_text import Row
+
+_COLOURS = {
+    "green": ("kept", "sent", "read"),
+    "yellow": ("held", "staged", "started", "released", "undoing", "happened", "warning"),
+    "red": ("failed", "in doubt", "not undone", "forbidden", "not sent", "deny", "down"),
+    "cyan": ("stopped", "dropped", "undone"),
+}
+_COLOUR_OF = {verb: colour for colour, verbs in _COLOURS.items() for verb in verbs}
+# Text from models and tools must not be able to drive the terminal.
+_UNSAFE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def styled(text: str, colour: str | None = None, bold: bool = False, dim: bool = False) -> str:
+    text = _UNSAFE.sub("\ufffd", text)
+    if os.environ.get("NO_COLOR") or not text:
+        return text
+    return click.style(text, fg=colour, bold=bold or None, dim=dim or None)
+
+
+def heading(text: str) -> None:
+    click.echo(styled(text, bold=True))
+
+
+def show_json(content: Json) -> None:
+    click.echo(json.dumps(content, indent=2))
+
+
+def show_rows(rows: Iterable[Row]) -> None:
+    for row in rows:
+        verb = styled(f"{row.verb:<10}", _COLOUR_OF.get(row.verb))
+        remark = styled(f"  ({row.remark})" if row.remark else "", dim=True)
+        click.echo(f"  {verb} {styled(row.subject)}{remark}")
+        if row.command:
+            click.echo(f"  {'':<10} {styled(row.command, dim=True)}")
+
+
+def show_receipt(receipt: JsonObject) -> None:
+    heading(receipt_text.title(receipt))
+    rows = list(receipt_text.rows(receipt))
+    if (problem := (receipt["review"] or {}).get("problem")) and any(
+        r.verb == "held" for r in rows
+    ):
+        rows.append(Row("warning", f"the review left calls held: {problem}"))
+    if not rows and receipt["op"] != "control":
+        rows.append(Row("noted", "nothing is stopped or held; the agent will be told"))
+    show_rows(rows)
+
+
+def effect_rows(effects: Iterable[JsonObject]) -> list[Row]:
+    """Effects as they stand, rather than as a correction found them."""
+    rows = (receipt_text.effect_row(effect, staged_verb="staged") for effect in effects)
+    return [row._replace(verb="sent") if row.verb == "happened" else row for row in rows]

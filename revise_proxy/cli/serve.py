@@ -1,0 +1,46 @@
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from revise_proxy.cli import options
+
+if TYPE_CHECKING:
+    from revise_proxy.server.serve import Proxy
+
+
+@click.command()
+@options.config
+@click.option(
+    "--exit-when-idle",
+    type=click.FloatRange(min=0, min_open=True),
+    metavar="SECONDS",
+    help="End once no client has been connected for this long.",
+)
+@click.option("--verbose", "-v", is_flag=True, help="Also log what MCP servers write to stderr.")
+def serve(config: Path | None, exit_when_idle: float | None, verbose: bool) -> None:
+    """Run the proxy."""
+    from revise_proxy.config.load import load_settings
+
+    settings = load_settings(config)
+
+    from revise_proxy.cli.running import log_to_stderr, run
+    from revise_proxy.journal.store import JournalError
+    from revise_proxy.server import serve as server
+
+    log_to_stderr(logging.DEBUG if verbose else logging.INFO)
+    run(lambda: server.serve(settings, exit_when_idle, _greet), server.StartError, JournalError)
+
+
+def _greet(proxy: "Proxy") -> None:
+    settings = proxy.registry.services.settings
+    replicas = ", ".join(map(str, proxy.registry.services.pool.replicas))
+    lines = [
+        f"revise-proxy is listening at {proxy.url}",
+        f"  model  {proxy.url}/v1  -> {replicas or 'none configured'}",
+        f"  MCP    {proxy.url}/mcp -> {', '.join(settings.servers) or 'none configured'}",
+        f"  state  {settings.home.state_dir}",
+        "`revise-proxy connect` prints an agent's settings, with its key.",
+    ]
+    click.echo("\n".join(lines), err=True)

@@ -1,0 +1,76 @@
+from pathlib import Path
+
+import click
+
+from revise_proxy.cli import options, output
+from revise_proxy.cli.control import Control, path_of
+from revise_proxy.core.values import JsonObject
+from revise_proxy.session.receipt_text import Row, count, title
+
+_UNSETTLED = ("staged", "sending", "in_doubt", "undoing", "undo_failed")
+
+
+@click.command()
+@options.session
+@options.config
+@options.as_json
+def status(session: str | None, config: Path | None, as_json: bool) -> None:
+    """Show the turn, its reads and its effects."""
+    control = Control.find(config)
+    sessions = [control.request("GET", path_of(name)) for name in control.candidates(session)]
+    if as_json:
+        output.show_json(sessions[0] if len(sessions) == 1 else sessions)
+        return
+    _show_problems(control.request("GET", "/proxy"))
+    if not sessions:
+        click.echo(f"The proxy is running at {control.url}. No agent has called it yet.")
+    for view in sessions:
+        _show_session(view)
+
+
+def _show_problems(proxy: JsonObject) -> None:
+    parts = [*proxy["replicas"], *proxy["servers"]]
+    rows = [Row("down", part["problem"]) for part in parts if part["problem"]]
+    if proxy["config_problem"]:
+        rows.append(Row("warning", proxy["config_problem"]))
+    if rows:
+        output.heading("Proxy")
+        output.show_rows(rows)
+
+
+def _show_session(view: JsonObject) -> None:
+    turn = view["turn"]
+    state = "open" if view["turn_open"] else "closed"
+    output.heading(f"Session {view['id']}: " + (f"turn {turn}, {state}" if turn else "no turn yet"))
+    attempts = [attempt for attempt in view["attempts"] if attempt["turn"] == turn]
+    rows = [Row("forbidden", rule) for rule in view["forbidden"]]
+    if view["stopped"]:
+        rows.append(Row("stopped", "writes are refused until your next message"))
+    # The revisions of this turn are those that its first attempt had not seen.
+    first_version = min((attempt["version"] for attempt in attempts), default=0)
+    rows += [
+        Row("revised", title(r)) for r in view["revisions"][first_version:] if r["op"] != "control"
+    ]
+    rows += _work(attempts)
+    effects = [
+        e for e in view["effects"] if e["turn"] == turn or e["held_for"] or e["state"] in _UNSETTLED
+    ]
+    output.show_rows(rows + output.effect_rows(effects))
+
+
+def _work(attempts: list[JsonObject]) -> list[Row]:
+    rows = []
+    if requests := [attempt for attempt in attempts if attempt["kind"] in ("model", "review")]:
+        usages = [attempt["usage"] for attempt in requests if attempt["usage"]]
+        prompt, cached, completion = (
+            sum(usage[f"{part}_tokens"] for usage in usages)
+            for part in ("prompt", "cached", "completion")
+        )
+        running = ", generating now" if any(a["state"] == "running" for a in requests) else ""
+        tokens = f"{prompt} tokens in, {cached} of them cached; {completion} out" if usages else ""
+        rows.append(Row("model", count(len(requests), "request") + running, tokens))
+    reads = (attempt["reads"] for attempt in attempts if attempt["kind"] == "read")
+    if paths := list(dict.fromkeys(path for each in reads for path in each)):
+        more = f"and {len(paths) - 8} more" if len(paths) > 8 else ""
+        rows.append(Row("read", ", ".join(paths[:8]), more))
+    return rows

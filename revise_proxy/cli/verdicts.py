@@ -1,0 +1,61 @@
+"""`keep`, `drop`, `restore` and `commit`."""
+
+from pathlib import Path
+
+import click
+
+from revise_proxy.cli import options, output
+from revise_proxy.cli.control import Control
+from revise_proxy.session.receipt_text import Row
+
+
+def _verdict_command(name: str, summary: str) -> click.Command:
+    @click.command(name, help=summary)
+    @click.argument("ids", metavar="ID...", nargs=-1, required=True)
+    @options.session
+    @options.config
+    @options.as_json
+    def command(
+        ids: tuple[str, ...], session: str | None, config: Path | None, as_json: bool
+    ) -> None:
+        control = Control.find(config)
+        answer = control.request("POST", f"{control.session_path(session)}/verdicts", {name: ids})
+        states = {effect["state"] for effect in answer["effects"]}
+        if as_json:
+            output.show_json(answer)
+        else:
+            output.show_rows(output.effect_rows(answer["effects"]))
+            if "staged" in states:
+                click.echo(
+                    "Staged calls are sent when a turn ends, or now with `revise-proxy commit`."
+                )
+        if states & {"undo_failed", "in_doubt"} or (name == "restore" and "failed" in states):
+            raise SystemExit(1)
+
+    return command
+
+
+keep = _verdict_command("keep", "Keep or approve calls. Of one in doubt: it happened.")
+drop = _verdict_command("drop", "Discard or undo calls. Of one in doubt: it did not happen.")
+restore = _verdict_command("restore", "Bring back calls that were dropped, undone or failed.")
+
+
+@click.command()
+@options.session
+@options.config
+@options.as_json
+def commit(session: str | None, config: Path | None, as_json: bool) -> None:
+    """Send the staged calls now, in order."""
+    control = Control.find(config)
+    answer = control.request("POST", f"{control.session_path(session)}/commit")
+    if as_json:
+        output.show_json(answer)
+    else:
+        rows = output.effect_rows(answer["effects"])
+        for index, effect in enumerate(answer["effects"]):
+            if rows[index].verb == "staged":
+                why = answer["refused"].get(effect["id"]) or answer["failure"] or ""
+                rows[index] = rows[index]._replace(verb="not sent", remark=why)
+        output.show_rows(rows or [Row("nothing", "is staged")])
+    if any(effect["state"] != "applied" for effect in answer["effects"]):
+        raise SystemExit(1)

@@ -1,0 +1,1 @@
+"""`revise-proxy demo`: one turn, without the proxy and then with it."""

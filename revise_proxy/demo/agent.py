@@ -1,0 +1,91 @@
+"""A minimal agent: ask the model, run its calls over MCP, repeat. It knows nothing of the proxy."""
+
+from collections.abc import AsyncIterator
+from dataclasses import dataclass, field
+
+import aiohttp
+from mcp import Client
+from mcp.shared.exceptions import MCPError
+from mcp_types import TextContent
+
+from revise_proxy.core.values import JsonObject
+from revise_proxy.models.chat import chunks
+from revise_proxy.models.codec import ModelError, parse_arguments, parse_object
+from revise_proxy.models.sse import SseParser
+
+_MAX_STEPS = 20
+
+
+@dataclass(frozen=True, slots=True)
+class Streamed:
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Called:
+    tool: str
+    arguments: str
+    result: str
+
+
+@dataclass(slots=True)
+class Agent:
+    http: aiohttp.ClientSession
+    base_url: str
+    api_key: str | None
+    model: str
+    tools: Client
+    messages: list[JsonObject] = field(default_factory=list)
+    # What the user types during a step waits here for the next, as it does in today's agents.
+    queued: list[str] = field(default_factory=list)
+
+    async def turn(self, task: str) -> AsyncIterator[Streamed | Called]:
+        self.queued.append(task)
+        listed = (await self.tools.list_tools()).tools
+        functions = (
+            {"name": tool.name, "description": tool.description, "parameters": tool.input_schema}
+            for tool in listed
+        )
+        tools = [{"type": "function", "function": function} for function in functions]
+        for _ in range(_MAX_STEPS):
+            self.messages += [{"role": "user", "content": text} for text in self.queued]
+            self.queued.clear()
+            received = []
+            async for chunk in self._ask(tools):
+                received.append(chunk)
+                for choice in chunk.get("choices") or ():
+                    yield Streamed(choice["delta"].get("content") or "")
+            self.messages.append(message := chunks.to_completion(received)["choices"][0]["message"])
+            for call in message.get("tool_calls", ()):
+                name, arguments = call["function"]["name"], call["function"]["arguments"]
+                result = await self._call(name, arguments)
+                self.messages.append(
+                    {"role": "tool", "tool_call_id": call["id"], "content": result}
+                )
+                yield Called(name, arguments, result)
+            if "tool_calls" not in message and not self.queued:
+                return
+
+    async def _ask(self, tools: list[JsonObject]) -> AsyncIterator[JsonObject]:
+        body = {"model": self.model, "messages": self.messages, "tools": tools, "stream": True}
+        headers = {"authorization": f"Bearer {self.api_key}"} if self.api_key else {}
+        url, parser = f"{self.base_url}/chat/completions", SseParser()
+        async with self.http.post(url, json=body, headers=headers) as response:
+            if response.status != 200:
+                raise ModelError(response.status, f"{url} answered: {await response.text():.500}")
+            async for data in response.content.iter_any():
+                for event in parser.feed(data):
+                    if chunk := parse_object(event.data):
+                        if error := chunks.error_in(chunk, event.data):
+                            raise error
+                        yield chunk
+
+    async def _call(self, name: str, arguments: str) -> str:
+        parsed = parse_arguments(arguments)
+        if not isinstance(parsed, dict):
+            return "The arguments must be a JSON object."
+        try:
+            result = await self.tools.call_tool(name, parsed)
+        except MCPError as error:
+            return str(error)
+        return "\n".join(block.text for block in result.content if isinstance(block, TextContent))
