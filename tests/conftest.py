@@ -1,0 +1,33 @@
+from contextlib import AsyncExitStack
+
+import pytest
+
+from tests.support.rig import Rig
+
+
+@pytest.fixture
+def anyio_backend():
+    return "asyncio", {"use_uvloop": True}
+
+
+@pytest.fixture(autouse=True)
+def private_state_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "user-state"))
+    for name in ("REVISE_CONFIG", "REVISE_SESSION"):
+        monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture
+async def start(tmp_path):
+    """Start a proxy between a scripted model and a scripted tracker. Keywords are config keys."""
+    async with AsyncExitStack() as stack:
+
+        async def start(**config):
+            return await stack.enter_async_context(Rig.running(tmp_path, **config))
+
+        yield start
+
+
+@pytest.fixture
+async def rig(start):
+    return await start()
