@@ -1,8 +1,15 @@
 from contextlib import AsyncExitStack
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 from tests.support.rig import Rig
+
+# The same examples on every run, and no time limits: a test fails only on a wrong result.
+settings.register_profile(
+    "steady", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("steady")
 
 
 @pytest.fixture

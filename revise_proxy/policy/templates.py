@@ -67,7 +67,8 @@ def fill_path(template: str, arguments: Json, default_artifact: str) -> list[Sel
     The path stops short at a missing argument, which makes it wider and so errs towards holding.
     """
     pattern = Selector.parse(template, default_artifact)
-    selectors = [Selector(pattern.artifact)]
+    rooted = template.startswith(f"{pattern.artifact}:/")
+    selectors = [Selector(pattern.artifact, ("",) if rooted else ())]
     for segment in pattern.path:
         names = list(placeholders(segment))
         try:

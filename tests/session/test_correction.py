@@ -1,5 +1,7 @@
 """The main job: a correction from outside the agent, while the model is generating."""
 
+from itertools import pairwise
+
 import pytest
 
 from tests.support.agent import Agent
@@ -84,7 +86,7 @@ async def test_each_upstream_prompt_extends_the_one_before(start, stream):
     await rig.agent.conclude()
 
     prompts = [exchange.messages for exchange in rig.model.exchanges]
-    for earlier, later in zip(prompts, prompts[1:], strict=False):
+    for earlier, later in pairwise(prompts):
         assert later[: len(earlier)] == earlier
     last = rig.model.exchanges[-1]
     assert last.prompt.count("not issue 2") == 1
@@ -110,7 +112,7 @@ async def test_the_model_is_told_what_was_dropped_and_later_what_was_sent(rig):
 async def test_inline_corrections_keep_the_roles_alternating(start):
     rig = await start(model={"corrections": "inline"})
     await rig.agent.step(comment(1))
-    answer, stale = await rig.agent.ask()
+    _, stale = await rig.agent.ask()
     await rig.say("not issue 2")
     review = await rig.model.review()
     review.verdict(keep=["e1"])

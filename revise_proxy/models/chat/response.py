@@ -171,7 +171,9 @@ class ChatResponse:
         finish_reason: str | None = None,
         envelope: JsonObject | None = None,
     ) -> JsonObject:
-        shared = {key: (envelope or {}).get(key, value) for key, value in self._envelope.items()}
+        shared = {
+            key: value for key, value in (envelope or self._envelope).items() if key != "usage"
+        }
         return shared | {"choices": [{"index": 0, "delta": delta, "finish_reason": finish_reason}]}
 
     def _calls(self) -> tuple[ToolCall, ...]:

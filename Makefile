@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: demo test check format test-live
+
+demo: $(READY)
+	$(BIN)/revise-proxy demo
+
+test: $(READY)
+	$(BIN)/pytest -q -n 2
+
+check: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: $(READY)
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+test-live: $(READY)
+	PYTHON=$(PYTHON) sh tests/live/install.sh
+	$(BIN)/pytest -q --timeout 900 tests/live
+
+$(READY): pyproject.toml tests/constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --no-compile --constraint tests/constraints.txt --editable '.[dev]'
+	touch $@

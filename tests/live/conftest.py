@@ -1,0 +1,15 @@
+import pytest
+
+from tests.live.sglang import running_sglang
+from tests.support import web
+
+
+@pytest.fixture(autouse=True)
+def patience_for_real_programs(monkeypatch):
+    monkeypatch.setattr(web, "PATIENCE", 300)
+
+
+@pytest.fixture(scope="session")
+def sglang(tmp_path_factory):
+    with running_sglang(tmp_path_factory.mktemp("sglang")) as server:
+        yield server

@@ -1,0 +1,92 @@
+"""Real SGLang on the CPU, and what its own metrics say."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import time
+from contextlib import contextmanager, suppress
+from urllib.request import ProxyHandler, build_opener
+
+import anyio
+
+from tests.live.parts import free_port, part
+
+_FLAGS = """
+    --served-model-name m --host 127.0.0.1 --device cpu --model-impl transformers
+    --attention-backend torch_native --sampling-backend pytorch --disable-overlap-schedule
+    --max-total-tokens 16384 --max-running-requests 2 --chunked-prefill-size 256 --sleep-on-idle
+    --enable-metrics --enable-cache-report --decode-log-interval 1 --tool-call-parser qwen
+"""
+_START_SECONDS = 600
+
+
+class Sglang:
+    def __init__(self, url):
+        self.url = url
+
+    def get(self, path):
+        with build_opener(ProxyHandler({})).open(self.url + path) as response:
+            return response.read().decode()
+
+    async def metric(self, name, label=""):
+        text = await anyio.to_thread.run_sync(self.get, "/metrics")
+        samples = re.findall(rf"^sglang:{name}\{{(.*)\}} (\S+)$", text, re.MULTILINE)
+        return sum(float(value) for labels, value in samples if label in labels)
+
+    async def load(self):
+        loads = json.loads(await anyio.to_thread.run_sync(self.get, "/v1/loads"))["loads"][0]
+        return loads["num_running_reqs"], loads["num_waiting_reqs"]
+
+    async def until(self, condition):
+        with anyio.fail_after(300):
+            while not await condition():  # noqa: ASYNC110 - another process has no event to await
+                await anyio.sleep(0.05)
+
+    async def idle(self):
+        async def nothing_runs():
+            return await self.load() == (0, 0)
+
+        await self.until(nothing_runs)
+
+
+def scripted(text, *calls):
+    """Fields that make the real server decode exactly this: the model is too small to choose."""
+    for name, arguments in calls:
+        text += f"\n<tool_call>\n{json.dumps({'name': name, 'arguments': arguments})}\n</tool_call>"
+    pattern = re.sub(r"[][\\.^$*+?(){}|]", r"\\\g<0>", text).replace("\n", "\\n")
+    return {"extra_body": {"regex": pattern}, "temperature": 0, "max_tokens": 1000}
+
+
+@contextmanager
+def running_sglang(folder):
+    home, port = part("sglang"), free_port()
+    env = os.environ | {
+        "PATH": f"{home / 'bin'}:{os.environ['PATH']}",
+        "OMP_NUM_THREADS": "1",
+        "TORCHDYNAMO_DISABLE": "1",
+        "HF_HUB_OFFLINE": "1",
+        # Torch would otherwise open its rendezvous on every interface.
+        "SGLANG_HOST_IP": "127.0.0.1",
+        "GLOO_SOCKET_IFNAME": "lo",
+        "SGLANG_DISTRIBUTED_INIT_METHOD_OVERRIDE": f"file://{folder}/rendezvous",
+    }
+    command = [home / "bin" / "python", "-m", "sglang.launch_server", *_FLAGS.split()]
+    command += ["--model-path", home / "model", "--port", str(port)]
+    log = folder / "sglang.log"
+    with log.open("wb") as output:
+        process = subprocess.Popen(
+            command, env=env, stdout=output, stderr=output, start_new_session=True
+        )
+    try:
+        deadline = time.monotonic() + _START_SECONDS
+        while "fired up" not in log.read_text(errors="replace"):
+            assert process.poll() is None, log.read_text(errors="replace")[-4000:]
+            assert time.monotonic() < deadline, log.read_text(errors="replace")[-4000:]
+            time.sleep(0.5)
+        yield Sglang(f"http://127.0.0.1:{port}")
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()

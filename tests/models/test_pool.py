@@ -1,0 +1,184 @@
+"""Placement, failover, aborts and credentials."""
+
+import socket
+
+import openai
+import pytest
+
+from revise_proxy.server import model_routes
+from tests.support.agent import Agent
+from tests.support.web import soon
+
+QUEUE_FULL = {"object": "error", "message": "The request queue is full.", "code": 503}
+
+
+@pytest.fixture
+def dead_url():
+    with socket.socket() as bound:  # bound but not listening, so nothing else can take the port
+        bound.bind(("127.0.0.1", 0))
+        yield f"http://127.0.0.1:{bound.getsockname()[1]}"
+
+
+async def test_new_sessions_go_to_the_least_loaded_replica_and_stay_there(start):
+    rig = await start(replicas=2)
+    first, second = rig.models
+    for name, replica in [("default", first), ("b", second), ("c", first), ("d", second)]:
+        Agent(rig, session=name).send()
+        await replica.request()
+    Agent(rig, session="c").send()
+    await first.request()
+    await rig.say("not issue 2")
+    assert "not issue 2" in (await first.request()).prompt
+    assert len(second.exchanges) == 2
+
+
+@pytest.mark.parametrize(
+    "fail",
+    [
+        lambda exchange: exchange.reset(),
+        lambda exchange: exchange.respond(503, QUEUE_FULL),
+        lambda exchange: exchange.event(error=QUEUE_FULL),
+    ],
+)
+async def test_a_failure_before_the_first_byte_moves_the_session_to_another_replica(start, fail):
+    rig = await start(replicas=2)
+    answer, exchange = await rig.agent.ask()
+    fail(exchange)
+    (await rig.models[1].request()).text("Hello").finish()
+    assert (await answer.end())["content"] == "Hello"
+    assert (await rig.view())["replica"] == rig.models[1].url
+
+
+async def test_a_failure_after_the_first_byte_is_an_error_and_releases_no_call(start):
+    rig = await start(replicas=2)
+    answer, exchange = await rig.agent.ask()
+    exchange.call("comment", id=1).text("Hel")
+    await answer.shows("Hel")
+    exchange.reset()
+    with pytest.raises(openai.APIError, match="broke off"):
+        await answer.end()
+    assert not any(chunk.choices[0].delta.tool_calls for chunk in answer.chunks)
+    assert rig.models[1].exchanges == []
+
+
+async def test_an_unhealthy_replica_is_avoided_until_it_recovers(start):
+    rig = await start(replicas=2)
+    pool = rig.proxy.registry.services.pool
+    rig.models[0].health_status = 503
+    await pool.check_health()
+    rig.agent.send()
+    await rig.models[1].request()
+    rig.models[0].health_status = 200
+    await pool.check_health()
+    Agent(rig, session="b").send()
+    await rig.models[0].request()
+    assert [len(replica.exchanges) for replica in rig.models] == [1, 1]
+
+
+async def test_with_no_replica_up_the_error_names_it(start, dead_url):
+    rig = await start(model={"replicas": [dead_url]})
+    with pytest.raises(openai.InternalServerError, match=dead_url):
+        await rig.agent.send().end()
+
+
+async def test_an_upstream_error_passes_as_it_is(rig):
+    answer, exchange = await rig.agent.ask()
+    exchange.respond(429, QUEUE_FULL, **{"retry-after": "7"})
+    with pytest.raises(openai.RateLimitError) as raised:
+        await answer.end()
+    assert (raised.value.response.json(), raised.value.response.headers["retry-after"]) == (
+        QUEUE_FULL,
+        "7",
+    )
+
+
+@pytest.mark.parametrize("stream", [True, False])
+@pytest.mark.parametrize("phase", ["no headers yet", "no token yet", "decoding"])
+@pytest.mark.parametrize("cause", ["correction", "disconnect"])
+@pytest.mark.parametrize("kind", ["sglang", "generic"])
+async def test_generation_is_stopped_in_every_phase(start, kind, cause, phase, stream):
+    rig = await start(model={"kind": kind})
+    answer, exchange = await rig.agent.ask(stream)
+    if phase != "no headers yet":
+        exchange.text("Once" if phase == "decoding" else "")
+    if phase == "decoding" and stream:
+        await answer.shows("Once")
+    await (rig.say("stop that") if cause == "correction" else answer.disconnect())
+
+    await soon(exchange.closed.wait())
+    if kind == "sglang":
+        await soon(exchange.aborted.wait())
+    else:
+        assert ("rid" in exchange.body, rig.model.aborts) == (False, [])
+
+
+async def test_a_lost_abort_is_repeated_and_the_usage_is_kept(rig):
+    rig.model.aborts_to_lose = 1
+    answer, exchange = await rig.agent.ask(extra_body={"rid": "mine"})
+    exchange.text("Once")
+    await answer.shows("Once")
+    await rig.say("stop that")
+    retry = await rig.model.request()
+    await rig.until(lambda: "abort" in rig.session.ledger.attempts["a1"].labels)
+    assert [rid for rid, _ in rig.model.aborts][:2] == [exchange.body["rid"]] * 2
+    assert (await rig.view())["attempts"][0]["usage"]["completion_tokens"] == 5
+    assert len(exchange.body["rid"]) == len(retry.body["rid"]) == 32
+    assert not retry.aborted.is_set()
+
+
+@pytest.mark.parametrize(("status", "advice"), [(404, "router"), (401, "admin_key")])
+async def test_an_abort_that_fails_is_reported_and_the_socket_closed(rig, status, advice):
+    rig.model.abort_status = status
+    answer, exchange = await rig.agent.ask()
+    exchange.text("Once")
+    await answer.shows("Once")
+    await rig.say("stop that")
+    await soon(exchange.closed.wait())
+    await rig.until(lambda: "abort" in rig.session.ledger.attempts["a1"].labels)
+    assert advice in (await rig.receipt())["actions"][0]["abort"]
+
+
+async def test_our_key_never_goes_upstream_but_the_clients_own_does(rig):
+    _, ours = await rig.agent.ask()
+    assert rig.keys.agent not in str(ours.headers)
+    headers = {"x_revise_key": rig.keys.agent, "x_override_rid": "r", "x_custom": "1"}
+    _, theirs = await Agent(rig, Authorization="Bearer theirs", **headers).ask()
+    assert (theirs.headers["authorization"], theirs.headers["x-custom"]) == ("Bearer theirs", "1")
+    assert not {"x-revise-key", "x-override-rid"} & {name.lower() for name in theirs.headers}
+
+
+async def test_configured_keys_are_used_and_the_abort_takes_the_admins(start):
+    rig = await start(model={"api_key": "plain", "admin_key": "admin"})
+    _, exchange = await rig.agent.ask()
+    await rig.say("stop that")
+    await soon(exchange.aborted.wait())
+    assert (exchange.headers["authorization"], rig.model.aborts[0][1]) == (
+        "Bearer plain",
+        "Bearer admin",
+    )
+
+
+async def test_a_server_that_answers_in_one_piece_is_relayed_too(start):
+    rig = await start(model={"kind": "generic"})
+    answer, exchange = await rig.agent.ask()
+    message = {"role": "assistant", "content": "Hi"}
+    exchange.respond(
+        200, {"id": "x", "choices": [{"index": 0, "message": message, "finish_reason": "stop"}]}
+    )
+    assert await answer.end() == message
+
+
+async def test_keep_alives_cover_a_wait(rig, monkeypatch):
+    monkeypatch.setattr(model_routes, "KEEP_ALIVE_SECONDS", 0.01)
+    body = {"messages": rig.agent.messages, "stream": True}
+    async with rig.http.stream(
+        "POST", f"{rig.url}/k/{rig.keys.agent}/v1/chat/completions", json=body
+    ) as response:
+        assert await anext(response.aiter_lines()) == ": keep-alive"
+
+
+async def test_other_model_routes_pass_through(rig):
+    assert [model.id async for model in rig.agent.openai.models.list(extra_query={"a": "b"})] == [
+        "m"
+    ]
+    assert rig.model.others[0][:2] == ("GET", "/v1/models?a=b")
