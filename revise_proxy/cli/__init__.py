@@ -10,7 +10,10 @@ from revise_proxy.config.errors import ConfigError
 
 _MODULES = {
     "serve": "serve",
+    "mcp": "mcp",
     "demo": "demo",
+    "init": "setup",
+    "connect": "setup",
     "check": "check",
     "say": "revise",
     "stop": "revise",

@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 
 from revise_proxy.cli import BadUsage
 from revise_proxy.config.keys import client_key
-from revise_proxy.config.paths import ADDRESS_FILE, Home, find_document
+from revise_proxy.config.paths import Home, find_document
 from revise_proxy.core.values import Json, JsonObject
 
 
@@ -23,7 +23,7 @@ def running_at(home: Home) -> str | None:
         with FileLock(home.lock, timeout=0, mode=0o600):
             return None
     except Timeout:
-        return home.read(ADDRESS_FILE).get("url")
+        return home.address().get("url")
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,7 @@
 """Read YAML into plain data, remembering the line of every key."""
 
 import codecs
+import json
 import os
 import re
 from dataclasses import dataclass, field
@@ -49,6 +50,11 @@ class Document:
         for key in path:
             value = value.get(key) if isinstance(value, dict) else None
         return self._expand(value, path)
+
+    def variables(self) -> list[str]:
+        """The names of the environment variables that the file refers to."""
+        found = _VARIABLE.finditer(json.dumps(self.data))
+        return list(dict.fromkeys(match[1] for match in found if match[1]))
 
     def _expand(self, value: Json, path: KeyPath) -> Json:
         if isinstance(value, dict):
@@ -117,6 +123,8 @@ def _syntax_error(error: Exception, file: Path, text: str) -> ConfigError:
     source = (text.split("\n") + [""] * line)[line - 1]
     if "\t" in source:
         fix = "indent with spaces, not tabs"
+    elif source.startswith("---"):
+        fix = "keep the config in a single document"
     elif re.search(r"[{*]", source):
         fix = 'check the brackets, and quote any value that holds `{` or `*`, like "issues/{id}"'
     else:

@@ -11,6 +11,7 @@ from revise_proxy.config.errors import ConfigError
 from revise_proxy.config.paths import Home, find_document
 from revise_proxy.config.schema import Config, ServerConfig
 from revise_proxy.core.values import JsonObject
+from revise_proxy.policy import presets
 from revise_proxy.policy.matching import Policy
 
 _MAPPING = "must be a mapping; put `key: value` lines under it"
@@ -54,7 +55,10 @@ class Settings:
 
     def policy(self, server: str) -> Policy:
         config = self.config.servers[server]
-        return Policy(config.tools, config.default)
+        preset = config.preset or presets.detect(server)
+        if preset is None or preset == "none":
+            return Policy(config.tools, config.default)
+        return Policy(config.tools, config.default, preset, presets.load_preset(preset))
 
 
 def load_settings(file: Path | None = None) -> Settings:

@@ -15,7 +15,7 @@ from revise_proxy.config.errors import ConfigError
 from revise_proxy.core.values import JsonObject
 
 DEFAULT_FILE = Path("revise.yaml")
-ADDRESS_FILE = "proxy.json"  # in the state folder: where the proxy listens, or last did
+ADDRESS_FILE = "proxy.json"
 
 
 def find_document(file: Path | None) -> Document:
@@ -76,6 +76,15 @@ class Home:
     @property
     def lock(self) -> Path:
         return self.state_dir / "proxy.lock"
+
+    @property
+    def log(self) -> Path:
+        """Where a proxy that runs in the background writes."""
+        return self.state_dir / "proxy.log"
+
+    def address(self) -> JsonObject:
+        """The `url`, `port` and `pid` of the proxy that runs here, or that last did."""
+        return self.read(ADDRESS_FILE)
 
     def config_stamp(self) -> tuple[int, ...] | None:
         """Something that changes whenever the config file does."""

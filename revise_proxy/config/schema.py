@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from revise_proxy.core.revisions import INSTRUCTIONS
+from revise_proxy.policy import presets
 from revise_proxy.policy.fields import (
     Duration,
     DurationOrNever,
@@ -78,6 +79,9 @@ def _none_for_none(value: Any) -> Any:
 
 Url = Annotated[str, AfterValidator(_url)]
 Key = Annotated[SecretStr | None, AfterValidator(_key)]
+Preset = Annotated[
+    str, one_of(*presets.NAMES, "none"), WithJsonSchema({"enum": [*presets.NAMES, "none"]})
+]
 Listen = Annotated[
     Address,
     BeforeValidator(_address),
@@ -131,6 +135,8 @@ class ServerConfig(Section):
     startup_timeout: Duration = 60.0
     max_message: Size = 32 * 2**20
     """The largest message that the server may send."""
+    preset: Preset | None = None
+    """Rules for a well-known server. If omitted, it is detected from the server's name."""
     default: EffectField | None = None
     """The effect of a tool that has no rule and is not marked read-only."""
     tools: dict[str, Rules] = {}

@@ -106,7 +106,7 @@ def _sole_owner(home: Home) -> Iterator[None]:
         # A moment's patience, for a command that is only looking whether the lock is held.
         lock.acquire(timeout=0.5)
     except Timeout:
-        other = home.read(ADDRESS_FILE)
+        other = home.address()
         raise StartError(
             f"a proxy already uses {home.state_dir} (process {other.get('pid')}, at "
             f"{other.get('url')}); use that one, or give this one another `state_dir:`"
@@ -122,9 +122,7 @@ def _listen(settings: Settings) -> socket.socket:
     if address is None:
         # The last port if it is still free, so that agents' settings outlive a restart.
         with suppress(OSError, TypeError, OverflowError):
-            return socket.create_server(
-                ("127.0.0.1", settings.home.read(ADDRESS_FILE).get("port", 0))
-            )
+            return socket.create_server(("127.0.0.1", settings.home.address().get("port", 0)))
         address = Address("127.0.0.1", 0)
     try:
         family = socket.AF_INET6 if ":" in address.host else socket.AF_INET

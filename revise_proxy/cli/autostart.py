@@ -1,0 +1,83 @@
+"""Find the workspace's proxy, or start one in the background."""
+
+import os
+import subprocess
+import sys
+import threading
+import time
+from http.client import HTTPConnection, HTTPException
+from urllib.parse import urlsplit
+
+import click
+from filelock import FileLock
+
+from revise_proxy.cli import BadUsage
+from revise_proxy.cli.control import running_at
+from revise_proxy.config.paths import Home
+
+_START_SECONDS = 120
+_LOG_BYTES = 5 * 2**20
+
+
+def find_or_start(home: Home, idle_seconds: float) -> str:
+    """The URL of a proxy that answers. Of two callers at once, the second finds the first's."""
+    home.prepare()
+    with FileLock(home.state_dir / "start.lock", mode=0o600):
+        deadline = time.monotonic() + _START_SECONDS
+        started = None
+        while time.monotonic() < deadline:
+            # Our own child is left to take the lock in peace, which shows in the address file.
+            url = running_at(home) if started is None or started.has_announced() else None
+            if url is not None and _answers(url):
+                return url
+            if started is not None and started.failed() and running_at(home) is None:
+                raise started.error()
+            if started is None and url is None:
+                started = _Started(home, idle_seconds)
+            time.sleep(0.05)
+    raise click.ClickException(f"the proxy does not answer; see {home.log}")
+
+
+class _Started:
+    def __init__(self, home: Home, idle_seconds: float) -> None:
+        self._home = home
+        command = [sys.executable, "-P", "-m", "revise_proxy", "serve"]
+        command += ["--exit-when-idle", str(idle_seconds)]
+        if home.config_file.exists():
+            command += ["--config", str(home.config_file)]
+        if home.log.exists() and home.log.stat().st_size > _LOG_BYTES:
+            home.log.replace(home.log.with_suffix(".old.log"))
+        with os.fdopen(os.open(home.log, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)) as log:
+            self._log_start = home.log.stat().st_size
+            # In a session of its own, so that it outlives the agent that happened to start it.
+            self._process = subprocess.Popen(
+                command,
+                cwd=home.folder,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+        threading.Thread(target=self._process.wait, daemon=True).start()  # to reap it
+
+    def has_announced(self) -> bool:
+        return self.failed() or self._home.address().get("pid") == self._process.pid
+
+    def failed(self) -> bool:
+        return self._process.returncode is not None
+
+    def error(self) -> click.ClickException:
+        said = self._home.log.read_bytes()[self._log_start :].decode(errors="replace").strip()
+        failure = BadUsage if self._process.returncode == 2 else click.ClickException
+        return failure(f"the proxy did not start: {said.removeprefix('Error: ')[-2000:]}")
+
+
+def _answers(url: str) -> bool:
+    connection = HTTPConnection(urlsplit(url).netloc, timeout=5)
+    try:
+        connection.request("GET", "/healthz")
+        return connection.getresponse().status == 200
+    except (OSError, HTTPException):
+        return False
+    finally:
+        connection.close()

@@ -1,0 +1,28 @@
+"""Rules for well-known servers.
+
+Under a preset an ordinary job needs no extra steps. A call whose result the agent needs is
+`immediate`, or `undoable` if it can be taken back; one that it fires and forgets is `staged`.
+"""
+
+import re
+from functools import cache
+from importlib.resources import files
+
+from pydantic import TypeAdapter
+from ruamel.yaml import YAML
+
+from revise_proxy.policy.matching import RuleTable
+from revise_proxy.policy.rules import Rules
+
+NAMES = ("fetch", "filesystem", "git", "github", "memory", "playwright", "time")
+
+
+@cache
+def load_preset(name: str) -> RuleTable:
+    rules = YAML(typ="safe", pure=True).load(files(__name__).joinpath(f"{name}.yaml").read_text())
+    return TypeAdapter(dict[str, Rules]).validate_python(rules)
+
+
+def detect(server: str) -> str | None:
+    """The preset that a name such as `git`, `github-work` or `mcp-server-time` points to."""
+    return next((word for word in re.split(r"[^a-z]+", server.lower()) if word in NAMES), None)

@@ -1,0 +1,3 @@
+# mcp-server-time
+get_current_time: {effect: read, reads: []}
+convert_time: {effect: read, reads: []}

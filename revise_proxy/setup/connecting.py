@@ -1,0 +1,32 @@
+"""`revise-proxy connect`: what an agent needs in order to start `revise-proxy mcp`."""
+
+import os
+import sys
+from pathlib import Path
+
+from revise_proxy.config.document import Document
+from revise_proxy.config.paths import Home
+from revise_proxy.setup.agents import Launch
+
+
+def launches(document: Document) -> dict[str, Launch]:
+    """One for each server, under its own name, so that tools keep the names that the agent knows.
+
+    It works from the file as written, as its variables need only be set where the agent runs.
+    """
+    config = str(Home.of(document).config_file)
+    # Agents start a server with few variables, and whichever entry comes first starts the proxy.
+    variables = [name for name in document.variables() if name != "HOME"]
+    env = {name: os.environ[name] for name in ("XDG_STATE_HOME",) if os.environ.get(name)}
+    servers = document.data.get("servers") or document.data.get("mcpServers")
+    return {
+        name: Launch([*own_command(), "mcp", name, "--config", config], env, variables)
+        for name, server in (servers if isinstance(servers, dict) else {}).items()
+        if isinstance(server, dict) and not server.get("disabled")
+    }
+
+
+def own_command() -> list[str]:
+    """By its full path, since an agent started from a desktop has its own PATH."""
+    script = Path(sys.executable).with_name("revise-proxy")
+    return [str(script)] if script.exists() else [sys.executable, "-m", "revise_proxy"]
