@@ -71,6 +71,11 @@ class Result(dict):
         return "\n".join(block["text"] for block in self["content"])
 
     @property
+    def own(self):
+        """The server's own text, without what the proxy adds."""
+        return self["content"][0]["text"]
+
+    @property
     def effect(self):
         return self.get("_meta", {}).get("revise-proxy/effect", {})
 
