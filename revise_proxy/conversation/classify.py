@@ -8,6 +8,7 @@ from revise_proxy.conversation.transcript import MAIN, Transcript
 from revise_proxy.core.selectors import Selector
 
 SIDE = "side"
+_BRANCH = "branch:"
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,22 +34,23 @@ def classify(
 ) -> Arrival:
     thread = _thread(transcript, history, has_tools, hints, main_busy)
     if thread == SIDE:
-        return Arrival(SIDE, has_tools or history.root in transcript.roots)
+        main_root = transcript.main and transcript.main.root
+        return Arrival(SIDE, has_tools or history.root == main_root)
     if thread != MAIN:
         return Arrival(thread)
 
     marks, new = [], []
-    last_answer = history.last_answer
+    last_answer, starts_over = history.last_answer, _starts_over(transcript, history)
     for position in history.user_positions():
         anchor, words = history.anchors[position], digest(history.messages[position].text.strip())
-        if anchor in transcript.marks:
+        if anchor in transcript.marks and not starts_over:
             continue
         marks += [anchor, words]
         # Trimming a history moves every anchor, so known words that were answered are not new.
         if position > last_answer or (transcript.main and words not in transcript.marks):
             new.append(position)
 
-    heard = Heard(history.root, has_tools, tuple(marks))
+    heard = Heard(history.root, has_tools, tuple(marks), starts_over)
     main = transcript.main
     changed = marks or main is None or (main.root, main.has_tools) != (heard.root, has_tools)
     if not new:
@@ -69,8 +71,21 @@ def _thread(
         return MAIN
     if hints.reads is not None:
         # Requests that declare their reads come from a program, which may run several at once.
-        return f"branch-{history.root[:8]}" if main_busy else MAIN
-    if has_tools or history.root in transcript.roots:
+        branch = f"{_BRANCH}{history.root[:8]}"
+        return branch if main_busy or branch in transcript.prompted else MAIN
+    if has_tools:
         return MAIN
-    # A client that never offers tools has begun another chat.
-    return MAIN if not main.has_tools and not main_busy else SIDE
+    # A client that never offers tools has gone back to an earlier chat, or has begun another.
+    changes_chat = history.root in transcript.roots or not main_busy
+    return MAIN if changes_chat and not main.has_tools else SIDE
+
+
+def is_branch(thread: str) -> bool:
+    return thread.startswith(_BRANCH)
+
+
+def _starts_over(transcript: Transcript, history: History) -> bool:
+    """Whether this is a new chat that happens to open as a finished one did."""
+    is_retry = history.tail == transcript.last_answered
+    opening = history.last_answer < 0 and history.root in transcript.roots
+    return opening and not transcript.turn_open and not is_retry

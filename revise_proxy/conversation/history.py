@@ -53,7 +53,8 @@ class History:
 
     @property
     def answered_calls(self) -> set[str]:
-        results = (message for message in self.messages if message.role is Role.TOOL)
+        """The calls of the model's latest message whose results this history carries."""
+        results = (m for m in self.messages[self.last_answer + 1 :] if m.role is Role.TOOL)
         return {call_id for message in results for call_id in message.call_ids}
 
     def user_positions(self) -> list[int]:

@@ -1,12 +1,15 @@
 """Calls that have left the proxy in a reply, and whose results it has not yet seen."""
 
 import re
-from collections.abc import Collection
+from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from revise_proxy.conversation.records import Claimed, Released
+from revise_proxy.conversation.records import Asked, Claimed, Released
 from revise_proxy.core.values import JsonObject, same
 from revise_proxy.models.codec import ToolCall
+
+_LAPSED_KEPT = 256
 
 
 @dataclass(slots=True)
@@ -22,10 +25,12 @@ class OutstandingCall:
 class Outstanding:
     def __init__(self) -> None:
         self.calls: list[OutstandingCall] = []
+        # The agent has moved on from these, but one that was delayed may yet arrive.
+        self._lapsed: deque[OutstandingCall] = deque(maxlen=_LAPSED_KEPT)
 
-    @property
-    def ids(self) -> set[str]:
-        return {known.call.id for known in self.calls}
+    def of_thread(self, thread: str, call_ids: set[str]) -> list[OutstandingCall]:
+        # Some servers number their calls from zero, so an id means nothing in another thread.
+        return [c for c in self.calls if c.thread == thread and c.call.id in call_ids]
 
     def release(self, released: Released) -> None:
         self.calls += [
@@ -34,16 +39,16 @@ class Outstanding:
         ]
 
     def claim(self, claimed: Claimed) -> None:
-        for known in self.calls:
+        for known in (*self.calls, *self._lapsed):
             if (known.request, known.call.id) == (claimed.request, claimed.call):
                 known.attempt = claimed.attempt
 
-    def answer(self, call_ids: Collection[str]) -> None:
-        self.calls = [known for known in self.calls if known.call.id not in call_ids]
+    def answer(self, asked: Asked) -> None:
+        self._lapse(lambda known: known.thread == asked.thread and known.call.id in asked.answered)
 
     def end_turn(self, main: str) -> None:
-        """Forget the main thread's calls. A sub-agent may run on, so it gets one more turn."""
-        self.calls = [known for known in self.calls if known.thread != main and not known.overdue]
+        """Let the main thread's calls lapse. A sub-agent may run on, so it gets one more turn."""
+        self._lapse(lambda known: known.thread == main or known.overdue)
         for known in self.calls:
             known.overdue = True
 
@@ -52,18 +57,25 @@ class Outstanding:
 
         Of equal calls the newest is taken first: that one is wanted, whichever has arrived.
         """
+        name = _plain(tool)
         equal = [
             known
-            for known in reversed(self.calls)
-            if _plain(known.call.name).endswith(_plain(tool))
-            and same(known.call.arguments, arguments)
+            for known in reversed((*self._lapsed, *self.calls))
+            if _plain(known.call.name).endswith(name) and same(known.call.arguments, arguments)
         ]
+        equal = [known for known in equal if _plain(known.call.name) == name] or equal
+        if len({known.call.name for known in equal}) > 1:  # it could be either tool's
+            return min(equal, key=lambda known: known.version)
         return next((known for known in equal if known.attempt is None), next(iter(equal), None))
 
     def oldest(self) -> OutstandingCall | None:
         return min(self.calls, key=lambda known: known.version, default=None)
 
+    def _lapse(self, condition: Callable[[OutstandingCall], bool]) -> None:
+        self._lapsed.extend(filter(condition, self.calls))
+        self.calls = [known for known in self.calls if not condition(known)]
+
 
 def _plain(name: str) -> str:
     """Agents put their own prefix before a tool's name, and replace its punctuation."""
-    return re.sub(r"[\W_]", "_", name)
+    return "_" + re.sub(r"[\W_]", "_", name)

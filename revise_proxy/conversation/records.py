@@ -23,6 +23,7 @@ class Heard:
     root: str
     has_tools: bool
     marks: tuple[str, ...]
+    starts_over: bool = False  # so what an earlier chat had at these anchors is void
 
 
 @dataclass(frozen=True, slots=True)

@@ -56,7 +56,7 @@ def new_text(
     if any(revision.op is not Op.CONTROL for revision in missing):
         note.append(notices.carry_on())
     if any(note):
-        texts[f"note-{len(transcript.placements)}"] = "\n".join(filter(None, note))
+        texts[f"note-{len(ledger.attempts.by_id)}"] = "\n".join(filter(None, note))
 
     records: list[Record] = [
         Placed(notice, history.tail, Message(Role.USER, text)) for notice, text in texts.items()

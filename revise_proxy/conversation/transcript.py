@@ -37,6 +37,7 @@ class Transcript:
 
         self.outstanding = Outstanding()
         self.replies: dict[str, str] = {}  # this turn's accepted requests, by their last anchor
+        self.last_answered: str | None = None  # that anchor, for the main thread's latest
         self.known_version = 0  # the latest that the agent has shown that it knows
         self.at_large: dict[str, list[OutstandingCall]] = {}  # by revision, as it came
         self.closing: Closing | None = None
@@ -56,7 +57,10 @@ class Transcript:
             case TurnClosed():
                 self.turn_open = False
                 self.outstanding.end_turn(MAIN)
-            case Heard(root, _, marks):
+            case Heard(root, _, marks, starts_over):
+                if starts_over:
+                    self.placements = [p for p in self.placements if p.anchor not in marks]
+                    self.cuts = {at: cuts for at, cuts in self.cuts.items() if at not in marks}
                 self.main = event
                 self.roots.add(root)
                 self.marks.update(marks)
@@ -68,13 +72,14 @@ class Transcript:
                 self.told = event
             case Resolved(version):
                 self.known_version = max(self.known_version, version)
-            case Asked(_, thread, version, answered):
+            case Asked(_, thread, version):
                 self.prompted[thread] = version
-                self.outstanding.answer(answered)
+                self.outstanding.answer(event)
             case Released(attempt, thread, version, anchor):
                 self.outstanding.release(event)
                 self.replies[anchor] = attempt
                 if thread == MAIN:
+                    self.last_answered = anchor
                     self.known_version = max(self.known_version, version)
             case Claimed():
                 self.outstanding.claim(event)

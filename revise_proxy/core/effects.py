@@ -134,7 +134,7 @@ class Effect:
     reason: str | None = None  # why it is in its state, if that needs saying
     result: Json = None
     changed_in: int = 0  # the number of seals before its last change
-    outlived: int = 0  # the number of effects that there were at its last change
+    outlived: int = 0  # the number of effects that there were when its state last changed
 
     def __str__(self) -> str:
         return f"{self.id} ({self.write.server}.{self.write.tool})"
@@ -173,6 +173,9 @@ class Effects:
     def staged(self) -> list[Effect]:
         return [effect for effect in self._open.values() if effect.state is State.STAGED]
 
+    def is_open(self, effect: Effect) -> bool:
+        return effect.id in self._open
+
     def open_before(self, index: int) -> Iterator[Effect]:
         for effect in self._open.values():
             if effect.index >= index:
@@ -180,7 +183,7 @@ class Effects:
             yield effect
 
     def dependants(self, parent: Effect) -> list[tuple[Effect, Edge]]:
-        later = (effect for effect in self._open.values() if effect.index > parent.index)
+        later = (e for e in self.ordered[parent.index + 1 :] if e.state not in GONE)
         return [(effect, edge) for effect in later if (edge := effect.write.edge_to(parent.write))]
 
     def latest_parents(self, write: Write) -> list[Effect]:
@@ -204,11 +207,11 @@ class Effects:
     def move(self, effect: Effect, trigger: Trigger, reason: str | None = None) -> None:
         effect.state = TRANSITIONS[effect.state, trigger]
         effect.reason = reason
+        effect.outlived = len(self.ordered)
         self.touch(effect)
 
     def touch(self, effect: Effect) -> None:
         effect.changed_in = self.seals
-        effect.outlived = len(self.ordered)
         self.changes.append(effect)
         final = effect.state is State.APPLIED and effect.write.kind is not Kind.UNDOABLE
         if final or effect.state in GONE or effect.state is State.UNDO_FAILED:

@@ -1,5 +1,7 @@
 from enum import StrEnum
 
+from revise_proxy.core.values import MAX_DEPTH, Json, too_deep
+
 
 class Cause(StrEnum):
     """Why something was refused. These values reach clients, so they are fixed."""
@@ -26,3 +28,8 @@ class Refused(Exception):
     def __init__(self, cause: Cause, message: str) -> None:
         super().__init__(message)
         self.cause = cause
+
+
+def require_shallow(value: Json) -> None:
+    if too_deep(value):
+        raise Refused(Cause.INVALID, f"a value is nested more than {MAX_DEPTH} deep: flatten it")

@@ -32,7 +32,7 @@ class Gate:
 
     def why_held(self, effect: Effect) -> str | None:
         """Why the effect waits for a verdict, if it does."""
-        if not effect.revocable:
+        if not effect.revocable or not self.effects.is_open(effect):
             return None
         if revision := self.fence(effect.attempt, effect.write, effect.kept_at):
             return f"it was decided before revision {revision.version}"

@@ -7,6 +7,20 @@ Json: TypeAlias = Any
 JsonObject: TypeAlias = dict[str, Any]
 
 
+# Deeper values are kept out, so that nothing which walks one can run out of stack.
+MAX_DEPTH = 100
+
+
+def too_deep(value: Json) -> bool:
+    level = [value]
+    for _ in range(MAX_DEPTH):
+        containers = [item for item in level if isinstance(item, dict | list)]
+        level = [item for c in containers for item in (c.values() if isinstance(c, dict) else c)]
+        if not level:
+            return False
+    return True
+
+
 def canonical(value: Json) -> str:
     """Text that is equal for equal values, whatever their key order.
 

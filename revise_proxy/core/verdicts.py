@@ -33,7 +33,7 @@ class Verdicts:
         for effect_id in verdict.drop:
             self._check_drop(effects[effect_id])
         for effect_id in verdict.restore:
-            self._check_restore(effects[effect_id], verdict.restore)
+            self._check_restore(effects[effect_id], verdict)
 
     def apply(self, verdict: Judged) -> None:
         """Carry out the part of the verdict that its author has the right to give."""
@@ -121,7 +121,7 @@ class Verdicts:
         if effect.state is State.APPLIED and effect.write.kind is not Kind.UNDOABLE:
             raise Refused(Cause.WRONG_STATE, f"{effect} has already happened, and has no undo")
 
-    def _check_restore(self, effect: Effect, together: Collection[str]) -> None:
+    def _check_restore(self, effect: Effect, verdict: Judged) -> None:
         if effect.state not in GONE:
             raise Refused(Cause.WRONG_STATE, f"{effect} is {effect.state}: nothing to restore")
         if rule := self.gate.forbidding(effect.write.names):
@@ -137,11 +137,12 @@ class Verdicts:
                 "restoring it would make the same call twice",
             )
         for parent in self.gate.effects.ordered[: effect.index]:
-            missing = parent.state in GONE and parent.id not in together
-            coexisted = parent.outlived > effect.index
-            if missing and coexisted and effect.write.edge_to(parent.write) > Edge.COARSE:
+            fell = parent.state in GONE and parent.outlived > effect.index
+            falling = parent.id in verdict.drop or (parent.unwanted and parent.busy)
+            missing = (fell or falling) and parent.id not in verdict.restore
+            if missing and effect.write.edge_to(parent.write) > Edge.COARSE:
                 raise Refused(
                     Cause.DEPENDENCY,
-                    f"{effect} builds on {parent}, which is {parent.state}: restore both with "
+                    f"{effect} builds on {parent}, which is dropped or gone: restore both with "
                     f"`revise-proxy restore {parent.id} {effect.id}`",
                 )

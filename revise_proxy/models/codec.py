@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Protocol
 
-from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.core.values import Json, JsonObject, too_deep
 from revise_proxy.models.sse import SseEvent
 
 
@@ -187,6 +187,12 @@ def parse_object(data: bytes) -> JsonObject | None:
 
 def parse_arguments(text: str) -> Json:
     try:
-        return json.loads(text or "{}")
+        arguments = json.loads(text or "{}")
     except (ValueError, RecursionError):
         return text
+    return text if too_deep(arguments) else arguments
+
+
+def count_in(usage: Json, name: str) -> int:
+    count = usage.get(name) if isinstance(usage, dict) else None
+    return count if isinstance(count, int) else 0

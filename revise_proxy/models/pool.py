@@ -145,6 +145,8 @@ class Pool:
             aborted = await generation.abort(self._authorised(credentials, self.config.admin_key))
             if on_abort is not None:
                 await on_abort(aborted)
+        except Exception:  # no one waits for this, and closing stops the request all the same
+            logger.exception("aborting a request raised")
         finally:
             generation.close()
             self._aborting.remove(done)

@@ -18,7 +18,7 @@ class Versioned(Section):
 
 
 class RevisionBody(Versioned):
-    id: Annotated[str, Field(pattern=r"^[\w.:@+-]{1,128}$")] | None = None
+    id: Annotated[str, Field(pattern=r"^\w[\w.:@+-]{0,127}$")] | None = None
     op: Literal["replace", "append", "cancel", "control"] = "replace"
     text: str = ""
     about: Words = []

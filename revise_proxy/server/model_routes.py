@@ -126,11 +126,11 @@ async def _report(
     if not isinstance(failure, ModelError):
         failure = ModelError(HttpError.of(failure).status, str(failure))
     logger.info("a model request failed: %s", failure)
-    outlet.failed = True
     if outlet.started and outlet.response is not None:
-        outlet.failed = False
         await outlet.send(outlet.response.fail(failure))
-    elif not outlet.started:
+    elif outlet.started:
+        outlet.failed = True
+    else:
         answer = json_response(api.error_body(failure), failure.status)
         if failure.body is not None:
             headers = {"content-type": "application/json"} | _end_to_end(failure.headers)

@@ -5,7 +5,7 @@ from functools import partial
 
 import anyio
 
-from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.errors import Cause, Refused, require_shallow
 from revise_proxy.core.values import JsonObject
 from revise_proxy.policy.footprint import tool_names
 from revise_proxy.session import answers, idle, own_tools, reads, writes
@@ -24,6 +24,7 @@ async def call_own_tool(session: Session, name: str, arguments: JsonObject) -> J
 
 
 async def _by_policy(session: Session, call: Call) -> JsonObject:
+    require_shallow(call.arguments)
     effect = call.match.rule.effect
     if effect == "deny":
         raise Refused(Cause.DENIED, f"the user's policy denies it ({call.match.source})")

@@ -6,7 +6,7 @@ from functools import partial
 from revise_proxy.config.schema import RESERVED_ARTIFACTS
 from revise_proxy.core.delta import merge_patch
 from revise_proxy.core.effects import Decider, Effect, Kind
-from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.errors import Cause, Refused, require_shallow
 from revise_proxy.core.events import Judged, Revised
 from revise_proxy.core.revisions import Op, Revision
 from revise_proxy.core.values import Json
@@ -60,6 +60,7 @@ def as_rule(session: Session, forbid: str | None, lift: str | None) -> Draft:
 
 
 def as_value(session: Session, artifact: str, value: Json) -> Draft:
+    require_shallow(value)
     if artifact in RESERVED_ARTIFACTS or artifact in session.config.servers:
         raise Refused(
             Cause.INVALID, f"{artifact!r} names a built-in artifact or a server: use another"
@@ -72,6 +73,7 @@ def as_value(session: Session, artifact: str, value: Json) -> Draft:
 
 
 def as_patch(session: Session, artifact: str, patch: Json, text: str) -> Draft:
+    require_shallow(patch)
     revisions = session.ledger.revisions
 
     def draft(revision_id: str) -> Revision:

@@ -1,6 +1,7 @@
 """The few lines that the proxy adds to a response, for the user to read in the agent's window."""
 
 from revise_proxy.conversation.notices import TAG
+from revise_proxy.conversation.rewrite import unreported
 from revise_proxy.core.effects import State
 from revise_proxy.core.revisions import Revision
 from revise_proxy.session import receipt_text, views
@@ -8,6 +9,9 @@ from revise_proxy.session.session import Session
 
 STOPPED = f"{TAG} Stopped. Nothing is written until your next message."
 SUPERSEDED = f"{TAG} Stopped for your newer message."
+
+_WAITING = (State.STAGED, State.IN_DOUBT)
+_FAILED = (State.FAILED, State.UNDO_FAILED)
 
 
 def receipt(session: Session, revision: Revision) -> str:
@@ -22,11 +26,12 @@ def commit_failed(failure: str) -> str:
 
 def loose_ends(session: Session) -> str | None:
     """What the model may have called done, though it is not."""
-    gate = session.ledger.gate
+    ledger = session.ledger
+    unsent = [e for e in ledger.effects.open if e.state in _WAITING or ledger.gate.why_held(e)]
+    failed = [e for e in unreported(ledger, session.transcript) if e.state in _FAILED]
     waiting = [
         receipt_text.effect_row(views.effect(session, effect), staged_verb="not sent")
-        for effect in session.ledger.effects.open
-        if effect.state in (State.STAGED, State.IN_DOUBT) or gate.why_held(effect)
+        for effect in {effect.id: effect for effect in failed + unsent}.values()
     ]
     if not waiting:
         return None

@@ -36,10 +36,8 @@ def of_request(
     if (previous := _previous_request(session, history)) is not None:
         certificate = with_reads(certificate, ledger.attempts[previous].certificate)
         parents.append(previous)
-    answered = history.answered_calls
-    parents += [
-        c.attempt for c in transcript.outstanding.calls if c.attempt and c.call.id in answered
-    ]
+    answered = transcript.outstanding.of_thread(arrival.thread, history.answered_calls)
+    parents += [known.attempt for known in answered if known.attempt]
     return certificate, labels | {"parents": parents}
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from revise_proxy.conversation import notices, rewrite
-from revise_proxy.conversation.classify import Arrival, Hints
+from revise_proxy.conversation.classify import SIDE, Arrival, Hints
 from revise_proxy.conversation.history import History
 from revise_proxy.conversation.records import Answered, Asked, Closing, Placed, Released, Trimmed
 from revise_proxy.conversation.transcript import MAIN
@@ -37,7 +37,7 @@ class Relay:
         self._runtime, self._ledger = session.runtime, session.ledger
         self._history = History(prompt.messages)
         self._arrival = Arrival(MAIN)
-        self._open = OpenRequest(MAIN)
+        self._open = OpenRequest(MAIN, self._history.tail)
         self._announced: int | None = None  # revisions up to here need no line in this response
         self._cut = Cut()
         self._commit_failed = False
@@ -62,10 +62,9 @@ class Relay:
                     session.reviewer.last_request = self._upstream_request()
                 await turns.hear(session, step, self._history, arrival)
                 session.reviewer.catch_up()
-            for earlier in session.requests:
-                earlier.latest &= earlier.thread != arrival.thread
-            self._arrival, self._open = arrival, OpenRequest(arrival.thread)
+            self._arrival, self._open.thread = arrival, arrival.thread
             session.requests.append(self._open)
+            turns.overtake_earlier(session, self._open, duplicates_too=False)
 
     async def _try_to_answer(self) -> bool:
         """Make one upstream request. False means that the response goes on with another."""
@@ -90,9 +89,13 @@ class Relay:
                     return False
                 thread, tail = self._arrival.thread, self._history.tail
                 step.note(Released(attempt.id, thread, version, tail, reply.calls))
-                closes = thread == MAIN and self._open.latest and reply.ending is Ending.ANSWERED
-                closing = await self._begin_close(step, attempt, reply) if closes else None
+                turns.overtake_earlier(self._session, self._open, duplicates_too=True)
+                final = reply.ending is Ending.ANSWERED
+                closes = final and turns.may_close(self._session, self._open)
+                closing = self._begin_close(step, attempt, reply) if closes else None
         if closing is None:
+            if final and thread == MAIN and not self._open.overtaken:
+                await self._mention_loose_ends()
             await self._client.send(self._response.finish())
             return True
         return await self._close(closing)
@@ -120,8 +123,7 @@ class Relay:
             ):
                 step.note(record)
         step.note(Started(attempt, certificate, labels))
-        answered = history.answered_calls & session.transcript.outstanding.ids
-        step.note(Asked(attempt, thread, certificate.version, tuple(answered)))
+        step.note(Asked(attempt, thread, certificate.version, tuple(history.answered_calls)))
         self._note_cut(step, self._response.shown)
 
         request = self._upstream_request()
@@ -148,7 +150,7 @@ class Relay:
             )
         return None
 
-    async def _begin_close(self, step: Step, attempt: Attempt, reply: Reply) -> Closing:
+    def _begin_close(self, step: Step, attempt: Attempt, reply: Reply) -> Closing:
         """In the step that accepts a final answer, fix what its commit will cover."""
         commits = self._session.config.commit == "turn" and not self._commit_failed
         commits = commits and not rewrite.undelivered(self._ledger, attempt.certificate)
@@ -165,7 +167,7 @@ class Relay:
         here = (self._history.tail, self._ledger.version)
         if (
             closing is None
-            or self._arrival.thread != MAIN
+            or self._arrival.thread == SIDE
             or (closing.anchor, closing.version) != here
         ):
             return False
@@ -180,13 +182,15 @@ class Relay:
         report = await commit(self._runtime, effects, lambda: answer.phase is Phase.ACCEPTED)
 
         async with self._runtime.step() as step:
-            goes_on = bool(report.failure) or rewrite.undelivered(ledger, answer.certificate)
+            unfinished = bool(report.failure) or rewrite.undelivered(ledger, answer.certificate)
+            goes_on = unfinished and not self._open.overtaken
             if goes_on:
                 self._place(step, f"answer-{answer.id}", Role.ASSISTANT, closing.text)
-            if report.failure:
+            if goes_on and report.failure:
                 failure = notices.of_failed_commit(report.failure)
                 self._place(step, f"failure-{answer.id}", Role.USER, failure)
-            if not goes_on and not (session.config.commit == "manual" and ledger.effects.staged):
+            awaits_user = session.config.commit == "manual" and ledger.effects.staged
+            if not (unfinished or awaits_user or self._open.overtaken):
                 turns.close_turn(session, step)
         if goes_on:
             self._response.keep_leg()

@@ -1,6 +1,7 @@
 """The review: finds a verdict for held effects, or leaves them held and says why."""
 
 import json
+import logging
 import re
 from dataclasses import dataclass, field, replace
 
@@ -14,12 +15,14 @@ from revise_proxy.core.effects import Decider, Effect
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.events import Judged, Started
 from revise_proxy.core.revisions import Op
-from revise_proxy.models.codec import ModelError
+from revise_proxy.models.codec import Ending, ModelError
 from revise_proxy.models.generation import ModelRequest
 from revise_proxy.models.replicas import Affinity
 from revise_proxy.runtime.runtime import Runtime
 from revise_proxy.session.attempts import finish, generate, next_attempt, running
 from revise_proxy.session.services import Services
+
+logger = logging.getLogger(__name__)
 
 PURPOSE_HEADER = "x-revise-purpose"
 
@@ -71,13 +74,10 @@ class Reviewer:
 
     async def settled(self) -> None:
         """Wait for the verdict and its undos, but not for ever."""
-        with anyio.move_on_after(self._services.settings.config.review_timeout) as patience:
+        with anyio.move_on_after(self._services.settings.config.review_timeout):
             while self.latest is not None and self.running:
                 await self.latest.over.wait()
             await self._runtime.undone()
-        if patience.cancelled_caught and self.latest is not None and self.running:
-            self.latest.problem = "it ran out of time"
-            self.cancel()
 
     async def _run(self, review: Review, drop_all: bool) -> None:
         seconds = self._services.settings.config.review_timeout
@@ -89,6 +89,9 @@ class Reviewer:
                     race.cancel_scope.cancel()
         except TimeoutError:
             review.problem = "it ran out of time"
+        except Exception as error:  # a failed review must cost no more than its verdict
+            logger.exception("the review raised")
+            review.problem = f"it raised {error!r}"
         finally:
             review.over.set()
 
@@ -139,13 +142,15 @@ class Reviewer:
             reply = await generate(pool, self._runtime, attempt, request, self._affinity, response)
             async with self._runtime.step() as step:
                 finish(step, attempt, reply)
+        if reply.ending is not Ending.ANSWERED:
+            raise NoVerdict("the model's answer was not a verdict: it was cut short, or was a call")
         keep, drop = read_verdict(reply.text, {effect.id for effect in held})
         return Judged(Decider.MODEL, version, keep, drop)
 
 
 def read_verdict(text: str, held: set[str]) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The ids kept and dropped in a model's answer. One that is in both lists is in neither."""
-    answer = text.rpartition("</think>")[2]
+    answer = text.rpartition("</think>")[2].partition("<think>")[0]
     for candidate in reversed(re.findall(r"\{[^{}]*\}", answer)):
         try:
             verdict = json.loads(candidate)

@@ -18,8 +18,9 @@ class OpenRequest:
     """A model request whose response has not ended."""
 
     thread: str
-    superseded: bool = False  # a later request of its thread carried a correction
-    latest: bool = True
+    tail: str  # the anchor that its history ends at
+    overtaken: bool = False  # its thread has gone on without it
+    superseded: bool = False  # and has done so with a correction
 
 
 @dataclass(slots=True, eq=False)

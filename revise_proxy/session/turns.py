@@ -1,6 +1,6 @@
 """When a turn opens and closes, and what a request's arrival means for it."""
 
-from revise_proxy.conversation.classify import Arrival, Hints, classify
+from revise_proxy.conversation.classify import Arrival, Hints, classify, is_branch
 from revise_proxy.conversation.history import History
 from revise_proxy.conversation.records import Placed, TurnClosed, TurnOpened
 from revise_proxy.conversation.rewrite import notice_id
@@ -8,7 +8,7 @@ from revise_proxy.conversation.transcript import MAIN
 from revise_proxy.core.events import Revised, Sealed
 from revise_proxy.core.revisions import Op
 from revise_proxy.runtime.runtime import Step
-from revise_proxy.session.session import Session
+from revise_proxy.session.session import OpenRequest, Session
 
 APPEND_PREFIX = "+ "
 
@@ -19,8 +19,8 @@ def open_turn(session: Session, step: Step, by_user: bool = False) -> None:
 
 
 def close_turn(session: Session, step: Step) -> None:
+    step.note(Sealed())  # also between turns, where the user's own commit may have sent something
     if session.transcript.turn_open:
-        step.note(Sealed())
         step.note(TurnClosed())
 
 
@@ -32,16 +32,34 @@ def main_is_busy(session: Session) -> bool:
     )
 
 
+def may_close(session: Session, request: OpenRequest) -> bool:
+    """Whether a final answer to this request is the end of the turn."""
+    if request.overtaken:
+        return False
+    if request.thread == MAIN:
+        later = session.requests[session.requests.index(request) + 1 :]
+        return all(other.thread != MAIN for other in later)
+    # A program's parallel branches are peers, so the last of them to finish ends the turn.
+    threads = [other.thread for other in session.requests if other is not request]
+    threads += [known.thread for known in session.transcript.outstanding.calls]
+    peers_at_work = any(thread == MAIN or is_branch(thread) for thread in threads)
+    return is_branch(request.thread) and not peers_at_work
+
+
+def overtake_earlier(session: Session, request: OpenRequest, duplicates_too: bool) -> None:
+    """The thread has moved on, so its older requests can no longer speak for it."""
+    for earlier in session.requests[: session.requests.index(request)]:
+        if earlier.thread == request.thread and (duplicates_too or earlier.tail != request.tail):
+            earlier.overtaken = True
+
+
 def is_active(session: Session) -> bool:
     return bool(session.transcript.turn_open or session.requests or session.ledger.effects.open)
 
 
 def next_revision_id(session: Session) -> str:
-    revisions = session.ledger.revisions
-    proposed = f"r{revisions.version + 1}"
-    while proposed in revisions.by_id:  # a client chose that id for an earlier one
-        proposed += "+"
-    return proposed
+    """No client may choose an id like this, so its own is never taken for a repeat."""
+    return f"@{session.ledger.version + 1}"
 
 
 def split_append(text: str) -> tuple[Op, str]:

@@ -79,7 +79,7 @@ def receipt(session: Session, revision: Revision) -> JsonObject:
         "released": [
             {"id": known.call.id, "tool": known.call.name, "arguments": known.call.arguments}
             for known in at_large
-            if known.attempt is None and known.request in plan.affected
+            if known.attempt is None and ledger.attempts[known.request].certificate.taint(revision)
         ],
         "review": _review(session, revision),
     }

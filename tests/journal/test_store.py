@@ -58,7 +58,7 @@ async def test_a_restart_rebuilds_every_session(start):
 
     async def everything():
         views = [await rig.view(name) | {"replica": None} for name in ("default", "other")]
-        return views, await rig.receipt("r2")
+        return views, await rig.receipt("@2")
 
     before = await everything()
     await rig.restart()

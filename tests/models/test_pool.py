@@ -126,6 +126,15 @@ async def test_a_lost_abort_is_repeated_and_the_usage_is_kept(rig):
     assert not retry.aborted.is_set()
 
 
+async def test_usage_of_an_odd_shape_counts_as_none(rig):
+    answer, exchange = await rig.agent.ask()
+    exchange.text("Hi").delta("stop")
+    exchange.event(choices=[], usage={"prompt_tokens": "3", "prompt_tokens_details": [1]})
+    exchange.end()
+    await answer.end()
+    assert set((await rig.view())["attempts"][0]["usage"].values()) == {0}
+
+
 @pytest.mark.parametrize(("status", "advice"), [(404, "router"), (401, "admin_key")])
 async def test_an_abort_that_fails_is_reported_and_the_socket_closed(rig, status, advice):
     rig.model.abort_status = status

@@ -206,7 +206,7 @@ async def test_a_parked_call_resumes_only_for_its_own_request(start):
         params = {"name": "ask", "arguments": {"method": "elicitation/create"}}
         asked = await client.request("tools/call", params)
         state = {"requestState": asked["requestState"]}
-        answers = {"inputResponses": dict.fromkeys(asked["inputRequests"], {"action": "decline"})}
+        answers = {"inputResponses": {key: {"action": "decline"} for key in asked["inputRequests"]}}
         assert (await client.request("tools/call", {"name": "echo"} | state))["code"] == -32602
         assert await client.request("tools/call", params | state) == asked
         assert "decline" in str(await client.request("tools/call", params | state | answers))

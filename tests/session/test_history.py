@@ -1,5 +1,7 @@
 """Corrections that arrive as a new user message, and requests that are not the main thread's."""
 
+import asyncio
+
 import pytest
 
 from tests.support.agent import Agent
@@ -112,3 +114,36 @@ async def test_a_sub_agent_neither_corrects_nor_commits(rig):
     await helper.step(comment(3))
     await helper.conclude()
     assert await rig.effects() == {"e1": "staged", "e2": "staged"}
+
+
+async def test_a_retried_title_request_does_not_commit(rig):
+    title = Agent(rig, "Write a title.", tools=False)
+    answer, exchange = await title.ask()
+    exchange.respond(429, {"error": {"message": "slow down"}})
+    await asyncio.wait([answer.task])
+    await rig.agent.step(comment(1))
+    await title.conclude("Issues")
+    assert rig.tracker.writes == []
+
+
+async def test_a_final_answer_whose_duplicate_failed_is_committed(rig):
+    await rig.agent.step(comment(1))
+    answer, exchange = await rig.agent.ask()
+    duplicate, second = await rig.agent.ask()
+    await duplicate.disconnect()
+    await soon(second.aborted.wait())
+    exchange.text("Done.").finish()
+    await answer.end()
+    assert rig.tracker.writes == [comment(1)]
+
+
+async def test_a_new_chat_with_the_same_task_gets_no_old_correction(rig):
+    answer, _ = await rig.agent.ask()
+    await rig.say("not issue 2")
+    (await rig.model.request()).text("Fine.").finish()
+    await answer.end()
+    rig.agent.hear("Thanks.")
+    await rig.agent.conclude()
+    await rig.restart()
+    _, request = await Agent(rig).ask()
+    assert "not issue 2" not in request.prompt

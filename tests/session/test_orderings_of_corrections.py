@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.agent import Agent
-from tests.support.rig import close, comment, notify, standing
+from tests.support.rig import close, comment, label, notify, read, standing
 from tests.support.web import soon
 
 
@@ -74,7 +74,7 @@ async def test_a_second_correction_cancels_the_review_and_starts_one_over_both(r
     await soon(first.closed.wait())
     assert await rig.effects() == {"e1": "held"}
     second.verdict(drop=["e1"])
-    assert standing((await rig.receipt("r2"))["effects"]) == {"e1": "dropped"}
+    assert standing((await rig.receipt("@2"))["effects"]) == {"e1": "dropped"}
 
 
 async def test_a_keep_does_not_outlast_the_next_correction(start):
@@ -104,6 +104,7 @@ class TestAReviewThatDoesNotSettleIt:
             (lambda review: review.verdict(keep=["e7"]), "no verdict on e1"),
             (lambda review: review.verdict(keep=["e1"], drop=["e1"]), "no verdict on e1"),
             (lambda review: review.call("comment", id=1).finish(), "not a verdict"),
+            (lambda r: r.delta(tool_calls=[{"function": "comment"}]).finish(), "not a verdict"),
             (lambda review: review.respond(500, {"error": "boom"}), "500"),
             (lambda review: review.text('{"keep": ["e1"]}').reset(), "broke off"),
         ],
@@ -263,3 +264,74 @@ class TestRestore:
         await rig.say("hmm")
         await rig.agent.step(comment(1))
         assert "issued again as e2" in await rig.judge(409, restore=["e1"])
+
+
+async def choose_raw(agent, call_id, name, arguments):
+    answer, exchange = await agent.ask()
+    function = {"name": name, "arguments": arguments}
+    exchange.delta(
+        tool_calls=[{"index": 0, "id": call_id, "type": "function", "function": function}]
+    )
+    exchange.finish("tool_calls")
+    return (await answer.end())["tool_calls"]
+
+
+async def test_a_stale_call_is_not_joined_to_a_tool_whose_name_ends_like_it(start):
+    rig = await start(rules={"lock": "immediate", "unlock": "immediate"})
+    rig.tracker.tools += [
+        {"name": n, "inputSchema": {"type": "object"}} for n in ("lock", "unlock")
+    ]
+    helper = Agent(rig, "Help.", x_revise_thread="helper")
+    stale = await helper.choose(("lock", {"id": 2}))
+    await rig.say("do not lock issue 2, unlock it")
+    await rig.agent.choose(("unlock", {"id": 2}))
+    await helper.run(stale)
+    assert rig.tracker.writes == []
+
+
+async def test_a_reused_call_id_does_not_answer_another_threads_call(rig):
+    await rig.agent.run(await choose_raw(rig.agent, "call_0", "get_issue", '{"id": 1}'))
+    helper = Agent(rig, "Help.", x_revise_thread="helper")
+    stale = await choose_raw(helper, "call_0", "notify", '{"id": 2}')
+    await rig.say("not issue 2")
+    await rig.agent.choose(read(3))
+    await helper.run(stale)
+    assert rig.tracker.writes == []
+
+
+@pytest.mark.parametrize("interrupted", [False, True])
+async def test_a_released_call_stays_stale_once_the_agent_has_moved_on(rig, interrupted):
+    [stale] = await rig.agent.choose(notify(2))
+    if interrupted:
+        rig.agent.messages.append({"role": "tool", "tool_call_id": stale["id"], "content": "Esc"})
+    rig.agent.hear("not issue 2")
+    await (rig.agent.choose(read(1)) if interrupted else rig.agent.conclude("Understood."))
+    await rig.agent.call("notify", id=2)  # the old call arrives late
+    assert rig.tracker.writes == []
+
+
+async def test_restore_is_refused_while_the_parent_is_being_undone(start):
+    rule = {"effect": "staged", "reads": ["issues/{id}/labels"], "writes": ["issues/{id}/state"]}
+    rig = await start(rules={"close": rule})
+    await rig.agent.step(label(1), close(1))
+    hold = rig.tracker.hold("remove_label")
+    rig.background(rig.judge(drop=["e1"]))
+    await hold.arrived()
+    assert await rig.effects() == {"e1": "undoing", "e2": "dropped"}
+    await rig.judge(409, restore=["e2"])
+
+
+async def test_restore_is_refused_if_the_same_verdict_drops_the_parent(rig):
+    await rig.agent.step(comment(1), close(1))
+    await rig.judge(drop=["e2"])
+    await rig.judge(409, drop=["e1"], restore=["e2"])
+
+
+async def test_a_second_drop_does_not_let_restore_send_a_call_twice(start):
+    rig = await start(review="drop")
+    await rig.agent.step(comment(1))
+    await rig.say("hmm")
+    await rig.agent.step(comment(1))
+    await rig.agent.conclude()
+    await rig.judge(drop=["e1"])  # it was dropped already
+    await rig.judge(409, restore=["e1"])

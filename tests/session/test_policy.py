@@ -313,3 +313,40 @@ class TestAnEditToTheConfig:
         await rig.reload()
         assert "not sent" in (await rig.commit())["failure"]
         assert rig.tracker.writes == []
+
+
+async def labelled_then_corrected_in_the_next_turn(start):
+    rig = await start(review="none")
+    await rig.agent.step(label(1))
+    await rig.agent.conclude()
+    rig.agent.hear("Next task.")
+    await rig.agent.step(read(2))
+    await rig.say("use British spelling")
+    return rig
+
+
+async def test_a_closed_turns_undoable_is_not_shown_as_held(start):
+    rig = await labelled_then_corrected_in_the_next_turn(start)
+    assert await rig.effects() == {"e1": "applied"}
+
+
+async def test_a_closed_turns_undoable_does_not_swallow_a_new_call(start):
+    rig = await labelled_then_corrected_in_the_next_turn(start)
+    await rig.agent.step(label(1))  # someone has removed the label since
+    assert rig.tracker.writes == [label(1), label(1)]
+
+
+async def test_a_closed_turns_undoable_is_not_the_agents_to_undo(start):
+    rig = await labelled_then_corrected_in_the_next_turn(start)
+    await rig.agent.step(("revise_resolve", {"token": rig.session.token, "drop": ["e1"]}))
+    assert rig.tracker.writes == [label(1)]
+
+
+async def test_a_call_committed_between_turns_is_new_in_the_next(rig):
+    merge = ("merge", {"id": 1})
+    await rig.agent.step(merge)
+    await rig.agent.conclude()
+    await rig.judge(keep=["e1"])
+    await rig.commit()
+    rig.agent.hear("Once more.")
+    assert (await rig.agent.step(merge))[0].effect["id"] == "e2"

@@ -92,3 +92,13 @@ def test_reading_a_verdict(answer, verdict):
             read_verdict(answer, {"e1", "e2"})
     else:
         assert read_verdict(answer, {"e1", "e2"}) == verdict
+
+
+async def test_a_review_cut_off_in_mid_thought_is_no_verdict(rig):
+    await rig.agent.step(comment(2))
+    await rig.say("not issue 2")
+    thought = '<think>I could answer {"keep": ["e1"], "drop": []}, but e1 is on issue 2, so'
+    (await rig.model.review()).text(thought).finish("length")
+    await rig.receipt()
+    await rig.agent.conclude()
+    assert rig.tracker.writes == []

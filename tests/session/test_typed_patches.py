@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from tests.support.agent import Agent
@@ -78,3 +80,30 @@ async def test_a_second_put_is_a_revision_too(rig):
 async def test_an_artifact_must_exist_and_may_not_take_a_servers_name(rig):
     assert "PUT it first" in await rig.revise(404, artifact="plna", patch={"budget": 1})
     assert "server" in await rig.control("PUT", "/artifacts/tracker", {}, status=400)
+
+
+async def test_a_branch_that_ends_last_is_committed(rig):
+    city = Agent(rig, "City.", x_revise_reads="plan:city")
+    budget = Agent(rig, "Budget.", x_revise_reads="plan:budget")
+    first, exchange = await city.ask()
+    calls = await budget.choose(comment(1))
+    exchange.text("Oslo.").finish()
+    await first.end()
+    [staged] = await budget.run(calls)
+    assert "sent when your turn ends" in staged.text
+    await budget.conclude()
+    assert rig.tracker.writes == [comment(1)]
+
+
+async def test_a_clients_revision_id_is_not_swallowed_by_a_generated_one(rig):
+    await rig.revise(400, text="not issue 2", id="@1")
+    await rig.agent.step(comment(2))
+    await rig.say("not issue 2", id="r1")
+    await rig.agent.conclude()
+    assert rig.tracker.writes == []
+
+
+async def test_a_value_too_deep_to_walk_is_refused(rig):
+    deep = json.loads("[" * 150 + "]" * 150)
+    assert "nested" in await rig.control("PUT", "/artifacts/deep", deep, status=400)
+    assert (await rig.agent.call("comment", id=deep)).refused == "invalid"

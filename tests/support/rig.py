@@ -139,7 +139,7 @@ class Rig:
     async def say(self, text, **body):
         return await self.revise(text=text, **body)
 
-    async def receipt(self, revision="r1"):
+    async def receipt(self, revision="@1"):
         return await self.control("GET", f"/revisions/{revision}?wait")
 
     async def judge(self, status=200, **verdict):

@@ -48,7 +48,10 @@ QUESTIONS = {
         "requestedSchema": {"type": "object", "properties": {}},
     },
 }
-READS = "echo big count pid env wait progress log ask flip change touch endless cancelled".split()
+READS = [
+    *("echo", "big", "count", "pid", "env", "wait", "progress"),
+    *("log", "ask", "flip", "change", "touch", "endless", "cancelled"),
+]
 
 output, counter, question_ids = threading.Lock(), itertools.count(1), itertools.count(1)
 answers, cancellations, listens, subscribed = {}, queue.Queue(), {}, set()

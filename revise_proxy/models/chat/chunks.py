@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from revise_proxy.core.values import Json, JsonObject
-from revise_proxy.models.codec import ModelError
+from revise_proxy.models.codec import ModelError, count_in
 
 DONE = b"[DONE]"
 REASONING_FIELDS = ("reasoning_content", "reasoning")
@@ -104,7 +104,7 @@ def usage_in(chunk: JsonObject) -> JsonObject | None:
     if not isinstance(usage, dict):
         return None
     return {
-        "prompt_tokens": usage.get("prompt_tokens") or 0,
-        "completion_tokens": usage.get("completion_tokens") or 0,
-        "cached_tokens": (usage.get("prompt_tokens_details") or {}).get("cached_tokens") or 0,
+        "prompt_tokens": count_in(usage, "prompt_tokens"),
+        "completion_tokens": count_in(usage, "completion_tokens"),
+        "cached_tokens": count_in(usage.get("prompt_tokens_details"), "cached_tokens"),
     }

@@ -178,17 +178,19 @@ class ChatResponse:
 
     def _calls(self) -> tuple[ToolCall, ...]:
         message = chunks.to_completion(self._leg.buffered)["choices"][0]["message"]
-        calls = list(message.get("tool_calls", ()))
+        calls = message["tool_calls"] if isinstance(message.get("tool_calls"), list) else []
         if message.get("function_call"):
             calls.append({"function": message["function_call"]})
         return tuple(_tool_call(call) for call in calls if isinstance(call, dict))
 
 
 def _tool_call(call: JsonObject) -> ToolCall:
-    target = call.get("function") or call.get("custom") or {}
+    target = call.get("function") or call.get("custom")
+    if not isinstance(target, dict):
+        target = {}
     arguments = target.get("arguments", target.get("input")) or ""
-    parsed = parse_arguments(arguments) if isinstance(arguments, str) else arguments
-    return ToolCall(str(call.get("id")), str(target.get("name")), parsed)
+    text = arguments if isinstance(arguments, str) else json.dumps(arguments)
+    return ToolCall(str(call.get("id")), str(target.get("name")), parse_arguments(text))
 
 
 def _well_formed(chunk: JsonObject) -> bool:
