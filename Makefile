@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test check format test-live
+.PHONY: demo test check format schema test-live
 
 demo: $(READY)
 	$(BIN)/revise-proxy demo
@@ -19,6 +19,9 @@ check: $(READY)
 format: $(READY)
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
+
+schema: $(READY)
+	$(BIN)/python -m revise_proxy.config.json_schema > config/revise.schema.json
 
 test-live: $(READY)
 	PYTHON=$(PYTHON) sh tests/live/install.sh

@@ -123,6 +123,8 @@ def _syntax_error(error: Exception, file: Path, text: str) -> ConfigError:
     source = (text.split("\n") + [""] * line)[line - 1]
     if "\t" in source:
         fix = "indent with spaces, not tabs"
+    elif "\xa0" in "".join(text.split("\n")[max(line - 2, 0) : line]):
+        fix = "replace the no-break spaces on this line and the one before with plain ones"
     elif source.startswith("---"):
         fix = "keep the config in a single document"
     elif re.search(r"[{*]", source):

@@ -28,7 +28,7 @@ from mcp_types.version import LATEST_HANDSHAKE_VERSION, LATEST_MODERN_VERSION
 
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.tools.errors import Lost, NotSent, RpcError, UpstreamError
-from revise_proxy.tools.protocol import PROXY_INFO, Dialect, bare_result, with_meta
+from revise_proxy.tools.protocol import PROXY_INFO, Dialect, bare_result
 from revise_proxy.tools.transport import Transport
 
 OnRequest = Callable[[str, JsonObject | None], Awaitable[JsonObject]]
@@ -156,9 +156,9 @@ class Link:
         envelope = {
             PROTOCOL_VERSION_META_KEY: self.version,
             CLIENT_INFO_META_KEY: PROXY_INFO,
-            CLIENT_CAPABILITIES_META_KEY: self._dialect.capabilities,
+            CLIENT_CAPABILITIES_META_KEY: {},  # unless a client waits for this request
         }
-        return with_meta(params, envelope)
+        return params | {"_meta": envelope | params.get("_meta", {})}
 
     def _headers(
         self, method: str, params: JsonObject, input_schema: Json = None

@@ -57,7 +57,7 @@ _TASKS_EXTENSION = "io.modelcontextprotocol/tasks"
 
 @dataclass(frozen=True, slots=True)
 class Dialect:
-    """What a client speaks. Servers adapt to it, so each dialect gets a connection of its own."""
+    """What a client speaks. An old server adapts to it once, in the handshake."""
 
     new: bool = False
     capabilities: JsonObject = field(default_factory=dict)

@@ -44,6 +44,11 @@ class Servers:
             return max(by_dialect.values(), key=lambda upstream: upstream.used_at)
         if dialect is None or config.shared:
             dialect = Dialect()
+        if dialect.key not in by_dialect and dialect.new:
+            # A new server is told the client's capabilities with each request.
+            for upstream in by_dialect.values():
+                if upstream.speaks_new and upstream.dialect.new:
+                    return upstream
         if dialect.key not in by_dialect:
             by_dialect[dialect.key] = Upstream(
                 server, config, self._folder, dialect, self._tasks, self._on_change

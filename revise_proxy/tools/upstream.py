@@ -6,7 +6,7 @@ from pathlib import Path
 
 import anyio
 from anyio.abc import TaskGroup
-from mcp_types import LOG_LEVEL_META_KEY, METHOD_NOT_FOUND
+from mcp_types import CLIENT_CAPABILITIES_META_KEY, LOG_LEVEL_META_KEY, METHOD_NOT_FOUND
 
 from revise_proxy.config.schema import ServerConfig
 from revise_proxy.core.values import JsonObject
@@ -43,6 +43,8 @@ class Upstream:
         self.config = config
         self.audience = Audience(tasks, config.shared)
         self.used_at = anyio.current_time()
+        self.dialect = dialect
+        self.speaks_new = False  # as far as is known
         self.retired = False
         self.known: dict[str, JsonObject] = {}  # each list as last seen, by method
         self._tasks = tasks
@@ -65,10 +67,6 @@ class Upstream:
     @property
     def idle(self) -> bool:
         return not self.audience and not self._requests
-
-    @property
-    def speaks_new(self) -> bool:
-        return self._owner.link is not None and self._owner.link.new
 
     def offers(self, capability: str) -> bool:
         return self._owner.link is not None and self._owner.link.offers(capability)
@@ -167,7 +165,7 @@ class Upstream:
             await self.want_logs(peer.log_level)
         answers: JsonObject = {}
         for _ in range(_MAX_INPUT_ROUNDS):
-            result = await self._send(method, params | answers, peer.log_level)
+            result = await self._send(method, params | answers, peer)
             if not protocol.needs_input(result) or peer.dialect.new:
                 return result
             answers = await self._gather_input(result, peer)
@@ -182,17 +180,15 @@ class Upstream:
         state = {"requestState": result["requestState"]} if "requestState" in result else {}
         return state | ({"inputResponses": responses} if responses else {})
 
-    async def _send(
-        self, method: str, params: JsonObject, log_level: str | None = None
-    ) -> JsonObject:
+    async def _send(self, method: str, params: JsonObject, peer: Peer | None = None) -> JsonObject:
         self._requests += 1
         try:
             link = await self.link()
             try:
-                result = await self._send_on(link, method, params, log_level)
+                result = await self._send_on(link, method, params, peer)
             except SessionExpired:
                 self._owner.reconnect(link)
-                result = await self._send_on(await self.link(), method, params, log_level)
+                result = await self._send_on(await self.link(), method, params, peer)
         finally:
             self._requests -= 1
             self.used_at = anyio.current_time()
@@ -201,11 +197,13 @@ class Upstream:
         return result
 
     async def _send_on(
-        self, link: Link, method: str, params: JsonObject, log_level: str | None
+        self, link: Link, method: str, params: JsonObject, peer: Peer | None
     ) -> JsonObject:
         schema = None
-        if link.new and log_level is not None:
-            params = protocol.with_meta(params, {LOG_LEVEL_META_KEY: log_level})
+        if link.new and peer is not None:
+            about_peer: JsonObject = {CLIENT_CAPABILITIES_META_KEY: peer.dialect.capabilities}
+            about_peer |= {LOG_LEVEL_META_KEY: peer.log_level} if peer.log_level else {}
+            params = protocol.with_meta(params, about_peer)
         if link.new and method == "tools/call" and self.config.url is not None:
             try:
                 schema = (await self.tools()).get(params["name"], {}).get("inputSchema")
@@ -225,6 +223,7 @@ class Upstream:
         raise NotSent(f"the server `{self.name}` has more than {_MAX_PAGES} pages of {field}")
 
     async def _connected(self, link: Link) -> None:
+        self.speaks_new = link.new
         if self._missed:
             for method in protocol.LIST_CHANGES:
                 if link.offers(method.split("/")[1]):

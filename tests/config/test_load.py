@@ -144,6 +144,7 @@ def test_every_key_is_optional_and_so_is_the_file(load, tmp_path, monkeypatch):
         (TOOLS + "      *_issue: deny\n", 5, "", "quote"),
         ("servers:\n\tt: x\n", 2, "", "spaces, not tabs"),
         ("review: none\n---\nreview: drop\n", 2, "", "single document"),
+        ("model:\xa0\n  kind: generic\n", 2, "", "no-break"),
         ("- a\n", 1, "", "mapping"),
         ("review: !secret x\n", 1, "review", "tags"),
         ("review: !!int x\n", 1, "review", "quote"),

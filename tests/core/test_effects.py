@@ -1,5 +1,7 @@
+import re
 from collections import Counter
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -8,7 +10,7 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 
 from revise_proxy.core.certificate import Certificate
 from revise_proxy.core.commands import Send, Undo
-from revise_proxy.core.effects import IN_FLIGHT, Decider, Kind, Trigger
+from revise_proxy.core.effects import IN_FLIGHT, TRANSITIONS, Decider, Kind, Trigger
 from revise_proxy.core.errors import Refused
 from revise_proxy.core.events import Finished, Judged, Recovered, Revised, Sealed, Sending, Started
 from revise_proxy.core.ledger import Ledger
@@ -164,3 +166,9 @@ class AnyOrderOfEvents(RuleBasedStateMachine):
 
 TestAnyOrderOfEvents = AnyOrderOfEvents.TestCase
 TestAnyOrderOfEvents.settings = settings(max_examples=200)
+
+
+def test_the_manual_shows_the_table_of_transitions():
+    manual = (Path(__file__).parents[2] / "docs" / "concepts.md").read_text()
+    rows = re.findall(r"^\| `(\w+)` \| (\w+) \| `(\w+)` \|$", manual, re.MULTILINE)
+    assert {(state, trigger): to for state, trigger, to in rows} == TRANSITIONS

@@ -38,3 +38,12 @@ def new_repository(folder):
     git(folder, "config", "user.email", "test@example.invalid")
     git(folder, "commit", "--allow-empty", "-m", "Begin")
     return folder
+
+
+def node(script):
+    return [str(part("node") / "env" / "bin" / "node"), str(script)]
+
+
+def node_server(name, *arguments, **config):
+    command, script = node(part("node-servers") / "node_modules" / ".bin" / name)
+    return {"command": command, "args": [script, *map(str, arguments)]} | config
