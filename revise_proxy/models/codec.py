@@ -49,6 +49,7 @@ class ToolCall:
     id: str
     name: str
     arguments: Json  # parsed if it is JSON, and text if not
+    item: str = ""  # the id of the output item that holds it, in an API that has those
 
 
 @dataclass(frozen=True, slots=True)

@@ -156,6 +156,8 @@ class Pool:
         if key is None:
             return dict(headers)
         others = {name: value for name, value in headers.items() if name not in CREDENTIAL_HEADERS}
+        if "anthropic-version" in headers:  # Anthropic reads this one, and SGLang the other
+            others["x-api-key"] = key.get_secret_value()
         return others | {"authorization": f"Bearer {key.get_secret_value()}"}
 
 

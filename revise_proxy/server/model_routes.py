@@ -15,6 +15,7 @@ from revise_proxy.config.keys import Keys
 from revise_proxy.conversation.classify import Hints
 from revise_proxy.core.errors import Refused
 from revise_proxy.core.selectors import Selector
+from revise_proxy.models.apis import APIS
 from revise_proxy.models.chat import CHAT
 from revise_proxy.models.codec import Api, ModelError, Response
 from revise_proxy.models.generation import ModelRequest
@@ -28,7 +29,6 @@ logger = logging.getLogger(__name__)
 
 KEEP_ALIVE_SECONDS = 10.0
 
-_APIS: dict[str, Api] = {api.route: api for api in (CHAT,)}
 # These can return tool calls, so passing them on unread would leave the user unprotected.
 _UNPROTECTED = ("responses", "messages")
 _OF_ONE_HOP = frozenset(
@@ -45,9 +45,9 @@ _NEVER_UPSTREAM = ("x-revise-", "x-override-")
 async def serve(session: Session, route: str, request: Request, send: Send) -> None:
     if not re.fullmatch(r"[\w:@-][\w.:@-]*(/[\w:@-][\w.:@-]*)*", route):
         raise HttpError(404, f"/v1/{route} is not a model route")
-    if request.method == "POST" and route.lower() in _UNPROTECTED:
+    if request.method == "POST" and route.lower() in _UNPROTECTED and route not in APIS:
         raise HttpError(501, f"/v1/{route} is not supported; use /v1/chat/completions")
-    api = _APIS.get(route.lower()) if request.method == "POST" else None
+    api = APIS.get(route.lower()) if request.method == "POST" else None
     outlet = _Outlet(send)
     work: Callable[[], Awaitable[None]]
     error: ModelError | HttpError | Refused | None

@@ -1,0 +1,36 @@
+"""One request to the scripted model. A subclass for each API puts the answer in its shape."""
+
+import asyncio
+import itertools
+import json
+
+from aiohttp import web
+
+call_numbers = itertools.count(1)
+
+
+class Exchange:
+    """Subclasses add `rid`, `messages`, `prompt`, and `text`, `call` and `finish`, which chain."""
+
+    def __init__(self, request, body):
+        self.path = request.path_qs
+        self.headers = request.headers
+        self.body = body
+        self.aborted = asyncio.Event()
+        self.closed = asyncio.Event()
+        self.output = asyncio.Queue()
+
+    def raw(self, data):
+        self.output.put_nowait(data)
+
+    def verdict(self, keep=(), drop=()):
+        self.text(json.dumps({"keep": keep, "drop": drop})).finish()
+
+    def end(self):
+        self.output.put_nowait(None)
+
+    def reset(self):
+        self.output.put_nowait(ConnectionResetError)
+
+    def respond(self, status, body, **headers):
+        self.output.put_nowait(web.json_response(body, status=status, headers=headers))

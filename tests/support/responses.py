@@ -1,0 +1,5 @@
+from tests.support.exchange import Exchange
+
+
+class ResponsesExchange(Exchange):
+    pass
