@@ -1,5 +1,93 @@
-from tests.support.exchange import Exchange
+import json
+
+from tests.support.exchange import Exchange, call_numbers
+
+USAGE = {"input_tokens": 10, "cache_read_input_tokens": 15, "cache_creation_input_tokens": 5}
+
+
+def texts_in(content):
+    if isinstance(content, str):
+        return [content]
+    parts = (b.get("text") or b.get("thinking") or b.get("content") for b in content or ())
+    return [text for part in parts if isinstance(part, str | list) for text in texts_in(part)]
 
 
 class MessagesExchange(Exchange):
-    pass
+    _begun = False
+    _called = False
+    _index = -1
+    _open = None  # the type of the block that has not been stopped
+
+    @property
+    def rid(self):
+        return self.headers.get("x-override-rid", "")
+
+    @property
+    def messages(self):
+        return self.body["messages"]
+
+    @property
+    def prompt(self):
+        contents = [self.body.get("system"), *(m.get("content") for m in self.messages)]
+        return "\n".join(text for content in contents for text in texts_in(content))
+
+    def event(self, kind, **fields):
+        if not self._begun:
+            self._begun = True
+            message = {
+                "id": f"msg_{next(call_numbers)}",
+                "type": "message",
+                "role": "assistant",
+                "model": self.body.get("model", "m"),
+                "content": [],
+                "stop_reason": None,
+                "stop_sequence": None,
+                "usage": USAGE | {"output_tokens": 0},
+            }
+            self.event("message_start", message=message)
+        self.raw(f"event: {kind}\ndata: {json.dumps({'type': kind} | fields)}\n\n".encode())
+        return self
+
+    def begin(self, kind, **block):
+        self.stop()
+        self._index, self._open = self._index + 1, kind
+        block = {"type": kind} | block
+        return self.event("content_block_start", index=self._index, content_block=block)
+
+    def delta(self, kind, **delta):
+        return self.event("content_block_delta", index=self._index, delta={"type": kind} | delta)
+
+    def stop(self):
+        if self._open:
+            self._open = None
+            self.event("content_block_stop", index=self._index)
+        return self
+
+    def text(self, text):
+        if self._open != "text":
+            self.begin("text", text="")
+        return self.delta("text_delta", text=text)
+
+    def thinking(self, text, signature=None):
+        """With no signature, the block stays open until something else follows."""
+        if self._open != "thinking":
+            self.begin("thinking", thinking="", signature="")
+        if text:
+            self.delta("thinking_delta", thinking=text)
+        if signature is not None:
+            self.delta("signature_delta", signature=signature).stop()
+        return self
+
+    def call(self, name, /, **arguments):
+        self._called = True
+        self.begin("tool_use", id=f"toolu_{next(call_numbers)}", name=name, input={})
+        return self.delta("input_json_delta", partial_json=json.dumps(arguments)).stop()
+
+    def finish(self, reason=None):
+        if reason == "abort":
+            reason = "end_turn"  # SGLang ends an aborted request like any other
+        delta = {"stop_reason": reason or ("tool_use" if self._called else "end_turn")}
+        self.stop()
+        self.event("message_delta", delta=delta, usage={"output_tokens": 5})
+        self.event("message_stop")
+        self.end()
