@@ -5,6 +5,7 @@ neutral view of the history and of the reply, and applies the proxy's edits.
 """
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -12,6 +13,10 @@ from typing import Protocol
 
 from revise_proxy.core.values import Json, JsonObject, too_deep
 from revise_proxy.models.sse import SseEvent
+
+# Stands in for an assistant message of which a cut leaves nothing: APIs refuse an empty one.
+NOTHING_LEFT = "(interrupted)"
+QUESTION_TOKENS = 1024
 
 
 class ModelError(Exception):
@@ -59,15 +64,29 @@ class Cut:
     before: str = ""
     after: str = ""
     reasoning: str = ""
+    blocks: tuple[str, ...] = ()  # the marks of blocks that text does not identify
 
     def trim(self, text: str) -> str:
-        # Clients strip white space from what they store, so it cannot be part of the match.
-        before, after = self.before.strip(), self.after.strip()
-        if before and text.lstrip().startswith(before):
-            text = text.lstrip().removeprefix(before).lstrip()
-        if after and text.rstrip().endswith(after):
-            text = text.rstrip().removesuffix(after).rstrip()
-        return text
+        return self.trim_parts([text])[0]
+
+    def trim_parts(self, parts: list[str]) -> list[str]:
+        """What is left of each part of a text, however the client has divided it."""
+        mirrored = [part[::-1] for part in reversed(_without_lead(parts, self.before))]
+        return [part[::-1] for part in reversed(_without_lead(mirrored, self.after[::-1]))]
+
+
+def _without_lead(parts: list[str], lead: str) -> list[str]:
+    # Clients strip white space from what they store, so it cannot be part of the match.
+    lead, *bare = ("".join(text.split()) for text in (lead, *parts))
+    starts = (at for at in range(len(parts)) if "".join(bare[at:]).startswith(lead))
+    kept, left = list(parts), len(lead)
+    for at in range(next(starts, len(parts)), len(parts)):
+        if left >= len(bare[at]) and left:
+            kept[at] = ""
+        elif left > 0:
+            kept[at] = re.sub(rf"(?:\s*+\S){{{left}}}+\s*", "", parts[at], count=1)
+        left -= len(bare[at])
+    return kept
 
 
 @dataclass(slots=True)
@@ -197,3 +216,30 @@ def parse_arguments(text: str) -> Json:
 def count_in(usage: Json, name: str) -> int:
     count = usage.get(name) if isinstance(usage, dict) else None
     return count if isinstance(count, int) else 0
+
+
+def object_in(value: Json, name: str) -> JsonObject:
+    member = value.get(name) if isinstance(value, dict) else None
+    return member if isinstance(member, dict) else {}
+
+
+def objects_in(value: JsonObject, name: str) -> list[JsonObject]:
+    members = value.get(name)
+    return [m for m in members if isinstance(m, dict)] if isinstance(members, list) else []
+
+
+def string_in(value: Json, name: str) -> str:
+    member = value.get(name) if isinstance(value, dict) else None
+    return member if isinstance(member, str) else ""
+
+
+def without(value: JsonObject, *names: str) -> JsonObject:
+    return {name: member for name, member in value.items() if name not in names}
+
+
+def malformed(event: SseEvent) -> ModelError:
+    return ModelError(502, f"the model server sent a malformed event: {event.data[:200]!r}")
+
+
+def broke_off() -> ModelError:
+    return ModelError(502, "the model server's stream broke off before the reply ended")

@@ -3,12 +3,19 @@
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.chat.chunks import REASONING_FIELDS
 from revise_proxy.models.chat.response import ChatResponse
-from revise_proxy.models.codec import Cut, Edits, Message, ModelError, Role
+from revise_proxy.models.codec import (
+    NOTHING_LEFT,
+    QUESTION_TOKENS,
+    Cut,
+    Edits,
+    Message,
+    ModelError,
+    Role,
+)
 
 _ROLES = {"user": Role.USER, "assistant": Role.ASSISTANT, "tool": Role.TOOL, "function": Role.TOOL}
 _GRAMMARS = ("regex", "ebnf", "json_schema")
 _SHAPES_THE_ANSWER = (*_GRAMMARS, "response_format", "stop", "ignore_eos", "min_tokens", "audio")
-_QUESTION_TOKENS = 1024
 
 
 class ChatPrompt:
@@ -52,7 +59,7 @@ def with_question(request: JsonObject, text: str, inline: bool) -> JsonObject:
     if asked.get("tool_choice") not in (None, "none"):
         asked["tool_choice"] = "auto"
     for limit in asked.keys() & {"max_tokens", "max_completion_tokens"}:
-        asked[limit] = _QUESTION_TOKENS
+        asked[limit] = QUESTION_TOKENS
     asked["messages"] = list(request["messages"])
     _append(asked["messages"], Message(Role.USER, text), inline)
     return asked
@@ -94,10 +101,11 @@ def _trimmed(message: JsonObject, cut: Cut) -> JsonObject:
     if isinstance(content, str):
         content = cut.trim(content)
     elif isinstance(content, list):
-        parts = ({**p, "text": cut.trim(p["text"])} if _is_text(p) else p for p in content)
+        texts = iter(cut.trim_parts([part["text"] for part in content if _is_text(part)]))
+        parts = ({**part, "text": next(texts)} if _is_text(part) else part for part in content)
         content = [part for part in parts if not _is_text(part) or part["text"]]
-    if not content and not message.get("tool_calls"):
-        return message  # an empty message is an error in most APIs
+    if message.get("content") and not (content or message.get("tool_calls")):
+        content = NOTHING_LEFT
     trimmed = {**message, "content": content or ""}
     for name in REASONING_FIELDS:
         if isinstance(message.get(name), str):

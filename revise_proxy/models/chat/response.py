@@ -13,6 +13,8 @@ from revise_proxy.models.codec import (
     ModelError,
     Reply,
     ToolCall,
+    broke_off,
+    malformed,
     parse_arguments,
     parse_object,
 )
@@ -84,7 +86,7 @@ class ChatResponse:
             return b""
         chunk = parse_object(event.data)
         if chunk is None or not _well_formed(chunk):
-            raise ModelError(502, f"the model server sent a malformed event: {event.data[:200]!r}")
+            raise malformed(event)
         if error := chunks.error_in(chunk, event.data):
             raise error
         leg.usage = chunks.usage_in(chunk) or leg.usage
@@ -113,7 +115,7 @@ class ChatResponse:
         if leg.finish_reason == "abort":
             raise ModelError(502, "the model server aborted the request")
         if leg.finish_reason is None and not leg.done:
-            raise ModelError(502, "the model server's stream broke off before the reply ended")
+            raise broke_off()
         calls = self._calls()
         ending = Ending.ANSWERED if leg.finish_reason == "stop" else Ending.CUT_SHORT
         text = _joined([_delta(chunk).get("content") for chunk in leg.flowed])
