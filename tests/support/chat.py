@@ -37,6 +37,9 @@ class ChatExchange(Exchange):
     def text(self, text):
         return self.delta(content=text)
 
+    def reasoning(self, text, _sealed=None):
+        return self.delta(reasoning_content=text)
+
     def call(self, name, **arguments):
         head = {"index": self._calls, "id": f"call_{next(call_numbers)}", "type": "function"}
         self.delta(tool_calls=[head | {"function": {"name": name, "arguments": ""}}])

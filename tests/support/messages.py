@@ -78,14 +78,16 @@ class MessagesExchange(Exchange):
             self.delta("signature_delta", signature=signature).stop()
         return self
 
+    reasoning = thinking  # its name on the other APIs
+
     def call(self, name, /, **arguments):
         self._called = True
         self.begin("tool_use", id=f"toolu_{next(call_numbers)}", name=name, input={})
         return self.delta("input_json_delta", partial_json=json.dumps(arguments)).stop()
 
     def finish(self, reason=None):
-        if reason == "abort":
-            reason = "end_turn"  # SGLang ends an aborted request like any other
+        # SGLang ends an aborted request like any other.
+        reason = {"abort": "end_turn", "length": "max_tokens"}.get(reason, reason)
         delta = {"stop_reason": reason or ("tool_use" if self._called else "end_turn")}
         self.stop()
         self.event("message_delta", delta=delta, usage={"output_tokens": 5})

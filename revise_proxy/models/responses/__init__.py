@@ -1,0 +1,36 @@
+"""OpenAI's Responses."""
+
+from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.models.blocks import framed, typed_payload
+from revise_proxy.models.codec import ModelError, object_in
+from revise_proxy.models.responses import events
+from revise_proxy.models.responses.prompt import ResponsesPrompt, with_question
+from revise_proxy.models.sse import SseEvent
+
+
+class ResponsesApi:
+    route = "responses"
+
+    def parse(self, body: JsonObject) -> ResponsesPrompt:
+        return ResponsesPrompt(body)
+
+    def question(self, request: JsonObject, text: str, inline: bool) -> JsonObject:
+        return with_question(request, text, inline)
+
+    def for_sglang(self, request: JsonObject, request_id: str) -> tuple[JsonObject, dict[str, str]]:
+        return {**request, "request_id": request_id}, {}
+
+    def events_of(self, whole: Json) -> list[SseEvent]:
+        return [framed(event) for event in events.of_response(whole)]
+
+    def error_in(self, event: SseEvent) -> ModelError | None:
+        return events.error_in(typed_payload(event) or {})
+
+    def usage_in(self, event: SseEvent) -> JsonObject | None:
+        return events.usage_in(object_in(typed_payload(event), "response"))
+
+    def error_body(self, error: ModelError) -> JsonObject:
+        return events.error_body(error)
+
+
+RESPONSES = ResponsesApi()
