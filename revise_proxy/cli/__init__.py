@@ -9,6 +9,7 @@ from revise_proxy import __version__
 from revise_proxy.config.errors import ConfigError
 
 _MODULES = {
+    "run": "run",
     "serve": "serve",
     "mcp": "mcp",
     "demo": "demo",

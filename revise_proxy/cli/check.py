@@ -56,7 +56,6 @@ def _show_report(report: JsonObject) -> None:
         output.show_rows(
             [Row("down", replica["problem"]) if replica["problem"] else Row("up", replica["url"])]
         )
-    output.show_rows(Row("warning", warning) for warning in report["warnings"])
     if not report["servers"] and not report["replicas"]:
         click.echo("The config is valid, but has no servers and no model. Try `revise-proxy init`.")
 

@@ -68,6 +68,9 @@ class Control:
         """The sessions that a command may mean: those active, or else the one used last."""
         sessions: list[JsonObject] = self.request("GET", "/sessions?summary")
         names = [session["id"] for session in sessions]
+        # Agents' ids are long, so the start of one will do.
+        if chosen and len(longer := [name for name in names if name.startswith(chosen)]) == 1:
+            chosen = longer[0]
         if chosen is not None and chosen not in names:
             raise click.ClickException(
                 f"there is no session {chosen!r} (sessions: {', '.join(names) or 'none yet'})"

@@ -1,3 +1,4 @@
+import os
 import sys
 from pathlib import Path
 from urllib.parse import quote
@@ -17,28 +18,27 @@ from revise_proxy.config.paths import Home
     "--session",
     metavar="ID",
     envvar="REVISE_SESSION",
-    default="default",
-    show_default=True,
     help="Give each agent its own, if several work in one folder.",
 )
-@click.option(
-    "--exit-when-idle",
-    type=click.FloatRange(min=0, min_open=True),
-    metavar="SECONDS",
-    default=600,
-    show_default=True,
-    help="If this starts the proxy: how long it stays once no client is connected.",
-)
+@options.exit_when_idle
 @options.config
-def mcp(server: str | None, session: str, exit_when_idle: float, config: Path | None) -> None:
+def mcp(
+    server: str | None, session: str | None, exit_when_idle: float, config: Path | None
+) -> None:
     """Serve MCP over stdio, for an agent's config.
 
     With no SERVER it offers all of them. It starts the proxy if none is running.
     """
-    home = Home.find(config)
-    path = f"/s/{quote(session, safe='')}/mcp/{quote(server or '', safe='')}"
+    prefix = f"/s/{quote(session, safe='')}" if session else ""
+    path = f"{prefix}/mcp/{quote(server or '', safe='')}"
+    # `revise-proxy run` sets these. With its key, a call is known to be its agent's.
+    launched_at, launch_key = os.environ.get("REVISE_URL"), os.environ.get("REVISE_KEY")
 
     def connect() -> Tunnel:
-        return Tunnel(find_or_start(home, exit_when_idle), path, client_key(home, "agent"))
+        if launched_at and launch_key and config is None:
+            return Tunnel(launched_at, path, launch_key)
+        url = find_or_start(home := Home.find(config), exit_when_idle)
+        key = launch_key if url == launched_at else None
+        return Tunnel(url, path, key or client_key(home, "agent"))
 
     Bridge(connect, sys.stdout.buffer).run(sys.stdin.buffer)

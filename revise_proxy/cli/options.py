@@ -15,4 +15,12 @@ session = click.option(
     envvar="REVISE_SESSION",
     help="The session.  [default: the only active one]",
 )
+exit_when_idle = click.option(
+    "--exit-when-idle",
+    type=click.FloatRange(min=0, min_open=True),
+    metavar="SECONDS",
+    default=600,
+    show_default=True,
+    help="If this starts the proxy: how long it stays once no client is connected.",
+)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")

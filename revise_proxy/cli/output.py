@@ -37,13 +37,13 @@ def show_json(content: Json) -> None:
     click.echo(json.dumps(content, indent=2))
 
 
-def show_rows(rows: Iterable[Row]) -> None:
+def show_rows(rows: Iterable[Row], err: bool = False) -> None:
     for row in rows:
         verb = styled(f"{row.verb:<10}", _COLOUR_OF.get(row.verb))
         remark = styled(f"  ({row.remark})" if row.remark else "", dim=True)
-        click.echo(f"  {verb} {styled(row.subject)}{remark}")
+        click.echo(f"  {verb} {styled(row.subject)}{remark}", err=err)
         if row.command:
-            click.echo(f"  {'':<10} {styled(row.command, dim=True)}")
+            click.echo(f"  {'':<10} {styled(row.command, dim=True)}", err=err)
 
 
 def show_receipt(receipt: JsonObject) -> None:

@@ -26,6 +26,11 @@ def status(session: str | None, config: Path | None, as_json: bool) -> None:
         click.echo(f"The proxy is running at {control.url}. No agent has called it yet.")
     for view in sessions:
         _show_session(view)
+    shown = {view["id"] for view in sessions}
+    for other in control.request("GET", "/sessions?summary"):
+        if other["parked"] and other["unsent"] and other["id"] not in shown:
+            left = count(other["unsent"], "unsent call")
+            click.echo(f"An earlier agent left {left}: revise-proxy status --session {other['id']}")
 
 
 def _show_problems(proxy: JsonObject) -> None:

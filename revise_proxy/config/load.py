@@ -11,7 +11,6 @@ from revise_proxy.config.errors import ConfigError
 from revise_proxy.config.paths import Home, find_document
 from revise_proxy.config.schema import Config, ServerConfig
 from revise_proxy.core.values import JsonObject
-from revise_proxy.policy import presets
 from revise_proxy.policy.matching import Policy
 
 _MAPPING = "must be a mapping; put `key: value` lines under it"
@@ -47,18 +46,8 @@ class Settings:
     def servers(self) -> dict[str, ServerConfig]:
         return {name: server for name, server in self.config.servers.items() if not server.disabled}
 
-    @property
-    def warnings(self) -> list[str]:
-        if self.config.agent_tools:
-            return ["`agent_tools` is checked but not enforced: only MCP calls pass the gate"]
-        return []
-
     def policy(self, server: str) -> Policy:
-        config = self.config.servers[server]
-        preset = config.preset or presets.detect(server)
-        if preset is None or preset == "none":
-            return Policy(config.tools, config.default)
-        return Policy(config.tools, config.default, preset, presets.load_preset(preset))
+        return self.config.servers[server].policy(server)
 
 
 def load_settings(file: Path | None = None) -> Settings:

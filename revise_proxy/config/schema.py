@@ -28,7 +28,8 @@ from revise_proxy.policy.fields import (
     problem,
 )
 from revise_proxy.policy.footprint import FILE
-from revise_proxy.policy.rules import EffectField, Rules
+from revise_proxy.policy.matching import Policy
+from revise_proxy.policy.rules import EffectField, Rule, Rules
 
 RESERVED_ARTIFACTS = (INSTRUCTIONS, FILE)
 
@@ -73,10 +74,21 @@ def _server_name(name: str) -> str:
     return name
 
 
+def _for_a_builtin(rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
+    if any(rule.effect == "staged" for rule in rules):
+        raise problem(
+            "the agent runs this tool itself, so it cannot be staged; use `approve: true`"
+        )
+    if any(rule.undo or rule.cache for rule in rules):
+        raise problem("the agent runs this tool itself, so remove its `undo:` and `cache:`")
+    return rules
+
+
 def _none_for_none(value: Any) -> Any:
     return None if isinstance(value, str) and value.strip().lower() == "none" else value
 
 
+ServerName = Annotated[str, AfterValidator(_server_name)]
 Url = Annotated[str, AfterValidator(_url)]
 Key = Annotated[SecretStr | None, AfterValidator(_key)]
 Preset = Annotated[
@@ -144,6 +156,12 @@ class ServerConfig(Section):
 
     never_empty: ClassVar = {"default": "give it an effect, or remove the key"}
 
+    def policy(self, name: str) -> Policy:
+        preset = self.preset or presets.detect(name)
+        if preset is None or preset == "none":
+            return Policy(self.tools, self.default)
+        return Policy(self.tools, self.default, preset, presets.load_preset(preset))
+
     @model_validator(mode="after")
     def _check_transport(self) -> Self:
         if self.command is None and self.url is None:
@@ -175,8 +193,8 @@ class Config(Section):
     """Whether staged calls are sent when the turn ends, or only on the user's word."""
     commit_after_idle: DurationOrNever = None
     """With MCP alone, commit once the agent has made no call for this long."""
-    servers: dict[Annotated[str, AfterValidator(_server_name)], ServerConfig] = {}
-    agent_tools: dict[str, Rules] = {}
+    servers: dict[ServerName, ServerConfig] = {}
+    agent_tools: dict[str, Annotated[Rules, AfterValidator(_for_a_builtin)]] = {}
     """Rules for the agent's built-in tools, by the agent's own names."""
 
     never_empty: ClassVar = {

@@ -8,6 +8,7 @@ from revise_proxy.conversation.transcript import MAIN, Transcript
 from revise_proxy.core.selectors import Selector
 
 SIDE = "side"
+COMPACTION = "compaction"
 _BRANCH = "branch:"
 
 
@@ -16,8 +17,10 @@ class Hints:
     """What the client says of its own request."""
 
     thread: str | None = None
-    side: bool = False
+    purpose: str | None = None  # of a side request
     reads: tuple[Selector, ...] | None = None
+    session: str | None = None
+    turns_have_tools: bool = False  # so a request with none is a side request
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +30,7 @@ class Arrival:
     heard: Heard | None = None
     text: str | None = None  # new words from the user
     text_anchor: str = ""
+    compacts: bool = False
 
 
 def classify(
@@ -35,19 +39,25 @@ def classify(
     thread = _thread(transcript, history, has_tools, hints, main_busy)
     if thread == SIDE:
         main_root = transcript.main and transcript.main.root
+        if hints.purpose == COMPACTION:
+            return Arrival(SIDE, follows_instructions=False, compacts=True)
         return Arrival(SIDE, has_tools or history.root == main_root)
     if thread != MAIN:
         return Arrival(thread)
 
     marks, new = [], []
     last_answer, starts_over = history.last_answer, _starts_over(transcript, history)
-    for position in history.user_positions():
+    spoken = history.user_positions()
+    # Compaction may keep the user's messages and drop every answer between them.
+    compacted = transcript.last_answered not in (None, *history.positions) and not starts_over
+    for position in spoken:
         anchor, words = history.anchors[position], digest(history.messages[position].text.strip())
         if anchor in transcript.marks and not starts_over:
             continue
         marks += [anchor, words]
         # Trimming a history moves every anchor, so known words that were answered are not new.
-        if position > last_answer or (transcript.main and words not in transcript.marks):
+        unanswered = position > last_answer and (not compacted or position == spoken[-1])
+        if unanswered or (transcript.main and words not in transcript.marks):
             new.append(position)
 
     heard = Heard(history.root, has_tools, tuple(marks), starts_over)
@@ -62,7 +72,7 @@ def classify(
 def _thread(
     transcript: Transcript, history: History, has_tools: bool, hints: Hints, main_busy: bool
 ) -> str:
-    if hints.side:
+    if hints.purpose is not None or (hints.turns_have_tools and not has_tools):
         return SIDE
     if hints.thread is not None:
         return hints.thread

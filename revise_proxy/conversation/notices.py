@@ -10,6 +10,8 @@ from revise_proxy.core.selectors import MEMBERS, Selector
 from revise_proxy.core.values import Json
 
 TAG = "[revise-proxy]"
+CARRY_ON = "Answer the user if they asked something, then carry on with the rest of the task."
+KEEP_IN_SUMMARY = "Write the summary that was asked for, and keep the user's words in it."
 
 _ARGUMENT_LIMIT = 400
 _RESULT_LIMIT = 2000
@@ -35,22 +37,26 @@ def of_revision(revision: Revision) -> str:
     return f"{TAG} The user corrects you:\n{revision.text}"
 
 
-def of_effects(gate: Gate, effects: Iterable[Effect], token: str) -> str | None:
-    """Where each effect stands, for an agent that was told otherwise."""
+def of_effects(gate: Gate, effects: Iterable[Effect], token: str | None) -> str | None:
+    """Where each effect stands. With no `token`, the agent has no `revise_resolve` to call."""
     listed = sorted({e.id: e for e in effects}.values(), key=lambda effect: effect.index)
     if not listed:
         return None
     lines = [f"{TAG} Where your earlier calls stand:"]
     lines += [f"- {describe(effect)}: {_standing(gate, effect)}" for effect in listed]
-    if any(gate.why_held(effect) for effect in listed):
+    if token and any(gate.why_held(effect) for effect in listed):
         lines.append(
             f'Decide on held calls with revise_resolve(token="{token}", keep=[ids], drop=[ids]).'
         )
     return "\n".join(lines)
 
 
-def carry_on() -> str:
-    return "Answer the user if they asked something, then carry on with the rest of the task."
+def of_refused_calls(refusals: Iterable[str]) -> str:
+    listed = "\n".join(f"- {refusal}" for refusal in refusals)
+    return (
+        f"{TAG} Your last reply was discarded, and none of its calls ran:\n{listed}\n"
+        "Do not try to get round this. Go on without it, and tell the user."
+    )
 
 
 def of_failed_commit(failure: str) -> str:
@@ -78,7 +84,7 @@ def review_question(gate: Gate, revisions: Sequence[Revision], held: Sequence[Ef
 
 def describe(effect: Effect, limit: int = _ARGUMENT_LIMIT) -> str:
     arguments = json.dumps(effect.write.arguments, ensure_ascii=False)
-    return f"{effect.id} {effect.write.server}.{effect.write.tool} {shorten(arguments, limit)}"
+    return f"{effect.id} {effect.write} {shorten(arguments, limit)}"
 
 
 def result_text(result: Json) -> str:
@@ -110,6 +116,8 @@ def _standing(gate: Gate, effect: Effect) -> str:
         return f"{ran} held, as {held}"
     if gate.awaits_approval(effect):
         return "not run; it waits for the user's approval"
+    if effect.state is State.STAGED and effect.write.delegated:
+        return "not run; the user has approved it, so make the same call again"
     if effect.state is State.APPLIED and not effect.unwanted:
         return f"done. {shorten(result_text(effect.result), _RESULT_LIMIT)}".rstrip()
     return {

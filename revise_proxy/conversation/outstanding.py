@@ -2,7 +2,7 @@
 
 import re
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from revise_proxy.conversation.records import Asked, Claimed, Released
@@ -52,30 +52,46 @@ class Outstanding:
         for known in self.calls:
             known.overdue = True
 
-    def join(self, tool: str, arguments: JsonObject) -> OutstandingCall | None:
-        """The released call that an MCP call carries out.
+    def lapse_all(self) -> None:
+        self._lapse(lambda known: True)
 
-        Of equal calls the newest is taken first: that one is wanted, whichever has arrived.
+    def join(
+        self, tool: str, arguments: JsonObject, ids: Collection[str] = ()
+    ) -> OutstandingCall | None:
+        """The released call that an MCP call, or a built-in one, carries out.
+
+        That is by the id of the call or of its item, if the agent gives one. Otherwise, of equal
+        calls the newest is taken first: that one is wanted, whichever has arrived.
         """
-        name = _plain(tool)
+        named = [
+            known
+            for known in (self.calls if ids else ())
+            if known.call.id in ids or known.call.item in ids
+        ]
+        if named:
+            return min(named, key=lambda known: known.version)
+        if late := [known for known in self._lapsed if ids and known.call.item in ids]:
+            return late[-1]  # a script that runs on after its own call was answered
+        name = plain_name(tool)
         equal = [
             known
             for known in reversed((*self._lapsed, *self.calls))
-            if _plain(known.call.name).endswith(name) and same(known.call.arguments, arguments)
+            if plain_name(known.call.name).endswith(name) and same(known.call.arguments, arguments)
         ]
-        equal = [known for known in equal if _plain(known.call.name) == name] or equal
+        equal = [known for known in equal if plain_name(known.call.name) == name] or equal
         if len({known.call.name for known in equal}) > 1:  # it could be either tool's
             return min(equal, key=lambda known: known.version)
         return next((known for known in equal if known.attempt is None), next(iter(equal), None))
 
-    def oldest(self) -> OutstandingCall | None:
-        return min(self.calls, key=lambda known: known.version, default=None)
+    def oldest(self, thread: str | None = None) -> OutstandingCall | None:
+        calls = [known for known in self.calls if known.thread == thread] or self.calls
+        return min(calls, key=lambda known: known.version, default=None)
 
     def _lapse(self, condition: Callable[[OutstandingCall], bool]) -> None:
         self._lapsed.extend(filter(condition, self.calls))
         self.calls = [known for known in self.calls if not condition(known)]
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     """Agents put their own prefix before a tool's name, and replace its punctuation."""
     return "_" + re.sub(r"[\W_]", "_", name)

@@ -100,6 +100,50 @@ class Answered:
     """The response that `Closing` stands for has been dealt with."""
 
 
+@dataclass(frozen=True, slots=True)
+class Joined:
+    """The agent of this launch has taken up the conversation."""
+
+    launch: str
+
+
+@dataclass(frozen=True, slots=True)
+class Hooked:
+    """The agent's hooks work, so they report the user's messages and gate built-in calls."""
+
+
+@dataclass(frozen=True, slots=True)
+class Queued:
+    """A revision was typed into the agent, which has it waiting for a later request."""
+
+    revision: str
+    version: int
+    text: str  # as it was typed
+
+
+@dataclass(frozen=True, slots=True)
+class Delivered:
+    """The agent has sent a queued message. So the user took back any that was ahead of it."""
+
+    revision: str
+
+
+@dataclass(frozen=True, slots=True)
+class Yielded:
+    """The agent has had its one chance to send what it has queued up to this version."""
+
+    version: int
+
+
+@dataclass(frozen=True, slots=True)
+class HandedOver:
+    """The agent was let run one of its built-in tools."""
+
+    effect: str
+    thread: str
+    call: str
+
+
 Record: TypeAlias = (
     TurnOpened
     | TurnClosed
@@ -113,4 +157,10 @@ Record: TypeAlias = (
     | Trimmed
     | Closing
     | Answered
+    | Joined
+    | Hooked
+    | Queued
+    | Delivered
+    | Yielded
+    | HandedOver
 )

@@ -1,6 +1,7 @@
 """The edits that a history needs: the old ones again, and any new text at its tail."""
 
 from revise_proxy.conversation import notices
+from revise_proxy.conversation.classify import Arrival
 from revise_proxy.conversation.history import History
 from revise_proxy.conversation.records import Placed, Record, Told
 from revise_proxy.conversation.transcript import MAIN, Transcript
@@ -34,27 +35,31 @@ def new_text(
     ledger: Ledger,
     transcript: Transcript,
     history: History,
-    thread: str,
+    arrival: Arrival,
     reads: tuple[Selector, ...],
-    token: str,
+    token: str | None,
 ) -> list[Record]:
     """Place whatever this history lacks, so that its request has seen every revision."""
-    present = _placed_in(transcript, history)
+    present, thread = _placed_in(transcript, history), arrival.thread
     since = min(transcript.settled_version, transcript.prompted.get(thread, ledger.version))
     missing = [
         revision
         for revision in ledger.revisions.since(since)
-        if notice_id(revision) not in present and concerns(revision, reads)
+        if notice_id(revision) not in present
+        and concerns(revision, reads)
+        and revision.id not in transcript.inbox.withdrawn
     ]
     texts = {notice_id(revision): notices.of_revision(revision) for revision in missing}
 
     effects = [ledger.effects[e] for r in missing if r.delta for e in ledger.plans[r.id].effects]
     if thread == MAIN:
         effects += unreported(ledger, transcript)
+        if transcript.last_answered not in (None, *history.positions) and not present:
+            effects += ledger.effects.staged  # the answers that said so were compacted away
     news = (effect for effect in effects if notices.is_news(effect) or effect.revocable)
     note = [notices.of_effects(ledger.gate, news, token)]
     if any(revision.op is not Op.CONTROL for revision in missing):
-        note.append(notices.carry_on())
+        note.append(notices.KEEP_IN_SUMMARY if arrival.compacts else notices.CARRY_ON)
     if any(note):
         texts[f"note-{len(ledger.attempts.by_id)}"] = "\n".join(filter(None, note))
 

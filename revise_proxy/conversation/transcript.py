@@ -1,21 +1,28 @@
 """What the proxy remembers of a conversation. It keeps hashes of the history, not the history."""
 
+from revise_proxy.conversation.inbox import Inbox
 from revise_proxy.conversation.outstanding import Outstanding, OutstandingCall
 from revise_proxy.conversation.records import (
     Answered,
     Asked,
     Claimed,
     Closing,
+    Delivered,
+    HandedOver,
     Heard,
+    Hooked,
+    Joined,
     Placed,
+    Queued,
     Released,
     Resolved,
     Told,
     Trimmed,
     TurnClosed,
     TurnOpened,
+    Yielded,
 )
-from revise_proxy.core.events import Revised
+from revise_proxy.core.events import Parked, Revised, Settled
 from revise_proxy.models.codec import Cut
 
 MAIN = "main"
@@ -42,6 +49,12 @@ class Transcript:
         self.at_large: dict[str, list[OutstandingCall]] = {}  # by revision, as it came
         self.closing: Closing | None = None
 
+        self.launch: str | None = None
+        self.parked = False  # the agent has exited, or has gone on to another conversation
+        self.hooked = False
+        self.inbox = Inbox()
+        self.handed_over: dict[str, HandedOver] = {}  # by effect, until it is settled
+
     @property
     def mcp_alone(self) -> bool:
         return not self.prompted
@@ -50,8 +63,9 @@ class Transcript:
         match event:
             case TurnOpened(by_user):
                 self.turn += 1
-                self.turn_open = True
+                self.turn_open, self.parked = True, False
                 if by_user:
+                    self.inbox.withdraw_all()
                     self.settled_version = self.prompted.get(MAIN, 0)
                     self.replies.clear()
             case TurnClosed():
@@ -90,3 +104,18 @@ class Transcript:
                 self.closing = event
             case Answered():
                 self.closing = None
+            case Joined(launch):
+                self.hooked &= launch == self.launch
+                self.launch, self.parked = launch, False
+            case Parked():
+                self.parked, self.hooked, self.closing = True, False, None
+                self.inbox.withdraw_all()
+                self.outstanding.lapse_all()
+            case Hooked():
+                self.hooked = True
+            case Queued() | Delivered() | Yielded():
+                self.inbox.apply(event)
+            case HandedOver(effect):
+                self.handed_over[effect] = event
+            case Settled(effect):
+                self.handed_over.pop(effect, None)

@@ -103,6 +103,10 @@ class Write:
     needs_approval: bool = False
     names: tuple[str, ...] = ()  # what a `forbid` rule is matched against
     delivery: JsonObject = field(default_factory=dict)  # for whoever sends it; never read here
+    delegated: bool = False  # whoever proposes it also runs it, once the gate allows
+
+    def __str__(self) -> str:
+        return f"{self.server}.{self.tool}" if self.server else self.tool
 
     @property
     def identity(self) -> str:
@@ -133,16 +137,18 @@ class Effect:
     suspicion: str | None = None  # why it needs a verdict, where versions do not show that
     reason: str | None = None  # why it is in its state, if that needs saying
     result: Json = None
+    handed_over: bool = False  # it is `sending`, but by its proposer, and so outlives a restart
     changed_in: int = 0  # the number of seals before its last change
     outlived: int = 0  # the number of effects that there were when its state last changed
 
     def __str__(self) -> str:
-        return f"{self.id} ({self.write.server}.{self.write.tool})"
+        return f"{self.id} ({self.write})"
 
     @property
     def busy(self) -> bool:
-        """Whether it is being sent or undone, or is about to be undone."""
-        return self.state in IN_FLIGHT or (self.state is State.APPLIED and self.unwanted)
+        """Whether we are sending or undoing it, or are about to undo it."""
+        ours = self.state in IN_FLIGHT and not self.handed_over
+        return ours or (self.state is State.APPLIED and self.unwanted)
 
     @property
     def revocable(self) -> bool:
@@ -207,6 +213,7 @@ class Effects:
     def move(self, effect: Effect, trigger: Trigger, reason: str | None = None) -> None:
         effect.state = TRANSITIONS[effect.state, trigger]
         effect.reason = reason
+        effect.handed_over = False
         effect.outlived = len(self.ordered)
         self.touch(effect)
 

@@ -79,6 +79,7 @@ class Sending:
 
     effect: str
     undo: bool = False
+    hand_over: bool = False  # its proposer runs it, so no `Send` follows
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,6 +93,11 @@ class Settled:
 @dataclass(frozen=True, slots=True)
 class Sealed:
     """What has been accepted and applied so far is final: later revisions leave it alone."""
+
+
+@dataclass(frozen=True, slots=True)
+class Parked:
+    """Whoever staged the unsent effects has gone, so only the user can release them."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,5 +117,6 @@ Event: TypeAlias = (
     | Sending
     | Settled
     | Sealed
+    | Parked
     | Recovered
 )

@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 
 from revise_proxy.core.attempts import Attempts, Phase
 from revise_proxy.core.certificate import Certificate
-from revise_proxy.core.effects import IN_FLIGHT, Decider, Effect, Effects, State, Write
+from revise_proxy.core.effects import IN_FLIGHT, Decider, Edge, Effect, Effects, State, Write
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.revisions import Revision, Revisions
 from revise_proxy.core.selectors import any_overlap
@@ -51,12 +51,7 @@ class Gate:
     def unsettled_parents(self, write: Write, index: int | None = None) -> list[Effect]:
         """The earlier effects that `write` must wait for. `index` is its place, if it has one."""
         earlier = self.effects.open_before(len(self.effects.ordered) if index is None else index)
-        return [
-            parent
-            for parent in earlier
-            if write.edge_to(parent.write)
-            and (parent.state is not State.APPLIED or parent.unwanted or self.why_held(parent))
-        ]
+        return [parent for parent in earlier if self._waits_for(write, parent)]
 
     def blocking_parents(self, effect: Effect) -> list[Effect]:
         """The parents that a commit would not settle on its way to this effect."""
@@ -130,6 +125,19 @@ class Gate:
             stuck = later.unwanted and later.state in (State.UNDO_FAILED, State.IN_DOUBT)
             if (stuck or later.state in IN_FLIGHT) and later.write.edge_to(effect.write):
                 raise Refused(Cause.DEPENDENCY, f"{later} builds on it, and is {later.state}")
+
+    def _waits_for(self, write: Write, parent: Effect) -> bool:
+        if not (edge := write.edge_to(parent.write)):
+            return False
+        if parent.state is State.APPLIED:
+            return parent.unwanted or self.why_held(parent) is not None
+        if parent.state is State.UNDOING:
+            return True
+        # A proposer orders the calls that it runs itself, and may never say that one has ended.
+        if parent.handed_over or (parent.write.delegated and parent.state is State.STAGED):
+            return False
+        # A shell may touch anything, but it cannot build on a call that we have yet to make.
+        return edge > Edge.COARSE or not write.delegated
 
     def _check_not_stopped(self) -> None:
         if self.revisions.stopped_at is not None:

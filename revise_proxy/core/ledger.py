@@ -23,6 +23,7 @@ from revise_proxy.core.events import (
     Finished,
     Judged,
     Labelled,
+    Parked,
     Proposed,
     Read,
     Recovered,
@@ -100,20 +101,23 @@ class Ledger:
                 return self._revise(revision, at)
             case Proposed(effect, attempt, write, send):
                 self.effects.add(effect, attempt, write)
-                return self.apply(Sending(effect), at) if send else []
+                return self.apply(Sending(effect, hand_over=write.delegated), at) if send else []
             case Judged():
                 since = len(self.effects.changes)
                 self._verdicts.apply(event)
                 return self._undos(since)
-            case Sending(effect, undo):
+            case Sending(effect, undo, hand_over):
                 sent = self.effects[effect]
                 reason = sent.reason if undo else None
                 self.effects.move(sent, Trigger.UNDO if undo else Trigger.SEND, reason)
-                return [Send(effect, undo)]
+                sent.handed_over = hand_over
+                return [] if hand_over else [Send(effect, undo)]
             case Settled():
                 return self._settle(event)
             case Sealed():
                 self._seal()
+            case Parked():
+                self._park()
             case Recovered():
                 self._recover(at)
             case _:
@@ -205,12 +209,18 @@ class Ledger:
         self.effects.seal([e for e in applied if not e.unwanted and not self.gate.why_held(e)])
         self._unsealed_from = len(self.effects.changes)
 
+    def _park(self) -> None:
+        for effect in self.effects.staged:
+            effect.write, effect.approved = replace(effect.write, needs_approval=True), False
+            effect.reason = "the agent left before it was sent"
+            self.effects.touch(effect)
+
     def _recover(self, at: float) -> None:
         for attempt in list(self.attempts.live.values()):
             if attempt.phase is Phase.RUNNING:
                 self._finish(attempt, "the proxy stopped while it ran", at)
         for effect in self.effects.open:
-            if effect.state in IN_FLIGHT:
+            if effect.state in IN_FLIGHT and not effect.handed_over:
                 self.effects.move(effect, Trigger.LOSE, f"the proxy stopped while {effect.state}")
             elif effect.state is State.APPLIED and effect.unwanted:
                 self.effects.move(effect, Trigger.FAIL, "the proxy stopped before its undo began")

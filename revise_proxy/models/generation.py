@@ -32,6 +32,7 @@ class ModelRequest:
     body: JsonObject
     headers: Mapping[str, str]  # names in lower case
     query: str = ""
+    origin: Replica | None = None  # where the client would have sent it, had it no proxy
 
 
 @dataclass(frozen=True, slots=True)

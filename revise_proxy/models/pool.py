@@ -31,6 +31,7 @@ class Pool:
     def __init__(self, config: ModelConfig, http: aiohttp.ClientSession, tasks: TaskGroup) -> None:
         self.config = config
         self.replicas = [Replica.at(url) for url in config.replicas]
+        self._is_sglang = config.kind == "sglang" and bool(self.replicas)
         self._http = http
         self._tasks = tasks
         self._aborting: set[anyio.Event] = set()
@@ -41,14 +42,14 @@ class Pool:
     ) -> AsyncIterator[Generation]:
         """Start a generation. Leaving the block before it has ended aborts it, without waiting."""
         request = replace(request, headers=self._authorised(request.headers, self.config.api_key))
-        candidates = self._candidates(affinity)
+        candidates = self._candidates(affinity, request.origin)
         for replica in candidates:
             affinity.settle_on(replica)
             generation = Generation(self._http, replica, request)
             replica.load += 1
             try:
                 try:
-                    await generation.start(sglang=self.config.kind == "sglang")
+                    await generation.start(sglang=self._is_sglang)
                 except ModelError as error:
                     if isinstance(error, Unreachable):
                         self._mark(replica, str(error))
@@ -64,10 +65,16 @@ class Pool:
 
     @asynccontextmanager
     async def forward(
-        self, method: str, route: str, headers: Mapping[str, str], body: bytes, affinity: Affinity
+        self,
+        method: str,
+        route: str,
+        headers: Mapping[str, str],
+        body: bytes,
+        affinity: Affinity,
+        origin: Replica | None = None,
     ) -> AsyncIterator[aiohttp.ClientResponse]:
         """Pass on a request that the proxy has no part in, such as the list of models."""
-        for replica in self._candidates(affinity):
+        for replica in self._candidates(affinity, origin):
             try:
                 response = await self._http.request(
                     method,
@@ -114,7 +121,9 @@ class Pool:
             problem = str(error) or "it timed out"
         self._mark(replica, problem and f"the model server {replica} is unhealthy: {problem}")
 
-    def _candidates(self, affinity: Affinity) -> list[Replica]:
+    def _candidates(self, affinity: Affinity, origin: Replica | None) -> list[Replica]:
+        if not self.replicas and origin is not None:
+            return [origin]
         if not self.replicas:
             raise ModelError(503, "no model is configured: set `model.replicas` in revise.yaml")
         return in_order_of_preference(self.replicas, affinity)
@@ -127,7 +136,7 @@ class Pool:
         replica.problem = problem
 
     def _end(self, generation: Generation, request: ModelRequest, on_abort: OnAbort | None) -> None:
-        if generation.ended or self.config.kind != "sglang":
+        if generation.ended or not self._is_sglang:
             generation.close()
         else:
             self._aborting.add(done := anyio.Event())

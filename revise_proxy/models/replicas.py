@@ -23,6 +23,12 @@ class Replica:
         versioned = re.search(r"/v\d", urlsplit(url).path)
         return cls(url.removesuffix("/v1"), url if versioned else f"{url}/v1", _http_proxy(url))
 
+    @classmethod
+    def exactly(cls, base: str) -> "Replica":
+        """A server whose routes are right below `base`, whatever that ends in."""
+        base = base.rstrip("/")
+        return cls(base.removesuffix("/v1"), base, _http_proxy(base))
+
     def __str__(self) -> str:
         return re.sub(r"//[^/@]*@", "//", self.root)  # without credentials
 

@@ -1,21 +1,24 @@
 """Choose the rule for a call."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
 from revise_proxy.core.values import JsonObject
+from revise_proxy.policy import shell
 from revise_proxy.policy.rules import EffectName, Rule, holds
 
 RuleTable = Mapping[str, tuple[Rule, ...]]
 
 _READ, _STAGED = Rule(effect="read"), Rule(effect="staged")
+_LAX_TO_STRICT = ("read", "immediate", "undoable", "staged")
 
 
 @dataclass(frozen=True, slots=True)
 class Match:
     rule: Rule
     source: str  # where the rule comes from, for `check` and for refusals
+    commands: tuple[str, ...] = ()  # those in the call's command line, for `forbid` to match
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,10 +29,13 @@ class Policy:
     default: EffectName | None = None
     preset_name: str | None = None
     preset: RuleTable = field(default_factory=dict)
+    otherwise: Match = Match(_STAGED, "no rule")
 
     def decide(self, tool: str, arguments: JsonObject, read_only_hint: bool = False) -> Match:
-        candidates = self.candidates(tool, read_only_hint)
-        return next(match for match in candidates if holds(match.rule.when, arguments))
+        candidates = [*self._by_precedence(tool, read_only_hint)]
+        argument = next((m.rule.shell for m in candidates if m.rule.shell), None)
+        match, commands = by_command(candidates, arguments, argument)
+        return replace(match, commands=commands) if commands else match
 
     def candidates(self, tool: str, read_only_hint: bool = False) -> Iterator[Match]:
         """The rules that may apply to a tool, in order. The last has no condition."""
@@ -47,7 +53,32 @@ class Policy:
             yield Match(_READ, "readOnlyHint")
         if self.default is not None:
             yield Match(Rule(effect=self.default), "`default`")
-        yield Match(_STAGED, "no rule")
+        yield self.otherwise
+
+
+def by_command(
+    candidates: Sequence[Match], arguments: JsonObject, argument: str | None
+) -> tuple[Match, tuple[str, ...]]:
+    """The first rule that holds. For a command line, the strictest of its commands' rules."""
+    line = arguments.get(argument) if argument else None
+    if argument is None or not isinstance(line, str):
+        return _first(candidates, arguments), ()
+    parsed = shell.parse(line)
+    if not parsed.may_be_a_read:
+        candidates = [match for match in candidates if match.rule.effect != "read"]
+    commands = tuple(parsed.commands) or (line,)
+    matches = (_first(candidates, arguments | {argument: command}) for command in commands)
+    return max(matches, key=_strictness), commands
+
+
+def _first(candidates: Sequence[Match], arguments: JsonObject) -> Match:
+    return next(match for match in candidates if holds(match.rule.when, arguments))
+
+
+def _strictness(match: Match) -> tuple[bool, bool, int]:
+    effect = match.rule.effect
+    denied = effect == "deny"
+    return denied, match.rule.approve, 0 if denied else _LAX_TO_STRICT.index(effect)
 
 
 def rules_for(table: RuleTable, tool: str) -> Iterator[tuple[str, Rule]]:

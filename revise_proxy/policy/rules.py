@@ -73,7 +73,9 @@ class Rule(Section):
     approve: StrictBool = False
     """Whether only the user can release the call."""
     shell: str | None = None
-    """The argument that holds a command line."""
+    """The argument that holds a command line. `when` is tried on each simple command in it."""
+    patch: str | None = None
+    """For a built-in tool, the argument that holds a patch in `apply_patch`'s format."""
 
     never_empty: ClassVar = {
         "reads": "write `[]` for nothing, or remove the key to mean the whole server",

@@ -20,7 +20,8 @@ class Commit:
 
 def due(runtime: Runtime) -> list[Effect]:
     """What a commit that began now would cover."""
-    return [e for e in runtime.ledger.effects.open if e.state in (State.STAGED, State.SENDING)]
+    ours = (effect for effect in runtime.ledger.effects.open if not effect.write.delegated)
+    return [effect for effect in ours if effect.state in (State.STAGED, State.SENDING)]
 
 
 async def commit(

@@ -8,26 +8,30 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.types import Message, Receive, Scope, Send
 
 from revise_proxy.core.errors import Cause, Refused
-from revise_proxy.server import auth, model_routes
+from revise_proxy.server import auth, hook_routes, model_routes
 from revise_proxy.server.control_routes import ControlRoutes
 from revise_proxy.server.http import HttpError, json_response
 from revise_proxy.server.mcp.front import McpFront
-from revise_proxy.session.registry import DEFAULT_SESSION, Registry
+from revise_proxy.session.registry import Registry
+from revise_proxy.session.switchboard import Caller, Switchboard
 
 SESSION_HEADER = "x-revise-session"
 
 _AGENT_ROUTE = re.compile(
-    r"(?:/k/(?P<key>[^/]+))?(?:/s/(?P<session>[^/]+))?/(?P<kind>v1|mcp)(?:/(?P<rest>.*?))?/?",
+    r"(?:/k/(?P<key>[^/]+))?(?:/s/(?P<session>[^/]+))?/(?P<kind>v1|mcp|hooks)(?:/(?P<rest>.*?))?/?",
     re.DOTALL,
 )
 
 
 class App:
-    def __init__(self, registry: Registry, mcp: McpFront, loopback_only: bool) -> None:
+    def __init__(
+        self, registry: Registry, switchboard: Switchboard, mcp: McpFront, loopback_only: bool
+    ) -> None:
         self.active_at = anyio.current_time()
         self._registry = registry
         self._mcp = mcp
-        self._control = ControlRoutes(registry).router
+        self._control = ControlRoutes(registry, switchboard).router
+        self._switchboard = switchboard
         self._loopback_only = loopback_only
         self._requests: set[anyio.CancelScope] = set()
 
@@ -72,16 +76,25 @@ class App:
             auth.require_user(request.headers, services.keys)
             await self._control(request.scope, request.receive, send)
         elif route := _AGENT_ROUTE.fullmatch(path):
-            auth.require_agent(request.headers, route["key"], services.keys)
-            name = route["session"] or request.headers.get(SESSION_HEADER, DEFAULT_SESSION)
-            session = self._registry.open(name)
-            if route["kind"] == "mcp":
-                await self._mcp.serve(session, route["rest"] or None, request, send)
-            else:
-                await model_routes.serve(session, route["rest"] or "", request, send)
+            await self._route_for_agent(route, request, send)
         else:
             message = "there is no such route; agents use /v1/... and /mcp, and users /api/..."
             raise HttpError(404, message, Cause.NOT_FOUND)
+
+    async def _route_for_agent(self, route: re.Match[str], request: Request, send: Send) -> None:
+        switchboard, headers, rest = self._switchboard, request.headers, route["rest"] or ""
+        launch = auth.require_agent(
+            headers, route["key"], self._registry.services.keys, switchboard
+        )
+        caller = Caller(route["session"] or headers.get(SESSION_HEADER), launch)
+        if route["kind"] == "mcp":
+            await self._mcp.serve(caller, rest or None, request, send)
+        elif route["kind"] == "hooks":
+            answer = await hook_routes.serve(switchboard, caller, rest, request)
+            await answer(request.scope, request.receive, send)
+        else:
+            session, hints = await switchboard.for_request(caller, headers)
+            await model_routes.serve(session, hints, rest, request, send)
 
 
 _SHUTTING_DOWN = HttpError(503, "the proxy is shutting down", "stopping")

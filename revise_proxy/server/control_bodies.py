@@ -56,7 +56,7 @@ class VerdictBody(Versioned):
         return self
 
 
-Body = TypeVar("Body", bound=Versioned)
+Body = TypeVar("Body", bound=Section)
 
 
 async def read(request: Request, shape: type[Body]) -> Body:

@@ -14,15 +14,17 @@ from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.revisions import Op
 from revise_proxy.server import control_bodies as bodies
 from revise_proxy.server.http import HttpError, json_response, read_json
+from revise_proxy.server.launch_routes import LaunchRoutes
 from revise_proxy.session import corrections, views
 from revise_proxy.session.registry import Registry
 from revise_proxy.session.session import Session
+from revise_proxy.session.switchboard import Switchboard
 
 _EVENTS_KEEP_ALIVE_SECONDS = 15
 
 
 class ControlRoutes:
-    def __init__(self, registry: Registry) -> None:
+    def __init__(self, registry: Registry, switchboard: Switchboard) -> None:
         self._registry = registry
         one = "/api/sessions/{session}"
         routes = [
@@ -35,6 +37,7 @@ class ControlRoutes:
             Route(f"{one}/commit", self.commit, methods=["POST"]),
             Route(f"{one}/artifacts/{{name}}", self.put_artifact, methods=["PUT"]),
             Route(f"{one}/events", self.events),
+            *LaunchRoutes(switchboard, registry.services).routes,
         ]
         self.router = Router(routes, default=_no_such_route)
 

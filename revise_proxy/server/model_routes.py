@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import replace
 from functools import partial
 
 import aiohttp
@@ -15,10 +16,10 @@ from revise_proxy.config.keys import Keys
 from revise_proxy.conversation.classify import Hints
 from revise_proxy.core.errors import Refused
 from revise_proxy.core.selectors import Selector
-from revise_proxy.models.apis import APIS
-from revise_proxy.models.chat import CHAT
+from revise_proxy.models.apis import APIS, api_of_caller
 from revise_proxy.models.codec import Api, ModelError, Response
 from revise_proxy.models.generation import ModelRequest
+from revise_proxy.models.replicas import Replica
 from revise_proxy.server.auth import holds_own_key
 from revise_proxy.server.http import HttpError, disconnected, json_response, read_body, read_json
 from revise_proxy.session.relay import Relay
@@ -29,8 +30,6 @@ logger = logging.getLogger(__name__)
 
 KEEP_ALIVE_SECONDS = 10.0
 
-# These can return tool calls, so passing them on unread would leave the user unprotected.
-_UNPROTECTED = ("responses", "messages")
 _OF_ONE_HOP = frozenset(
     {
         *("connection", "keep-alive", "te", "trailer", "transfer-encoding", "upgrade", "expect"),
@@ -42,11 +41,12 @@ _OF_ONE_HOP = frozenset(
 _NEVER_UPSTREAM = ("x-revise-", "x-override-")
 
 
-async def serve(session: Session, route: str, request: Request, send: Send) -> None:
+async def serve(session: Session, hints: Hints, route: str, request: Request, send: Send) -> None:
     if not re.fullmatch(r"[\w:@-][\w.:@-]*(/[\w:@-][\w.:@-]*)*", route):
         raise HttpError(404, f"/v1/{route} is not a model route")
-    if request.method == "POST" and route.lower() in _UNPROTECTED and route not in APIS:
-        raise HttpError(501, f"/v1/{route} is not supported; use /v1/chat/completions")
+    if request.headers.get("upgrade", "").lower() == "websocket":
+        # On this status Codex falls back to HTTP at once. On any other it tries again for seconds.
+        raise HttpError(426, f"revise-proxy does not relay WebSockets: POST to /v1/{route}")
     api = APIS.get(route.lower()) if request.method == "POST" else None
     outlet = _Outlet(send)
     work: Callable[[], Awaitable[None]]
@@ -55,17 +55,17 @@ async def serve(session: Session, route: str, request: Request, send: Send) -> N
         if api is None:
             work = partial(_pass_through, session, route, request, await read_body(request), outlet)
         else:
-            work = await _relay(session, api, request, outlet)
+            work = await _relay(session, _hints(request, hints), api, request, outlet)
         error = await _until_disconnected(work, request, outlet)
     except (ModelError, HttpError) as refusal:
         error = refusal
     if error is not None:
-        await _report(error, api or CHAT, request, outlet, send)
+        await _report(error, api_of_caller(route, request.headers), request, outlet, send)
     await outlet.close()
 
 
 async def _relay(
-    session: Session, api: Api, request: Request, outlet: "_Outlet"
+    session: Session, hints: Hints, api: Api, request: Request, outlet: "_Outlet"
 ) -> Callable[[], Awaitable[None]]:
     body = await read_json(request)
     if not isinstance(body, dict):
@@ -73,8 +73,9 @@ async def _relay(
     prompt = api.parse(body)
     outlet.response = response = prompt.response()
     headers = _upstream_headers(request, session.services.keys)
-    upstream = ModelRequest(api, body, headers, request.scope["query_string"].decode("latin-1"))
-    return Relay(session, upstream, prompt, _hints(request), response, outlet).run
+    query = request.scope["query_string"].decode("latin-1")
+    upstream = ModelRequest(api, body, headers, query, _origin(session, request))
+    return Relay(session, upstream, prompt, hints, response, outlet).run
 
 
 async def _pass_through(
@@ -86,7 +87,9 @@ async def _pass_through(
     if query := request.scope["query_string"].decode("latin-1"):
         route = f"{route}?{query}"
     pool = session.services.pool
-    async with pool.forward(request.method, route, headers, body, session.affinity) as answer:
+    async with pool.forward(
+        request.method, route, headers, body, session.affinity, _origin(session, request)
+    ) as answer:
         outlet.status = answer.status
         outlet.adopt(answer.headers)
         await outlet.start()
@@ -138,15 +141,27 @@ async def _report(
         await answer(request.scope, request.receive, send)
 
 
-def _hints(request: Request) -> Hints:
+def _origin(session: Session, request: Request) -> Replica | None:
+    """The server that a launched agent would have called."""
+    if (launch := session.toolbox.launch) is None:
+        return None
+    by_api = "anthropic" if "anthropic-version" in request.headers else "default"
+    provider = request.headers.get("x-revise-provider", by_api)
+    return launch.origin(provider) or launch.origin("default")
+
+
+def _hints(request: Request, of_profile: Hints) -> Hints:
+    """The client's own word outranks what its profile makes of it."""
     reads = None
     if declared := request.headers.getlist("x-revise-reads"):
         paths = [path.strip() for path in ",".join(declared).split(",")]
         reads = tuple(Selector.parse(path) for path in paths if path)
         if not all(read.artifact and "/" not in read.artifact for read in reads):
             raise HttpError(400, "write `x-revise-reads` like `plan:budget, plan:stops/0`")
-    side = request.headers.get(PURPOSE_HEADER, "turn") != "turn"
-    return Hints(request.headers.get("x-revise-thread"), side, reads)
+    purpose = request.headers.get(PURPOSE_HEADER, of_profile.purpose)
+    thread = request.headers.get("x-revise-thread", of_profile.thread)
+    purpose = None if purpose == "turn" else purpose
+    return replace(of_profile, thread=thread, purpose=purpose, reads=reads)
 
 
 def _upstream_headers(request: Request, keys: Keys) -> dict[str, str]:

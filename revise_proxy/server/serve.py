@@ -17,11 +17,12 @@ from revise_proxy.config.load import Settings
 from revise_proxy.config.network import is_loopback
 from revise_proxy.config.paths import ADDRESS_FILE, Home
 from revise_proxy.config.schema import Address
-from revise_proxy.core.effects import State
 from revise_proxy.server.app import App
 from revise_proxy.server.mcp.front import open_mcp_front
 from revise_proxy.server.reload import ConfigWatcher
 from revise_proxy.session.registry import Registry, open_registry
+from revise_proxy.session.switchboard import Switchboard
+from revise_proxy.session.views import UNSENT
 
 logger = logging.getLogger(__name__)
 
@@ -51,10 +52,10 @@ async def running_proxy(settings: Settings) -> AsyncIterator[Proxy]:
         home.write(ADDRESS_FILE, {"url": url, "port": port, "pid": os.getpid()})
         async with (
             open_registry(settings, keys) as registry,
-            open_mcp_front() as mcp,
+            open_mcp_front(switchboard := Switchboard(registry)) as mcp,
             anyio.create_task_group() as tasks,
         ):
-            app = App(registry, mcp, loopback_only=is_loopback(host))
+            app = App(registry, switchboard, mcp, loopback_only=is_loopback(host))
             watcher = ConfigWatcher(registry.services, mcp.announce_changes)
             server = _Server(app)
             tasks.start_soon(server.run_shielded, listener)
@@ -74,16 +75,13 @@ async def serve(
     with anyio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, signal.SIGHUP) as signals:
         async with running_proxy(settings) as proxy, anyio.create_task_group() as waiting:
             settings.home.leave_signpost()
-            for warning in settings.warnings:
-                logger.warning("%s", warning)
             ready(proxy)
             if idle_seconds is not None:
                 waiting.start_soon(_end_when_idle, proxy, idle_seconds, waiting.cancel_scope)
             await anext(signals)
             waiting.cancel_scope.cancel()
     for session in proxy.registry:
-        unsettled = (State.STAGED, State.IN_DOUBT)
-        if waiting_effects := [e for e in session.ledger.effects.open if e.state in unsettled]:
+        if waiting_effects := [e for e in session.ledger.effects.open if e.state in UNSENT]:
             listed = ", ".join(map(str, waiting_effects))
             logger.warning(
                 "session %s has unsent or doubtful calls, kept for you: %s", session.name, listed

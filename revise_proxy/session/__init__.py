@@ -5,6 +5,9 @@ named for that job:
 
     relay            one model request, from arrival to the end of its response
     calls            one MCP call; `reads`, `writes` and `own_tools` take it from there
+    hooks            one hook of the agent's; `builtins` gates the calls that it runs itself
     corrections      what the user asks for: revisions, verdicts and commits
     views, receipts  what the user is shown
+
+The `switchboard` finds the session for each of these.
 """

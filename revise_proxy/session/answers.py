@@ -57,14 +57,18 @@ def of_effect(session: Session, effect: Effect, repeated: bool) -> JsonObject:
 
 
 async def refusal(session: Session, refused: Refused) -> JsonObject:
+    meta = {"refused": refused.cause.value, "token": session.token}
+    return with_meta(error(await why_refused(session, refused)), {EFFECT_META: meta})
+
+
+async def why_refused(session: Session, refused: Refused) -> str:
     parts = [f"Refused, and not run: {refused}."]
     if session.transcript.mcp_alone:
         fenced = refused.cause in _FENCED
         parts += await news(session, since=session.transcript.known_version if fenced else None)
     elif refused.cause is Cause.STALE:
         parts.append("The user's correction follows. Call again only if it is still wanted.")
-    meta = {"refused": refused.cause.value, "token": session.token}
-    return with_meta(error("\n".join(parts)), {EFFECT_META: meta})
+    return "\n".join(parts)
 
 
 async def with_news(session: Session, result: JsonObject) -> JsonObject:
@@ -84,7 +88,8 @@ async def news(session: Session, since: int | None = None) -> list[str]:
         effects = rewrite.unreported(ledger, transcript) + (ledger.gate.held() if parts else [])
         parts.append(notices.of_effects(ledger.gate, effects, session.token) or "")
         unresolved = any(r.delta for r in ledger.revisions.since(transcript.known_version))
-        if any(parts) and unresolved and ledger.revisions.stopped_at is None:
+        # Where hooks say when the model next reads its results, the token is not needed.
+        if any(parts) and unresolved and not (ledger.revisions.stopped_at or transcript.hooked):
             parts.append(
                 "Every write is refused until you confirm that you have read this, with "
                 f'revise_resolve(token="{session.token}").'
@@ -134,7 +139,7 @@ def _when_sent(session: Session) -> str:
     config = session.config
     if config.commit == "manual":
         return "It is sent only when the user runs `revise-proxy commit`."
-    if not session.transcript.mcp_alone:
+    if session.transcript.hooked or not session.transcript.mcp_alone:
         return "It is sent when your turn ends, or now if you call revise_commit."
     idle = config.commit_after_idle
     otherwise = f", or after {idle:g} s with no call" if idle else ""

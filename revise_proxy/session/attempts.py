@@ -28,6 +28,10 @@ def next_attempt(ledger: Ledger) -> str:
     return f"a{len(ledger.attempts.by_id) + 1}"
 
 
+def next_effect(ledger: Ledger) -> str:
+    return f"e{len(ledger.effects.ordered) + 1}"
+
+
 @asynccontextmanager
 async def running(runtime: Runtime, attempt: str) -> AsyncIterator[None]:
     try:

@@ -1,6 +1,7 @@
 from dataclasses import dataclass
 
 from revise_proxy.core.values import JsonObject
+from revise_proxy.policy.footprint import tool_names
 from revise_proxy.policy.matching import Match
 from revise_proxy.tools.protocol import Peer
 from revise_proxy.tools.upstream import Upstream
@@ -16,6 +17,12 @@ class Call:
     params: JsonObject  # with the server's own name for the tool
     peer: Peer
     match: Match
+    ids: tuple[str, ...] = ()  # by which the agent says which of the model's calls it is
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """What a `forbid` rule is matched against."""
+        return *tool_names(self.server, self.tool), *self.match.commands
 
     @property
     def server(self) -> str:

@@ -7,7 +7,6 @@ import anyio
 
 from revise_proxy.core.errors import Cause, Refused, require_shallow
 from revise_proxy.core.values import JsonObject
-from revise_proxy.policy.footprint import tool_names
 from revise_proxy.session import answers, idle, own_tools, reads, writes
 from revise_proxy.session.call import Call
 from revise_proxy.session.session import Session
@@ -19,8 +18,8 @@ async def call_tool(session: Session, call: Call) -> JsonObject:
     return await _answer(session, partial(_by_policy, session, call))
 
 
-async def call_own_tool(session: Session, name: str, arguments: JsonObject) -> JsonObject:
-    return await _answer(session, partial(own_tools.call, session, name, arguments))
+async def call_own_tool(session: Session, call: own_tools.OwnCall) -> JsonObject:
+    return await _answer(session, partial(own_tools.call, session, call))
 
 
 async def _by_policy(session: Session, call: Call) -> JsonObject:
@@ -30,7 +29,7 @@ async def _by_policy(session: Session, call: Call) -> JsonObject:
         raise Refused(Cause.DENIED, f"the user's policy denies it ({call.match.source})")
     if effect != "read":
         return await writes.write(session, call)
-    if rule := session.ledger.gate.forbidding(tool_names(call.server, call.tool)):
+    if rule := session.ledger.gate.forbidding(call.names):
         raise Refused(Cause.FORBIDDEN, f"the user has forbidden {rule!r}")
     return await reads.read_tool(session, call)
 

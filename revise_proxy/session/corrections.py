@@ -31,16 +31,15 @@ async def revise(
         revision = draft(revision_id or turns.next_revision_id(session))
         await step.record(Revised(revision))
     if revision.op is Op.CANCEL:
-        for call in session.calls:
-            call.cancel()
+        session.cancel_calls()
     return revision
 
 
 def in_words(session: Session, op: Op, text: str, about: list[str]) -> Draft:
     if op is Op.REPLACE:
-        op, text = turns.split_append(text)
+        op, text = turns.read_message(text)
     paths = tuple(parse_path(path, str(session.services.settings.home.root)) for path in about)
-    known = [FILE, *session.config.servers, *session.ledger.revisions.typed_artifacts]
+    known = [FILE, *session.toolbox.servers, *session.ledger.revisions.typed_artifacts]
     for path in paths:
         # A misspelt artifact would overlap nothing, and so let every effect through.
         if path.artifact not in known:
@@ -61,7 +60,7 @@ def as_rule(session: Session, forbid: str | None, lift: str | None) -> Draft:
 
 def as_value(session: Session, artifact: str, value: Json) -> Draft:
     require_shallow(value)
-    if artifact in RESERVED_ARTIFACTS or artifact in session.config.servers:
+    if artifact in RESERVED_ARTIFACTS or artifact in session.toolbox.servers:
         raise Refused(
             Cause.INVALID, f"{artifact!r} names a built-in artifact or a server: use another"
         )

@@ -1,5 +1,7 @@
 """The `revise_*` tools, with which an agent sees and settles its own calls."""
 
+from typing import NamedTuple
+
 from revise_proxy.conversation import notices
 from revise_proxy.conversation.records import Claimed, Resolved, Told
 from revise_proxy.core.certificate import Certificate
@@ -56,27 +58,33 @@ INSTRUCTIONS = (
 )
 
 
-async def call(session: Session, name: str, arguments: JsonObject) -> JsonObject:
-    if name == "revise_commit":
-        return await _commit(session, arguments)
-    if name == "revise_resolve":
-        return await _resolve(session, arguments)
-    return await _status(session, arguments)
+class OwnCall(NamedTuple):
+    tool: str
+    arguments: JsonObject
+    ids: tuple[str, ...]
 
 
-async def _status(session: Session, arguments: JsonObject) -> JsonObject:
+async def call(session: Session, call: OwnCall) -> JsonObject:
+    if call.tool == "revise_commit":
+        return await _commit(session, call)
+    if call.tool == "revise_resolve":
+        return await _resolve(session, call)
+    return await _status(session, call)
+
+
+async def _status(session: Session, call: OwnCall) -> JsonObject:
     async with session.runtime.step() as step:
-        _claim(session, step, "revise_status", arguments)
+        _claim(session, step, call)
     transcript = session.transcript
     told = await answers.news(session, transcript.known_version) if transcript.mcp_alone else []
     report = _report(session, session.ledger.effects.open, "Nothing is staged or held.")
     return answers.text("\n".join([*told, report, f"The token is {session.token}."]))
 
 
-async def _commit(session: Session, arguments: JsonObject) -> JsonObject:
+async def _commit(session: Session, call: OwnCall) -> JsonObject:
     ledger = session.ledger
     async with session.runtime.step() as step:
-        decision, _ = _claim(session, step, "revise_commit", arguments)
+        decision, _ = _claim(session, step, call)
         ledger.gate.check_decision(decision)
         if session.config.commit == "manual":
             raise Refused(Cause.APPROVAL, "only the user commits, with `revise-proxy commit`")
@@ -98,11 +106,11 @@ async def _commit(session: Session, arguments: JsonObject) -> JsonObject:
     return answers.text("\n".join([summary, *unsent])) | failed
 
 
-async def _resolve(session: Session, arguments: JsonObject) -> JsonObject:
-    ledger = session.ledger
+async def _resolve(session: Session, call: OwnCall) -> JsonObject:
+    ledger, arguments = session.ledger, call.arguments
     keep, drop = _ids(arguments.get("keep")), _ids(arguments.get("drop"))
     async with session.runtime.step() as step:
-        decision, joined = _claim(session, step, "revise_resolve", arguments)
+        decision, joined = _claim(session, step, call)
         # Where we cannot tell which reply chose this call, the token is the only evidence.
         ledger.gate.check_decision(decision if joined else Certificate(ledger.version))
         if arguments.get("token") != session.token:
@@ -116,13 +124,11 @@ async def _resolve(session: Session, arguments: JsonObject) -> JsonObject:
         return answers.text(_tell(session, step, named + ledger.gate.held(), "Noted. Carry on."))
 
 
-def _claim(
-    session: Session, step: Step, name: str, arguments: JsonObject
-) -> tuple[Certificate, bool]:
+def _claim(session: Session, step: Step, call: OwnCall) -> tuple[Certificate, bool]:
     """Record the call. Returns what its chooser knew, and whether that is certain."""
-    released = session.transcript.outstanding.join(name, arguments)
+    released = session.transcript.outstanding.join(*call)
     decision, attempt = provenance.of_decision(session, released), next_attempt(session.ledger)
-    labels = {"kind": "control", "turn": session.transcript.turn, "tool": name}
+    labels = {"kind": "control", "turn": session.transcript.turn, "tool": call.tool}
     step.note(Started(attempt, Certificate(decision.version), labels))
     step.note(Finished(attempt))
     if released is not None:

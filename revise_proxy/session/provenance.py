@@ -41,11 +41,13 @@ def of_request(
     return certificate, labels | {"parents": parents}
 
 
-def of_decision(session: Session, released: OutstandingCall | None) -> Certificate:
+def of_decision(
+    session: Session, released: OutstandingCall | None, thread: str | None = None
+) -> Certificate:
     """What the agent knew when it chose a call. Where that is uncertain, the least it can be."""
     if released is not None:
         return session.ledger.attempts[released.request].certificate
-    oldest = session.transcript.outstanding.oldest()
+    oldest = session.transcript.outstanding.oldest(thread)
     return _undeclared(
         session, session.transcript.known_version if oldest is None else oldest.version
     )

@@ -25,7 +25,9 @@ async def read_tool(session: Session, call: Call) -> JsonObject:
     async with session.runtime.step() as step:
         turns.open_turn(session, step)
         attempt = next_attempt(session.ledger)
-        if released := session.transcript.outstanding.join(call.listed_as, call.arguments):
+        if released := session.transcript.outstanding.join(
+            call.listed_as, call.arguments, call.ids
+        ):
             step.note(Claimed(released.request, released.call.id, attempt))
         parents = [released.request] if released else []
         step.note(_started(session, attempt, paths, mode, labels | {"parents": parents}))

@@ -40,19 +40,22 @@ def rows(receipt: JsonObject) -> Iterator[Row]:
             never_ran = f" ({count(calls, 'call')} never ran)" if calls else ""
             abort = action.get("abort", "sent")
             yield Row("stopped", f"the model's reply{never_ran}", "" if abort == "sent" else abort)
+    yield from (Row("stopped", _call(call), "it never ran") for call in receipt["refused"])
     for effect in receipt["effects"]:
         yield effect_row(effect, started=effect["id"] in receipt["unsafe_effects"])
     reads = sum(a.get("kind") == "read" and a["action"] != "cancel" for a in receipt["actions"])
     if reads:
         yield Row("kept", count(reads, "read"))
-    for call in receipt["released"]:
-        remark = "refused if it is a write that comes over MCP; otherwise it may still run"
-        yield Row("released", f"{call['tool']} {_arguments(call)}".rstrip(), remark)
+    for call in (call for call in receipt["released"] if "effect" not in call):
+        remark = "refused if it is a write"
+        if not receipt["hooks"]:
+            remark += " that comes over MCP; otherwise it may still run"
+        yield Row("released", _call(call), remark)
 
 
 def effect_row(effect: JsonObject, started: bool = True, staged_verb: str = "kept") -> Row:
     name = effect["id"]
-    subject = f"{name} {effect['server']}.{effect['tool']} {_arguments(effect)}".rstrip()
+    subject = f"{name} {_call(effect)}"
     why = _one_line(effect["reason"] or "", 300)
     by = f"by the {effect['decided_by']}" if effect["decided_by"] else ""
     decide = f"revise-proxy keep {name}  or  drop {name}"
@@ -62,15 +65,19 @@ def effect_row(effect: JsonObject, started: bool = True, staged_verb: str = "kep
             "forbidden", subject, f"by `{effect['forbidden_by']}`", f"revise-proxy drop {name}"
         )
     if effect["held_for"] == "approval":
-        return Row("held", subject, "it needs your approval", decide)
+        return Row("held", subject, why or "it needs your approval", decide)
     if effect["held_for"]:
         return Row("held", subject, "it has run" if effect["state"] == "applied" else "", decide)
     waits = f"it waits for {', '.join(effect['waits_for'])}" if effect["waits_for"] else by
     kept = effect["kind"] == "undoable" or not started
+    if effect["server"] is None and effect["state"] == "sending":
+        return Row("released", subject, "it may still run")
+    if effect["server"] is None and effect["state"] == "staged":
+        return Row("approved", subject, "it runs when the agent makes the call again")
     return {
         "staged": Row(staged_verb, subject, waits),
         "sending": Row("started", subject, "too late to stop"),
-        "applied": Row("kept", subject, by) if kept else Row("happened", subject),
+        "applied": Row("kept", subject, by) if kept else Row("happened", subject, why),
         "failed": Row("failed", subject, why, restore),
         "in_doubt": Row("in doubt", subject, why, f"{decide} (it happened, or it did not)"),
         "dropped": Row("dropped", subject, why or by, restore),
@@ -82,6 +89,16 @@ def effect_row(effect: JsonObject, started: bool = True, staged_verb: str = "kep
 
 def count(number: int, noun: str) -> str:
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def _call(call: JsonObject) -> str:
+    tool = f"{call['server']}.{call['tool']}" if call.get("server") else call["tool"]
+    if call.get("command"):
+        return f"{tool}: {_one_line(call['command'], _ARGUMENTS_LIMIT)}"
+    files = [path[5:] for path in call.get("writes", ()) if path.startswith("file:")]
+    if files and not call["server"]:
+        return f"{tool} {_one_line(', '.join(files), _ARGUMENTS_LIMIT)}"
+    return f"{tool} {_arguments(call)}".rstrip()
 
 
 def _arguments(call: JsonObject) -> str:

@@ -25,6 +25,7 @@ from revise_proxy.session.review import Reviewer
 from revise_proxy.session.sender import McpSender
 from revise_proxy.session.services import Services
 from revise_proxy.session.session import Session
+from revise_proxy.session.toolbox import Toolbox
 from revise_proxy.tools.servers import Servers
 
 DEFAULT_SESSION = "default"
@@ -41,6 +42,9 @@ class Registry:
 
     def __iter__(self) -> Iterator[Session]:
         return iter(list(self._sessions.values()))
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._sessions
 
     def find(self, name: str) -> Session:
         if name not in self._sessions:
@@ -59,6 +63,10 @@ class Registry:
             self._sessions[name] = self._assemble(name)
         return self._sessions[name]
 
+    def forget_if_unused(self, name: str) -> None:
+        if name in self._sessions and not self._sessions[name].has_events:
+            del self._sessions[name]
+
     async def recover(self) -> None:
         for name in await self.journal.sessions():
             await self.open(name).runtime.replay(await self.journal.events(name))
@@ -66,7 +74,8 @@ class Registry:
     def _assemble(self, name: str) -> Session:
         services = self.services
         ledger, transcript, affinity = Ledger(), Transcript(), Affinity()
-        sender = McpSender(name, services, ledger.gate)
+        toolbox = Toolbox(name, services)
+        sender = McpSender(toolbox, ledger.gate)
         runtime = Runtime(
             ledger,
             Backlog(name, self.journal, services.tasks),
@@ -75,7 +84,7 @@ class Registry:
             [transcript],
         )
         runtime.judge = reviewer = Reviewer(services, runtime, transcript, affinity)
-        return Session(name, services, runtime, transcript, reviewer, sender, affinity)
+        return Session(name, services, runtime, transcript, reviewer, sender, affinity, toolbox)
 
 
 @asynccontextmanager

@@ -5,7 +5,16 @@ from dataclasses import replace
 from revise_proxy.conversation import notices, rewrite
 from revise_proxy.conversation.classify import SIDE, Arrival, Hints
 from revise_proxy.conversation.history import History
-from revise_proxy.conversation.records import Answered, Asked, Closing, Placed, Released, Trimmed
+from revise_proxy.conversation.profile import GENERIC
+from revise_proxy.conversation.records import (
+    Answered,
+    Asked,
+    Closing,
+    Placed,
+    Released,
+    Trimmed,
+    Yielded,
+)
 from revise_proxy.conversation.transcript import MAIN
 from revise_proxy.core.attempts import Attempt, Phase
 from revise_proxy.core.events import Labelled, Started
@@ -13,9 +22,11 @@ from revise_proxy.models.codec import Cut, Ending, Message, Prompt, Reply, Respo
 from revise_proxy.models.generation import ModelRequest
 from revise_proxy.runtime.commit import commit, due
 from revise_proxy.runtime.runtime import Step
-from revise_proxy.session import lines, provenance, turns
+from revise_proxy.session import builtins, lines, provenance, turns
 from revise_proxy.session.attempts import Client, finish, generate, next_attempt, running
 from revise_proxy.session.session import OpenRequest, Session
+
+_REFUSED_REPLIES = 3  # how often the model may choose calls that cannot be released
 
 
 class Relay:
@@ -35,16 +46,18 @@ class Relay:
         self._response = response
         self._client = client
         self._runtime, self._ledger = session.runtime, session.ledger
-        self._history = History(prompt.messages)
+        self._history = History(session.profile.as_heard(prompt.messages))
         self._arrival = Arrival(MAIN)
         self._open = OpenRequest(MAIN, self._history.tail)
         self._announced: int | None = None  # revisions up to here need no line in this response
         self._cut = Cut()
         self._commit_failed = False
+        self._refused_replies = 0
 
     async def run(self) -> None:
         await self._arrive()
         try:
+            await self._catch_up()
             ended = await self._resume_close()
             while not ended:
                 ended = await self._try_to_answer()
@@ -66,13 +79,27 @@ class Relay:
             session.requests.append(self._open)
             turns.overtake_earlier(session, self._open, duplicates_too=False)
 
+    async def _catch_up(self) -> None:
+        session, thread = self._session, self._arrival.thread
+        if thread != SIDE:
+            await builtins.catch_up(session, thread, self._history.answered_calls)
+        if thread != MAIN or session.profile is GENERIC:
+            return
+        # An agent's window is where its user is, so it also shows what came between requests.
+        self._announced = session.transcript.told.version
+        launch, transcript = session.toolbox.launch, session.transcript
+        expects_hooks = launch is not None and launch.spec.hooks and self._arrival.text is not None
+        if expects_hooks and not transcript.hooked and MAIN not in transcript.prompted:
+            await self._say(lines.NO_HOOKS)
+
     async def _try_to_answer(self) -> bool:
         """Make one upstream request. False means that the response goes on with another."""
         version = self._ledger.version
         if self._arrival.follows_instructions:
             if line := self._reason_to_yield():
-                await self._client.send(self._response.finish_with(self._paragraph(line).rstrip()))
-                return True
+                return await self._yield(line)
+            if self._arrival.thread not in (MAIN, SIDE):
+                self._session.reviewer.free_what_stays()
             await self._session.reviewer.settled()
             await self._announce(version)
 
@@ -87,39 +114,76 @@ class Relay:
                 if reply is None or not finish(step, attempt.id, reply):
                     step.note(Labelled(attempt.id, {"discarded": self._response.buffered_calls}))
                     return False
-                thread, tail = self._arrival.thread, self._history.tail
-                step.note(Released(attempt.id, thread, version, tail, reply.calls))
-                turns.overtake_earlier(self._session, self._open, duplicates_too=True)
+                objections = await self._release(step, attempt, reply)
                 final = reply.ending is Ending.ANSWERED
                 closes = final and turns.may_close(self._session, self._open)
                 closing = self._begin_close(step, attempt, reply) if closes else None
-        if closing is None:
-            if final and thread == MAIN and not self._open.overtaken:
-                await self._mention_loose_ends()
-            await self._client.send(self._response.finish())
-            return True
-        return await self._close(closing)
+        if objections:
+            self._refused_replies += 1
+            if self._refused_replies == _REFUSED_REPLIES:
+                return await self._yield(lines.gave_up(objections))
+            await self._say(lines.refused(objections))
+            return False
+        if closing is not None:
+            return await self._close(closing)
+        if final and self._arrival.thread == MAIN and not self._open.overtaken:
+            await self._mention_loose_ends()
+        await self._client.send(self._response.finish())
+        return True
+
+    async def _release(self, step: Step, attempt: Attempt, reply: Reply) -> list[str]:
+        """Let an accepted reply's calls leave, or tell the model why they may not."""
+        session, thread = self._session, self._arrival.thread
+        gated = builtins.to_be_gated(session, thread, reply.calls)
+        if objections := await builtins.objections(session, step, attempt.id, gated):
+            step.note(Labelled(attempt.id, {"discarded": self._response.buffered_calls}))
+            told = notices.of_refused_calls(objections)
+            self._place(step, f"refusal-{attempt.id}", Role.USER, told)
+            return objections
+        version = attempt.certificate.version
+        step.note(Released(attempt.id, thread, version, self._history.tail, reply.calls))
+        await builtins.release(session, step, gated)
+        turns.overtake_earlier(session, self._open, duplicates_too=True)
+        return []
 
     def _reason_to_yield(self) -> str | None:
         if self._ledger.revisions.stopped_at is not None:
             return lines.STOPPED
-        return lines.SUPERSEDED if self._open.superseded else None
+        if self._open.superseded:
+            return lines.SUPERSEDED
+        return lines.PAUSED if self._agent_has_more_to_send() else None
+
+    def _agent_has_more_to_send(self) -> bool:
+        return self._arrival.thread == MAIN and self._session.transcript.inbox.calls_for_a_yield
+
+    async def _yield(self, line: str) -> bool:
+        """End the response with no call. It is never empty, or the agent would ask again."""
+        async with self._runtime.step() as step:
+            if self._agent_has_more_to_send():
+                step.note(Yielded(self._ledger.version))
+            self._note_cut(step, self._response.shown)
+        await self._client.send(self._response.finish_with(self._paragraph(line).rstrip()))
+        return True
 
     async def _announce(self, version: int) -> None:
         """Show the receipt in a stream that a revision has cut into."""
         since, self._announced = self._announced, version
-        if since is not None and self._response.streams:
+        # A sub-agent's text is read by the model that it works for, and not by the user.
+        for_the_user = self._arrival.thread == MAIN or self._session.profile is GENERIC
+        if since is not None and self._response.streams and for_the_user:
+            withdrawn = self._session.transcript.inbox.withdrawn
             for revision in self._ledger.revisions.since(since)[: version - since]:
-                if revision.delta or revision.text:
+                if (revision.delta or revision.text) and revision.id not in withdrawn:
                     await self._say(lines.receipt(self._session, revision))
 
     def _start(self, step: Step) -> tuple[Attempt, ModelRequest]:
         session, history, thread = self._session, self._history, self._arrival.thread
         attempt = next_attempt(self._ledger)
         certificate, labels = provenance.of_request(session, history, self._arrival, self._hints)
-        if self._arrival.follows_instructions:
+        if self._arrival.follows_instructions or self._arrival.compacts:
+            token = session.token if session.toolbox.servers else None
             for record in rewrite.new_text(
-                self._ledger, session.transcript, history, thread, certificate.reads, session.token
+                self._ledger, session.transcript, history, self._arrival, certificate.reads, token
             ):
                 step.note(record)
         step.note(Started(attempt, certificate, labels))
@@ -183,7 +247,9 @@ class Relay:
 
         async with self._runtime.step() as step:
             unfinished = bool(report.failure) or rewrite.undelivered(ledger, answer.certificate)
-            goes_on = unfinished and not self._open.overtaken
+            if pauses := self._agent_has_more_to_send() and not report.failure:
+                step.note(Yielded(ledger.version))
+            goes_on = unfinished and not (self._open.overtaken or pauses)
             if goes_on:
                 self._place(step, f"answer-{answer.id}", Role.ASSISTANT, closing.text)
             if goes_on and report.failure:
@@ -198,7 +264,8 @@ class Relay:
             await self._say(lines.commit_failed(report.failure) if report.failure else "")
             return False
 
-        await self._mention_loose_ends()
+        if not pauses:
+            await self._mention_loose_ends()
         await self._client.send(self._response.finish())
         if session.transcript.closing is not None:
             await self._runtime.note(Answered())

@@ -34,6 +34,7 @@ class NoVerdict(Exception):
 @dataclass(slots=True)
 class Review:
     version: int
+    keeps_only: bool = False  # since the user may yet take the correction back
     scope: anyio.CancelScope = field(default_factory=anyio.CancelScope)
     over: anyio.Event = field(default_factory=anyio.Event)
     problem: str | None = None
@@ -57,16 +58,24 @@ class Reviewer:
         return self.latest is not None and not self.latest.over.is_set()
 
     def ask(self, question: AskVerdict) -> None:
-        self.cancel()
-        mode = self._services.settings.config.review
-        if mode == "drop" or (mode == "model" and self.last_request is not None):
-            self.latest = Review(question.version)
-            self._services.tasks.start_soon(self._run, self.latest, mode == "drop")
+        self._begin(Review(question.version))
+
+    def reconsider(self) -> None:
+        """Review what is held, now that the agent has sent the message that it waited for."""
+        if self._ledger.gate.held():
+            self._begin(Review(self._ledger.version))
+
+    def free_what_stays(self) -> None:
+        """A sub-agent goes on before the message is sent, and should not wait on valid work."""
+        latest, version = self.latest, self._ledger.version
+        done = latest is not None and latest.keeps_only and latest.version == version
+        if self._awaits_delivery and not done and self._ledger.gate.held():
+            self._begin(Review(version, keeps_only=True))
 
     def catch_up(self) -> None:
         """Review what a restart left unjudged, now that there is a request to extend."""
-        if self.latest is None and self._ledger.version and (held := self._held()):
-            self.ask(AskVerdict(self._ledger.version, tuple(effect.id for effect in held)))
+        if self.latest is None and self._ledger.version:
+            self.reconsider()
 
     def cancel(self) -> None:
         if self.latest is not None:
@@ -78,6 +87,18 @@ class Reviewer:
             while self.latest is not None and self.running:
                 await self.latest.over.wait()
             await self._runtime.undone()
+
+    @property
+    def _awaits_delivery(self) -> bool:
+        revisions = self._ledger.revisions.by_id
+        return any(revisions[queued.revision].delta for queued in self._transcript.inbox.waiting)
+
+    def _begin(self, review: Review) -> None:
+        self.cancel()
+        mode = self._services.settings.config.review
+        if mode == "drop" or (mode == "model" and self.last_request is not None):
+            self.latest = review
+            self._services.tasks.start_soon(self._run, review, mode == "drop")
 
     async def _run(self, review: Review, drop_all: bool) -> None:
         seconds = self._services.settings.config.review_timeout
@@ -108,7 +129,9 @@ class Reviewer:
                 else:
                     verdict = await self._ask_model(held)
                 await anyio.lowlevel.checkpoint_if_cancelled()
-                await self._runtime.record(verdict)
+                await self._runtime.record(
+                    replace(verdict, drop=()) if self._awaits_delivery else verdict
+                )
             except (NoVerdict, ModelError, Refused) as error:
                 # An addition moves the version on without asking for a review of its own.
                 if isinstance(error, Refused) and error.cause is Cause.WRONG_VERSION:
@@ -119,14 +142,17 @@ class Reviewer:
         return None
 
     def _held(self) -> list[Effect]:
-        return [] if self._ledger.revisions.stopped_at is not None else self._ledger.gate.held()
+        too_early = self._awaits_delivery and not (self.latest and self.latest.keeps_only)
+        stopped = self._ledger.revisions.stopped_at is not None
+        return [] if stopped or too_early else self._ledger.gate.held()
 
     async def _ask_model(self, held: list[Effect]) -> Judged:
         ledger, last = self._ledger, self.last_request
         assert last is not None
         version = ledger.version
         seen = min(max(ledger.attempts[e.attempt].certificate.version, e.kept_at) for e in held)
-        revisions = [r for r in ledger.revisions.since(seen) if r.delta or r.op is Op.APPEND]
+        said = (r for r in ledger.revisions.since(seen) if r.delta or r.op is Op.APPEND)
+        revisions = [r for r in said if r.id not in self._transcript.inbox.withdrawn]
         question = notices.review_question(ledger.gate, revisions, held)
         inline = self._services.pool.config.corrections == "inline"
         body = last.api.question(last.body, question, inline)

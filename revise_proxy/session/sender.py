@@ -13,8 +13,8 @@ from revise_proxy.policy.footprint import tool_names
 from revise_proxy.policy.rules import UndoRule
 from revise_proxy.policy.undo import CannotUndo, undo_arguments
 from revise_proxy.runtime.ports import Outcome
-from revise_proxy.session.services import Services
-from revise_proxy.tools.errors import Lost, UpstreamError
+from revise_proxy.session.toolbox import Toolbox
+from revise_proxy.tools.errors import Lost, NotSent, UpstreamError
 from revise_proxy.tools.protocol import Peer, needs_input
 from revise_proxy.tools.upstream import Upstream
 
@@ -33,12 +33,11 @@ class Waiting:
 
 
 class McpSender:
-    def __init__(self, session: str, services: Services, gate: Gate) -> None:
+    def __init__(self, toolbox: Toolbox, gate: Gate) -> None:
         self.waiting: dict[str, Waiting] = {}
         # A server may hold state for its connection, so an effect goes back the way that it came.
         self.came_through: dict[str, Upstream] = {}
-        self._session = session
-        self._services = services
+        self._toolbox = toolbox
         self._gate = gate
 
     async def send(self, effect: Effect) -> Outcome:
@@ -80,18 +79,19 @@ class McpSender:
         try:
             upstream = self.came_through.get(effect.id)
             if upstream is None or upstream.retired:
-                upstream = self._services.servers.get(effect.write.server, self._session)
-            with self._services.cache.writing(effect.write):
+                upstream = self._toolbox.upstream(effect.write.server)
+            with self._toolbox.services.cache.writing(effect.write):
                 return await upstream.request("tools/call", params, peer)
         except UpstreamError as error:
             return error
 
     def _objection(self, effect: Effect) -> str | None:
         """The policy may have become stricter since the call was staged."""
-        write, settings = effect.write, self._services.settings
-        if write.server not in settings.servers:
-            return f"not sent: the config no longer has a server `{write.server}`"
-        match = settings.policy(write.server).decide(write.tool, write.arguments)
+        write = effect.write
+        try:
+            match = self._toolbox.policy(write.server).decide(write.tool, write.arguments)
+        except NotSent as error:
+            return f"not sent: {error}"
         if match.rule.effect == "deny":
             return f"not sent: the policy now denies it ({match.source})"
         if match.rule.approve and not effect.approved:

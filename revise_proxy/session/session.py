@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 import anyio
 
 from revise_proxy.config.schema import Config
+from revise_proxy.conversation.profile import GENERIC, Profile
 from revise_proxy.conversation.transcript import Transcript
 from revise_proxy.core.ledger import Ledger
 from revise_proxy.models.replicas import Affinity
@@ -11,6 +12,7 @@ from revise_proxy.runtime.runtime import Runtime
 from revise_proxy.session.review import Reviewer
 from revise_proxy.session.sender import McpSender
 from revise_proxy.session.services import Services
+from revise_proxy.session.toolbox import Toolbox
 
 
 @dataclass(slots=True, eq=False)
@@ -32,6 +34,8 @@ class Session:
     reviewer: Reviewer
     sender: McpSender
     affinity: Affinity
+    toolbox: Toolbox
+    profile: Profile = GENERIC
     requests: list[OpenRequest] = field(default_factory=list)
     calls: set[anyio.CancelScope] = field(default_factory=set)  # running ones, for `stop` to end
     idle_timer: anyio.CancelScope | None = None
@@ -49,6 +53,14 @@ class Session:
         """Whether something will yet happen in it without any request."""
         timed = self.idle_timer is not None and not self.idle_timer.cancel_called
         return timed or self.reviewer.running or self.ledger.interrupted
+
+    @property
+    def has_events(self) -> bool:
+        return bool(self.transcript.turn or self.transcript.launch or self.ledger.version)
+
+    def cancel_calls(self) -> None:
+        for call in self.calls:
+            call.cancel()
 
     @property
     def token(self) -> str:

@@ -25,7 +25,7 @@ async def survey(settings: Settings) -> JsonObject:
         for report in servers:
             tasks.start_soon(_survey_server, settings, report)
     replicas = [{"url": str(replica), "problem": replica.problem} for replica in pool.replicas]
-    return {"servers": servers, "replicas": replicas, "warnings": settings.warnings}
+    return {"servers": servers, "replicas": replicas}
 
 
 async def _survey_server(settings: Settings, report: JsonObject) -> None:

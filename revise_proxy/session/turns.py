@@ -1,8 +1,8 @@
 """When a turn opens and closes, and what a request's arrival means for it."""
 
-from revise_proxy.conversation.classify import Arrival, Hints, classify, is_branch
+from revise_proxy.conversation.classify import SIDE, Arrival, Hints, classify, is_branch
 from revise_proxy.conversation.history import History
-from revise_proxy.conversation.records import Placed, TurnClosed, TurnOpened
+from revise_proxy.conversation.records import Delivered, Placed, TurnClosed, TurnOpened, Yielded
 from revise_proxy.conversation.rewrite import notice_id
 from revise_proxy.conversation.transcript import MAIN
 from revise_proxy.core.events import Revised, Sealed
@@ -32,6 +32,17 @@ def main_is_busy(session: Session) -> bool:
     )
 
 
+def threads_are_busy(session: Session) -> bool:
+    """Whether any thread is, such as a sub-agent that runs on after the turn has closed."""
+    generating = any(request.thread != SIDE for request in session.requests)
+    return generating or bool(session.transcript.outstanding.calls)
+
+
+def awaits_the_user(session: Session) -> bool:
+    """Whether the user's next message has something to settle, even between turns."""
+    return session.ledger.revisions.stopped_at is not None or bool(session.ledger.effects.staged)
+
+
 def may_close(session: Session, request: OpenRequest) -> bool:
     """Whether a final answer to this request is the end of the turn."""
     if request.overtaken:
@@ -54,6 +65,10 @@ def overtake_earlier(session: Session, request: OpenRequest, duplicates_too: boo
 
 
 def is_active(session: Session) -> bool:
+    if (launch := session.toolbox.launch) and launch.running and launch.current == session.name:
+        return True
+    if session.transcript.parked or (launch and launch.id == session.name):
+        return False
     return bool(session.transcript.turn_open or session.requests or session.ledger.effects.open)
 
 
@@ -62,7 +77,9 @@ def next_revision_id(session: Session) -> str:
     return f"@{session.ledger.version + 1}"
 
 
-def split_append(text: str) -> tuple[Op, str]:
+def read_message(text: str) -> tuple[Op, str]:
+    if text.strip().rstrip(".!").lower() == "stop":
+        return Op.CANCEL, ""
     if text.startswith(APPEND_PREFIX):
         return Op.APPEND, text.removeprefix(APPEND_PREFIX)
     return Op.REPLACE, text
@@ -75,18 +92,47 @@ def place_request(session: Session, history: History, has_tools: bool, hints: Hi
 
 async def hear(session: Session, step: Step, history: History, arrival: Arrival) -> None:
     """Take in what a main request says. A new message during a turn is a correction."""
-    if arrival.text is not None and _interrupts(session, history):
-        op, text = split_append(arrival.text)
+    op, text = read_message(arrival.text or "")
+    if session.transcript.hooked:
+        _take_delivery(session, step, history, arrival)
+    elif arrival.text is not None and (op is Op.CANCEL or _interrupts(session, history)):
         revision = session.ledger.revisions.draft_text(next_revision_id(session), op, text)
         open_turn(session, step, by_user=True)
         await step.record(Revised(revision))
         step.note(Placed(notice_id(revision), arrival.text_anchor))
         for request in session.requests:
             request.superseded |= request.thread == MAIN and op is Op.REPLACE
+        if op is Op.CANCEL:
+            session.cancel_calls()
     else:
         open_turn(session, step, by_user=arrival.text is not None)
     if arrival.heard is not None:
         step.note(arrival.heard)
+
+
+def _take_delivery(session: Session, step: Step, history: History, arrival: Arrival) -> None:
+    """Where hooks work, the user's words are those that they reported, and no others."""
+    open_turn(session, step)
+    inbox, delivered = session.transcript.inbox, False
+    unheard = {
+        position: message
+        for position, message in enumerate(history.messages)
+        if position > history.last_answer
+        and history.anchors.get(position) not in session.transcript.marks
+    }
+    for queued in list(inbox.waiting):
+        carriers = (at for at, m in unheard.items() if session.profile.carries(m, queued.text))
+        if (position := next(carriers, None)) is not None:
+            if unheard[position].text.strip() == queued.text.strip():
+                del unheard[position]  # so that it cannot stand for the same words typed twice
+            revision, delivered = session.ledger.revisions.by_id[queued.revision], True
+            step.note(Delivered(revision.id))
+            step.note(Placed(notice_id(revision), history.anchors.get(position, history.tail)))
+    if delivered:
+        session.reviewer.reconsider()
+    elif arrival.text is not None and inbox.calls_for_a_yield:
+        # The agent may have reworded the message. A yield would leave that one unanswered.
+        step.note(Yielded(session.ledger.version))
 
 
 def _interrupts(session: Session, history: History) -> bool:

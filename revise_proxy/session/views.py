@@ -6,8 +6,11 @@ from revise_proxy.core.effects import GONE, Effect, State
 from revise_proxy.core.plan import Action, Step
 from revise_proxy.core.revisions import Revision
 from revise_proxy.core.values import JsonObject
+from revise_proxy.models.codec import ToolCall
 from revise_proxy.session import turns
 from revise_proxy.session.session import Session
+
+UNSENT = (State.STAGED, State.IN_DOUBT)
 
 
 def summary(session: Session) -> JsonObject:
@@ -18,6 +21,10 @@ def summary(session: Session) -> JsonObject:
         "turn": session.transcript.turn,
         "turn_open": session.transcript.turn_open,
         "active": turns.is_active(session),
+        "agent": session.profile.name,
+        "hooks": session.transcript.hooked,
+        "parked": session.transcript.parked,
+        "unsent": sum(effect.state in UNSENT for effect in ledger.effects.open),
         "stopped": ledger.revisions.stopped_at is not None,
         "forbidden": list(ledger.revisions.forbidden),
         "replica": replica and str(replica),
@@ -39,6 +46,10 @@ def whole(session: Session) -> JsonObject:
     }
 
 
+def unsent(session: Session) -> list[JsonObject]:
+    return [effect(session, each) for each in session.ledger.effects.open if each.state in UNSENT]
+
+
 def effect(session: Session, effect: Effect) -> JsonObject:
     gate, write = session.ledger.gate, effect.write
     why_held = gate.why_held(effect)
@@ -47,9 +58,10 @@ def effect(session: Session, effect: Effect) -> JsonObject:
     rule = gate.forbidding(write.names) if staged else None
     return {
         "id": effect.id,
-        "server": write.server,
+        "server": write.server or None,
         "tool": write.tool,
         "arguments": write.arguments,
+        "command": write.delivery.get("command"),
         "kind": write.kind,
         "state": effect.state,
         "held_for": "verdict" if why_held else approval,
@@ -68,21 +80,39 @@ def receipt(session: Session, revision: Revision) -> JsonObject:
     ledger = session.ledger
     plan = ledger.plans[revision.id]
     effects = {ledger.effects[e].attempt: ledger.effects[e] for e in plan.effects}
-    at_large = session.transcript.at_large.get(revision.id, ())
+    at_large = [
+        known
+        for known in session.transcript.at_large.get(revision.id, ())
+        if ledger.attempts[known.request].certificate.taint(revision)
+    ]
+    running = session.transcript.handed_over
+    arrived = ((known, ledger.attempts[known.attempt]) for known in at_large if known.attempt)
     return _revision(revision) | {
         "scope": plan.scope,
         "actions": [_action(session, step, effects.get(step.attempt)) for step in plan.steps],
         "unsafe_effects": list(plan.unsafe_effects),
         "effects": [effect(session, ledger.effects[each]) for each in plan.effects],
-        # Calls that left before the revision. One that comes back over MCP is refused; one that
-        # the agent runs itself is beyond our reach.
-        "released": [
-            {"id": known.call.id, "tool": known.call.name, "arguments": known.call.arguments}
-            for known in at_large
-            if known.attempt is None and ledger.attempts[known.request].certificate.taint(revision)
+        # Calls that left before the revision. One that comes back over MCP, or to a hook, is
+        # refused; any other is beyond our reach.
+        "released": [_call(known.call) for known in at_large if known.attempt is None]
+        + [
+            {
+                "id": running[e.id].call,
+                "tool": e.write.tool,
+                "arguments": e.write.arguments,
+                "effect": e.id,
+            }
+            for e in effects.values()
+            if e.id in running
         ],
+        "refused": [_call(known.call) for known, its in arrived if "refused" in its.labels],
+        "hooks": session.transcript.hooked,
         "review": _review(session, revision),
     }
+
+
+def _call(call: ToolCall) -> JsonObject:
+    return {"id": call.id, "tool": call.name, "arguments": call.arguments}
 
 
 def _revision(revision: Revision) -> JsonObject:

@@ -9,11 +9,11 @@ from revise_proxy.core.effects import GONE, IN_FLIGHT, Decider, Effect, Kind, St
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.events import Finished, Judged, Labelled, Proposed, Sending, Started
 from revise_proxy.core.values import JsonObject
-from revise_proxy.policy.footprint import file_names, footprint, tool_names
+from revise_proxy.policy.footprint import file_names, footprint
 from revise_proxy.runtime.commit import commit
 from revise_proxy.runtime.runtime import Step
 from revise_proxy.session import answers, provenance, turns
-from revise_proxy.session.attempts import next_attempt
+from revise_proxy.session.attempts import next_attempt, next_effect
 from revise_proxy.session.call import Call
 from revise_proxy.session.sender import Waiting
 from revise_proxy.session.session import Session
@@ -73,7 +73,7 @@ def _plan(session: Session, call: Call) -> Write:
         reads=footprint(rule.reads, call.arguments, call.server, root),
         writes=written,
         needs_approval=rule.approve,
-        names=(*tool_names(call.server, call.tool), *file_names(written)),
+        names=(*call.names, *file_names(written)),
         delivery=delivery,
     )
 
@@ -89,7 +89,7 @@ def _check_required_arguments(call: Call) -> None:
 def _record_decision(session: Session, step: Step, call: Call, planned: Write) -> str:
     turns.open_turn(session, step)
     attempt = next_attempt(session.ledger)
-    released = session.transcript.outstanding.join(call.listed_as, call.arguments)
+    released = session.transcript.outstanding.join(call.listed_as, call.arguments, call.ids)
     decision = provenance.of_decision(session, released)
     parents = [parent.attempt for parent in session.ledger.effects.latest_parents(planned)]
     if released is not None:
@@ -127,8 +127,7 @@ async def _admit(
             return parents
 
         if twin is None:
-            effect_id = f"e{len(ledger.effects.ordered) + 1}"
-            await step.record(Proposed(effect_id, attempt, planned, sends))
+            await step.record(Proposed(next_effect(ledger), attempt, planned, sends))
         elif sends:
             await step.record(Sending(twin.id))
     except Refused as refusal:

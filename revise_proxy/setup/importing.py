@@ -85,7 +85,7 @@ class Import:
             except (ValidationError, TypeError, AttributeError, IndexError):
                 self.notes.append(f"`{name}` in {self._short(file)} has no usable command or URL")
                 continue
-            if not _is_the_proxy(server):
+            if not is_the_proxy(server):
                 yield name, server
 
     def _add(self, name: str, server: JsonObject, where: str) -> None:
@@ -109,7 +109,7 @@ class Import:
 
     def _section(self, name: str) -> str:
         server = self.servers[name]
-        preset = presets.detect(name) or _preset_by_package(server)
+        preset = presets.detect(name) or preset_by_package(server)
         stream, yaml = io.StringIO(), YAML()
         yaml.width = 1000
         yaml.indent(sequence=4, offset=2)
@@ -168,14 +168,14 @@ def _in_our_terms(value: Json) -> Json:
     )
 
 
-def _is_the_proxy(server: JsonObject) -> bool:
+def is_the_proxy(server: JsonObject) -> bool:
     words = [server.get("command", ""), *server.get("args", [])]
     return "mcp" in words and any(
         Path(word).name in ("revise-proxy", "revise_proxy") for word in words
     )
 
 
-def _preset_by_package(server: JsonObject) -> str | None:
+def preset_by_package(server: JsonObject) -> str | None:
     words = " ".join([server.get("command", ""), *server.get("args", []), server.get("url", "")])
     known = re.search(
         r"(?:mcp.server.|/server-)(\w+)|(playwright)/mcp|(github)(?:-mcp|copilot)", words

@@ -11,7 +11,6 @@ import anyio
 from anyio.abc import TaskGroup
 
 from revise_proxy.config.schema import ServerConfig
-from revise_proxy.tools.errors import NotSent
 from revise_proxy.tools.protocol import Dialect
 from revise_proxy.tools.upstream import Upstream
 
@@ -31,15 +30,14 @@ class Servers:
         self._folder = folder
         self._tasks = tasks
         self._on_change = on_change
-        # By server and session, and then by dialect.
+        # By server and owner (a session, or a launch), and then by dialect.
         self._upstreams: dict[tuple[str, str | None], dict[str, Upstream]] = {}
 
-    def get(self, server: str, session: str, dialect: Dialect | None = None) -> Upstream:
-        """With no dialect, the connection that the session used last."""
-        config = self._configs.get(server)
-        if config is None:
-            raise NotSent(f"the config no longer has a server `{server}`")
-        by_dialect = self._upstreams.setdefault((server, None if config.shared else session), {})
+    def get(
+        self, server: str, config: ServerConfig, owner: str, dialect: Dialect | None = None
+    ) -> Upstream:
+        """With no dialect, the connection that the owner used last."""
+        by_dialect = self._upstreams.setdefault((server, None if config.shared else owner), {})
         if dialect is None and by_dialect:
             return max(by_dialect.values(), key=lambda upstream: upstream.used_at)
         if dialect is None or config.shared:
@@ -58,13 +56,20 @@ class Servers:
     def all(self) -> list[Upstream]:
         return [upstream for group in self._upstreams.values() for upstream in group.values()]
 
+    def release(self, owner: str) -> None:
+        for key in [key for key in self._upstreams if key[1] == owner]:
+            self._retire(key)
+
     def reconfigure(self, configs: dict[str, ServerConfig]) -> None:
         """Take on a new config. A server is ended only if the way to reach it has changed."""
-        for server, session in list(self._upstreams):
-            if _connection_of(configs.get(server)) != _connection_of(self._configs[server]):
-                for upstream in self._upstreams.pop((server, session)).values():
-                    self._tasks.start_soon(upstream.retire)
+        for server, owner in list(self._upstreams):
+            if _connection_of(configs.get(server)) != _connection_of(self._configs.get(server)):
+                self._retire((server, owner))
         self._configs = configs
+
+    def _retire(self, key: tuple[str, str | None]) -> None:
+        for upstream in self._upstreams.pop(key).values():
+            self._tasks.start_soon(upstream.retire)
 
     async def stop_idle_ones(self) -> None:
         while True:

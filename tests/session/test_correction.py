@@ -151,7 +151,7 @@ async def test_the_receipt_owns_up_to_what_had_happened_and_what_may_still_run(r
     await rig.agent.step(notify(2))
     await rig.agent.choose(("bash", {"command": "git push"}))
     receipt = await rig.say("do not push")
-    assert receipt["unsafe_effects"] == ["e1"]
+    assert receipt["unsafe_effects"] == ["e1", "e2"]
     assert [call["tool"] for call in receipt["released"]] == ["bash"]
 
 

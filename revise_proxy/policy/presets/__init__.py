@@ -1,4 +1,4 @@
-"""Rules for well-known servers.
+"""Rules for well-known servers, and for agents' built-in tools.
 
 Under a preset an ordinary job needs no extra steps. A call whose result the agent needs is
 `immediate`, or `undoable` if it can be taken back; one that it fires and forgets is `staged`.
@@ -19,7 +19,11 @@ NAMES = ("fetch", "filesystem", "git", "github", "memory", "playwright", "time")
 
 @cache
 def load_preset(name: str) -> RuleTable:
-    rules = YAML(typ="safe", pure=True).load(files(__name__).joinpath(f"{name}.yaml").read_text())
+    return load_rules(__name__, f"{name}.yaml")
+
+
+def load_rules(package: str, file: str) -> RuleTable:
+    rules = YAML(typ="safe", pure=True).load(files(package).joinpath(file).read_text())
     return TypeAdapter(dict[str, Rules]).validate_python(rules)
 
 

@@ -140,7 +140,7 @@ class Directory:
         return False
 
     def _candidates(self, server: str, name: str, tool: JsonObject) -> list[Match]:
-        policy = self.session.services.settings.policy(server)
+        policy = self.session.toolbox.policy(server)
         return list(policy.candidates(name, is_read_only(tool)))
 
     async def _refresh(self, method: str) -> None:
@@ -163,7 +163,7 @@ class Directory:
                     tasks.start_soon(action, upstream)
 
     def _upstream(self, server: str) -> Upstream:
-        return self.session.services.servers.get(server, self.session.name, self._dialect)
+        return self.session.toolbox.upstream(server, self._dialect)
 
 
 def _claim(upstream: Upstream, uri: str) -> int:

@@ -1,25 +1,34 @@
 """The requests that an endpoint answers, whichever generation and transport they came in."""
 
+from collections.abc import Callable
 from functools import partial
 
 from mcp_types import INVALID_PARAMS, METHOD_NOT_FOUND
 
+from revise_proxy.conversation.profile import CallOrigin
 from revise_proxy.core.values import JsonObject, canonical
 from revise_proxy.server.mcp.directory import Directory
 from revise_proxy.server.mcp.parking import Operation, Parking
 from revise_proxy.server.mcp.peers import ChannelPeer
 from revise_proxy.session import answers, calls, own_tools, reads
 from revise_proxy.session.call import Call
+from revise_proxy.session.session import Session
 from revise_proxy.tools.catalog import is_read_only
 from revise_proxy.tools.errors import Lost, NotSent, RpcError
 from revise_proxy.tools.protocol import NEEDS, Peer
 from revise_proxy.tools.upstream import LISTS, Upstream
 
+# From a call's name, arguments and `_meta` to its session.
+Place = Callable[[str, JsonObject, JsonObject], tuple[Session, CallOrigin]]
+
 
 class Endpoint:
-    def __init__(self, directory: Directory, peer: ChannelPeer, parking: Parking) -> None:
+    def __init__(
+        self, directory: Directory, place: Place, peer: ChannelPeer, parking: Parking
+    ) -> None:
         self._directory = directory
         self._session = directory.session
+        self._place = place
         self._peer = peer
         self._parking = parking
 
@@ -31,8 +40,9 @@ class Endpoint:
             return await self._parking.resume(subject, self._peer, params)
         match method:
             case "tools/call" if params["name"] in own_tools.NAMES:
-                arguments = params.get("arguments") or {}
-                return await calls.call_own_tool(self._session, params["name"], arguments)
+                session, origin = self._placed(params)
+                own = own_tools.OwnCall(params["name"], params.get("arguments") or {}, origin.ids)
+                return await calls.call_own_tool(session, own)
             case "tools/call":
                 try:
                     upstream, operation = await self._tool_call(params)
@@ -40,7 +50,8 @@ class Endpoint:
                     return answers.error(str(error))
             case "resources/read":
                 upstream = await self._directory.find_resource(params["uri"])
-                operation = partial(reads.read_resource, self._session, upstream, params)
+                session, _ = self._placed(params)
+                operation = partial(reads.read_resource, session, upstream, params)
             case "prompts/get":
                 upstream, name = await self._directory.find("prompts/list", params["name"])
                 operation = partial(upstream.request, method, params | {"name": name})
@@ -58,15 +69,20 @@ class Endpoint:
         definition = (await upstream.tools()).get(name)
         if definition is None:
             raise RpcError(INVALID_PARAMS, f"Unknown tool: {params['name']}")
-        policy = self._session.services.settings.policy(upstream.name)
+        policy = self._session.toolbox.policy(upstream.name)
         match = policy.decide(name, params.get("arguments") or {}, is_read_only(definition))
         forwarded = {key: value for key, value in params.items() if key != "task"} | {"name": name}
 
         async def operation(peer: Peer) -> JsonObject:
-            call = Call(upstream, definition, params["name"], forwarded, peer, match)
-            return await calls.call_tool(self._session, call)
+            session, origin = self._placed(params)
+            call = Call(upstream, definition, params["name"], forwarded, peer, match, origin.ids)
+            return await calls.call_tool(session, call)
 
         return upstream, operation
+
+    def _placed(self, params: JsonObject) -> tuple[Session, CallOrigin]:
+        name = params.get("name") or params["uri"]
+        return self._place(name, params.get("arguments") or {}, params.get("_meta") or {})
 
     async def _complete(self, params: JsonObject) -> JsonObject:
         ref = params["ref"]

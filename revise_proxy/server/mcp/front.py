@@ -8,6 +8,7 @@ way to a client's raw channels, which is why `mcp` is pinned to a minor version.
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import anyio
@@ -42,6 +43,7 @@ from revise_proxy.server.mcp.parking import Parking
 from revise_proxy.server.mcp.peers import ChannelPeer, Client
 from revise_proxy.session import own_tools
 from revise_proxy.session.session import Session
+from revise_proxy.session.switchboard import Caller, Switchboard
 from revise_proxy.tools import protocol
 from revise_proxy.tools.errors import RpcError, UpstreamError
 from revise_proxy.tools.protocol import PROXY_INFO, Dialect
@@ -60,12 +62,13 @@ _CLIENT_IDLE_SECONDS = 24 * 3600
 
 @dataclass(frozen=True, slots=True)
 class _Target:
+    caller: Caller
     session: Session
     server: str | None
 
 
 class McpFront:
-    def __init__(self, tasks: TaskGroup) -> None:
+    def __init__(self, switchboard: Switchboard, tasks: TaskGroup) -> None:
         self._server = Server[Any](
             PROXY_INFO["name"], version=PROXY_INFO["version"], get_tool_input_schema=lambda _: None
         )
@@ -75,18 +78,18 @@ class McpFront:
             session_idle_timeout=_CLIENT_IDLE_SECONDS,
             max_request_body_size=MAX_BODY_BYTES,
         )
+        self._switchboard = switchboard
         self._tasks = tasks
         self._parking = Parking(tasks)
         self._listeners: set[Listener] = set()
 
-    async def serve(
-        self, session: Session, server: str | None, request: Request, send: Send
-    ) -> None:
-        known = session.services.settings.servers
+    async def serve(self, caller: Caller, server: str | None, request: Request, send: Send) -> None:
+        session = self._switchboard.home(caller)
+        known = session.toolbox.servers
         if server is not None and server not in known:
             message = f"the config has no server {server!r} (it has: {', '.join(known) or 'none'})"
             raise HttpError(404, message, Cause.NOT_FOUND)
-        request.scope["revise_proxy.target"] = _Target(session, server)
+        request.scope["revise_proxy.target"] = _Target(caller, session, server)
         if request.headers.get("content-type") == tunnel.MEDIA_TYPE:
             await tunnel.serve(self._server, request, send)
         else:
@@ -204,13 +207,14 @@ class McpFront:
 
     def _endpoint(self, ctx: Context, client: Client) -> Endpoint:
         peer = ChannelPeer(client, ctx.session._request_outbound)
-        return Endpoint(_directory(ctx, client), peer, self._parking)
+        place = partial(self._switchboard.for_call, _target(ctx).caller)
+        return Endpoint(_directory(ctx, client), place, peer, self._parking)
 
 
 @asynccontextmanager
-async def open_mcp_front() -> AsyncIterator[McpFront]:
+async def open_mcp_front(switchboard: Switchboard) -> AsyncIterator[McpFront]:
     async with anyio.create_task_group() as tasks:
-        front = McpFront(tasks)
+        front = McpFront(switchboard, tasks)
         async with front.http.run():
             yield front
         tasks.cancel_scope.cancel()
@@ -220,9 +224,14 @@ def _connection(ctx: Context) -> Connection:
     return ctx.session._connection
 
 
-def _directory(ctx: Context, client: Client) -> Directory:
+def _target(ctx: Context) -> _Target:
     assert ctx.request is not None
     target: _Target = ctx.request.scope["revise_proxy.target"]
+    return target
+
+
+def _directory(ctx: Context, client: Client) -> Directory:
+    target = _target(ctx)
     return Directory(target.session, target.server, client.dialect)
 
 

@@ -1,0 +1,1 @@
+"""What joins revise-proxy to particular programs. The proxy finds these by entry point."""

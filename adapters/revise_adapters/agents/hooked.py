@@ -1,0 +1,73 @@
+"""Claude Code's format for hooks, which Codex shares, and which our OpenCode plugin speaks."""
+
+from functools import cached_property
+
+from revise_proxy.conversation.hooks import (
+    AgentIdle,
+    AskingDirectly,
+    CallEnded,
+    CallStarting,
+    Hook,
+    HookAnswer,
+    HookEvent,
+    MessageTyped,
+)
+from revise_proxy.conversation.profile import Profile
+from revise_proxy.conversation.transcript import MAIN
+from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.policy.matching import RuleTable
+from revise_proxy.policy.presets import load_rules
+
+
+class HookedProfile(Profile):
+    own_text: tuple[str, ...] = ()  # how the user-role text that the agent writes itself begins
+
+    @cached_property
+    def tools(self) -> RuleTable:
+        return load_rules(f"{__package__}.{self.name}", "tools.yaml")
+
+    def words(self, text: str) -> str | None:
+        return None if text.lstrip().startswith(self.own_text) else text
+
+    def as_called(self, tool: str, arguments: Json) -> tuple[str, Json]:
+        """A hook's name and arguments for a call, as the model gave them."""
+        return tool, arguments
+
+    def read_hook(self, payload: JsonObject) -> Hook | None:
+        thread = _text(payload, "agent_id") if payload.get("agent_id") else MAIN
+        event = self._event(payload, thread)
+        return None if event is None else Hook(event, _text(payload, "session_id"), thread)
+
+    def answer_hook(self, payload: JsonObject, answer: HookAnswer) -> JsonObject:
+        if answer.refusal is None:  # no decision, so the agent's own permissions still apply
+            return {"systemMessage": answer.message} if answer.message else {}
+        return {
+            "hookSpecificOutput": {
+                "hookEventName": "PreToolUse",
+                "permissionDecision": "deny",
+                "permissionDecisionReason": answer.refusal,
+            }
+        }
+
+    def _event(self, payload: JsonObject, thread: str) -> HookEvent | None:
+        match _text(payload, "hook_event_name"):
+            case "UserPromptSubmit":
+                prompt = _text(payload, "prompt")
+                by_a_human = thread == MAIN and self.words(prompt) is not None
+                return MessageTyped(prompt) if by_a_human else None
+            case "PreToolUse":
+                call = self.as_called(_text(payload, "tool_name"), payload["tool_input"])
+                return CallStarting(_text(payload, "tool_use_id"), *call)
+            case "PostToolUse" | "PostToolUseFailure":
+                return CallEnded(_text(payload, "tool_use_id"))
+            case "PostToolBatch":
+                return AskingDirectly()
+            case "Stop":
+                return AgentIdle()
+        return None
+
+
+def _text(payload: JsonObject, name: str) -> str:
+    if not isinstance(value := payload[name], str):
+        raise TypeError(f"`{name}` is not text")
+    return value

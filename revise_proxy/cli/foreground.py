@@ -1,0 +1,55 @@
+"""Run a program as if the shell had started it: with the terminal, its signals and its status."""
+
+import os
+import signal
+import subprocess
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import NoReturn
+
+_FROM_THE_KEYBOARD = (signal.SIGINT, signal.SIGQUIT)
+_PASSED_ON = (*_FROM_THE_KEYBOARD, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2)
+
+
+def run_in_foreground(command: Sequence[str], env: Mapping[str, str]) -> int:
+    """The exit status, or minus the signal that ended it."""
+    child: subprocess.Popen[bytes] | None = None
+    early: list[int] = []
+
+    def pass_on(number: int, _: object) -> None:
+        if child is None:
+            early.append(number)
+        elif number not in _FROM_THE_KEYBOARD or not _has_the_keyboard():  # else it got one too
+            child.send_signal(number)
+
+    for number in _PASSED_ON:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup, which it should inherit
+            signal.signal(number, pass_on)
+    child = subprocess.Popen(command, env=env, close_fds=False)
+    for missed in early:
+        child.send_signal(missed)
+    while child.returncode is None:
+        with suppress(ChildProcessError):  # `send_signal` has reaped it
+            _, status = os.waitpid(child.pid, os.WUNTRACED)
+            if os.WIFSTOPPED(status):
+                os.kill(os.getpid(), signal.SIGSTOP)  # the shell is waiting for us, not for it
+                child.send_signal(signal.SIGCONT)
+            else:
+                child.returncode = os.waitstatus_to_exitcode(status)
+    return child.returncode
+
+
+def exit_as(status: int) -> NoReturn:
+    if status < 0:
+        with suppress(OSError):  # KILL has no handler to reset
+            signal.signal(-status, signal.SIG_DFL)
+        os.kill(os.getpid(), -status)
+    raise SystemExit(status if status >= 0 else 128 - status)
+
+
+def _has_the_keyboard() -> bool:
+    try:
+        with open("/dev/tty", "rb", buffering=0) as terminal:  # noqa: PTH123
+            return os.tcgetpgrp(terminal.fileno()) == os.getpgrp()
+    except OSError:
+        return False

@@ -1,0 +1,74 @@
+import shutil
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import click
+
+from revise_proxy.cli import BadUsage, options, output
+from revise_proxy.cli.foreground import exit_as, run_in_foreground
+from revise_proxy.cli.lease import Lease
+from revise_proxy.core.values import JsonObject
+from revise_proxy.session.receipt_text import count
+
+
+@click.command(context_settings={"allow_interspersed_args": False})
+@click.argument("command", metavar="-- AGENT [ARGS]...", nargs=-1, required=True)
+@click.option(
+    "--agent", metavar="NAME", help="Which agent it is.  [default: by the command's name]"
+)
+@options.exit_when_idle
+@options.config
+def run(
+    command: tuple[str, ...], agent: str | None, exit_when_idle: float, config: Path | None
+) -> None:
+    """Run an agent through the proxy, so that what you type mid-turn takes effect at once.
+
+    It needs no config, and changes none of the agent's files.
+
+    \b
+      revise-proxy run -- claude
+      revise-proxy run -- codex resume --last
+      revise-proxy run -- opencode
+    """
+    from revise_proxy.config.load import load_settings
+    from revise_proxy.setup.launch_plan import LaunchPlan, launcher_for
+    from revise_proxy.setup.launcher import LaunchError
+
+    if shutil.which(command[0]) is None:
+        raise BadUsage(f"there is no program `{command[0]}`; install it, or give its path")
+    settings = load_settings(config)
+    try:
+        plan = LaunchPlan.make(launcher_for(command, agent), settings)
+    except LaunchError as error:
+        raise BadUsage(str(error)) from None
+    except (AttributeError, TypeError) as error:
+        raise BadUsage(
+            f"`{command[0]}` has a setting of the wrong type ({error}); mend it"
+        ) from None
+
+    lease = Lease(settings.home, plan.id, plan.spec, exit_when_idle)
+    with TemporaryDirectory(prefix="launch-", dir=settings.home.state_dir) as scratch:
+        plan.wire(lease.url, Path(scratch))
+        click.echo(output.styled(plan.summary(), dim=True), err=True)
+        try:
+            status = run_in_foreground(plan.launcher.command, plan.launcher.env)
+        except OSError as error:
+            raise click.ClickException(f"`{command[0]}` did not start: {error.strerror}") from None
+    if unsent := lease.end():
+        _show_unsent(unsent)
+    exit_as(status or int(bool(unsent)))
+
+
+def _show_unsent(unsent: dict[str, list[JsonObject]]) -> None:
+    for session, effects in unsent.items():
+        heading = f"The agent left {count(len(effects), 'call')} unsent or in doubt."
+        click.echo(output.styled(heading, bold=True), err=True)
+        output.show_rows(
+            (row._replace(command="") for row in output.effect_rows(effects)), err=True
+        )
+        ids, chosen = " ".join(effect["id"] for effect in effects), f"--session {session}"
+        click.echo(
+            f"To send: revise-proxy keep {ids} {chosen} && revise-proxy commit {chosen}\n"
+            f"To discard: revise-proxy drop {ids} {chosen}",
+            err=True,
+        )

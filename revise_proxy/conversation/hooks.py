@@ -1,0 +1,52 @@
+"""What an agent's hooks report, in terms that are the same for every agent."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from revise_proxy.conversation.transcript import MAIN
+from revise_proxy.core.values import Json
+
+
+@dataclass(frozen=True, slots=True)
+class MessageTyped:
+    """A human pressed Enter. Prompts from programs and for sub-agents are not this."""
+
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class CallStarting:
+    id: str
+    tool: str
+    arguments: Json
+
+
+@dataclass(frozen=True, slots=True)
+class CallEnded:
+    id: str
+
+
+@dataclass(frozen=True, slots=True)
+class AskingDirectly:
+    """The agent is about to ask a model that the proxy does not see, with all it has queued."""
+
+
+@dataclass(frozen=True, slots=True)
+class AgentIdle:
+    """The agent has no more to do for now. It may say so at a yield too."""
+
+
+HookEvent: TypeAlias = MessageTyped | CallStarting | CallEnded | AskingDirectly | AgentIdle
+
+
+@dataclass(frozen=True, slots=True)
+class Hook:
+    event: HookEvent
+    session: str | None = None
+    thread: str = MAIN
+
+
+@dataclass(frozen=True, slots=True)
+class HookAnswer:
+    refusal: str | None = None  # for the model, in place of the call's result
+    message: str | None = None  # for the user

@@ -1,0 +1,92 @@
+"""What the proxy needs to know of one kind of agent.
+
+`Profile` itself is the generic one. A package adds a subclass under the entry point group
+`revise_proxy.profiles`.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from revise_proxy.conversation.classify import Hints
+from revise_proxy.conversation.hooks import Hook, HookAnswer
+from revise_proxy.core.values import JsonObject
+from revise_proxy.models.codec import Message, Role
+from revise_proxy.policy.matching import RuleTable
+from revise_proxy.policy.presets import load_preset
+
+ENTRY_POINTS = "revise_proxy.profiles"
+
+
+@dataclass(frozen=True, slots=True)
+class CallOrigin:
+    """What an MCP call says of the reply that chose it."""
+
+    ids: tuple[str, ...] = ()  # of the model's call, or of its output item
+    session: str | None = None
+
+
+class Profile:
+    name = "generic"
+    mcp_prefix = "mcp__{server}__"  # what it puts before the name of a server's tool
+    never_hooked: frozenset[str] = frozenset()  # built-in tools that no hook is asked about
+
+    @cached_property
+    def tools(self) -> RuleTable:
+        """Rules for its built-in tools."""
+        return load_preset("generic")
+
+    def identify(self, headers: Mapping[str, str]) -> Hints | None:
+        """What a model request's headers say of it, or None if it is another agent's."""
+        return None
+
+    def origin(self, meta: JsonObject) -> CallOrigin | None:
+        """What an MCP call's `_meta` says of it, or None if it is another agent's."""
+        return None
+
+    def words(self, text: str) -> str | None:
+        """The human's own words in a user-role text, or None if the agent wrote all of it."""
+        return text
+
+    def carries(self, message: Message, typed: str) -> bool:
+        """Whether a message of a request is the one that the user typed."""
+        return message.role is Role.USER and _by_lines(typed) in _by_lines(message.text)
+
+    def read_hook(self, payload: JsonObject) -> Hook | None:
+        """None if it is of no interest. Raises `KeyError` or `TypeError` if it is malformed."""
+        return None
+
+    def answer_hook(self, payload: JsonObject, answer: HookAnswer) -> JsonObject:
+        return {"refusal": answer.refusal, "message": answer.message}
+
+    def as_heard(self, messages: Sequence[Message]) -> list[Message]:
+        """The history with only the human's words left in the user's role.
+
+        The agent's own notices come and go, so they count as system text, which has no anchor.
+        One that is all that the model has to answer needs an anchor, and counts as a result.
+        """
+        heard = list(messages)
+        unanswered_notice = None
+        previous = Role.ASSISTANT
+        for position, message in enumerate(messages):
+            words = self.words(message.text) if message.role is Role.USER else message.text
+            if words is None:
+                heard[position] = replace(message, role=Role.SYSTEM)
+                unanswered_notice = position if previous is Role.ASSISTANT else None
+            elif message.role is not Role.SYSTEM:
+                if message.role is Role.ASSISTANT and unanswered_notice is not None:
+                    heard[unanswered_notice] = replace(heard[unanswered_notice], role=Role.TOOL)
+                if words is not message.text:
+                    heard[position] = replace(message, text=words)
+                previous, unanswered_notice = message.role, None
+        if unanswered_notice is not None:
+            heard[unanswered_notice] = replace(heard[unanswered_notice], role=Role.TOOL)
+        return heard
+
+
+GENERIC = Profile()
+
+
+def _by_lines(text: str) -> str:
+    """So that one text is in another only as whole lines: "no" is not in "do not"."""
+    return "".join(f"\n{' '.join(line.split())}" for line in text.strip().splitlines()) + "\n"

@@ -1,0 +1,85 @@
+"""The rule for a call to one of the agent's own tools."""
+
+import re
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from revise_proxy.core.selectors import EVERYTHING, Selector
+from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.policy.footprint import FILE, file_names, file_selector, footprint
+from revise_proxy.policy.matching import Match, RuleTable, by_command, rules_for
+from revise_proxy.policy.presets import load_preset
+from revise_proxy.policy.rules import Rule
+
+_NO_RULE = Match(Rule(effect="immediate"), "no rule")
+# Left out of a shell call, so that a command is the same call however it is dressed.
+_COSMETIC = {"description", "justification", "timeout", "yield_time_ms", "max_output_tokens"}
+_PATCHED_FILE = re.compile(r"^\s*\*\*\* (?:(?:Add|Update|Delete) File|Move to): *(.+?)\s*$", re.M)
+
+
+@dataclass(frozen=True, slots=True)
+class Ruling:
+    match: Match
+    arguments: JsonObject
+    reads: tuple[Selector, ...]
+    writes: tuple[Selector, ...]
+    names: tuple[str, ...]  # what a `forbid` rule is matched against
+    command: str | None  # if it runs a shell
+
+    @property
+    def has_rule(self) -> bool:
+        return self.match is not _NO_RULE or self.command is not None
+
+
+@dataclass(frozen=True, slots=True)
+class BuiltinPolicy:
+    tools: RuleTable
+    preset_name: str
+    preset: RuleTable
+
+    def decide(self, tool: str, given: Json, root: str) -> Ruling:
+        arguments = given if isinstance(given, dict) else {"input": given}
+        own = [Match(rule, f"rule `{glob}`") for glob, rule in rules_for(self.tools, tool)]
+        source = f"preset `{self.preset_name}`"
+        preset = [Match(rule, source) for _, rule in rules_for(self.preset, tool)]
+        shell = next((m.rule.shell for m in own + preset if m.rule.shell in arguments), None)
+        command = None
+        if shell is not None and (command := _as_line(arguments[shell])) is not None:
+            own, preset = _on("first", shell) + own, _on("reads", shell) + preset
+            arguments = {name: value for name, value in arguments.items() if name not in _COSMETIC}
+            arguments[shell] = command
+        match, commands = by_command([*own, *preset, _NO_RULE], arguments, shell)
+
+        # A rule that only changes the effect still has the paths that the preset knows.
+        rules = [match.rule, *(m.rule for m in preset if not m.rule.when)]
+        reads = next((rule.reads for rule in rules if rule.reads is not None), None)
+        writes = next((rule.writes for rule in rules if rule.writes is not None), None)
+        read = (EVERYTHING,) if reads is None else footprint(reads, arguments, FILE, root)
+        written = footprint(writes, arguments, FILE, root)
+        if patched := _patched_files(rules, arguments, root):
+            read = written = patched
+        if match.rule.effect == "read":
+            written = ()
+        names = (tool, *commands, *file_names(written))
+        return Ruling(match, arguments, read, written, names, command)
+
+
+def _on(group: str, argument: str) -> list[Match]:
+    """Rules that hold for every agent's shell, whatever it calls the argument."""
+    return [
+        Match(rule.model_copy(update={"when": {argument: rule.when["command"]}}), "preset `shell`")
+        for rule in load_preset("shell")[group]
+    ]
+
+
+def _as_line(command: Json) -> str | None:
+    if isinstance(command, list):
+        return shlex.join(map(str, command))
+    return command if isinstance(command, str) else None
+
+
+def _patched_files(rules: Sequence[Rule], arguments: JsonObject, root: str) -> tuple[Selector, ...]:
+    patch = next((arguments.get(rule.patch) for rule in rules if rule.patch), None)
+    paths = _PATCHED_FILE.findall(patch) if isinstance(patch, str) else ()
+    return tuple(dict.fromkeys(file_selector(path, root) for path in paths))

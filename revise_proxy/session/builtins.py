@@ -1,0 +1,230 @@
+"""Calls to the agent's own tools. The proxy cannot run these, but it says whether they may start.
+
+With hooks, each call is put to the gate as it is about to run. Without, a reply's calls are
+put to it as they are about to leave the proxy, and they leave together or not at all.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from revise_proxy.conversation import notices
+from revise_proxy.conversation.outstanding import OutstandingCall, plain_name
+from revise_proxy.conversation.profile import GENERIC
+from revise_proxy.conversation.records import Claimed, HandedOver
+from revise_proxy.core.certificate import Certificate, Mode
+from revise_proxy.core.effects import Decider, Effect, Kind, State, Trigger, Write
+from revise_proxy.core.errors import Cause, Refused, require_shallow
+from revise_proxy.core.events import Finished, Judged, Labelled, Proposed, Sending, Settled, Started
+from revise_proxy.core.selectors import EVERYTHING
+from revise_proxy.core.values import Json
+from revise_proxy.models.codec import ToolCall
+from revise_proxy.policy.builtins import BuiltinPolicy, Ruling
+from revise_proxy.runtime.runtime import Step
+from revise_proxy.session import own_tools, provenance, turns
+from revise_proxy.session.attempts import next_attempt, next_effect
+from revise_proxy.session.session import Session
+
+_UNREPORTED = "the agent did not report its end, so it may have been declined"
+
+
+@dataclass(frozen=True, slots=True)
+class Builtin:
+    id: str
+    thread: str
+    tool: str
+    ruling: Ruling
+
+    @property
+    def is_read(self) -> bool:
+        return self.ruling.match.rule.effect == "read"
+
+    @property
+    def write(self) -> Write:
+        ruling = self.ruling
+        return Write(
+            "",
+            self.tool,
+            ruling.arguments,
+            Kind.IMMEDIATE,
+            reads=ruling.reads,
+            writes=ruling.writes,
+            needs_approval=ruling.match.rule.approve,
+            names=ruling.names,
+            delivery={} if ruling.command is None else {"command": ruling.command},
+            delegated=True,
+        )
+
+
+def recognise(
+    session: Session, call_id: str, thread: str, tool: str, arguments: Json
+) -> Builtin | None:
+    """None if the call will come to the proxy over MCP, and pass the gate there."""
+    if _comes_over_mcp(session, tool):
+        return None
+    require_shallow(arguments)
+    settings, profile = session.services.settings, session.profile
+    policy = BuiltinPolicy(settings.config.agent_tools, profile.name, profile.tools)
+    return Builtin(call_id, thread, tool, policy.decide(tool, arguments, str(settings.home.root)))
+
+
+async def start(session: Session, step: Step, call: Builtin) -> None:
+    """Let a call start, or raise `Refused`."""
+    transcript = session.transcript
+    released = transcript.outstanding.join(call.tool, call.ruling.arguments, [call.id])
+    decision = provenance.of_decision(session, released, call.thread)
+    if any(known.call == call.id for known in transcript.handed_over.values()):
+        session.ledger.gate.check_decision(decision)  # it left before we knew of the hooks
+        return
+    attempt = _record_decision(session, step, call, released, decision)
+    try:
+        approved = await _check(session, step, call, attempt)
+    except Refused as refusal:
+        step.note(Labelled(attempt, {"refused": refusal.cause}))
+        raise
+    if call.is_read:
+        return
+    effect = approved.id if approved else next_effect(session.ledger)
+    proposed = Proposed(effect, attempt, _as_journalled(call), send=True)
+    await step.record(Sending(effect, hand_over=True) if approved else proposed)
+    step.note(HandedOver(effect, call.thread, call.id))
+
+
+def to_be_gated(session: Session, thread: str, calls: Iterable[ToolCall]) -> list[Builtin]:
+    """The built-in calls of a reply that no hook will be asked about."""
+    hooked, never_hooked = session.transcript.hooked, session.profile.never_hooked
+    unhooked = (call for call in calls if not hooked or call.name in never_hooked)
+    found = (recognise(session, call.id, thread, call.name, call.arguments) for call in unhooked)
+    return [call for call in found if call is not None]
+
+
+async def objections(session: Session, step: Step, request: str, calls: list[Builtin]) -> list[str]:
+    """Why the reply that `request` got may not be released, if it may not."""
+    found = []
+    for call in calls:
+        try:
+            await _check(session, step, call, request)
+        except Refused as refusal:
+            if refusal.cause is Cause.JOURNAL:
+                raise
+            shown = notices.shorten(call.ruling.command or "", 200)
+            found.append(f"{call.tool}{f' `{shown}`' if shown else ''}: {refusal}")
+    return found
+
+
+async def release(session: Session, step: Step, calls: list[Builtin]) -> None:
+    # A name with no rule may yet turn out to be an MCP tool, so that one is recorded afterwards.
+    for call in calls:
+        if call.ruling.has_rule:
+            await start(session, step, call)
+
+
+async def end(session: Session, call_id: str) -> None:
+    async with session.runtime.step() as step:
+        for running in list(session.transcript.handed_over.values()):
+            if running.call == call_id:
+                step.note(Settled(running.effect, Trigger.SUCCEED))
+
+
+async def catch_up(session: Session, thread: str | None, answered: set[str]) -> None:
+    """A thread that asks its model again has run its calls. With no thread, every call is over."""
+    transcript = session.transcript
+    async with session.runtime.step() as step:
+        at_work = {known.thread for known in transcript.outstanding.calls}
+        for running in list(transcript.handed_over.values()):
+            if thread in (None, running.thread) or running.thread not in at_work:
+                reason = _UNREPORTED if transcript.hooked else None
+                step.note(Settled(running.effect, Trigger.SUCCEED, reason=reason))
+        if thread is not None and not transcript.hooked:
+            for known in transcript.outstanding.of_thread(thread, answered):
+                _record_afterwards(session, step, known)
+
+
+def _record_afterwards(session: Session, step: Step, known: OutstandingCall) -> None:
+    made = known.call
+    call = recognise(session, made.id, known.thread, made.name, made.arguments)
+    if call is None or call.ruling.has_rule or known.attempt is not None:
+        return
+    attempt = _record_decision(session, step, call, known, provenance.of_decision(session, known))
+    effect = next_effect(session.ledger)
+    step.note(Proposed(effect, attempt, _as_journalled(call), send=True))
+    step.note(Settled(effect, Trigger.SUCCEED))
+
+
+async def _check(session: Session, step: Step, call: Builtin, attempt: str) -> Effect | None:
+    """Raise unless the call may start now. Returns its effect, if the user has approved one."""
+    ledger, write = session.ledger, call.write
+    if rule := ledger.gate.forbidding(write.names):
+        raise Refused(Cause.FORBIDDEN, f"the user has forbidden {rule!r}")
+    if call.ruling.match.rule.effect == "deny":
+        raise Refused(Cause.DENIED, f"the user's policy denies it ({call.ruling.match.source})")
+    if call.is_read:
+        return None
+    ledger.gate.check_proposal(attempt, write)
+    if not write.needs_approval:
+        ledger.gate.check_parents(write)
+        return None
+
+    effect = ledger.effects.latest.get(write.identity)
+    if effect is None or effect.state is not State.STAGED:
+        await step.record(Proposed(next_effect(ledger), attempt, _as_journalled(call)))
+        effect = ledger.effects.ordered[-1]
+    elif ledger.gate.why_held(effect):
+        await step.record(Judged(Decider.AGENT, ledger.version, keep=(effect.id,)))
+    if ledger.gate.awaits_approval(effect):
+        raise Refused(
+            Cause.APPROVAL,
+            f"it needs the user's approval, which `revise-proxy keep {effect.id}` gives. "
+            "Tell them so, and make the same call again once they have",
+        )
+    ledger.gate.check_send(effect)
+    ledger.gate.check_parents(write)
+    return effect
+
+
+def _as_journalled(call: Builtin) -> Write:
+    """A script may have thousands of names, and a call is checked by its own each time anyway."""
+    return replace(call.write, names=call.ruling.names[:16])
+
+
+def _record_decision(
+    session: Session,
+    step: Step,
+    call: Builtin,
+    released: OutstandingCall | None,
+    decision: Certificate,
+) -> str:
+    turns.open_turn(session, step)
+    attempt, reads = next_attempt(session.ledger), call.ruling.reads
+    parents = [released.request] if released else []
+    if call.is_read:
+        certificate = Certificate(session.ledger.version, reads)
+    else:
+        certificate = replace(decision, reads=decision.reads + reads)
+        parents += [parent.attempt for parent in session.ledger.effects.latest_parents(call.write)]
+    if EVERYTHING in reads:
+        # What it reads is in the world, and so it is no part of what the user asked for.
+        known = tuple(read for read in certificate.reads if read != EVERYTHING)
+        mode = Mode.COARSE if call.is_read else Mode.UNKNOWN
+        certificate = replace(certificate, reads=known, mode=mode)
+    labels = {
+        "kind": "read" if call.is_read else "write",
+        "turn": session.transcript.turn,
+        "server": None,
+        "tool": call.tool,
+        "parents": parents,
+    }
+    if released is not None:
+        step.note(Claimed(released.request, released.call.id, attempt))
+    step.note(Started(attempt, certificate, labels))
+    step.note(Finished(attempt))
+    return attempt
+
+
+def _comes_over_mcp(session: Session, tool: str) -> bool:
+    profile, launch = session.profile, session.toolbox.launch
+    if profile is not GENERIC and tool in profile.tools:
+        return False
+    if launch is None or launch.spec.routed is None:
+        return tool.endswith(tuple(own_tools.NAMES)) or session.toolbox.may_offer(tool)
+    prefixes = (plain_name(profile.mcp_prefix.format(server=name)) for name in launch.spec.routed)
+    return plain_name(tool).startswith(tuple(prefixes))

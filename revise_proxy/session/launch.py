@@ -1,0 +1,40 @@
+"""One `revise-proxy run`: an agent, and what it would have talked to without the proxy.
+
+This holds the agent's secrets, so it is never journalled. `run` registers it again if the
+proxy restarts.
+"""
+
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from pydantic import Field, SecretStr
+
+from revise_proxy.config.schema import ServerConfig, ServerName, Url
+from revise_proxy.models.replicas import Replica
+from revise_proxy.policy.fields import Section
+
+
+class LaunchSpec(Section):
+    key: Annotated[SecretStr, Field(min_length=16)]
+    """An agent key that lasts as long as the launch, and so says whose a request is."""
+    agent: str
+    hooks: bool = False
+    models: dict[str, Url] = {}
+    """The base URL of each model provider, by a name that the agent's requests can give."""
+    servers: dict[ServerName, ServerConfig] = {}
+    routed: tuple[str, ...] | None = None
+    """The agent's names for the servers that it reaches through the proxy, if they are known."""
+
+
+@dataclass(slots=True, eq=False)
+class Launch:
+    id: str  # it also names the session of whatever comes before the first conversation
+    spec: LaunchSpec
+    current: str  # the session that the user spoke in last
+    running: bool = True
+    _origins: dict[str, Replica] = field(default_factory=dict)
+
+    def origin(self, provider: str) -> Replica | None:
+        if provider not in self._origins and provider in self.spec.models:
+            self._origins[provider] = Replica.exactly(self.spec.models[provider])
+        return self._origins.get(provider)

@@ -1,0 +1,140 @@
+"""Which session a request belongs to, and the launches that lead to several in turn."""
+
+import hmac
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+
+from revise_proxy.conversation.classify import Hints
+from revise_proxy.conversation.profile import ENTRY_POINTS, GENERIC, CallOrigin, Profile
+from revise_proxy.conversation.records import Joined
+from revise_proxy.conversation.transcript import MAIN
+from revise_proxy.core.events import Parked
+from revise_proxy.core.values import JsonObject
+from revise_proxy.session import builtins, corrections, turns
+from revise_proxy.session.launch import Launch, LaunchSpec
+from revise_proxy.session.registry import DEFAULT_SESSION, Registry
+from revise_proxy.session.session import Session
+
+
+@dataclass(frozen=True, slots=True)
+class Caller:
+    """What the route and the key say, before anything of the request itself is read."""
+
+    session: str | None = None
+    launch: Launch | None = None
+
+
+class Switchboard:
+    def __init__(self, registry: Registry) -> None:
+        self._registry = registry
+        self._launches: dict[str, Launch] = {}
+        found: list[Profile] = [point.load()() for point in entry_points(group=ENTRY_POINTS)]
+        self.profiles = {profile.name: profile for profile in found}
+
+    def launch_of(self, key: str) -> Launch | None:
+        for launch in self._launches.values():
+            if hmac.compare_digest(key.encode(), launch.spec.key.get_secret_value().encode()):
+                return launch
+        return None
+
+    def home(self, caller: Caller) -> Session:
+        """The session that owns a client's MCP connections, whichever its calls are part of."""
+        fallback = caller.launch.id if caller.launch else DEFAULT_SESSION
+        return self._open(caller.session or fallback, caller.launch)
+
+    async def for_request(
+        self, caller: Caller, headers: Mapping[str, str]
+    ) -> tuple[Session, Hints]:
+        known = ((p, hints) for p in self.profiles.values() if (hints := p.identify(headers)))
+        profile, hints = next(known, (GENERIC, Hints()))
+        if profile is GENERIC and caller.launch and caller.launch.spec.agent != GENERIC.name:
+            return self.home(caller), hints  # from a program that inherited the agent's variables
+        speaks = hints.thread in (None, MAIN) and hints.purpose is None
+        return await self.for_conversation(caller, profile, hints.session, speaks), hints
+
+    async def for_conversation(
+        self, caller: Caller, profile: Profile, own_id: str | None, speaks: bool
+    ) -> Session:
+        """`speaks` is for what comes from the main thread, and so shows where the user is."""
+        launch, name = caller.launch, caller.session or own_id
+        if launch is not None and not (name and (speaks or name in self._registry)):
+            name = launch.current
+        session = self._open(name or DEFAULT_SESSION, launch)
+        if profile is not GENERIC:
+            session.profile = profile
+        if launch is not None and speaks:
+            await self._enter(launch, session)
+        return session
+
+    def for_call(
+        self, caller: Caller, tool: str, arguments: JsonObject, meta: JsonObject
+    ) -> tuple[Session, CallOrigin]:
+        """An MCP call belongs with the reply that chose it."""
+        said = (origin for p in self.profiles.values() if (origin := p.origin(meta)))
+        origin, launch = next(said, CallOrigin()), caller.launch
+        if caller.session is not None:
+            return self.home(caller), origin
+        if origin.session is not None and origin.session in self._registry:
+            return self._registry.find(origin.session), origin
+        usual = self._open(launch.current if launch else DEFAULT_SESSION, launch)
+        for session in (usual, *self._sessions_of(launch)):
+            outstanding = session.transcript.outstanding
+            if outstanding.calls and outstanding.join(tool, arguments, origin.ids):
+                return session, origin
+        return usual, origin
+
+    def begin(self, launch_id: str, spec: LaunchSpec) -> Launch:
+        """Register a launch. After a restart, this finds the sessions that it had."""
+        self._launches[launch_id] = launch = Launch(launch_id, spec, launch_id)
+        earlier = [session for session in self._registry if session.transcript.launch == launch_id]
+        for session in sorted(earlier, key=lambda session: session.runtime.updated_at):
+            session.toolbox.launch = launch
+            if not session.transcript.parked:
+                launch.current = session.name
+        self._open(launch_id, launch)
+        return launch
+
+    async def end(self, launch_id: str) -> list[Session]:
+        """The agent has exited. Returns its sessions, with their unsent effects parked."""
+        if (launch := self._launches.pop(launch_id, None)) is None:
+            return []
+        launch.running = False
+        sessions = self._sessions_of(launch)
+        for session in sessions:
+            await _park(session)
+        self._registry.services.servers.release(launch_id)
+        self._registry.forget_if_unused(launch_id)
+        return sessions
+
+    def _open(self, name: str, launch: Launch | None) -> Session:
+        session = self._registry.open(name)
+        if launch is not None:
+            session.toolbox.launch = launch
+        return session
+
+    def _sessions_of(self, launch: Launch | None) -> list[Session]:
+        return [session for session in self._registry if session.toolbox.launch is launch]
+
+    async def _enter(self, launch: Launch, session: Session) -> None:
+        before, launch.current = self._registry.open(launch.current), session.name
+        if session.transcript.launch != launch.id or session.transcript.parked:
+            await session.runtime.note(Joined(launch.id))
+        if before is session:
+            return
+        # The user forbade it of the agent, and would not expect `/clear` to lift that.
+        for rule in list(before.ledger.revisions.forbidden):
+            if rule not in session.ledger.revisions.forbidden:
+                await corrections.revise(session, corrections.as_rule(session, rule, None))
+        if not turns.threads_are_busy(before):
+            await _park(before)
+
+
+async def _park(session: Session) -> None:
+    if session.transcript.parked or not session.has_events:
+        return
+    await builtins.catch_up(session, None, set())
+    async with session.runtime.step() as step:
+        step.note(Parked())
+        turns.close_turn(session, step)
+    await session.runtime.backlog.flush()

@@ -1,0 +1,59 @@
+"""The MCP servers within one session's reach: the config's, and those that its launch found."""
+
+from dataclasses import dataclass, replace
+
+from revise_proxy.config.schema import ServerConfig
+from revise_proxy.conversation.outstanding import plain_name
+from revise_proxy.policy.matching import Match, Policy
+from revise_proxy.policy.rules import Rule
+from revise_proxy.session.launch import Launch
+from revise_proxy.session.services import Services
+from revise_proxy.tools.errors import NotSent
+from revise_proxy.tools.protocol import Dialect
+from revise_proxy.tools.upstream import Upstream
+
+# With no config, an agent must be able to do all that it did before. So such a call runs at
+# once, and declares no path on which a later one could have to wait.
+_AS_BEFORE = Match(Rule(effect="immediate", writes=()), "found by `run`")
+
+
+@dataclass(slots=True)
+class Toolbox:
+    session: str
+    services: Services
+    launch: Launch | None = None
+
+    @property
+    def servers(self) -> dict[str, ServerConfig]:
+        configured = self.services.settings.servers
+        return configured if self.launch is None else self.launch.spec.servers | configured
+
+    @property
+    def _owner(self) -> str:
+        """An agent keeps its connections when it moves on to another conversation."""
+        return self.session if self.launch is None else self.launch.id
+
+    def policy(self, server: str) -> Policy:
+        policy = self._config(server).policy(server)
+        if policy.preset_name is None and server not in self.services.settings.servers:
+            return replace(policy, otherwise=_AS_BEFORE)
+        return policy
+
+    def upstream(self, server: str, dialect: Dialect | None = None) -> Upstream:
+        return self.services.servers.get(server, self._config(server), self._owner, dialect)
+
+    def may_offer(self, called: str) -> bool:
+        """Whether a name that a model called looks like that of a tool of these servers."""
+        names = [name for server in self.servers.values() for name in server.tools]
+        for upstream in self.services.servers.all():
+            names += upstream.named("tools/list")
+        called = plain_name(called)
+        return any(called.endswith(plain_name(name)) for name in names)
+
+    def _config(self, server: str) -> ServerConfig:
+        if (config := self.servers.get(server)) is None:
+            raise NotSent(
+                f"the config no longer has a server `{server}`; if `run` had found it, "
+                "`revise-proxy init` adds it"
+            )
+        return config
