@@ -190,6 +190,9 @@ class Api(Protocol):
     def events_of(self, whole: Json) -> list[SseEvent]:
         """The stream that an upstream should have sent in place of this one JSON answer."""
 
+    def only_opens(self, event: SseEvent) -> bool:
+        """Whether the event may come before the server has taken the request on."""
+
     def error_in(self, event: SseEvent) -> ModelError | None: ...
 
     def usage_in(self, event: SseEvent) -> JsonObject | None: ...

@@ -12,7 +12,7 @@ import anyio
 from revise_proxy.core.values import JsonObject
 from revise_proxy.models.codec import Api, ModelError, parse_object
 from revise_proxy.models.replicas import Replica
-from revise_proxy.models.sse import EventTooLarge, SseEvent, SseParser
+from revise_proxy.models.sse import MAX_EVENT_BYTES, EventTooLarge, SseEvent, SseParser
 
 logger = logging.getLogger(__name__)
 
@@ -54,12 +54,13 @@ class Generation:
         self._response: aiohttp.ClientResponse | None = None
         self._parser = SseParser()
         self._unread: list[SseEvent] = []
+        self._usage: JsonObject | None = None
 
     @property
     def headers(self) -> Mapping[str, str]:
         return self._response.headers if self._response else {}
 
-    async def start(self, sglang: bool) -> None:
+    async def start(self, sglang: bool, has_fallback: bool) -> None:
         """Send the request, and wait for a first event that is not an error."""
         api, body, headers = self._request.api, self._request.body, self._request.headers
         if sglang:
@@ -75,18 +76,23 @@ class Generation:
                 allow_redirects=False,
             )
             if response.status != 200 or response.content_type == "application/json":
-                self._take_whole(response, await response.read())
+                self._take_whole(response, await _whole_body(response))
         except (aiohttp.ClientError, TimeoutError) as error:
             self.ended = True
             raise Unreachable(
                 502, f"the model server {self.replica} gave no answer: {error}"
             ) from None
-        self._unread = await self.read()
-        if not self._unread:
+        events = await self.read()
+        if not events:
             raise ModelError(502, f"the model server {self.replica} answered with no events")
-        if failure := api.error_in(self._unread[0]):
+        self._usage = api.usage_in(events[0])
+        failure = api.error_in(events[0])
+        if has_fallback and not failure:
+            failure = await self._overload_after_opening(events)
+        if failure:
             self.ended = True
             raise failure
+        self._unread = events
 
     async def read(self) -> list[SseEvent]:
         """The next events, or none at the end of the stream."""
@@ -117,18 +123,28 @@ class Generation:
         """Read to the end, keeping only the usage."""
         if self._response is None:
             await anyio.sleep_forever()  # it was still queued, so no end can be seen
-        usage = None
         try:
             while events := await self.read():
-                for event in events:
-                    usage = self._request.api.usage_in(event) or usage
+                for usage in filter(None, map(self._request.api.usage_in, events)):
+                    # Messages gives the prompt's counts first, and the reply's last.
+                    known = self._usage or usage
+                    self._usage = {name: max(count, known[name]) for name, count in usage.items()}
         except ModelError:
             self.ended = True
-        return usage
+        return self._usage
 
     def close(self) -> None:
         if self._response is not None:
             self._response.release()  # this closes the socket, unless all of the body has come
+
+    async def _overload_after_opening(self, events: list[SseEvent]) -> ModelError | None:
+        """Read on into `events`. SGLang opens some streams before it finds its queue full."""
+        api = self._request.api
+        while all(map(api.only_opens, events)) and (more := await self.read()):
+            events += more
+        first = next((event for event in events if not api.only_opens(event)), events[0])
+        failure = api.error_in(first)
+        return failure if failure and failure.status >= 429 else None
 
     def _take_whole(self, response: aiohttp.ClientResponse, body: bytes) -> None:
         self.ended = True
@@ -164,3 +180,13 @@ class Generation:
                 "their router, or set `model.kind: generic`"
             )
         return None if status == 200 else f"{self.replica} answered the abort with {status}"
+
+
+async def _whole_body(response: aiohttp.ClientResponse) -> bytes:
+    body = bytearray()
+    async for chunk in response.content.iter_any():  # as decoded, so it may be far more than came
+        body += chunk
+        if len(body) > MAX_EVENT_BYTES:
+            limit = MAX_EVENT_BYTES // 2**20
+            raise ModelError(502, f"the model server's answer is larger than {limit} MiB")
+    return bytes(body)

@@ -22,7 +22,7 @@ CREDENTIAL_HEADERS = ("authorization", "x-api-key", "api-key")
 _HEALTH_INTERVAL_SECONDS = 5
 _HEALTH_TIMEOUT = aiohttp.ClientTimeout(total=4)
 _IDLE_SOCKET_SECONDS = 3  # below the 5 s after which SGLang closes its end
-_TRY_ANOTHER = frozenset({429, 500, 502, 503, 504})
+_TRY_ANOTHER = frozenset({429, 500, 502, 503, 504, 529})
 
 OnAbort = Callable[[Aborted], Awaitable[object]]
 
@@ -46,14 +46,15 @@ class Pool:
         for replica in candidates:
             affinity.settle_on(replica)
             generation = Generation(self._http, replica, request)
+            has_fallback = replica is not candidates[-1]
             replica.load += 1
             try:
                 try:
-                    await generation.start(sglang=self._is_sglang)
+                    await generation.start(self._is_sglang, has_fallback)
                 except ModelError as error:
                     if isinstance(error, Unreachable):
                         self._mark(replica, str(error))
-                    if error.status in _TRY_ANOTHER and replica is not candidates[-1]:
+                    if error.status in _TRY_ANOTHER and has_fallback:
                         continue
                     raise
                 self._mark(replica, None)

@@ -23,6 +23,9 @@ class ChatApi:
     def events_of(self, whole: Json) -> list[SseEvent]:
         return [SseEvent.of(chunks.from_completion(whole)), SseEvent(chunks.DONE)]
 
+    def only_opens(self, event: SseEvent) -> bool:
+        return False
+
     def error_in(self, event: SseEvent) -> ModelError | None:
         return chunks.error_in(parse_object(event.data) or {}, event.data)
 

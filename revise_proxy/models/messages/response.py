@@ -20,6 +20,7 @@ _ENDINGS = {
     "stop_sequence": Ending.ANSWERED,
     "tool_use": Ending.CALLED,
 }
+_STOP = {"type": "message_stop"}
 _FIXED_AT_THE_START = ("id", "type", "role", "model", "content", "usage")
 
 
@@ -51,10 +52,9 @@ class MessagesResponse(BlockResponse):
             if kind == "content_block_stop":
                 leg.awaited.discard(string_in(known.value, "tool_use_id"))
             self._pass(event, known)
-        elif kind == "message_stop":
-            leg.done = True
-        elif kind == "message_delta" or leg.ending:
+        elif kind in ("message_delta", "message_stop") or leg.ending:
             leg.ending.append(event)
+            leg.done = kind == "message_stop"
         else:
             self._pass(event)
 
@@ -84,13 +84,13 @@ class MessagesResponse(BlockResponse):
 
     def _own_ending(self) -> list[JsonObject]:
         delta = {"stop_reason": "end_turn", "stop_sequence": None}
-        return [{"type": "message_delta", "delta": delta, "usage": {"output_tokens": 0}}]
+        return [{"type": "message_delta", "delta": delta, "usage": {"output_tokens": 0}}, _STOP]
 
     def _last_events(self) -> list[JsonObject]:
         ending = self._leg.ending
         if self._start is not self._sent_start:
             ending = [self._with_start(e) if e["type"] == "message_delta" else e for e in ending]
-        return [*ending, {"type": "message_stop"}]
+        return ending if self._leg.done else [*ending, _STOP]
 
     def _with_start(self, event: JsonObject) -> JsonObject:
         """Carry what the leg's own start event said, which the client never got."""

@@ -2,7 +2,7 @@
 
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.blocks import framed, typed_payload
-from revise_proxy.models.codec import ModelError, object_in
+from revise_proxy.models.codec import ModelError, object_in, string_in
 from revise_proxy.models.responses import events
 from revise_proxy.models.responses.prompt import ResponsesPrompt, with_question
 from revise_proxy.models.sse import SseEvent
@@ -22,6 +22,9 @@ class ResponsesApi:
 
     def events_of(self, whole: Json) -> list[SseEvent]:
         return [framed(event) for event in events.of_response(whole)]
+
+    def only_opens(self, event: SseEvent) -> bool:
+        return string_in(typed_payload(event), "type") in ("response.created", *events.PROGRESS)
 
     def error_in(self, event: SseEvent) -> ModelError | None:
         return events.error_in(typed_payload(event) or {})

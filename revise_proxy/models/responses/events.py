@@ -12,6 +12,7 @@ from revise_proxy.models.codec import (
     without,
 )
 
+PROGRESS = ("response.queued", "response.in_progress")
 ITEM_ADDED = "response.output_item.added"
 ITEM_DONE = "response.output_item.done"
 PART_ADDED = "response.content_part.added"

@@ -54,7 +54,7 @@ class ResponsesResponse(BlockResponse):
             raise error
         if kind == "response.created":
             self._take_start(event | {"response": event["response"] | {"output": []}})
-        elif kind in ("response.in_progress", "response.queued"):
+        elif kind in events.PROGRESS:
             if self._live:
                 self._send(self._as_ours(event, []))
         elif kind in ("response.completed", "response.incomplete"):
@@ -90,9 +90,7 @@ class ResponsesResponse(BlockResponse):
                 block = self._new_item(filling[0])
                 for event in filling:
                     self._pass(event, block)
-            elif known is not None and known.whole:
-                known.value = item
-            elif known is not None and item.get("status") == "completed":
+            elif known is not None and not known.whole and item.get("status") == "completed":
                 self._pass({"type": events.ITEM_DONE, "item": item}, known)
 
     def _ending(self) -> Ending | None:
