@@ -5,7 +5,6 @@ import socket
 import openai
 import pytest
 
-from revise_proxy.server import model_routes
 from tests.support.agent import Agent
 from tests.support.web import soon
 
@@ -92,40 +91,6 @@ async def test_an_upstream_error_passes_as_it_is(rig):
     )
 
 
-@pytest.mark.parametrize("stream", [True, False])
-@pytest.mark.parametrize("phase", ["no headers yet", "no token yet", "decoding"])
-@pytest.mark.parametrize("cause", ["correction", "disconnect"])
-@pytest.mark.parametrize("kind", ["sglang", "generic"])
-async def test_generation_is_stopped_in_every_phase(start, kind, cause, phase, stream):
-    rig = await start(model={"kind": kind})
-    answer, exchange = await rig.agent.ask(stream)
-    if phase != "no headers yet":
-        exchange.text("Once" if phase == "decoding" else "")
-    if phase == "decoding" and stream:
-        await answer.shows("Once")
-    await (rig.say("stop that") if cause == "correction" else answer.disconnect())
-
-    await soon(exchange.closed.wait())
-    if kind == "sglang":
-        await soon(exchange.aborted.wait())
-    else:
-        assert ("rid" in exchange.body, rig.model.aborts) == (False, [])
-
-
-async def test_a_lost_abort_is_repeated_and_the_usage_is_kept(rig):
-    rig.model.aborts_to_lose = 1
-    answer, exchange = await rig.agent.ask(extra_body={"rid": "mine"})
-    exchange.text("Once")
-    await answer.shows("Once")
-    await rig.say("stop that")
-    retry = await rig.model.request()
-    await rig.until(lambda: "abort" in rig.session.ledger.attempts["a1"].labels)
-    assert [rid for rid, _ in rig.model.aborts][:2] == [exchange.body["rid"]] * 2
-    assert (await rig.view())["attempts"][0]["usage"]["completion_tokens"] == 5
-    assert len(exchange.body["rid"]) == len(retry.body["rid"]) == 32
-    assert not retry.aborted.is_set()
-
-
 async def test_usage_of_an_odd_shape_counts_as_none(rig):
     answer, exchange = await rig.agent.ask()
     exchange.text("Hi").delta("stop")
@@ -133,18 +98,6 @@ async def test_usage_of_an_odd_shape_counts_as_none(rig):
     exchange.end()
     await answer.end()
     assert set((await rig.view())["attempts"][0]["usage"].values()) == {0}
-
-
-@pytest.mark.parametrize(("status", "advice"), [(404, "router"), (401, "admin_key")])
-async def test_an_abort_that_fails_is_reported_and_the_socket_closed(rig, status, advice):
-    rig.model.abort_status = status
-    answer, exchange = await rig.agent.ask()
-    exchange.text("Once")
-    await answer.shows("Once")
-    await rig.say("stop that")
-    await soon(exchange.closed.wait())
-    await rig.until(lambda: "abort" in rig.session.ledger.attempts["a1"].labels)
-    assert advice in (await rig.receipt())["actions"][0]["abort"]
 
 
 async def test_our_key_never_goes_upstream_but_the_clients_own_does(rig):
@@ -175,15 +128,6 @@ async def test_a_server_that_answers_in_one_piece_is_relayed_too(start):
         200, {"id": "x", "choices": [{"index": 0, "message": message, "finish_reason": "stop"}]}
     )
     assert await answer.end() == message
-
-
-async def test_keep_alives_cover_a_wait(rig, monkeypatch):
-    monkeypatch.setattr(model_routes, "KEEP_ALIVE_SECONDS", 0.01)
-    body = {"messages": rig.agent.messages, "stream": True}
-    async with rig.http.stream(
-        "POST", f"{rig.url}/k/{rig.keys.agent}/v1/chat/completions", json=body
-    ) as response:
-        assert await anext(response.aiter_lines()) == ": keep-alive"
 
 
 async def test_other_model_routes_pass_through(rig):

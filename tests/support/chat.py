@@ -47,6 +47,10 @@ class ChatExchange(Exchange):
         self._calls += 1
         return self.delta(tool_calls=[rest])
 
+    def overload(self):
+        self.event(error={"object": "error", "message": "The queue is full.", "code": 503})
+        self.end()
+
     def finish(self, reason=None):
         self.delta(reason or ("tool_calls" if self._calls else "stop"))
         if self.body.get("stream_options", {}).get("include_usage"):

@@ -67,6 +67,10 @@ class Client:
     def hear(self, text):
         self.history.append({"role": "user", "content": text})
 
+    @property
+    def endpoint(self):
+        return f"{self.url}/k/{self.options['api_key']}/v1/{self.route}"
+
     def send(self, stream=True, **fields):
         return Pending(self, self.request() | fields, stream)
 

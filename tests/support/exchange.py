@@ -29,6 +29,11 @@ class Exchange:
     def end(self):
         self.output.put_nowait(None)
 
+    def written(self):
+        """Take back all that has been scripted, as bytes."""
+        pieces = [self.output.get_nowait() for _ in range(self.output.qsize())]
+        return b"".join(filter(None, pieces))
+
     def reset(self):
         self.output.put_nowait(ConnectionResetError)
 

@@ -85,6 +85,10 @@ class MessagesExchange(Exchange):
         self.begin("tool_use", id=f"toolu_{next(call_numbers)}", name=name, input={})
         return self.delta("input_json_delta", partial_json=json.dumps(arguments)).stop()
 
+    def overload(self):
+        self.event("error", error={"type": "overloaded_error", "message": "The queue is full."})
+        self.end()
+
     def finish(self, reason=None):
         # SGLang ends an aborted request like any other.
         reason = {"abort": "end_turn", "length": "max_tokens"}.get(reason, reason)

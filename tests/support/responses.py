@@ -100,6 +100,9 @@ class ResponsesExchange(Exchange):
         self.event(f"response.{status}", response=response | details | fields)
         self.end()
 
+    def overload(self):
+        self.finish("abort", error={"code": "server_error", "message": "The queue is full."})
+
     def begin(self, item):
         self._close_message()
         return self.event("response.output_item.added", output_index=len(self.items), item=item)

@@ -1,0 +1,78 @@
+"""Streams of the block APIs without a server: scripted, relayed, and read by official clients."""
+
+import json
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+import anthropic
+import httpx2
+import openai
+
+from revise_proxy.models.apis import APIS
+from revise_proxy.models.sse import SseParser
+from tests.support.messages import MessagesExchange
+from tests.support.responses import ResponsesExchange
+
+HI = [{"role": "user", "content": "Hi"}]
+REQUESTS = {
+    "messages": {"model": "m", "max_tokens": 100, "messages": HI},
+    "responses": {"model": "m", "input": HI},
+}
+_EXCHANGES = {"messages": MessagesExchange, "responses": ResponsesExchange}
+
+
+def script(api):
+    return _EXCHANGES[api](SimpleNamespace(path_qs="", headers={}), {})
+
+
+def events_in(stream):
+    return SseParser().feed(stream)
+
+
+def payloads_in(stream):
+    return [json.loads(event.data) for event in events_in(stream)]
+
+
+def response_for(api, stream=True, **fields):
+    return APIS[api].parse(REQUESTS[api] | {"stream": stream} | fields).response()
+
+
+def feed_leg(response, events):
+    response.begin_leg()
+    return b"".join(map(response.feed, events))
+
+
+def relayed(api, pieces, stream=True):
+    response, parser = response_for(api, stream), SseParser()
+    sent = feed_leg(response, [event for piece in pieces for event in parser.feed(piece)])
+    response.reply()
+    return sent + response.finish()
+
+
+def reply_to(api, exchange):
+    response = response_for(api)
+    feed_leg(response, events_in(exchange.written()))
+    return response.reply()
+
+
+def assembled(api, stream):
+    """What the official client's accumulating helper makes of a stream."""
+    with _answering(stream) as http:
+        options = {"api_key": "k", "base_url": "http://127.0.0.1", "http_client": http}
+        if api == "messages":
+            with anthropic.Anthropic(**options).messages.stream(**REQUESTS[api]) as events:
+                list(events)
+                whole = events.get_final_message()
+        else:
+            with openai.OpenAI(**options).responses.stream(**REQUESTS[api]) as events:
+                whole = list(events)[-1].response
+    return whole.model_dump(exclude_none=True, warnings=False)
+
+
+@contextmanager
+def _answering(stream):
+    def answer(_):
+        return httpx2.Response(200, content=stream, headers={"content-type": "text/event-stream"})
+
+    with httpx2.Client(transport=httpx2.MockTransport(answer), trust_env=False) as http:
+        yield http
