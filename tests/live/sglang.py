@@ -35,6 +35,10 @@ class Sglang:
         samples = re.findall(rf"^sglang:{name}\{{(.*)\}} (\S+)$", text, re.MULTILINE)
         return sum(float(value) for labels, value in samples if label in labels)
 
+    async def decoded(self):
+        """Counted by the scheduler as it goes, so it includes requests that no one waits for."""
+        return await self.metric("realtime_tokens_total", 'mode="decode"')
+
     async def load(self):
         loads = json.loads(await anyio.to_thread.run_sync(self.get, "/v1/loads"))["loads"][0]
         return loads["num_running_reqs"], loads["num_waiting_reqs"]
@@ -67,6 +71,7 @@ def running_sglang(folder):
         "OMP_NUM_THREADS": "1",
         "TORCHDYNAMO_DISABLE": "1",
         "HF_HUB_OFFLINE": "1",
+        "SGLANG_ENABLE_REQUEST_HEADER_OVERRIDES": "1",  # so that Messages can be aborted
         # Torch would otherwise open its rendezvous on every interface.
         "SGLANG_HOST_IP": "127.0.0.1",
         "GLOO_SOCKET_IFNAME": "lo",
