@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
+ISOLATED := $(BIN)/python tests/live/agents/isolated.py
 
-.PHONY: demo test check format schema test-live
+.PHONY: demo test check format schema test-live bench
 
 demo: $(READY)
 	$(BIN)/revise-proxy demo
@@ -25,7 +26,12 @@ schema: $(READY)
 
 test-live: $(READY)
 	PYTHON=$(PYTHON) sh tests/live/install.sh
-	$(BIN)/pytest -q --timeout 900 tests/live
+	$(BIN)/pytest -q --timeout 900 tests/live --ignore tests/live/agents
+	$(ISOLATED) $(BIN)/pytest -q --timeout 300 tests/live/agents
+
+bench: $(READY)
+	PYTHON=$(PYTHON) sh tests/live/install.sh
+	$(ISOLATED) $(BIN)/python -m tests.bench.enter_to_request
 
 $(READY): pyproject.toml tests/constraints.txt
 	$(PYTHON) -m venv .venv

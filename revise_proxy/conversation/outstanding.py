@@ -55,6 +55,15 @@ class Outstanding:
     def lapse_all(self) -> None:
         self._lapse(lambda known: True)
 
+    def named(self, ids: Collection[str]) -> OutstandingCall | None:
+        """The call with one of these ids, or whose output item has."""
+        if not ids:
+            return None
+        found = [known for known in self.calls if known.call.id in ids or known.call.item in ids]
+        # A script may run on after its own call was answered.
+        found = found or [known for known in self._lapsed if known.call.item in ids]
+        return min(found, key=lambda known: known.version, default=None)
+
     def join(
         self, tool: str, arguments: JsonObject, ids: Collection[str] = ()
     ) -> OutstandingCall | None:
@@ -63,15 +72,8 @@ class Outstanding:
         That is by the id of the call or of its item, if the agent gives one. Otherwise, of equal
         calls the newest is taken first: that one is wanted, whichever has arrived.
         """
-        named = [
-            known
-            for known in (self.calls if ids else ())
-            if known.call.id in ids or known.call.item in ids
-        ]
-        if named:
-            return min(named, key=lambda known: known.version)
-        if late := [known for known in self._lapsed if ids and known.call.item in ids]:
-            return late[-1]  # a script that runs on after its own call was answered
+        if named := self.named(ids):
+            return named
         name = plain_name(tool)
         equal = [
             known

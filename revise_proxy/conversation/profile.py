@@ -30,6 +30,9 @@ class Profile:
     name = "generic"
     mcp_prefix = "mcp__{server}__"  # what it puts before the name of a server's tool
     never_hooked: frozenset[str] = frozenset()  # built-in tools that no hook is asked about
+    # Whether what is left unsent goes in its stop hook's answer. When it runs headless it prints
+    # only a reply's last block, so a line of ours there would take the place of the answer.
+    tells_by_hook = False
 
     @cached_property
     def tools(self) -> RuleTable:

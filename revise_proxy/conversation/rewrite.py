@@ -27,7 +27,8 @@ def edits_for(transcript: Transcript, history: History) -> Edits:
         if (answer := history.answer_after(anchor)) is not None:
             # One history may have been answered several times. The cut that fits removes most.
             text = history.messages[answer].text
-            edits.cuts[answer] = min(transcript.cuts[anchor], key=lambda cut: len(cut.trim(text)))
+            cuts = transcript.cuts[anchor]
+            edits.cuts[answer] = min(cuts, key=lambda c: (len(c.trim(text)), -len(c.blocks)))
     return edits
 
 

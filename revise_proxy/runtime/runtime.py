@@ -25,14 +25,17 @@ class Step:
     def __init__(self, runtime: "Runtime") -> None:
         self._runtime = runtime
 
-    async def record(self, event: object) -> list[Command]:
-        """Check an event, put it on disk, and only then let it happen."""
+    async def record(self, event: object, *facts: object) -> list[Command]:
+        """Check an event, put it on disk, and only then let it happen.
+
+        `facts` are stored in the same write, so that no crash can part them from it.
+        """
         runtime = self._runtime
         if isinstance(event, Event):
             runtime.ledger.check(event)
         at = runtime.clock()
-        await runtime.backlog.write((at, event))
-        return runtime.dispatch(runtime.apply(event, at))
+        await runtime.backlog.write(*((at, each) for each in (event, *facts)))
+        return runtime.dispatch([c for each in (event, *facts) for c in runtime.apply(each, at)])
 
     def note(self, event: object) -> list[Command]:
         """Take in a plain fact at once. It reaches the disk soon, and before the next record."""

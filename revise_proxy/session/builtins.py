@@ -85,8 +85,8 @@ async def start(session: Session, step: Step, call: Builtin) -> None:
         return
     effect = approved.id if approved else next_effect(session.ledger)
     proposed = Proposed(effect, attempt, _as_journalled(call), send=True)
-    await step.record(Sending(effect, hand_over=True) if approved else proposed)
-    step.note(HandedOver(effect, call.thread, call.id))
+    handed_over = HandedOver(effect, call.thread, call.id)
+    await step.record(Sending(effect, hand_over=True) if approved else proposed, handed_over)
 
 
 def to_be_gated(session: Session, thread: str, calls: Iterable[ToolCall]) -> list[Builtin]:

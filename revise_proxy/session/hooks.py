@@ -31,7 +31,7 @@ async def handle(session: Session, hook: Hook) -> HookAnswer:
             await builtins.end(session, call_id)
         case AskingDirectly():
             await _take_as_read(session, hook.thread)
-        case AgentIdle() if session.transcript.mcp_alone and hook.thread == MAIN:
+        case AgentIdle() if hook.thread == MAIN:
             return await _end_turn(session)
     return HookAnswer()
 
@@ -46,8 +46,7 @@ async def _hear(session: Session, typed: str) -> None:
             return
         revision = session.ledger.revisions.draft_text(turns.next_revision_id(session), op, text)
         turns.open_turn(session, step, by_user=True)
-        await step.record(Revised(revision))
-        step.note(Queued(revision.id, revision.version, typed))
+        await step.record(Revised(revision), Queued(revision.id, revision.version, typed))
     if op is Op.CANCEL:
         session.cancel_calls()
 
@@ -83,9 +82,13 @@ async def _take_as_read(session: Session, thread: str) -> None:
 
 
 async def _end_turn(session: Session) -> HookAnswer:
-    await builtins.catch_up(session, MAIN, set())
-    if session.transcript.inbox.waiting:
-        await _take_as_read(session, MAIN)  # it goes out next, so the turn is not over
-    else:
+    alone = session.transcript.mcp_alone
+    if session.transcript.inbox.waiting:  # the message goes out next, so the turn is not over
+        if alone:
+            await _take_as_read(session, MAIN)
+        return HookAnswer()
+    if alone:
+        await builtins.catch_up(session, MAIN, set())
         await idle.commit_when_idle(session)
-    return HookAnswer(message=lines.loose_ends(session))
+    tells = alone or session.profile.tells_by_hook
+    return HookAnswer(message=lines.loose_ends(session) if tells else None)

@@ -161,7 +161,7 @@ class Relay:
         async with self._runtime.step() as step:
             if self._agent_has_more_to_send():
                 step.note(Yielded(self._ledger.version))
-            self._note_cut(step, self._response.shown)
+            self._note_cut(step, replace(self._response.shown, after=line))
         await self._client.send(self._response.finish_with(self._paragraph(line).rstrip()))
         return True
 
@@ -272,6 +272,8 @@ class Relay:
         return True
 
     async def _mention_loose_ends(self) -> None:
+        if self._session.transcript.hooked and self._session.profile.tells_by_hook:
+            return
         if self._response.annotated and (line := lines.loose_ends(self._session)):
             async with self._runtime.step() as step:
                 self._note_cut(step, replace(self._cut, after=line))

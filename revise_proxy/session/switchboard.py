@@ -4,6 +4,7 @@ import hmac
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import entry_points
+from itertools import chain
 
 from revise_proxy.conversation.classify import Hints
 from revise_proxy.conversation.profile import ENTRY_POINTS, GENERIC, CallOrigin, Profile
@@ -78,11 +79,10 @@ class Switchboard:
         if origin.session is not None and origin.session in self._registry:
             return self._registry.find(origin.session), origin
         usual = self._open(launch.current if launch else DEFAULT_SESSION, launch)
-        for session in (usual, *self._sessions_of(launch)):
-            outstanding = session.transcript.outstanding
-            if outstanding.calls and outstanding.join(tool, arguments, origin.ids):
-                return session, origin
-        return usual, origin
+        waiting = [s for s in (usual, *self._sessions_of(launch)) if s.transcript.outstanding.calls]
+        by_id = (s for s in waiting if s.transcript.outstanding.named(origin.ids))
+        by_likeness = (s for s in waiting if s.transcript.outstanding.join(tool, arguments))
+        return next(chain(by_id, by_likeness), usual), origin
 
     def begin(self, launch_id: str, spec: LaunchSpec) -> Launch:
         """Register a launch. After a restart, this finds the sessions that it had."""

@@ -23,3 +23,5 @@ part node
 PATH=$parts/node/env/bin:$PATH
 part node-servers
 part conformance
+part agents
+part tmux

@@ -145,7 +145,7 @@ class Agent:
         assert "result" in answer, answer
         return Result(answer["result"])
 
-    async def rpc(self, method, params=None, endpoint="mcp", capabilities=None):
+    async def rpc(self, method, params=None, endpoint="mcp", capabilities=None, route=None):
         params = dict(params or {})
         params["_meta"] = params.get("_meta", {}) | {
             "io.modelcontextprotocol/protocolVersion": "2026-07-28",
@@ -160,6 +160,6 @@ class Agent:
         if name := params.get("name") or params.get("uri"):
             headers["mcp-name"] = name
         message = {"jsonrpc": "2.0", "id": next(_ids), "method": method, "params": params}
-        url = f"{self.rig.url}/s/{self.session}/{endpoint}"
+        url = self.rig.url + (route or f"/s/{self.session}/{endpoint}")
         response = await soon(self.rig.http.post(url, json=message, headers=headers))
         return json.loads(response.text.rpartition("data: ")[2])

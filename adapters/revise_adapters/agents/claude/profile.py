@@ -14,6 +14,7 @@ _MID_TURN = re.compile(r"\s*(?:<system-reminder>\s*)?[^\n]*while you were workin
 
 class ClaudeProfile(HookedProfile):
     name = "claude"
+    tells_by_hook = True
     own_text = (
         *("<system-reminder>", "<task-notification>", "<bash-", "<command-", "<local-command-"),
         *("[Request interrupted", "Tool loaded", "This session is being continued"),

@@ -12,6 +12,7 @@ _HOOK_NAMES = {"Bash": ("exec_command", "cmd"), "apply_patch": ("apply_patch", "
 
 class CodexProfile(HookedProfile):
     name = "codex"
+    tells_by_hook = True
     never_hooked = frozenset({"write_stdin"})
     own_text = (
         *("<environment_context>", "<turn_aborted>", "<subagent_notification>", "<skill>"),

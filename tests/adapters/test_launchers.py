@@ -1,0 +1,149 @@
+"""What is found in an agent's files, and what it is started with. No agent runs here."""
+
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+from revise_proxy.config.load import load_settings
+from revise_proxy.setup.launch_plan import LaunchPlan, launcher_for
+from revise_proxy.setup.launcher import LaunchError
+
+URL = "http://127.0.0.1:1"
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    for name in set(os.environ) - {"PATH", "XDG_STATE_HOME", "PYTEST_CURRENT_TEST"}:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "project" / ".git").mkdir(parents=True)
+    monkeypatch.chdir(tmp_path / "project")
+    return tmp_path
+
+
+def save(file, content):
+    file = Path(file).expanduser()
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_text(content if isinstance(content, str) else json.dumps(content))
+
+
+def planned(*command):
+    plan = LaunchPlan.make(launcher_for(command, None), load_settings())
+    plan.wire(URL, Path.home())
+    return plan
+
+
+def given(plan, option):
+    [file] = [word.partition("=")[2] for word in plan.launcher.command if word.startswith(option)]
+    return json.loads(Path(file).read_text())
+
+
+def test_claudes_own_settings_and_hooks_are_merged_into_ours(monkeypatch):
+    monkeypatch.setenv("ANTHROPIC_BASE_URL", "https://loses.example")
+    save("~/.claude/settings.json", {"env": {"ANTHROPIC_BASE_URL": "https://wins.example/api/"}})
+    own = {"model": "m", "hooks": {"Stop": [{"hooks": ["own"]}]}}
+    plan = planned("claude", "--settings", json.dumps(own), "-p", "--", "--settings")
+
+    assert plan.found.models == {"default": "https://wins.example/api/v1"}
+    assert plan.launcher.command[3:] == ["-p", "--", "--settings"]
+    settings = given(plan, "--settings=")
+    assert (settings["model"], settings["hooks"]["Stop"][0]) == ("m", {"hooks": ["own"]})
+    assert len(settings["hooks"]["Stop"]) == 2
+    assert settings["env"]["ANTHROPIC_BASE_URL"] == f"{URL}/k/{plan.key}"
+
+
+def test_which_of_claudes_servers_are_routed(monkeypatch):
+    monkeypatch.setenv("TOKEN", "secret")
+    command = {"command": "serve", "args": ["${MODE:-fast}"]}
+    remote = {"type": "http", "url": "https://mcp.example/mcp"}
+    servers = {
+        "local": command,
+        "off": command,
+        "file": command,
+        "keyed": remote | {"headers": {"Authorization": "Bearer ${TOKEN}"}},
+        "oauth": remote,
+        "ours": {"command": "revise-proxy", "args": ["mcp"]},
+    }
+    project = {"enabledMcpjsonServers": ["approved"], "disabledMcpServers": ["off"]}
+    save("~/.claude.json", {"mcpServers": servers, "projects": {str(Path.cwd()): project}})
+    save(".mcp.json", {"mcpServers": {"approved": command, "unknown": command}})
+    plan = planned("claude")
+
+    assert list(given(plan, "--mcp-config=")["mcpServers"]) == ["local", "keyed", "approved"]
+    assert plan.spec["routed"] == ["local", "keyed", "approved", "ours"]
+    assert plan.spec["servers"]["local"]["args"] == ["fast"]
+    assert plan.spec["servers"]["keyed"]["headers"] == {"Authorization": "Bearer secret"}
+    assert set(plan.found.direct) == {"file", "oauth", "unknown"}
+    assert "MCP oauth (it may need OAuth; fenced by hooks)" in plan.summary()
+    assert "secret" not in json.dumps(given(plan, "--mcp-config=")) + plan.summary()
+
+
+def test_the_configs_servers_outrank_the_agents_and_are_added():
+    save("~/.claude.json", {"mcpServers": {"git": {"command": "theirs"}}})
+    save("revise.yaml", {"servers": {"git": {"command": "ours"}, "more": {"command": "ours"}}})
+    plan = planned("claude")
+    assert (plan.servers, plan.spec["servers"]) == (["git", "more"], {})
+
+
+def test_what_claude_cannot_be_covered_in_is_said(monkeypatch):
+    monkeypatch.setenv("CLAUDE_CODE_USE_BEDROCK", "1")
+    plan = planned("claude")
+    assert "Not covered: the model" in plan.summary()
+    assert given(plan, "--settings=")["env"] == {}
+    assert "PostToolBatch" in given(plan, "--settings=")["hooks"]
+    save(".claude/settings.local.json", {"disableAllHooks": True})
+    assert "covers nothing" in planned("claude").summary()
+
+
+def test_opencodes_layers_references_and_logins(monkeypatch):
+    monkeypatch.setenv("HOST", "own.example")
+    monkeypatch.setenv("ANTHROPIC_API_KEY", "key")
+    monkeypatch.setenv("OPENCODE_CONFIG_CONTENT", '{"plugin": ["theirs"]}')
+    own = {"npm": "@ai-sdk/openai-compatible", "options": {"baseURL": "https://old.example"}}
+    local = {"type": "local", "command": ["serve"], "environment": {"KEY": "{file:key}"}}
+    providers = {"own": own, "google": {"options": {"baseURL": "https://google.example"}}}
+    save("~/.config/opencode/opencode.json", {"provider": providers, "mcp": {"local": local}})
+    save("~/.config/opencode/key", "secret\n")
+    save("~/.local/share/opencode/auth.json", {"openai": {"type": "oauth"}})
+    save(
+        "opencode.jsonc",
+        '// ours\n{"provider": {"own": {"options": {"baseURL": "https://{env:HOST}"}}},}',
+    )
+    plan = planned("opencode")
+
+    assert plan.found.models == {
+        "own": "https://own.example",
+        "anthropic": "https://api.anthropic.com/v1",
+    }
+    assert plan.spec["servers"]["local"]["env"]["KEY"] == "secret"
+    content = json.loads(plan.launcher.env["OPENCODE_CONFIG_CONTENT"])
+    assert content["plugin"][0] == "theirs"
+    assert content["mcp"]["local"]["url"] == f"{URL}/k/{plan.key}/mcp/local"
+
+
+def test_another_agent_gets_only_the_providers_that_it_shows_a_sign_of(monkeypatch):
+    monkeypatch.setenv("OPENAI_API_BASE", "http://127.0.0.1:2/v1")
+    monkeypatch.setenv("HTTPS_PROXY", "http://proxy.example")
+    plan = planned("mini")
+    env = plan.launcher.env
+    assert plan.found.models == {"default": "http://127.0.0.1:2/v1"}
+    assert env["OPENAI_BASE_URL"] == env["OPENAI_API_BASE"] == f"{URL}/k/{plan.key}/v1"
+    assert ("ANTHROPIC_BASE_URL" in env, env["NO_PROXY"]) == (False, "127.0.0.1")
+
+
+@pytest.mark.parametrize(
+    ("command", "file", "content", "message"),
+    [
+        (["claude"], "~/.claude/settings.json", "{,", "settings.json cannot be read"),
+        (["claude"], ".mcp.json", "[]", "does not hold an object"),
+        (["claude"], ".claude/settings.json", {"env": {"ANTHROPIC_BASE_URL": "x"}}, "not a URL"),
+        (["claude", "--settings=gone.json"], "x", "", "--settings takes a JSON object"),
+        (["opencode"], "opencode.json", {"model": "{file:gone}"}, "refers to {file:gone}"),
+    ],
+)
+def test_a_mistake_is_named(command, file, content, message):
+    save(file, content)
+    with pytest.raises(LaunchError, match=message):
+        planned(*command)

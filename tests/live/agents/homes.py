@@ -1,0 +1,194 @@
+"""Each agent in a fresh HOME, set up as a user of a custom model server would have it."""
+
+import json
+
+import tomli_w
+
+from tests.live.agents.isolated import require_isolation
+from tests.live.parts import part
+
+
+class Home:
+    reports_enter_during_a_tool = True
+
+    def __init__(self, folder, model_url, servers):
+        require_isolation()
+        self.home, self.project = folder / "home", folder / "project"
+        self.home.mkdir()
+        self.project.mkdir()
+        self.env = {
+            "HOME": str(self.home),
+            "PATH": f"{part('agents') / 'bin'}:/usr/bin:/bin",
+            "TERM": "tmux-256color",
+            "LANG": "C.UTF-8",
+            "SHELL": "/bin/bash",
+        }
+        self.files = {}
+        self.configure(model_url, servers)
+
+    def save(self, name, content):
+        file = self.home / name
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(tomli_w.dumps(content) if name.endswith(".toml") else json.dumps(content))
+        self.files[name] = content
+
+    async def interrupt(self, window):
+        await window.press("Escape")
+
+
+class Claude(Home):
+    name = "claude"
+    headless = ("-p",)
+    ready = "for shortcuts"
+    compacted = "Compacted"
+
+    def is_for_a_title(self, exchange):
+        return not exchange.body.get("tools")
+
+    def add_own_hook(self, marker):
+        hook = [{"hooks": [{"type": "command", "command": f"touch {marker}"}]}]
+        name = ".claude/settings.json"
+        self.save(name, self.files[name] | {"hooks": {"PreToolUse": hook}})
+
+    def configure(self, model_url, servers):
+        off = ("DISABLE_AUTOUPDATER", "DISABLE_TELEMETRY", "DISABLE_ERROR_REPORTING")
+        off += ("CLAUDE_CODE_DISABLE_OFFICIAL_MARKETPLACE_AUTOINSTALL",)
+        self.env |= dict.fromkeys((*off, "CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC"), "1")
+        self.env |= {"ANTHROPIC_AUTH_TOKEN": "dummy", "ENABLE_TOOL_SEARCH": "false"}
+        allowed = ["Bash", "Write", "Edit", "Agent", *(f"mcp__{name}" for name in servers)]
+        self.save(
+            ".claude/settings.json",
+            {
+                "env": {"ANTHROPIC_BASE_URL": model_url},
+                "permissions": {"defaultMode": "default", "allow": allowed},
+            },
+        )
+        self.save(
+            ".claude.json",
+            {
+                "hasCompletedOnboarding": True,
+                "hasSeenAutoDefaultNudge": True,
+                "theme": "dark",
+                "projects": {str(self.project): {"hasTrustDialogAccepted": True}},
+                "mcpServers": {
+                    name: {"type": "http" if "url" in server else "stdio"} | server
+                    for name, server in servers.items()
+                },
+            },
+        )
+
+    def shell(self, command):
+        return "Bash", {"command": command}
+
+    def write(self, path, content):
+        return "Write", {"file_path": str(self.project / path), "content": content}
+
+    def mcp(self, server, tool, **arguments):
+        return f"mcp__{server}__{tool}", arguments
+
+    def delegate(self, task):
+        return "Agent", {"description": "Help", "prompt": task}
+
+
+class Codex(Home):
+    name = "codex"
+    headless = ("exec", "--skip-git-repo-check")
+    ready = "mock-model default"
+    compacted = "Context compacted"
+    reports_enter_during_a_tool = False
+
+    def is_for_a_title(self, exchange):
+        return "thread_title" in exchange.headers["x-codex-turn-metadata"]
+
+    def add_own_hook(self, marker):
+        name = ".codex/config.toml"
+        self.save(name, self.files[name] | {"notify": ["sh", "-c", f"touch {marker}"]})
+
+    def delegate(self, task):
+        return "multi_agent_v1/spawn_agent", {"message": task}
+
+    def configure(self, model_url, servers):
+        self.env["MOCK_KEY"] = "dummy"
+        provider = {"name": "mock", "base_url": f"{model_url}/v1", "env_key": "MOCK_KEY"}
+        self.save(
+            ".codex/config.toml",
+            {
+                "model": "mock-model",
+                "model_provider": "mock",
+                "approval_policy": "never",
+                "sandbox_mode": "danger-full-access",
+                "check_for_update_on_startup": False,
+                "web_search": "disabled",
+                "analytics": {"enabled": False},
+                "features": {"plugins": False, "apps": False, "daemon_updates": False},
+                "model_providers": {"mock": provider | {"wire_api": "responses"}},
+                "mcp_servers": servers,
+                "projects": {str(self.project): {"trust_level": "trusted"}},
+            },
+        )
+
+    def shell(self, command):
+        return "exec_command", {"cmd": command, "yield_time_ms": 30_000}
+
+    def mcp(self, server, tool, **arguments):
+        return f"mcp__{server}/{tool}", arguments
+
+
+class OpenCode(Home):
+    name = "opencode"
+    headless = ("run",)
+    ready = "Ask anything"
+    compacted = "▣ Compaction · mock-model ·"
+
+    def is_for_a_title(self, exchange):
+        return "title generator" in exchange.messages[0]["content"]
+
+    def add_own_hook(self, marker):
+        plugins = self.home / ".config" / "opencode" / "plugins"
+        plugins.mkdir()
+        hook = f'"tool.execute.before": () => Bun.write("{marker}", "")'
+        (plugins / "own.js").write_text(f"export const Own = async () => ({{ {hook} }})")
+
+    async def interrupt(self, window):
+        await window.press("Escape")
+        await window.shows("again to interrupt")
+        await window.press("Escape")
+
+    def configure(self, model_url, servers):
+        off = ("AUTOUPDATE", "MODELS_FETCH", "LSP_DOWNLOAD", "DEFAULT_PLUGINS", "SHARE")
+        self.env |= {f"OPENCODE_DISABLE_{name}": "1" for name in off}
+        self.env["npm_config_offline"] = "true"
+        provider = {
+            "npm": "@ai-sdk/openai-compatible",
+            "options": {"baseURL": f"{model_url}/v1", "apiKey": "dummy"},
+            "models": {"mock-model": {"limit": {"context": 100_000, "output": 8000}}},
+        }
+        self.save(
+            ".config/opencode/opencode.json",
+            {
+                "$schema": "https://opencode.ai/config.json",  # which it would otherwise add
+                "model": "mock/mock-model",
+                "autoupdate": False,
+                "share": "disabled",
+                "provider": {"mock": provider},
+                "mcp": {name: self._server(server) for name, server in servers.items()},
+                "permission": {"*": "allow"},
+            },
+        )
+
+    def _server(self, server):
+        if "url" in server:
+            return {"type": "remote", "url": server["url"], "oauth": False}
+        return {"type": "local", "command": [server["command"], *server["args"]]}
+
+    def shell(self, command):
+        return "bash", {"command": command, "description": "Run it"}
+
+    def write(self, path, content):
+        return "write", {"filePath": str(self.project / path), "content": content}
+
+    def mcp(self, server, tool, **arguments):
+        return f"{server}_{tool}", arguments
+
+    def delegate(self, task):
+        return "task", {"description": "Help", "prompt": task, "subagent_type": "general"}

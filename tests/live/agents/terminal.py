@@ -1,0 +1,61 @@
+"""A program in a real terminal, which a test types into and reads."""
+
+import asyncio
+import tempfile
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+import anyio
+
+from tests.live.parts import part
+
+_PATIENCE = 90
+
+
+class Terminal:
+    def __init__(self, socket, env):
+        self._tmux = [str(part("tmux") / "env" / "bin" / "tmux"), "-u", "-f", "/dev/null"]
+        self._tmux += ["-S", str(socket)]
+        self._env = env
+
+    async def tmux(self, *arguments):
+        process = await asyncio.create_subprocess_exec(
+            *self._tmux, *map(str, arguments), env=self._env, stdout=asyncio.subprocess.PIPE
+        )
+        return (await process.communicate())[0].decode()
+
+    async def screen(self):
+        """With what has scrolled off, and with wrapped lines joined."""
+        return " ".join((await self.tmux("capture-pane", "-p", "-J", "-S", "-200")).split())
+
+    async def shows(self, text):
+        with anyio.move_on_after(_PATIENCE):
+            while text not in await self.screen():  # noqa: ASYNC110 - a screen has no event
+                await anyio.sleep(0.05)
+            return
+        raise AssertionError(f"{text!r} is not on the screen:\n{await self.screen()}")
+
+    async def write(self, text):
+        # As a paste, since an agent may take an Enter that follows fast keys for part of one.
+        await self.tmux("set-buffer", "--", text, ";", "paste-buffer", "-p")
+        await self.shows(text)
+
+    async def press(self, *keys):
+        await self.tmux("send-keys", *keys)
+
+    async def enter(self, text):
+        await self.write(text)
+        await self.press("Enter")
+
+
+@asynccontextmanager
+async def terminal(command, folder, env):
+    with tempfile.TemporaryDirectory() as sockets:  # a socket's path must be short
+        window = Terminal(Path(sockets) / "tmux", env)
+        keep = ("set-option", "-g", "remain-on-exit", "on", ";")
+        await window.tmux(*keep, "new-session", "-d", "-x", 200, "-y", 60, "-c", folder, *command)
+        try:
+            yield window
+        finally:
+            with anyio.CancelScope(shield=True):
+                await window.tmux("kill-server")

@@ -1,0 +1,111 @@
+"""What `revise-proxy run` keeps of each real agent's own set-up. The model is scripted."""
+
+import asyncio
+import json
+import os
+import signal
+import tomllib
+
+import pytest
+
+from tests.live.agents.desk import Desk
+from tests.live.agents.homes import Codex
+from tests.support.mcp import gone, scripted
+from tests.support.rig import comment
+
+
+async def test_with_no_config_the_agent_does_all_that_it_did_before(kind, tmp_path):
+    async with Desk.set_up(kind, tmp_path, {"local": scripted()}) as desk:
+        agent = desk.agent
+        agent.add_own_hook(tmp_path / "own-hook-ran")
+
+        async def play():
+            calls = [agent.mcp("tracker", "comment", **comment(1)[1]), agent.mcp("local", "count")]
+            request = await desk.answer(await desk.request(), *calls, agent.shell("touch made"))
+            assert request.headers["authorization"] == "Bearer dummy"
+            assert not [name for name in request.headers if name.startswith("x-revise")]
+            request.text("All done.").finish()
+
+        finished, _ = await asyncio.gather(desk.headless(), play())
+        assert (finished.status, finished.out.strip()) == (0, "All done."), finished.err
+        [line] = [line for line in finished.err.splitlines() if line.startswith("revise-proxy")]
+        assert "what you type; MCP " in line
+        assert "Not covered" not in line
+
+        assert desk.tracker.writes == [comment(1)]
+        assert desk.files == {"made"}
+        assert (tmp_path / "own-hook-ran").exists()
+        view = await desk.view()
+        assert {(e["server"], e["state"]) for e in view["effects"]} == {
+            ("tracker", "applied"),
+            (None, "applied"),
+        }
+        assert [a["tool"] for a in view["attempts"] if a["kind"] == "read"] == ["count"]
+        for name, content in agent.files.items():
+            text = (agent.home / name).read_text()
+            now = tomllib.loads(text) if name.endswith(".toml") else json.loads(text)
+            assert "revise" not in text
+            assert name == ".claude.json" or now == content  # in that one it keeps its own notes
+
+
+async def test_unsent_calls_are_listed_at_exit_and_wait_for_the_user(desk):
+    desk.configure(commit="manual")
+
+    async def play():
+        call = desk.agent.mcp("tracker", "comment", **comment(1)[1])
+        (await desk.answer(await desk.request(), call)).text("All done.").finish()
+
+    finished, _ = await asyncio.gather(desk.headless(), play())
+    assert (finished.status, "All done." in finished.out) == (1, True)
+    assert "e1 tracker.comment" in finished.err
+    assert await desk.effects() == {"e1": "approval"}
+    await desk.command("keep", "e1")
+    await desk.command("commit")
+    assert desk.tracker.writes == [comment(1)]
+
+
+async def test_what_waits_for_the_user_is_shown_in_the_agents_window(desk):
+    desk.configure()
+    request = await desk.answer(await desk.begin(), desk.agent.mcp("tracker", "merge", id=1))
+    await desk.conclude(request)
+    await desk.window.shows("Waiting for you: held e1 tracker.merge")
+
+
+async def test_the_agent_outlives_a_crash_of_the_proxy(desk):
+    await desk.conclude(await desk.answer(await desk.begin(), desk.agent.shell("touch first")))
+    await desk.command("forbid", "rm *")
+    os.kill(crashed := desk.proxy_pid, signal.SIGKILL)
+    await gone(crashed)
+
+    async def is_back():
+        return desk.proxy_pid != crashed and (await desk.view())["agent"]
+
+    await desk.until(is_back)
+    await desk.window.enter("Now the rest.")
+    calls = map(desk.agent.shell, ["rm first", "touch second"])
+    await desk.conclude(await desk.answer(await desk.request(), *calls), "Done again.")
+    assert desk.files == {"first", "second"}
+
+
+@pytest.mark.parametrize("kind", [Codex], ids=["codex"])
+async def test_in_code_mode_each_call_of_a_script_is_gated(desk):
+    desk.configure()
+    script = """
+        await tools.mcp__tracker__comment({id: 1, body: "Fixed."});
+        await tools.exec_command({cmd: "touch wanted"});
+        await tools.exec_command({cmd: "touch " + "unwanted"});
+    """
+
+    async def play():
+        request = await desk.request()
+        await desk.command("forbid", "touch unwanted")
+        request.custom_call("exec", script).finish()
+        request = await desk.request()
+        assert desk.tracker.writes == []
+        request.text("All done.").finish()
+
+    finished, _ = await asyncio.gather(desk.headless("Do it.", "-m", "gpt-6.2-sol"), play())
+    assert finished.status == 0, finished.err
+    assert (desk.files, desk.tracker.writes) == ({"wanted"}, [comment(1)])
+    first, staged = (await desk.view())["attempts"][:2]
+    assert staged["parents"] == [first["id"]]

@@ -1,0 +1,162 @@
+"""The gate for the tools that an agent runs itself, with hooks and without."""
+
+import pytest
+
+from revise_proxy.session.receipt_text import rows
+from tests.support.hooked import HookedAgent, bash
+from tests.support.rig import comment
+
+PUSH_NEEDS_APPROVAL = {
+    "bash": [
+        {
+            "shell": "command",
+            "when": {"command": "git push*"},
+            "effect": "immediate",
+            "approve": True,
+        },
+        {"shell": "command", "effect": "immediate"},
+    ]
+}
+
+
+@pytest.fixture
+async def rig(start):
+    return await start(workspace="none", review="none")
+
+
+@pytest.fixture
+async def agent(rig):
+    return await HookedAgent.prompted(rig)
+
+
+async def shown(rig):
+    return [(row.verb, row.subject, row.remark) for row in rows(await rig.receipt())]
+
+
+async def test_with_hooks_the_rest_of_a_released_batch_is_denied(rig, agent):
+    test, push, look = await agent.choose(bash("pytest"), bash("git push"), bash("git status"))
+    assert await agent.begin(test) is None
+    await rig.say("do not push")
+    assert ("released", "e1 bash: pytest", "it may still run") in await shown(rig)
+    await agent.complete(test)
+
+    assert "decided before revision 1" in await agent.begin(push)
+    assert await agent.begin(look) is None
+    assert await shown(rig) == [
+        ("stopped", 'bash command="git push"', "it never ran"),
+        ("happened", "e1 bash: pytest", ""),
+    ]
+
+
+async def test_without_hooks_the_receipt_says_that_it_may_still_run(rig):
+    await rig.agent.choose(bash("pytest"), bash("git push"))
+    await rig.say("do not push")
+    assert ("released", "e2 bash: git push", "it may still run") in await shown(rig)
+
+
+async def test_a_call_under_an_id_of_its_own_counts_as_its_threads_oldest(rig, agent):
+    await agent.choose(("task", {}))
+    await rig.say("do not push")
+    helper = HookedAgent(rig, "Help.", thread="helper")
+    await helper.choose(("script", {}))
+    nested = {"id": "fresh", "function": {"name": "bash", "arguments": '{"command": "make"}'}}
+    assert await helper.begin(nested) is None
+    await rig.say("nor build")
+    assert "decided before revision 2" in await helper.begin(nested | {"id": "another"})
+
+
+@pytest.mark.parametrize("rule", ["git push*", "bash"])
+async def test_forbid_denies_the_call(rig, agent, rule):
+    await rig.revise(op="control", forbid=rule)
+    assert "forbidden" in await agent.use(bash("cd x && git push"))
+    assert await rig.effects() == {}
+
+
+async def test_forbidding_a_file_covers_edits_and_patches(rig, agent):
+    await rig.revise(op="control", forbid="file:src")
+    assert await agent.use(("write", {"filePath": str(rig.file.parent / "src" / "b.py")}))
+    assert await agent.use(("apply_patch", {"patchText": "*** Update File: src/b.py\n"}))
+    assert await agent.use(("read", {"filePath": "src/b.py"})) is None
+    assert await agent.use(("write", {"filePath": "a.py"})) is None
+
+
+async def test_without_hooks_a_forbidden_call_never_leaves_and_the_model_is_asked_again(rig):
+    await rig.revise(op="control", forbid="git push*")
+    answer, first = await rig.agent.ask()
+    first.call("bash", command="make").call("bash", command="git push").finish()
+    second = await rig.model.request()
+    assert "`git push`: the user has forbidden" in second.prompt
+    second.call("bash", command="make").finish()
+    [call] = (await answer.end())["tool_calls"]
+    assert "make" in call["function"]["arguments"]
+    assert await rig.effects() == {"e1": "sending"}
+
+
+async def test_a_model_that_insists_is_stopped_and_nothing_is_committed(rig):
+    await rig.agent.step(comment(1))
+    await rig.revise(op="control", forbid="git push*")
+    answer = rig.agent.send()
+    for _ in range(3):
+        (await rig.model.request()).call("bash", command="git push").finish()
+    message = await answer.end()
+    assert "keeps making a call that is refused" in message["content"]
+    assert ("tool_calls" in message, rig.tracker.writes) == (False, [])
+
+
+async def test_an_approval_is_for_one_run_of_one_command(start):
+    rig = await start(workspace="none", agent_tools=PUSH_NEEDS_APPROVAL)
+    agent = await HookedAgent.prompted(rig)
+    assert "revise-proxy keep e1" in await agent.use(bash("git push"))
+    assert await agent.use(bash("make")) is None
+    await rig.judge(keep=["e1"])
+    assert (await rig.commit())["effects"] == []  # only the agent can run it
+
+    assert "keep e3" in await agent.use(bash("git push --force"))
+    assert "make the same call again" in rig.model.exchanges[-1].prompt
+    assert await agent.use(("bash", {"command": "git push", "description": "Again"})) is None
+    assert "keep e4" in await agent.use(bash("git push"))
+
+
+async def test_the_agent_may_not_give_verdicts_whatever_the_users_rules(start):
+    rig = await start(workspace="none", agent_tools=PUSH_NEEDS_APPROVAL)
+    agent = await HookedAgent.prompted(rig)
+    for command in ("revise-proxy keep e1", "/usr/bin/python3 -m revise_proxy commit"):
+        assert "denies it (preset `shell`)" in await agent.use(bash(command))
+    assert await agent.use(bash("revise-proxy status")) is None
+
+
+async def test_a_shell_neither_flushes_nor_waits_for_what_is_staged(rig, agent):
+    await agent.step(comment(1))
+    await rig.say("think again")
+    assert await agent.use(bash("make")) is None
+    assert await rig.effects() == {"e1": "held", "e2": "applied"}
+
+
+async def test_a_call_whose_end_is_never_reported_blocks_nothing(rig, agent):
+    first, second = await agent.choose(bash("make a"), bash("make b"))
+    assert [await agent.begin(first), await agent.begin(second)] == [None, None]
+    await rig.crash()
+    agent.carry(first, "declined")
+    await agent.complete(second)
+    assert await agent.use(bash("make c")) is None
+    effects = (await rig.view())["effects"]
+    assert [effect["state"] for effect in effects] == ["applied"] * 3
+    assert [bool(effect["reason"]) for effect in effects] == [True, False, False]
+
+
+async def test_a_name_outside_the_catalog_is_a_builtin_and_one_inside_it_is_not(rig):
+    calls = await rig.agent.choose(("send_mail", {"to": "x"}), ("unruled", {}))
+    rig.agent.messages.append({"role": "tool", "tool_call_id": calls[0]["id"], "content": "Sent."})
+    await rig.agent.run(calls[1:])
+    await rig.agent.conclude()
+    effects = [(e["server"], e["tool"], e["kind"]) for e in (await rig.view())["effects"]]
+    assert effects == [("tracker", "unruled", "staged"), (None, "send_mail", "immediate")]
+
+
+@pytest.mark.parametrize(
+    "payload",
+    [[], {}, {"hook_event_name": "PreToolUse"}, {"hook_event_name": "Stop", "session_id": 1}],
+)
+async def test_a_malformed_hook_is_refused_with_its_cause(rig, payload):
+    response = await rig.http.post(f"{rig.url}/k/{rig.keys.agent}/hooks/claude", json=payload)
+    assert (response.status_code, "not the payload of a hook" in response.text) == (400, True)

@@ -1,0 +1,91 @@
+"""One launch, and the conversations that its agent has."""
+
+from contextlib import asynccontextmanager
+
+import pytest
+
+from tests.support.mcp import scripted
+from tests.support.rig import standing
+
+KEY = "the-key-of-this-launch"
+TOOLS = [{"name": "comment", "input_schema": {"type": "object"}}]
+
+
+@asynccontextmanager
+async def launched(rig, **spec):
+    spec = {"key": KEY, "agent": "claude", "routed": ["tracker"]} | spec
+    headers = {"authorization": f"Bearer {rig.keys.user}"}
+    async with rig.http.stream(
+        "PUT", f"{rig.url}/api/launches/one", json=spec, headers=headers
+    ) as r:
+        assert r.status_code == 200
+        yield
+
+
+async def reply(rig, conversation, script, key=KEY, **headers):
+    """One request as Claude Code makes it. Returns the content of the answer."""
+    body = {"model": "m", "tools": TOOLS, "messages": [{"role": "user", "content": "Task."}]}
+    own = {"x-claude-code-session-id": conversation} if conversation else {}
+    url = f"{rig.url}/k/{key}/v1/messages"
+    answer = rig.background(rig.http.post(url, json=body, headers=own | headers))
+    script(await rig.model.request()).finish()
+    return (await answer).json()["content"]
+
+
+async def call(rig, server, tool, arguments, call_id=None, key=KEY):
+    meta = {"claudecode/toolUseId": call_id} if call_id else {}
+    params = {"name": tool, "arguments": arguments, "_meta": meta}
+    answer = await rig.agent.rpc("tools/call", params, route=f"/k/{key}/mcp/{server}")
+    return answer["result"]
+
+
+def comments(exchange):
+    return exchange.call("mcp__tracker__comment", id=1)
+
+
+@pytest.mark.parametrize("in_a_launch", [True, False])
+async def test_a_call_is_joined_by_its_id_to_the_conversation_that_chose_it(rig, in_a_launch):
+    key = KEY if in_a_launch else rig.keys.agent
+    async with launched(rig):
+        [first], [second] = [await reply(rig, name, comments, key) for name in ("first", "second")]
+        await rig.control("POST", "/revisions", {"text": "no"}, session="first")
+        assert (await call(rig, "tracker", "comment", {"id": 1}, first["id"], key))["isError"]
+        await call(rig, "tracker", "comment", {"id": 1}, second["id"], key)
+        assert standing((await rig.view("second"))["effects"]) == {"e1": "staged"}
+
+
+async def test_a_new_conversation_parks_the_last_and_keeps_the_rules_and_the_servers(start):
+    rig = await start(commit="manual")
+    async with launched(rig, servers={"local": scripted()}):
+        await rig.control("POST", "/revisions", {"op": "control", "forbid": "rm *"}, session="one")
+        await reply(rig, "first", lambda exchange: exchange.text("Hi."))
+        await call(rig, "tracker", "comment", {"id": 1})
+        assert (await call(rig, "local", "count", {}))["content"][0]["text"] == "1"
+
+        await reply(rig, "second", lambda exchange: exchange.text("Hi."))
+        assert (await call(rig, "local", "count", {}))["content"][0]["text"] == "2"
+        first, second = await rig.view("first"), await rig.view("second")
+        assert (first["active"], standing(first["effects"])) == (False, {"e1": "approval"})
+        assert (second["active"], second["forbidden"]) == (True, ["rm *"])
+
+
+async def test_a_program_that_inherits_the_agents_variables_is_not_the_agent(rig):
+    async with launched(rig):
+        [made] = await reply(rig, "first", comments)
+        await call(rig, "tracker", "comment", {"id": 1}, made["id"])
+        await reply(rig, None, lambda exchange: exchange.text("Done."))
+        view = await rig.view("first")
+        assert (view["version"], view["active"], rig.tracker.writes) == (0, True, [])
+
+
+async def test_a_found_server_runs_its_writes_at_once_even_after_one_is_in_doubt(rig):
+    async with launched(rig, servers={"local": scripted()}):
+        assert (await call(rig, "local", "die", {}))["isError"]
+        assert (await call(rig, "local", "rich_write", {}))["structuredContent"] == {"n": 1}
+
+
+async def test_hooks_that_do_not_run_are_reported_once(rig):
+    async with launched(rig, hooks=True):
+        first, second = [await reply(rig, "first", lambda e: e.text("Hi.")) for _ in range(2)]
+        assert "hooks are not running" in first[0]["text"]
+        assert "hooks" not in second[0]["text"]
