@@ -32,6 +32,7 @@ test-live: $(READY)
 bench: $(READY)
 	PYTHON=$(PYTHON) sh tests/live/install.sh
 	$(ISOLATED) $(BIN)/python -m tests.bench.enter_to_request
+	$(BIN)/python -m tests.bench.snapshots
 
 $(READY): pyproject.toml tests/constraints.txt
 	$(PYTHON) -m venv .venv

@@ -20,6 +20,7 @@ _MODULES = {
     "stop": "revise",
     "forbid": "revise",
     "status": "status",
+    "diff": "diff",
     "keep": "verdicts",
     "drop": "verdicts",
     "restore": "verdicts",

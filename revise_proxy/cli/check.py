@@ -69,7 +69,7 @@ def _terms(rule: JsonObject) -> str:
     if "undo" in rule:
         terms.append(f"undone by {rule['undo']['tool']}")
     elif rule["effect"] == "undoable":
-        terms.append("no undo call, so it is reported as already happened")
+        terms.append("undone through the workspace, where it writes files there")
     if rule.get("cache"):
         terms.append(f"cached for {rule['cache']:g} s")
     return "; ".join(terms)

@@ -1,4 +1,6 @@
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -32,23 +34,17 @@ def run(
     """
     from revise_proxy.config.load import load_settings
     from revise_proxy.setup.launch_plan import LaunchPlan, launcher_for
-    from revise_proxy.setup.launcher import LaunchError
 
     if shutil.which(command[0]) is None:
         raise BadUsage(f"there is no program `{command[0]}`; install it, or give its path")
     settings = load_settings(config)
-    try:
+    with _settings_of(command[0]):
         plan = LaunchPlan.make(launcher_for(command, agent), settings)
-    except LaunchError as error:
-        raise BadUsage(str(error)) from None
-    except (AttributeError, TypeError) as error:
-        raise BadUsage(
-            f"`{command[0]}` has a setting of the wrong type ({error}); mend it"
-        ) from None
 
     lease = Lease(settings.home, plan.id, plan.spec, exit_when_idle)
     with TemporaryDirectory(prefix="launch-", dir=settings.home.state_dir) as scratch:
-        plan.wire(lease.url, Path(scratch))
+        with _settings_of(command[0]):
+            plan.wire(lease.url, Path(scratch))
         click.echo(output.styled(plan.summary(), dim=True), err=True)
         try:
             status = run_in_foreground(plan.launcher.command, plan.launcher.env)
@@ -57,6 +53,19 @@ def run(
     if unsent := lease.end():
         _show_unsent(unsent)
     exit_as(status or int(bool(unsent)))
+
+
+@contextmanager
+def _settings_of(agent: str) -> Iterator[None]:
+    """An agent's settings have no schema here, so a wrong shape shows only when they are used."""
+    from revise_proxy.setup.launcher import LaunchError
+
+    try:
+        yield
+    except LaunchError as error:
+        raise BadUsage(str(error)) from None
+    except (AttributeError, TypeError, ValueError, LookupError) as error:
+        raise BadUsage(f"a setting of `{agent}` is malformed ({error!r}); mend it") from None
 
 
 def _show_unsent(unsent: dict[str, list[JsonObject]]) -> None:

@@ -38,6 +38,8 @@ def _show_problems(proxy: JsonObject) -> None:
     rows = [Row("down", part["problem"]) for part in parts if part["problem"]]
     if proxy["config_problem"]:
         rows.append(Row("warning", proxy["config_problem"]))
+    if proxy["workspace_problem"]:
+        rows.append(Row("warning", f"files are not versioned: {proxy['workspace_problem']}"))
     if rows:
         output.heading("Proxy")
         output.show_rows(rows)

@@ -12,14 +12,23 @@ from revise_proxy.session.receipt_text import Row
 def _verdict_command(name: str, summary: str) -> click.Command:
     @click.command(name, help=summary)
     @click.argument("ids", metavar="ID...", nargs=-1, required=True)
+    @click.option(
+        "--path", "paths", multiple=True, metavar="PATH", help="Only these of one step's files."
+    )
     @options.session
     @options.config
     @options.as_json
     def command(
-        ids: tuple[str, ...], session: str | None, config: Path | None, as_json: bool
+        ids: tuple[str, ...],
+        paths: tuple[str, ...],
+        session: str | None,
+        config: Path | None,
+        as_json: bool,
     ) -> None:
         control = Control.find(config)
-        answer = control.request("POST", f"{control.session_path(session)}/verdicts", {name: ids})
+        answer = control.request(
+            "POST", f"{control.session_path(session)}/verdicts", {name: ids, "paths": paths}
+        )
         states = {effect["state"] for effect in answer["effects"]}
         if as_json:
             output.show_json(answer)

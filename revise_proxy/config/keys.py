@@ -2,6 +2,7 @@
 
 import secrets
 from dataclasses import dataclass, field
+from hashlib import sha256
 
 from filelock import FileLock
 
@@ -36,6 +37,11 @@ def client_key(home: Home, role: str) -> str:
             return _generated(home)[role]
         raise
     return str(document.expanded("keys", role) or _generated(home)[role])
+
+
+def model_key_of(launch_key: str) -> str:
+    """A key to the model routes alone, for where one must go on a command line."""
+    return sha256(launch_key.encode()).hexdigest()[:40]
 
 
 def _generated(home: Home) -> dict[str, str]:

@@ -176,6 +176,15 @@ class ServerConfig(Section):
         return self
 
 
+class SnapshotsConfig(Section):
+    keep_for: Duration = 14 * 86400.0
+    """How long a step can be undone or restored."""
+    max_size: Size = 4 * 2**30
+    """Of all versions together. Beyond it, the oldest steps are pruned."""
+    max_file: Size = 8 * 2**20
+    """A larger file is not versioned."""
+
+
 class Config(Section):
     listen: Listen | None = None
     """The default is a free loopback port, which is recorded in the state folder."""
@@ -184,7 +193,8 @@ class Config(Section):
     keys: KeysConfig = KeysConfig()
     model: ModelConfig = ModelConfig()
     workspace: Annotated[Path | None, BeforeValidator(_none_for_none)] = Path()
-    """The folder that `file:` paths start from, or `none`."""
+    """The folder whose files are versioned, and that `file:` paths start from; or `none`."""
+    snapshots: SnapshotsConfig = SnapshotsConfig()
     review: Annotated[Literal["model", "drop", "none"], one_of("model", "drop", "none")] = "model"
     """Who judges the effects that a correction holds."""
     review_timeout: Duration = 30.0

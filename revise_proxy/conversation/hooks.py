@@ -19,6 +19,7 @@ class CallStarting:
     id: str
     tool: str
     arguments: Json
+    cwd: str = ""  # where its relative paths start
 
 
 @dataclass(frozen=True, slots=True)

@@ -51,6 +51,13 @@ def of_effects(gate: Gate, effects: Iterable[Effect], token: str | None) -> str 
     return "\n".join(lines)
 
 
+def of_outside_edits(files: Sequence[Selector]) -> str | None:
+    if not files:
+        return None
+    listed = _listed(list(dict.fromkeys("/".join(file.path) for file in files)))
+    return f"{TAG} Edited outside your calls, so what you read is out of date: {listed}."
+
+
 def of_refused_calls(refusals: Iterable[str]) -> str:
     listed = "\n".join(f"- {refusal}" for refusal in refusals)
     return (
@@ -84,7 +91,9 @@ def review_question(gate: Gate, revisions: Sequence[Revision], held: Sequence[Ef
 
 def describe(effect: Effect, limit: int = _ARGUMENT_LIMIT) -> str:
     arguments = json.dumps(effect.write.arguments, ensure_ascii=False)
-    return f"{effect.id} {effect.write} {shorten(arguments, limit)}"
+    files = [f"{f['path']} ({f['change']})" for f in (effect.trace or {}).get("files", ())]
+    changed = f" [files: {_listed(files)}]" if files else ""
+    return f"{effect.id} {effect.write} {shorten(arguments, limit)}{changed}"
 
 
 def result_text(result: Json) -> str:
@@ -105,7 +114,13 @@ def shorten(text: str, limit: int) -> str:
 
 def is_news(effect: Effect) -> bool:
     """Whether its state may differ from what the call itself answered."""
-    return effect.write.kind is Kind.STAGED or effect.decided_by is not None
+    judged = effect.decided_by is not None or effect.outdated_by is not None
+    return effect.write.kind is Kind.STAGED or judged
+
+
+def _listed(paths: list[str]) -> str:
+    more = f" and {len(paths) - _PATHS_LISTED} more" if len(paths) > _PATHS_LISTED else ""
+    return ", ".join(paths[:_PATHS_LISTED]) + more
 
 
 def _standing(gate: Gate, effect: Effect) -> str:
@@ -116,8 +131,12 @@ def _standing(gate: Gate, effect: Effect) -> str:
         return f"{ran} held, as {held}"
     if gate.awaits_approval(effect):
         return "not run; it waits for the user's approval"
-    if effect.state is State.STAGED and effect.write.delegated:
+    if effect.state is State.STAGED and not effect.sendable:
         return "not run; the user has approved it, so make the same call again"
+    if effect.state is State.UNDONE and effect.trace:
+        return f"undone{' by the user' if by_user else ''}; its changes to those files are gone"
+    if effect.state is State.APPLIED and effect.outdated_by and not effect.unwanted:
+        return f"done, but its result is out of date, as {effect.outdated_by} was undone"
     if effect.state is State.APPLIED and not effect.unwanted:
         return f"done. {shorten(result_text(effect.result), _RESULT_LIMIT)}".rstrip()
     return {

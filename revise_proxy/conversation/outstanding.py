@@ -55,13 +55,19 @@ class Outstanding:
     def lapse_all(self) -> None:
         self._lapse(lambda known: True)
 
-    def named(self, ids: Collection[str]) -> OutstandingCall | None:
+    def script(self, thread: str, tool: str | None) -> OutstandingCall | None:
+        """The thread's oldest script that is outstanding, or else its last, which may run on."""
+        calls = (*self.calls, *reversed(self._lapsed))
+        return next((c for c in calls if (c.thread, c.call.name) == (thread, tool)), None)
+
+    def named(self, ids: Collection[str], thread: str | None = None) -> OutstandingCall | None:
         """The call with one of these ids, or whose output item has."""
         if not ids:
             return None
         found = [known for known in self.calls if known.call.id in ids or known.call.item in ids]
         # A script may run on after its own call was answered.
         found = found or [known for known in self._lapsed if known.call.item in ids]
+        found = [known for known in found if known.thread == thread] or found
         return min(found, key=lambda known: known.version, default=None)
 
     def join(

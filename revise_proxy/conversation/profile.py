@@ -33,6 +33,9 @@ class Profile:
     # Whether what is left unsent goes in its stop hook's answer. When it runs headless it prints
     # only a reply's last block, so a line of ours there would take the place of the answer.
     tells_by_hook = False
+    cut_marks: tuple[str, ...] = ()  # how the text begins that it adds when the user presses Esc
+    script_tool: str | None = None  # one that makes further calls, under ids of their own
+    one_conversation = False  # so to begin another is to leave the last
 
     @cached_property
     def tools(self) -> RuleTable:
@@ -54,6 +57,15 @@ class Profile:
     def carries(self, message: Message, typed: str) -> bool:
         """Whether a message of a request is the one that the user typed."""
         return message.role is Role.USER and _by_lines(typed) in _by_lines(message.text)
+
+    def was_cut(self, heard: Sequence[Message]) -> bool:
+        """Whether the user has pressed Esc, and has said nothing since."""
+        for message in reversed(heard):
+            if message.role is Role.USER:
+                return False
+            if message.role is not Role.ASSISTANT and message.text.startswith(self.cut_marks):
+                return True
+        return False
 
     def read_hook(self, payload: JsonObject) -> Hook | None:
         """None if it is of no interest. Raises `KeyError` or `TypeError` if it is malformed."""

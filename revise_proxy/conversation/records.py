@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from revise_proxy.core.selectors import Selector
 from revise_proxy.models.codec import Cut, Message, ToolCall
 
 
@@ -41,6 +42,7 @@ class Told:
 
     version: int
     changes: int
+    edits: int = 0  # and of this many outside edits
 
 
 @dataclass(frozen=True, slots=True)
@@ -144,6 +146,25 @@ class HandedOver:
     call: str
 
 
+@dataclass(frozen=True, slots=True)
+class Reread:
+    """The agent has read these files again, or has been told to."""
+
+    files: tuple[Selector, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Rewritten:
+    """The proxy has undone or restored these files."""
+
+    files: tuple[Selector, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Bypassed:
+    """The agent has turned to a model that the proxy does not see."""
+
+
 Record: TypeAlias = (
     TurnOpened
     | TurnClosed
@@ -163,4 +184,7 @@ Record: TypeAlias = (
     | Delivered
     | Yielded
     | HandedOver
+    | Bypassed
+    | Reread
+    | Rewritten
 )

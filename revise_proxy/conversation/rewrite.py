@@ -59,6 +59,8 @@ def new_text(
             effects += ledger.effects.staged  # the answers that said so were compacted away
     news = (effect for effect in effects if notices.is_news(effect) or effect.revocable)
     note = [notices.of_effects(ledger.gate, news, token)]
+    if thread == MAIN:
+        note.append(notices.of_outside_edits(transcript.edits[transcript.told.edits :]))
     if any(revision.op is not Op.CONTROL for revision in missing):
         note.append(notices.KEEP_IN_SUMMARY if arrival.compacts else notices.CARRY_ON)
     if any(note):
@@ -67,8 +69,12 @@ def new_text(
     records: list[Record] = [
         Placed(notice, history.tail, Message(Role.USER, text)) for notice, text in texts.items()
     ]
-    told = Told(ledger.version, len(ledger.effects.changes))
+    told = all_told(ledger, transcript)
     return [*records, told] if thread == MAIN and told != transcript.told else records
+
+
+def all_told(ledger: Ledger, transcript: Transcript) -> Told:
+    return Told(ledger.version, len(ledger.effects.changes), len(transcript.edits))
 
 
 def unreported(ledger: Ledger, transcript: Transcript) -> list[Effect]:

@@ -5,6 +5,7 @@ from revise_proxy.conversation.outstanding import Outstanding, OutstandingCall
 from revise_proxy.conversation.records import (
     Answered,
     Asked,
+    Bypassed,
     Claimed,
     Closing,
     Delivered,
@@ -15,14 +16,17 @@ from revise_proxy.conversation.records import (
     Placed,
     Queued,
     Released,
+    Reread,
     Resolved,
+    Rewritten,
     Told,
     Trimmed,
     TurnClosed,
     TurnOpened,
     Yielded,
 )
-from revise_proxy.core.events import Parked, Revised, Settled
+from revise_proxy.core.events import Changed, Parked, Revised, Settled
+from revise_proxy.core.selectors import Selector
 from revise_proxy.models.codec import Cut
 
 MAIN = "main"
@@ -52,12 +56,16 @@ class Transcript:
         self.launch: str | None = None
         self.parked = False  # the agent has exited, or has gone on to another conversation
         self.hooked = False
+        self._bypassed = False
         self.inbox = Inbox()
         self.handed_over: dict[str, HandedOver] = {}  # by effect, until it is settled
 
+        self.edits: list[Selector] = []  # each outside edit to a file that the agent knew
+        self.unread: set[Selector] = set()  # files that are no longer as the agent last saw them
+
     @property
     def mcp_alone(self) -> bool:
-        return not self.prompted
+        return self._bypassed or not self.prompted
 
     def apply(self, event: object) -> None:
         match event:
@@ -88,6 +96,7 @@ class Transcript:
                 self.known_version = max(self.known_version, version)
             case Asked(_, thread, version):
                 self.prompted[thread] = version
+                self._bypassed &= thread != MAIN
                 self.outstanding.answer(event)
             case Released(attempt, thread, version, anchor):
                 self.outstanding.release(event)
@@ -110,6 +119,16 @@ class Transcript:
             case Parked():
                 self.parked, self.hooked, self.closing = True, False, None
                 self.inbox.withdraw_all()
+                self.outstanding.lapse_all()
+            case Changed(files):
+                self.edits += files
+                self.unread.update(files)
+            case Rewritten(files):
+                self.unread.update(files)
+            case Reread(files):
+                self.unread.difference_update(files)
+            case Bypassed():
+                self._bypassed = True
                 self.outstanding.lapse_all()
             case Hooked():
                 self.hooked = True

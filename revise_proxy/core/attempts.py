@@ -7,7 +7,7 @@ from enum import StrEnum
 from revise_proxy.core.certificate import Certificate, Mode, Taint
 from revise_proxy.core.readers import ReaderIndex
 from revise_proxy.core.revisions import Revisions
-from revise_proxy.core.selectors import Selector
+from revise_proxy.core.selectors import Selector, Use
 from revise_proxy.core.values import JsonObject
 
 
@@ -80,6 +80,15 @@ class Attempts:
             attempt.finished_at = at
         if phase not in VALID:
             self.live.pop(attempt.id, None)
+
+    def outdate_reads(self, paths: tuple[Selector, ...], at: float) -> None:
+        """End the attempts that did nothing but read one of these paths, and had finished."""
+        for reader in self.readers.readers_of(paths):
+            attempt = self[reader]
+            reads = attempt.certificate.reads
+            only_read = reads and all(read.use is Use.DATA for read in reads)
+            if only_read and attempt.phase is Phase.ACCEPTED:
+                self.end(attempt, Phase.OUTDATED, at)
 
     def seal(self) -> None:
         """Make accepted work final, so that later revisions cost nothing for it."""

@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
 
+from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.selectors import Selector, any_overlap
 from revise_proxy.core.values import Json, JsonObject, canonical
 
@@ -74,6 +75,14 @@ class Kind(StrEnum):
     IMMEDIATE = "immediate"
 
 
+class Recall(StrEnum):
+    """Who can take back an undoable write, which may be known only once it has run."""
+
+    AS_DECLARED = "as_declared"
+    USER = "user"  # to everyone else it has already happened
+    NOBODY = "nobody"
+
+
 class Decider(StrEnum):
     EVIDENCE = "evidence"
     USER = "user"
@@ -104,6 +113,8 @@ class Write:
     names: tuple[str, ...] = ()  # what a `forbid` rule is matched against
     delivery: JsonObject = field(default_factory=dict)  # for whoever sends it; never read here
     delegated: bool = False  # whoever proposes it also runs it, once the gate allows
+    repeatable: bool = False  # it may be made again, even while an equal one is in doubt
+    merges: bool = False  # its undo is a merge, which either keeps later such writes or fails
 
     def __str__(self) -> str:
         return f"{self.server}.{self.tool}" if self.server else self.tool
@@ -111,6 +122,10 @@ class Write:
     @property
     def identity(self) -> str:
         return canonical([self.server, self.tool, self.arguments])
+
+    def falls_with(self, earlier: "Write") -> Edge:
+        """The edge along which it would be taken back with `earlier`, or keep that from being."""
+        return Edge.NONE if self.merges and earlier.merges else self.edge_to(earlier)
 
     def edge_to(self, earlier: "Write") -> Edge:
         edges = (
@@ -137,6 +152,9 @@ class Effect:
     suspicion: str | None = None  # why it needs a verdict, where versions do not show that
     reason: str | None = None  # why it is in its state, if that needs saying
     result: Json = None
+    trace: JsonObject | None = None  # what it was seen to change; never read here
+    recall: Recall = Recall.AS_DECLARED
+    outdated_by: str | None = None  # an effect that its result may show, and that was undone
     handed_over: bool = False  # it is `sending`, but by its proposer, and so outlives a restart
     changed_in: int = 0  # the number of seals before its last change
     outlived: int = 0  # the number of effects that there were when its state last changed
@@ -149,6 +167,11 @@ class Effect:
         """Whether we are sending or undoing it, or are about to undo it."""
         ours = self.state in IN_FLIGHT and not self.handed_over
         return ours or (self.state is State.APPLIED and self.unwanted)
+
+    @property
+    def sendable(self) -> bool:
+        """Whether we can make it happen. Of a call that its proposer runs, only a second time."""
+        return not self.write.delegated or self.trace is not None
 
     @property
     def revocable(self) -> bool:
@@ -168,6 +191,11 @@ class Effects:
         self._open: dict[str, Effect] = {}
 
     def __getitem__(self, effect_id: str) -> Effect:
+        return self.by_id[effect_id]
+
+    def find(self, effect_id: str) -> Effect:
+        if effect_id not in self.by_id:
+            raise Refused(Cause.NOT_FOUND, f"there is no effect {effect_id!r} in this session")
         return self.by_id[effect_id]
 
     @property
@@ -220,7 +248,8 @@ class Effects:
     def touch(self, effect: Effect) -> None:
         effect.changed_in = self.seals
         self.changes.append(effect)
-        final = effect.state is State.APPLIED and effect.write.kind is not Kind.UNDOABLE
+        beyond_recall = effect.write.kind is not Kind.UNDOABLE or effect.recall is Recall.USER
+        final = effect.state is State.APPLIED and beyond_recall and not effect.unwanted
         if final or effect.state in GONE or effect.state is State.UNDO_FAILED:
             self._open.pop(effect.id, None)
         elif effect.id not in self._open:

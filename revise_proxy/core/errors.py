@@ -15,6 +15,7 @@ class Cause(StrEnum):
     DEPENDENCY = "dependency"
     DROPPED = "dropped"
     IN_DOUBT = "in_doubt"
+    OUTDATED = "outdated"  # it relies on a file that has changed since
     WRONG_STATE = "wrong_state"
     WRONG_VERSION = "wrong_version"
     NOT_FOUND = "not_found"

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from revise_proxy.core.certificate import Certificate, Mode
-from revise_proxy.core.effects import Decider, Trigger, Write
+from revise_proxy.core.effects import Decider, Recall, Trigger, Write
 from revise_proxy.core.revisions import Revision
 from revise_proxy.core.selectors import Selector
 from revise_proxy.core.values import Json, JsonObject
@@ -88,6 +88,26 @@ class Settled:
     outcome: Trigger
     result: Json = None
     reason: str | None = None
+    trace: JsonObject | None = None
+    recall: Recall = Recall.AS_DECLARED
+
+
+@dataclass(frozen=True, slots=True)
+class Split:
+    """Part of an effect becomes one of its own, in the same state, to have its own verdict."""
+
+    effect: str
+    part: str
+    write: Write
+    trace_of_rest: JsonObject
+    trace_of_part: JsonObject
+
+
+@dataclass(frozen=True, slots=True)
+class Changed:
+    """Paths were changed from outside. That is no revision: nobody has said what they want."""
+
+    paths: tuple[Selector, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,6 +136,8 @@ Event: TypeAlias = (
     | Judged
     | Sending
     | Settled
+    | Split
+    | Changed
     | Sealed
     | Parked
     | Recovered

@@ -82,7 +82,7 @@ class Gate:
         twin = self.effects.latest.get(write.identity)
         if twin is None:
             return
-        if twin.state is State.IN_DOUBT:
+        if twin.state is State.IN_DOUBT and not write.repeatable:
             raise Refused(
                 Cause.IN_DOUBT,
                 f"the same call was sent as {twin.id}, and may have happened; only the user can "
@@ -123,7 +123,9 @@ class Gate:
             raise Refused(Cause.WRONG_STATE, "no drop asks for its undo")
         for later in self.effects.ordered[effect.index + 1 :]:
             stuck = later.unwanted and later.state in (State.UNDO_FAILED, State.IN_DOUBT)
-            if (stuck or later.state in IN_FLIGHT) and later.write.edge_to(effect.write):
+            least = Edge.WRITES if later.write.delegated else Edge.COARSE  # a shell is in no way
+            under_way = later.state in IN_FLIGHT and later.write.edge_to(effect.write) >= least
+            if under_way or (stuck and later.write.falls_with(effect.write) >= least):
                 raise Refused(Cause.DEPENDENCY, f"{later} builds on it, and is {later.state}")
 
     def _waits_for(self, write: Write, parent: Effect) -> bool:
@@ -134,7 +136,7 @@ class Gate:
         if parent.state is State.UNDOING:
             return True
         # A proposer orders the calls that it runs itself, and may never say that one has ended.
-        if parent.handed_over or (parent.write.delegated and parent.state is State.STAGED):
+        if parent.handed_over or (parent.state is State.STAGED and not parent.sendable):
             return False
         # A shell may touch anything, but it cannot build on a call that we have yet to make.
         return edge > Edge.COARSE or not write.delegated

@@ -10,14 +10,17 @@ from revise_proxy.core.effects import (
     GONE,
     IN_FLIGHT,
     Decider,
+    Edge,
     Effect,
     Effects,
     Kind,
+    Recall,
     State,
     Trigger,
 )
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.events import (
+    Changed,
     Declared,
     Event,
     Finished,
@@ -31,11 +34,13 @@ from revise_proxy.core.events import (
     Sealed,
     Sending,
     Settled,
+    Split,
     Started,
 )
 from revise_proxy.core.gate import Gate, spared
 from revise_proxy.core.plan import Plan, Scope, make_plan
 from revise_proxy.core.revisions import Revision, Revisions
+from revise_proxy.core.selectors import EVERYTHING, Selector, any_overlap
 from revise_proxy.core.verdicts import Verdicts
 
 _INVALIDATED = {
@@ -83,6 +88,8 @@ class Ledger:
                 self.gate.check_send(self.effects[effect])
             case Sending(effect):
                 self.gate.check_undo(self.effects[effect])
+            case Split(effect) if self.effects[effect].busy:
+                raise Refused(Cause.WRONG_STATE, f"{effect} is under way: wait for its outcome")
 
     def apply(self, event: Event, at: float = 0.0) -> list[Command]:
         match event:
@@ -113,7 +120,11 @@ class Ledger:
                 sent.handed_over = hand_over
                 return [] if hand_over else [Send(effect, undo)]
             case Settled():
-                return self._settle(event)
+                return self._settle(event, at)
+            case Split():
+                self._split(event)
+            case Changed(paths):
+                self._note_change(paths, at)
             case Sealed():
                 self._seal()
             case Parked():
@@ -167,7 +178,9 @@ class Ledger:
             taint = plan.affected.get(effect.attempt, direct)
             if taint is None or spared(effect.write, revision):
                 continue
-            if not effect.revocable and effect.write.kind is not Kind.UNDOABLE:
+            if effect.recall is Recall.USER or not (
+                effect.revocable or effect.write.kind is Kind.UNDOABLE
+            ):
                 unsafe.append(effect.id)
             elif taint.proven or direct is None:  # otherwise the versions alone hold it
                 self._discredit(effect, taint)
@@ -192,16 +205,46 @@ class Ledger:
             if dependant.revocable:
                 dependant.suspicion = why
 
-    def _settle(self, event: Settled) -> list[Command]:
+    def _settle(self, event: Settled, at: float) -> list[Command]:
         effect = self.effects[event.effect]
         was_sending = effect.state is State.SENDING
+        if event.recall is Recall.NOBODY:
+            effect.write = replace(effect.write, kind=Kind.IMMEDIATE)
+        if event.trace is not None:
+            effect.trace, effect.recall = event.trace, event.recall
         self.effects.move(effect, event.outcome, event.reason or effect.reason)
+        if effect.state is State.UNDONE:
+            self._outdate_results(effect, at)
         if was_sending:
             effect.result = event.result
         if effect.state is State.FAILED:
             self._hold_dependants(effect, f"it follows {effect.id}, which failed")
         # An undoable write that was under way during a revision can be judged only now.
         return self._ask_verdict() if self.gate.why_held(effect) else []
+
+    def _outdate_results(self, undone: Effect, at: float) -> None:
+        self.attempts.outdate_reads(undone.write.writes, at)
+        for later, edge in self.effects.dependants(undone):
+            ran_this_turn = later.state is State.APPLIED and later.changed_in == self.effects.seals
+            if edge is Edge.COARSE and ran_this_turn and EVERYTHING in later.write.reads:
+                later.outdated_by = undone.id
+                self.effects.touch(later)
+
+    def _note_change(self, paths: tuple[Selector, ...], at: float) -> None:
+        self.attempts.outdate_reads(paths, at)
+        for effect in self.effects.staged:
+            declared = [read for read in effect.write.reads if read.path]
+            if changed := next((path for path in paths if any_overlap([path], declared)), None):
+                effect.suspicion = f"it reads {changed}, which was edited outside"
+                self.effects.touch(effect)
+
+    def _split(self, event: Split) -> None:
+        whole = self.effects[event.effect]
+        part = self.effects.add(event.part, whole.attempt, event.write)
+        for name in ("state", "decided_by", "kept_at", "approved", "unwanted", "recall"):
+            setattr(part, name, getattr(whole, name))
+        whole.trace, part.trace = event.trace_of_rest, event.trace_of_part
+        self.effects.touch(part)
 
     def _seal(self) -> None:
         self.attempts.seal()
@@ -213,7 +256,10 @@ class Ledger:
         for effect in self.effects.staged:
             effect.write, effect.approved = replace(effect.write, needs_approval=True), False
             effect.reason = "the agent left before it was sent"
-            self.effects.touch(effect)
+            if effect.sendable:
+                self.effects.touch(effect)
+            else:
+                self.effects.move(effect, Trigger.DROP, effect.reason)
 
     def _recover(self, at: float) -> None:
         for attempt in list(self.attempts.live.values()):

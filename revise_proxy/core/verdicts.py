@@ -20,8 +20,7 @@ class Verdicts:
         self.gate.revisions.require_current(verdict.version)
         named = Counter([*set(verdict.keep), *set(verdict.drop), *set(verdict.restore)])
         for effect_id, verdicts in sorted(named.items()):
-            if effect_id not in effects.by_id:
-                raise Refused(Cause.NOT_FOUND, f"there is no effect {effect_id!r} in this session")
+            effects.find(effect_id)
             if verdicts > 1:
                 raise Refused(Cause.INVALID, f"{effect_id} is given two verdicts: choose one")
         if verdict.by is not Decider.USER:
@@ -66,7 +65,8 @@ class Verdicts:
         frontier = [] if root.state in GONE else [root]
         while frontier:
             parent = frontier.pop()
-            for child, edge in self.gate.effects.dependants(parent):
+            for child, _ in self.gate.effects.dependants(parent):
+                edge = child.write.falls_with(parent.write)
                 # Sharing a written path passes no data, so an explicit keep outweighs it.
                 falls = edge is Edge.READS or (edge is Edge.WRITES and child.id not in sparing)
                 if falls and child.revocable and child.id not in falling:
@@ -130,7 +130,7 @@ class Verdicts:
                 f"{effect} is forbidden: first run `revise-proxy forbid --lift {rule!r}`",
             )
         twin = self.gate.effects.latest[effect.write.identity]
-        if twin.index >= effect.outlived and twin.state not in GONE:
+        if twin.index >= effect.outlived and twin.state not in GONE and effect.trace is None:
             raise Refused(
                 Cause.WRONG_STATE,
                 f"{effect} was issued again as {twin.id}, which is {twin.state}: "
@@ -140,7 +140,7 @@ class Verdicts:
             fell = parent.state in GONE and parent.outlived > effect.index
             falling = parent.id in verdict.drop or (parent.unwanted and parent.busy)
             missing = (fell or falling) and parent.id not in verdict.restore
-            if missing and effect.write.edge_to(parent.write) > Edge.COARSE:
+            if missing and effect.write.falls_with(parent.write) > Edge.COARSE:
                 raise Refused(
                     Cause.DEPENDENCY,
                     f"{effect} builds on {parent}, which is dropped or gone: restore both with "

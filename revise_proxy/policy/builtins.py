@@ -2,7 +2,6 @@
 
 import re
 import shlex
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from revise_proxy.core.selectors import EVERYTHING, Selector
@@ -11,11 +10,12 @@ from revise_proxy.policy.footprint import FILE, file_names, file_selector, footp
 from revise_proxy.policy.matching import Match, RuleTable, by_command, rules_for
 from revise_proxy.policy.presets import load_preset
 from revise_proxy.policy.rules import Rule
+from revise_proxy.policy.shell import parse
 
 _NO_RULE = Match(Rule(effect="immediate"), "no rule")
 # Left out of a shell call, so that a command is the same call however it is dressed.
 _COSMETIC = {"description", "justification", "timeout", "yield_time_ms", "max_output_tokens"}
-_PATCHED_FILE = re.compile(r"^\s*\*\*\* (?:(?:Add|Update|Delete) File|Move to): *(.+?)\s*$", re.M)
+_PATCHED_FILE = re.compile(r"^\s*\*\*\* ((?:Add|Update|Delete) File|Move to): *(.+?)\s*$", re.M)
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +38,7 @@ class BuiltinPolicy:
     preset_name: str
     preset: RuleTable
 
-    def decide(self, tool: str, given: Json, root: str) -> Ruling:
+    def decide(self, tool: str, given: Json, root: str, cwd: str = "") -> Ruling:
         arguments = given if isinstance(given, dict) else {"input": given}
         own = [Match(rule, f"rule `{glob}`") for glob, rule in rules_for(self.tools, tool)]
         source = f"preset `{self.preset_name}`"
@@ -55,13 +55,20 @@ class BuiltinPolicy:
         rules = [match.rule, *(m.rule for m in preset if not m.rule.when)]
         reads = next((rule.reads for rule in rules if rule.reads is not None), None)
         writes = next((rule.writes for rule in rules if rule.writes is not None), None)
-        read = (EVERYTHING,) if reads is None else footprint(reads, arguments, FILE, root)
-        written = footprint(writes, arguments, FILE, root)
-        if patched := _patched_files(rules, arguments, root):
-            read = written = patched
+        read = (EVERYTHING,) if reads is None else footprint(reads, arguments, FILE, root, cwd)
+        written = footprint(writes, arguments, FILE, root, cwd)
+
+        def files(paths: list[str]) -> tuple[Selector, ...]:
+            return tuple(dict.fromkeys(file_selector(path, root, cwd) for path in paths))
+
+        patch = next((arguments.get(rule.patch) for rule in rules if rule.patch), None)
+        if isinstance(patch, str) and (patched := _PATCHED_FILE.findall(patch)):
+            written = files([path for _, path in patched])
+            read = files([path for verb, path in patched if verb != "Add File"])
         if match.rule.effect == "read":
             written = ()
-        names = (tool, *commands, *file_names(written))
+        in_sight = written + files(parse(command).written if command else [])
+        names = (tool, *commands, *file_names(in_sight))
         return Ruling(match, arguments, read, written, names, command)
 
 
@@ -77,9 +84,3 @@ def _as_line(command: Json) -> str | None:
     if isinstance(command, list):
         return shlex.join(map(str, command))
     return command if isinstance(command, str) else None
-
-
-def _patched_files(rules: Sequence[Rule], arguments: JsonObject, root: str) -> tuple[Selector, ...]:
-    patch = next((arguments.get(rule.patch) for rule in rules if rule.patch), None)
-    paths = _PATCHED_FILE.findall(patch) if isinstance(patch, str) else ()
-    return tuple(dict.fromkeys(file_selector(path, root) for path in paths))

@@ -11,13 +11,13 @@ FILE = "file"
 
 
 def footprint(
-    templates: tuple[str, ...] | None, arguments: JsonObject, server: str, root: str
+    templates: tuple[str, ...] | None, arguments: JsonObject, server: str, root: str, cwd: str = ""
 ) -> tuple[Selector, ...]:
     """Fill a rule's `reads:` or `writes:`. Omitted, they stand for the whole server."""
     if templates is None:
         return (Selector(server),)
     filled = (path for template in templates for path in fill_path(template, arguments, server))
-    return tuple(dict.fromkeys(_normalised(path, root) for path in filled))
+    return tuple(dict.fromkeys(_normalised(path, root, cwd) for path in filled))
 
 
 def parse_path(text: str, root: str) -> Selector:
@@ -28,9 +28,9 @@ def parse_path(text: str, root: str) -> Selector:
     return file_selector(text.removeprefix(f"{FILE}:"), root)
 
 
-def file_selector(path: str, root: str) -> Selector:
+def file_selector(path: str, root: str, cwd: str = "") -> Selector:
     """One spelling for each file: relative inside `root`, and absolute outside it."""
-    absolute = PurePosixPath(posixpath.normpath(posixpath.join(root, path)))
+    absolute = PurePosixPath(posixpath.normpath(posixpath.join(root, cwd, path)))
     if absolute.is_relative_to(root):
         return Selector(FILE, absolute.relative_to(root).parts)
     if PurePosixPath(root).is_relative_to(absolute):
@@ -38,10 +38,10 @@ def file_selector(path: str, root: str) -> Selector:
     return Selector(FILE, ("", *absolute.parts[1:]))
 
 
-def _normalised(selector: Selector, root: str) -> Selector:
+def _normalised(selector: Selector, root: str, cwd: str) -> Selector:
     if selector.artifact != FILE:
         return Selector(selector.artifact, tuple(filter(None, selector.path)))
-    return file_selector("/".join(selector.path), root)
+    return file_selector("/".join(selector.path), root, cwd if selector.path else "")
 
 
 def tool_names(server: str, tool: str) -> tuple[str, ...]:

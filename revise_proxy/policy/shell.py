@@ -21,6 +21,8 @@ _RUNNERS = _SHELLS | {
     *("nohup", "nice", "ionice", "setsid", "stdbuf", "flock", "xargs", "parallel", "watch"),
     *("find", "trap", "script", "strace", "uv", "uvx", "npx", "pipx", "poetry"),
 }
+_WRITERS = frozenset({"rm", "mv", "tee", "touch", "truncate", "chmod", "unlink"})
+_CONTINUATION = re.compile(r"^.*\\\n", re.M)
 _GIT_OPTIONS_WITH_VALUES = frozenset({"-C", "-c", "--git-dir", "--work-tree", "--namespace"})
 _HARMLESS_REDIRECT = re.compile(r"\d*(?:<(?!>).*|[<>]&\s*(?:\d+|-))|[\d&]*>>?\s*/dev/null", re.S)
 _RAW_SEPARATORS = re.compile(r"\\n|[\n;&|`(){}\[\]]")
@@ -34,6 +36,7 @@ class CommandLine:
     commands: dict[str, None] = field(default_factory=dict)  # a set that keeps its order
     # False if it redirects to a file, or if part of it was not understood.
     may_be_a_read: bool = True
+    written: list[str] = field(default_factory=list)  # the files that it plainly writes
 
 
 def parse(line: str) -> CommandLine:
@@ -48,7 +51,7 @@ def _parser() -> Parser:
 
 
 def _add_script(found: CommandLine, script: str, nesting: int) -> None:
-    script = script.replace("\\\n", "")
+    script = _CONTINUATION.sub(lambda line: line[0] if "#" in line[0] else line[0][:-2], script)
     root = _parser().parse(script.encode(errors="replace")).root_node
     if root.has_error or nesting > _MAX_NESTING:
         _add_raw(found, script)
@@ -56,6 +59,7 @@ def _add_script(found: CommandLine, script: str, nesting: int) -> None:
     for node in _descendants(root):
         if node.type == "file_redirect" and not _HARMLESS_REDIRECT.fullmatch(_text(node)):
             found.may_be_a_read = False
+            found.written += map(_unquoted, node.children_by_field_name("destination")[:1])
         elif node.type == "command":
             _add_command(found, node, script, nesting)
 
@@ -67,13 +71,14 @@ def _add_command(found: CommandLine, command: Node, script: str, nesting: int) -
     if any(child.type == "variable_assignment" for child in command.children):
         found.may_be_a_read = False  # such as a pager, which may be any program
     _add_words(found, words)
+    found.written += _files_written_by(words)
     if not _runs_others(words):
         return
     _add_tails(found, words)
     for word in words[1:]:
         if re.search(r"[\s;&|]", word):
             _add_script(found, word, nesting + 1)
-    if _reads_a_script_from_stdin(words):
+    if _may_read_a_script_from_stdin(words):
         _add_raw(found, script)
 
 
@@ -93,9 +98,16 @@ def _runs_others(words: list[str]) -> bool:
     return program in _RUNNERS or (program.startswith("python") and words[1:2] in (["-m"], ["-c"]))
 
 
-def _reads_a_script_from_stdin(words: list[str]) -> bool:
-    operands = [word for word in words if not word.startswith("-")]
-    return bool(operands) and posixpath.basename(operands[-1]) in _SHELLS
+def _may_read_a_script_from_stdin(words: list[str]) -> bool:
+    has_a_shell = any(posixpath.basename(word) in _SHELLS for word in words)
+    return has_a_shell and not any(re.fullmatch(r"-\w*c\w*|.*\.sh", word) for word in words)
+
+
+def _files_written_by(words: list[str]) -> list[str]:
+    program = posixpath.basename(words[0])
+    operands = [word for word in words[1:] if not word.startswith("-")]
+    in_place = program in ("sed", "perl") and any(re.match(r"-\w*i|--in", word) for word in words)
+    return operands if in_place or program in _WRITERS else operands[-1:] * (program == "cp")
 
 
 def _add_raw(found: CommandLine, text: str) -> None:

@@ -20,7 +20,7 @@ class Commit:
 
 def due(runtime: Runtime) -> list[Effect]:
     """What a commit that began now would cover."""
-    ours = (effect for effect in runtime.ledger.effects.open if not effect.write.delegated)
+    ours = (effect for effect in runtime.ledger.effects.open if effect.sendable)
     return [effect for effect in ours if effect.state in (State.STAGED, State.SENDING)]
 
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from revise_proxy.core.commands import AskVerdict
-from revise_proxy.core.effects import Effect, Trigger
-from revise_proxy.core.values import Json
+from revise_proxy.core.effects import Effect, Recall, Trigger
+from revise_proxy.core.events import Settled
+from revise_proxy.core.values import Json, JsonObject
 
 
 @dataclass(frozen=True, slots=True)
@@ -14,6 +15,11 @@ class Outcome:
     trigger: Trigger
     result: Json = None
     reason: str | None = None
+    trace: JsonObject | None = None
+    recall: Recall = Recall.AS_DECLARED
+
+    def of(self, effect: Effect) -> Settled:
+        return Settled(effect.id, self.trigger, self.result, self.reason, self.trace, self.recall)
 
 
 class Log(Protocol):

@@ -117,11 +117,14 @@ class Runtime:
             finally:
                 del self._cancellable[attempt]
 
-    async def replay(self, events: list[tuple[float, object]]) -> None:
+    def replay(self, events: list[tuple[float, object]]) -> None:
         """Rebuild the state from a journal. Nothing is sent, and nothing resumes."""
         for at, event in events:
             self.apply(event, at)
         self.backlog.written = len(events)
+
+    async def recover(self) -> None:
+        """After a replay, give up on whatever was under way."""
         if self.ledger.interrupted:
             updated_at = self.updated_at
             await self.note(Recovered())
@@ -157,14 +160,16 @@ class Runtime:
         except Exception as error:
             logger.exception("sending %s raised", effect)
             outcome = Outcome(Trigger.LOSE, reason=f"sending it raised {error!r}")
-        await self._settle(Settled(effect.id, outcome.trigger, outcome.result, outcome.reason))
+        await self.settle(outcome.of(effect))
 
-    async def _settle(self, settled: Settled) -> None:
+    async def settle(self, *outcomes: Settled) -> None:
         async with self.step() as step:
             try:
-                await step.record(settled)
+                if outcomes:
+                    await step.record(*outcomes)
             except Refused:
-                step.note(settled)  # it has happened, whether or not the disk can say so
+                for settled in outcomes:
+                    step.note(settled)  # it has happened, whether or not the disk can say so
 
     async def _undo_in_order(self, effect_ids: tuple[str, ...]) -> None:
         async with self._undo_order:
@@ -173,7 +178,9 @@ class Runtime:
 
     async def _undo(self, effect: Effect) -> None:
         dependants = self.ledger.effects.dependants
-        await self.until(lambda: all(e.state not in IN_FLIGHT for e, _ in dependants(effect)))
+        await self.until(
+            lambda: all(e.state not in IN_FLIGHT or e.handed_over for e, _ in dependants(effect))
+        )
         async with self.step() as step:
             try:
                 await step.record(Sending(effect.id, undo=True))

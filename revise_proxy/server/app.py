@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from functools import partial
 
 import anyio
 from starlette.requests import ClientDisconnect, Request
@@ -83,9 +84,8 @@ class App:
 
     async def _route_for_agent(self, route: re.Match[str], request: Request, send: Send) -> None:
         switchboard, headers, rest = self._switchboard, request.headers, route["rest"] or ""
-        launch = auth.require_agent(
-            headers, route["key"], self._registry.services.keys, switchboard
-        )
+        launch_of = partial(switchboard.launch_of, for_the_model=route["kind"] == "v1")
+        launch = auth.require_agent(headers, route["key"], self._registry.services.keys, launch_of)
         caller = Caller(route["session"] or headers.get(SESSION_HEADER), launch)
         if route["kind"] == "mcp":
             await self._mcp.serve(caller, rest or None, request, send)

@@ -1,6 +1,7 @@
 """Who may call what."""
 
 import hmac
+from collections.abc import Callable
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
@@ -9,18 +10,17 @@ from revise_proxy.config.keys import Keys
 from revise_proxy.config.network import is_loopback
 from revise_proxy.server.http import HttpError
 from revise_proxy.session.launch import Launch
-from revise_proxy.session.switchboard import Switchboard
 
 KEY_HEADER = "x-revise-key"
 
 
 def require_agent(
-    headers: Headers, path_key: str | None, keys: Keys, switchboard: Switchboard
+    headers: Headers, path_key: str | None, keys: Keys, launch_of: Callable[[str], Launch | None]
 ) -> Launch | None:
     """Returns the launch, if the key is one's own."""
     offered = [path_key, headers.get(KEY_HEADER), _bearer(headers), headers.get("x-api-key")]
     for key in offered[:2]:  # a launch's key never takes the place of the agent's credentials
-        if key is not None and (launch := switchboard.launch_of(key)):
+        if key is not None and (launch := launch_of(key)):
             return launch
     if not any(_equal(key, keys.agent) for key in offered):
         raise HttpError(

@@ -48,11 +48,14 @@ class VerdictBody(Versioned):
     keep: Words = []
     drop: Words = []
     restore: Words = []
+    paths: Words = []  # narrows the verdict to some of one effect's files
 
     @model_validator(mode="after")
     def _check_not_empty(self) -> Self:
         if not (self.keep or self.drop or self.restore):
             raise problem("name at least one effect under `keep`, `drop` or `restore`")
+        if self.paths and len(self.keep + self.drop + self.restore) != 1:
+            raise problem("`paths` goes with just one effect")
         return self
 
 

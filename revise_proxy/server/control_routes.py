@@ -15,7 +15,7 @@ from revise_proxy.core.revisions import Op
 from revise_proxy.server import control_bodies as bodies
 from revise_proxy.server.http import HttpError, json_response, read_json
 from revise_proxy.server.launch_routes import LaunchRoutes
-from revise_proxy.session import corrections, views
+from revise_proxy.session import corrections, file_verdicts, views
 from revise_proxy.session.registry import Registry
 from revise_proxy.session.session import Session
 from revise_proxy.session.switchboard import Switchboard
@@ -34,6 +34,7 @@ class ControlRoutes:
             Route(f"{one}/revisions", self.revise, methods=["POST"]),
             Route(f"{one}/revisions/{{id}}", self.receipt),
             Route(f"{one}/verdicts", self.judge, methods=["POST"]),
+            Route(f"{one}/diff", self.diff),
             Route(f"{one}/commit", self.commit, methods=["POST"]),
             Route(f"{one}/artifacts/{{name}}", self.put_artifact, methods=["PUT"]),
             Route(f"{one}/events", self.events),
@@ -52,6 +53,7 @@ class ControlRoutes:
             {
                 "version": __version__,
                 "config_problem": services.config_problem,
+                "workspace_problem": services.versions.problem,
                 "replicas": replicas,
                 "servers": [
                     {"name": n, "problem": problems.get(n)} for n in services.settings.servers
@@ -89,10 +91,24 @@ class ControlRoutes:
 
     async def judge(self, request: Request) -> Response:
         session, body = self._find(request), await bodies.read(request, bodies.VerdictBody)
+        if body.paths:
+            if body.base_version is not None:
+                session.ledger.revisions.require_current(body.base_version)
+            named = body.keep or body.drop or body.restore
+            named[0] = await file_verdicts.narrowed(session, named[0], body.paths)
         effects = await corrections.judge(
             session, body.keep, body.drop, body.restore, body.base_version
         )
         return json_response({"effects": [views.effect(session, effect) for effect in effects]})
+
+    async def diff(self, request: Request) -> Response:
+        session, chosen = self._find(request), request.query_params.get("effect")
+        effects = [session.ledger.effects.find(chosen)] if chosen else views.with_changes(session)
+        shown = [
+            views.effect(session, e) | {"diff": await file_verdicts.diff(session, e)}
+            for e in effects
+        ]
+        return json_response({"effects": shown, "problem": session.services.versions.problem})
 
     async def commit(self, request: Request) -> Response:
         session, body = self._find(request), await bodies.read(request, bodies.Versioned)

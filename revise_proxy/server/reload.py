@@ -13,7 +13,7 @@ from revise_proxy.session.services import Services
 logger = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.5
-_NEED_A_RESTART = ("listen", "state_dir", "workspace", "keys", "model")
+_NEED_A_RESTART = ("listen", "state_dir", "workspace", "snapshots", "keys", "model")
 
 
 class ConfigWatcher:

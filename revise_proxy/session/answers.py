@@ -2,7 +2,6 @@
 
 from revise_proxy.conversation import notices, rewrite
 from revise_proxy.conversation.notices import TAG
-from revise_proxy.conversation.records import Told
 from revise_proxy.core.effects import Effect, State
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.revisions import Op
@@ -80,7 +79,7 @@ async def with_news(session: Session, result: JsonObject) -> JsonObject:
 async def news(session: Session, since: int | None = None) -> list[str]:
     """What the agent has not been told, and again any revision after `since`."""
     ledger, transcript = session.ledger, session.transcript
-    if since is None and transcript.told == Told(ledger.version, len(ledger.effects.changes)):
+    if since is None and transcript.told == rewrite.all_told(ledger, transcript):
         return []
     async with session.runtime.step() as step:
         revisions = ledger.revisions.since(transcript.told.version if since is None else since)
@@ -94,7 +93,8 @@ async def news(session: Session, since: int | None = None) -> list[str]:
                 "Every write is refused until you confirm that you have read this, with "
                 f'revise_resolve(token="{session.token}").'
             )
-        step.note(Told(ledger.version, len(ledger.effects.changes)))
+        parts.append(notices.of_outside_edits(transcript.edits[transcript.told.edits :]) or "")
+        step.note(rewrite.all_told(ledger, transcript))
     return [part for part in parts if part]
 
 

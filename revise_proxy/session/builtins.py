@@ -4,7 +4,9 @@ With hooks, each call is put to the gate as it is about to run. Without, a reply
 put to it as they are about to leave the proxy, and they leave together or not at all.
 """
 
-from collections.abc import Iterable
+import os
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
 
 from revise_proxy.conversation import notices
@@ -22,41 +24,26 @@ from revise_proxy.policy.builtins import BuiltinPolicy, Ruling
 from revise_proxy.runtime.runtime import Step
 from revise_proxy.session import own_tools, provenance, turns
 from revise_proxy.session.attempts import next_attempt, next_effect
+from revise_proxy.session.files import Snapshot
 from revise_proxy.session.session import Session
 
-_UNREPORTED = "the agent did not report its end, so it may have been declined"
 
-
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Builtin:
     id: str
     thread: str
     tool: str
     ruling: Ruling
+    write: Write
+    snapshot: Snapshot | None = None  # until the call has started, and its effect has that
 
     @property
     def is_read(self) -> bool:
         return self.ruling.match.rule.effect == "read"
 
-    @property
-    def write(self) -> Write:
-        ruling = self.ruling
-        return Write(
-            "",
-            self.tool,
-            ruling.arguments,
-            Kind.IMMEDIATE,
-            reads=ruling.reads,
-            writes=ruling.writes,
-            needs_approval=ruling.match.rule.approve,
-            names=ruling.names,
-            delivery={} if ruling.command is None else {"command": ruling.command},
-            delegated=True,
-        )
-
 
 def recognise(
-    session: Session, call_id: str, thread: str, tool: str, arguments: Json
+    session: Session, call_id: str, thread: str, tool: str, arguments: Json, cwd: str = ""
 ) -> Builtin | None:
     """None if the call will come to the proxy over MCP, and pass the gate there."""
     if _comes_over_mcp(session, tool):
@@ -64,15 +51,52 @@ def recognise(
     require_shallow(arguments)
     settings, profile = session.services.settings, session.profile
     policy = BuiltinPolicy(settings.config.agent_tools, profile.name, profile.tools)
-    return Builtin(call_id, thread, tool, policy.decide(tool, arguments, str(settings.home.root)))
+    ruling = policy.decide(tool, arguments, str(settings.home.root), cwd and os.path.realpath(cwd))
+    write = Write(
+        "",
+        tool,
+        ruling.arguments,
+        Kind.IMMEDIATE,
+        reads=ruling.reads,
+        writes=ruling.writes,
+        needs_approval=ruling.match.rule.approve,
+        names=ruling.names,
+        delivery={} if ruling.command is None else {"command": ruling.command},
+        delegated=True,
+    )
+    if ruling.match.rule.effect == "undoable":
+        write = session.files.versioned(write)
+    return Builtin(call_id, thread, tool, ruling, write)
+
+
+@asynccontextmanager
+async def prepared(session: Session, calls: list[Builtin]) -> AsyncIterator[None]:
+    """Look at the files that calls are about to use: before the gate, as it may be slow."""
+    try:
+        if not all(call.is_read for call in calls):
+            await session.watch.check()
+        for call in calls:
+            if call.is_read:
+                await session.watch.reading(call.ruling.reads, call.ruling.command)
+            elif call.write.merges:
+                call.snapshot = await session.files.begin(call.write)
+        yield
+    finally:
+        for call in calls:
+            await session.files.discard(call.snapshot)
 
 
 async def start(session: Session, step: Step, call: Builtin) -> None:
     """Let a call start, or raise `Refused`."""
     transcript = session.transcript
-    released = transcript.outstanding.join(call.tool, call.ruling.arguments, [call.id])
+    released = (
+        transcript.outstanding.named([call.id], call.thread)
+        or transcript.outstanding.script(call.thread, session.profile.script_tool)
+        or transcript.outstanding.join(call.tool, call.ruling.arguments)
+    )
     decision = provenance.of_decision(session, released, call.thread)
-    if any(known.call == call.id for known in transcript.handed_over.values()):
+    running = session.running_builtin(call.thread, call.id)
+    if transcript.hooked and running and running.write.identity == call.write.identity:
         session.ledger.gate.check_decision(decision)  # it left before we knew of the hooks
         return
     attempt = _record_decision(session, step, call, released, decision)
@@ -87,6 +111,8 @@ async def start(session: Session, step: Step, call: Builtin) -> None:
     proposed = Proposed(effect, attempt, _as_journalled(call), send=True)
     handed_over = HandedOver(effect, call.thread, call.id)
     await step.record(Sending(effect, hand_over=True) if approved else proposed, handed_over)
+    if call.snapshot is not None:
+        session.snapshots[effect], call.snapshot = call.snapshot, None
 
 
 def to_be_gated(session: Session, thread: str, calls: Iterable[ToolCall]) -> list[Builtin]:
@@ -118,28 +144,8 @@ async def release(session: Session, step: Step, calls: list[Builtin]) -> None:
             await start(session, step, call)
 
 
-async def end(session: Session, call_id: str) -> None:
-    async with session.runtime.step() as step:
-        for running in list(session.transcript.handed_over.values()):
-            if running.call == call_id:
-                step.note(Settled(running.effect, Trigger.SUCCEED))
-
-
-async def catch_up(session: Session, thread: str | None, answered: set[str]) -> None:
-    """A thread that asks its model again has run its calls. With no thread, every call is over."""
-    transcript = session.transcript
-    async with session.runtime.step() as step:
-        at_work = {known.thread for known in transcript.outstanding.calls}
-        for running in list(transcript.handed_over.values()):
-            if thread in (None, running.thread) or running.thread not in at_work:
-                reason = _UNREPORTED if transcript.hooked else None
-                step.note(Settled(running.effect, Trigger.SUCCEED, reason=reason))
-        if thread is not None and not transcript.hooked:
-            for known in transcript.outstanding.of_thread(thread, answered):
-                _record_afterwards(session, step, known)
-
-
-def _record_afterwards(session: Session, step: Step, known: OutstandingCall) -> None:
+def record_afterwards(session: Session, step: Step, known: OutstandingCall) -> None:
+    """Put on record a call with no rule, whose result has come back without it passing us."""
     made = known.call
     call = recognise(session, made.id, known.thread, made.name, made.arguments)
     if call is None or call.ruling.has_rule or known.attempt is not None:
@@ -160,8 +166,9 @@ async def _check(session: Session, step: Step, call: Builtin, attempt: str) -> E
     if call.is_read:
         return None
     ledger.gate.check_proposal(attempt, write)
+    session.watch.check_not_from_memory(step, write)
+    await _check_parents(session, step, write)
     if not write.needs_approval:
-        ledger.gate.check_parents(write)
         return None
 
     effect = ledger.effects.latest.get(write.identity)
@@ -177,8 +184,25 @@ async def _check(session: Session, step: Step, call: Builtin, attempt: str) -> E
             "Tell them so, and make the same call again once they have",
         )
     ledger.gate.check_send(effect)
-    ledger.gate.check_parents(write)
     return effect
+
+
+async def _check_parents(session: Session, step: Step, write: Write) -> None:
+    """An agent may have no `revise_resolve`, so to make a call again is its way to keep edits."""
+    gate, version = session.ledger.gate, session.ledger.version
+    parents = gate.unsettled_parents(write)
+    if parents and all(parent.write.merges and gate.why_held(parent) for parent in parents):
+        if session.warned_of_held != (version, write.identity):
+            session.warned_of_held = version, write.identity
+            held = "\n".join(f"- {notices.describe(parent, limit=100)}" for parent in parents)
+            raise Refused(
+                Cause.DEPENDENCY,
+                f"it builds on changes that were made before the user's correction:\n{held}\n"
+                "To make this same call again keeps them. If the user does not want one, tell "
+                "them that `revise-proxy drop ID` undoes it",
+            )
+        await step.record(Judged(Decider.AGENT, version, keep=tuple(p.id for p in parents)))
+    gate.check_parents(write)
 
 
 def _as_journalled(call: Builtin) -> Write:
@@ -226,5 +250,7 @@ def _comes_over_mcp(session: Session, tool: str) -> bool:
         return False
     if launch is None or launch.spec.routed is None:
         return tool.endswith(tuple(own_tools.NAMES)) or session.toolbox.may_offer(tool)
-    prefixes = (plain_name(profile.mcp_prefix.format(server=name)) for name in launch.spec.routed)
-    return plain_name(tool).startswith(tuple(prefixes))
+    servers = (*launch.spec.direct, *launch.spec.routed)
+    prefixes = {name: plain_name(profile.mcp_prefix.format(server=name)) for name in servers}
+    fitting = (name for name in servers if plain_name(tool).startswith(prefixes[name]))
+    return max(fitting, key=len, default=None) in launch.spec.routed

@@ -101,7 +101,10 @@ async def judge(
     touched = [effect for _, effect in changed]
     await runtime.until(lambda: not any(effect.unwanted and effect.busy for effect in touched))
     # A staged call goes back to waiting for its commit. Any other had run, so it runs again.
-    await commit(runtime, [e for e in touched if e.id in restore and e.write.kind is Kind.UNDOABLE])
+    await commit(
+        runtime,
+        [e for e in touched if e.id in restore and e.write.kind is Kind.UNDOABLE and e.sendable],
+    )
     return touched
 
 
@@ -109,6 +112,7 @@ async def commit_now(
     session: Session, base_version: int | None = None
 ) -> tuple[list[Effect], Commit]:
     """Commit on the user's word. The turn closes too, unless the agent is still at work on it."""
+    await session.watch.check()
     async with session.runtime.step():
         if base_version is not None:
             session.ledger.revisions.require_current(base_version)

@@ -1,5 +1,7 @@
 """An agent's hook enters a session here."""
 
+from dataclasses import replace
+
 from revise_proxy.conversation.hooks import (
     AgentIdle,
     AskingDirectly,
@@ -10,12 +12,12 @@ from revise_proxy.conversation.hooks import (
     MessageTyped,
 )
 from revise_proxy.conversation.notices import TAG
-from revise_proxy.conversation.records import Delivered, Hooked, Queued, Resolved, Told
+from revise_proxy.conversation.records import Bypassed, Delivered, Hooked, Queued, Resolved
 from revise_proxy.conversation.transcript import MAIN
 from revise_proxy.core.errors import Refused
 from revise_proxy.core.events import Revised
 from revise_proxy.core.revisions import Op
-from revise_proxy.session import answers, builtins, idle, lines, turns
+from revise_proxy.session import answers, builtin_ends, builtins, idle, lines, turns
 from revise_proxy.session.session import Session
 
 
@@ -28,7 +30,7 @@ async def handle(session: Session, hook: Hook) -> HookAnswer:
         case CallStarting() as call:
             return await _gate(session, hook.thread, call)
         case CallEnded(call_id):
-            await builtins.end(session, call_id)
+            await builtin_ends.end(session, hook.thread, call_id)
         case AskingDirectly():
             await _take_as_read(session, hook.thread)
         case AgentIdle() if hook.thread == MAIN:
@@ -53,8 +55,10 @@ async def _hear(session: Session, typed: str) -> None:
 
 async def _gate(session: Session, thread: str, call: CallStarting) -> HookAnswer:
     try:
-        if builtin := builtins.recognise(session, call.id, thread, call.tool, call.arguments):
-            async with session.runtime.step() as step:
+        if builtin := builtins.recognise(
+            session, call.id, thread, call.tool, call.arguments, call.cwd
+        ):
+            async with builtins.prepared(session, [builtin]), session.runtime.step() as step:
                 await builtins.start(session, step, builtin)
     except Refused as refusal:
         return HookAnswer(f"{TAG} {await answers.why_refused(session, refusal)}")
@@ -63,18 +67,20 @@ async def _gate(session: Session, thread: str, call: CallStarting) -> HookAnswer
 
 async def _take_as_read(session: Session, thread: str) -> None:
     """With no request to look at, the hook's word is all that shows what the model will see."""
-    await builtins.catch_up(session, thread, set())
+    await builtin_ends.catch_up(session, thread, set())
     ledger, transcript = session.ledger, session.transcript
     if thread != MAIN:
         return
     async with session.runtime.step() as step:
+        if not transcript.mcp_alone:
+            step.note(Bypassed())
         queued = {message.revision for message in transcript.inbox.waiting}
         for message in list(transcript.inbox.waiting):
             step.note(Delivered(message.revision))
         unseen = ledger.revisions.since(transcript.told.version)
         if all(revision.id in queued or not revision.delta for revision in unseen):
             if unseen and all(revision.id in queued for revision in unseen):
-                step.note(Told(ledger.version, transcript.told.changes))
+                step.note(replace(transcript.told, version=ledger.version))
             if transcript.known_version < ledger.version:
                 step.note(Resolved(ledger.version))
     if queued:
@@ -82,13 +88,12 @@ async def _take_as_read(session: Session, thread: str) -> None:
 
 
 async def _end_turn(session: Session) -> HookAnswer:
-    alone = session.transcript.mcp_alone
-    if session.transcript.inbox.waiting:  # the message goes out next, so the turn is not over
-        if alone:
-            await _take_as_read(session, MAIN)
+    alone, has_more_to_send = session.transcript.mcp_alone, bool(session.transcript.inbox.waiting)
+    if alone:
+        await _take_as_read(session, MAIN)
+    if has_more_to_send:
         return HookAnswer()
     if alone:
-        await builtins.catch_up(session, MAIN, set())
         await idle.commit_when_idle(session)
     tells = alone or session.profile.tells_by_hook
     return HookAnswer(message=lines.loose_ends(session) if tells else None)

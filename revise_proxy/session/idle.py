@@ -43,6 +43,7 @@ async def commit_when_idle(session: Session) -> None:
     automatic = session.transcript.mcp_alone and session.config.commit == "turn"
     if not automatic or answers.has_undelivered(session):
         return
+    await session.watch.check()
     report = await commit(session.runtime, due(session.runtime), undisturbed)
     if report.failure:
         logger.warning(

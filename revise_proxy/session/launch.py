@@ -9,6 +9,7 @@ from typing import Annotated
 
 from pydantic import Field, SecretStr
 
+from revise_proxy.config.keys import model_key_of
 from revise_proxy.config.schema import ServerConfig, ServerName, Url
 from revise_proxy.models.replicas import Replica
 from revise_proxy.policy.fields import Section
@@ -24,6 +25,7 @@ class LaunchSpec(Section):
     servers: dict[ServerName, ServerConfig] = {}
     routed: tuple[str, ...] | None = None
     """The agent's names for the servers that it reaches through the proxy, if they are known."""
+    direct: tuple[str, ...] = ()
 
 
 @dataclass(slots=True, eq=False)
@@ -33,6 +35,10 @@ class Launch:
     current: str  # the session that the user spoke in last
     running: bool = True
     _origins: dict[str, Replica] = field(default_factory=dict)
+
+    @property
+    def model_key(self) -> str:
+        return model_key_of(self.spec.key.get_secret_value())
 
     def origin(self, provider: str) -> Replica | None:
         if provider not in self._origins and provider in self.spec.models:

@@ -1,9 +1,10 @@
 """The `revise_*` tools, with which an agent sees and settles its own calls."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from revise_proxy.conversation import notices
-from revise_proxy.conversation.records import Claimed, Resolved, Told
+from revise_proxy.conversation.records import Claimed, Resolved
 from revise_proxy.core.certificate import Certificate
 from revise_proxy.core.effects import Decider, Effect
 from revise_proxy.core.errors import Cause, Refused
@@ -83,6 +84,7 @@ async def _status(session: Session, call: OwnCall) -> JsonObject:
 
 async def _commit(session: Session, call: OwnCall) -> JsonObject:
     ledger = session.ledger
+    await session.watch.check()
     async with session.runtime.step() as step:
         decision, _ = _claim(session, step, call)
         ledger.gate.check_decision(decision)
@@ -141,7 +143,7 @@ def _tell(session: Session, step: Step, effects: list[Effect], otherwise: str) -
     changes, told = session.ledger.effects.changes, session.transcript.told
     news = [effect for effect in changes[told.changes :] if notices.is_news(effect)]
     if session.transcript.mcp_alone:  # otherwise the caller may be a sub-agent
-        step.note(Told(told.version, len(changes)))
+        step.note(replace(told, changes=len(changes)))
     return _report(session, effects + news, otherwise)
 
 

@@ -22,6 +22,7 @@ async def read_tool(session: Session, call: Call) -> JsonObject:
     paths = footprint(rule.reads, call.arguments, call.server, str(services.settings.home.root))
     mode = Mode.COARSE if rule.reads is None else Mode.COMPLETE
     labels = {"server": call.server, "tool": call.tool}
+    await session.watch.reading(paths)
     async with session.runtime.step() as step:
         turns.open_turn(session, step)
         attempt = next_attempt(session.ledger)

@@ -8,6 +8,7 @@ from revise_proxy.core.values import JsonObject
 
 _TEXT_LIMIT = 100
 _ARGUMENTS_LIMIT = 60
+_FILES_LISTED = 3
 
 
 class Row(NamedTuple):
@@ -54,9 +55,30 @@ def rows(receipt: JsonObject) -> Iterator[Row]:
 
 
 def effect_row(effect: JsonObject, started: bool = True, staged_verb: str = "kept") -> Row:
-    name = effect["id"]
-    subject = f"{name} {_call(effect)}"
+    subject = f"{effect['id']} {_call(effect)}"
     why = _one_line(effect["reason"] or "", 300)
+    row = _by_state(effect, subject, why, started, staged_verb)
+    return row._replace(remark="; ".join(filter(None, [row.remark, *_caveats(effect)])))
+
+
+def _caveats(effect: JsonObject) -> Iterator[str]:
+    """What a verb such as "undone" would otherwise hide."""
+    if effect["outdated_by"]:
+        yield f"its result is out of date, as {effect['outdated_by']} was undone"
+    if not (changes := effect["changes"]):
+        return
+    unwatched = []
+    if effect["state"] == "undone" and not changes["declared"]:
+        yield "files restored; other effects stand"
+        unwatched = [f"{folder}/" for folder in changes["unwatched"]]
+    if changes["git"]:
+        yield f"it changed {' and '.join(changes['git'])}"
+    if gaps := changes["uncovered"] + unwatched:
+        yield f"not covered: {_one_line(', '.join(gaps), 200)}"
+
+
+def _by_state(effect: JsonObject, subject: str, why: str, started: bool, staged_verb: str) -> Row:
+    name = effect["id"]
     by = f"by the {effect['decided_by']}" if effect["decided_by"] else ""
     decide = f"revise-proxy keep {name}  or  drop {name}"
     restore = f"revise-proxy restore {name}"
@@ -69,9 +91,14 @@ def effect_row(effect: JsonObject, started: bool = True, staged_verb: str = "kep
     if effect["held_for"]:
         return Row("held", subject, "it has run" if effect["state"] == "applied" else "", decide)
     waits = f"it waits for {', '.join(effect['waits_for'])}" if effect["waits_for"] else by
-    kept = effect["kind"] == "undoable" or not started
+    moved_git = any("HEAD" in part for part in (effect["changes"] or {}).get("git", ()))
+    kept = (effect["kind"] == "undoable" and not moved_git) or not started
     if effect["server"] is None and effect["state"] == "sending":
         return Row("released", subject, "it may still run")
+    if effect["state"] == "applied" and not (
+        effect["confirmed"] or (effect["changes"] or {}).get("count")
+    ):
+        return Row("uncertain", subject, "its end was not reported, so it may have been declined")
     if effect["server"] is None and effect["state"] == "staged":
         return Row("approved", subject, "it runs when the agent makes the call again")
     return {
@@ -93,12 +120,26 @@ def count(number: int, noun: str) -> str:
 
 def _call(call: JsonObject) -> str:
     tool = f"{call['server']}.{call['tool']}" if call.get("server") else call["tool"]
+    changed = _files(call["changes"]) if call.get("changes") else ""
     if call.get("command"):
-        return f"{tool}: {_one_line(call['command'], _ARGUMENTS_LIMIT)}"
+        command = f"{tool}: {_one_line(call['command'], _ARGUMENTS_LIMIT)}"
+        return f"{command} -> {changed}" if changed else command
+    if changed:
+        return f"{tool} {changed}"
     files = [path[5:] for path in call.get("writes", ()) if path.startswith("file:")]
     if files and not call["server"]:
         return f"{tool} {_one_line(', '.join(files), _ARGUMENTS_LIMIT)}"
     return f"{tool} {_arguments(call)}".rstrip()
+
+
+def _files(changes: JsonObject) -> str:
+    shown = [
+        _one_line(file["path"], _TEXT_LIMIT)
+        + (" deleted" if file["change"] == "deleted" else f" +{file['added']} -{file['removed']}")
+        for file in changes["files"][:_FILES_LISTED]
+    ]
+    more = changes["count"] - len(shown)
+    return ", ".join(shown) + (f" and {more} more" if more else "")
 
 
 def _arguments(call: JsonObject) -> str:

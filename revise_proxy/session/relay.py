@@ -22,7 +22,7 @@ from revise_proxy.models.codec import Cut, Ending, Message, Prompt, Reply, Respo
 from revise_proxy.models.generation import ModelRequest
 from revise_proxy.runtime.commit import commit, due
 from revise_proxy.runtime.runtime import Step
-from revise_proxy.session import builtins, lines, provenance, turns
+from revise_proxy.session import builtin_ends, builtins, lines, provenance, turns
 from revise_proxy.session.attempts import Client, finish, generate, next_attempt, running
 from revise_proxy.session.session import OpenRequest, Session
 
@@ -82,14 +82,19 @@ class Relay:
     async def _catch_up(self) -> None:
         session, thread = self._session, self._arrival.thread
         if thread != SIDE:
-            await builtins.catch_up(session, thread, self._history.answered_calls)
+            await builtin_ends.catch_up(session, thread, self._history.answered_calls)
+            await session.watch.check()
         if thread != MAIN or session.profile is GENERIC:
             return
         # An agent's window is where its user is, so it also shows what came between requests.
         self._announced = session.transcript.told.version
         launch, transcript = session.toolbox.launch, session.transcript
-        expects_hooks = launch is not None and launch.spec.hooks and self._arrival.text is not None
-        if expects_hooks and not transcript.hooked and MAIN not in transcript.prompted:
+        expects_hooks = launch and launch.spec.hooks and launch.current == session.name
+        if (
+            expects_hooks
+            and self._arrival.text
+            and not (transcript.hooked or MAIN in transcript.prompted)
+        ):
             await self._say(lines.NO_HOOKS)
 
     async def _try_to_answer(self) -> bool:
@@ -110,13 +115,18 @@ class Relay:
 
         async with running(self._runtime, attempt.id):
             reply = await self._generate(attempt, request)
-            async with self._runtime.step() as step:
+            gated = builtins.to_be_gated(
+                self._session, self._arrival.thread, reply.calls if reply else ()
+            )
+            if reply is not None and reply.ending is Ending.ANSWERED and due(self._runtime):
+                await self._session.watch.check()
+            async with builtins.prepared(self._session, gated), self._runtime.step() as step:
                 if reply is None or not finish(step, attempt.id, reply):
                     step.note(Labelled(attempt.id, {"discarded": self._response.buffered_calls}))
                     return False
-                objections = await self._release(step, attempt, reply)
+                objections = await self._release(step, attempt, reply, gated)
                 final = reply.ending is Ending.ANSWERED
-                closes = final and turns.may_close(self._session, self._open)
+                closes = final and turns.may_close(self._session, self._open, self._history)
                 closing = self._begin_close(step, attempt, reply) if closes else None
         if objections:
             self._refused_replies += 1
@@ -131,10 +141,11 @@ class Relay:
         await self._client.send(self._response.finish())
         return True
 
-    async def _release(self, step: Step, attempt: Attempt, reply: Reply) -> list[str]:
+    async def _release(
+        self, step: Step, attempt: Attempt, reply: Reply, gated: list[builtins.Builtin]
+    ) -> list[str]:
         """Let an accepted reply's calls leave, or tell the model why they may not."""
         session, thread = self._session, self._arrival.thread
-        gated = builtins.to_be_gated(session, thread, reply.calls)
         if objections := await builtins.objections(session, step, attempt.id, gated):
             step.note(Labelled(attempt.id, {"discarded": self._response.buffered_calls}))
             told = notices.of_refused_calls(objections)
@@ -187,7 +198,10 @@ class Relay:
             ):
                 step.note(record)
         step.note(Started(attempt, certificate, labels))
-        step.note(Asked(attempt, thread, certificate.version, tuple(history.answered_calls)))
+        over = history.answered_calls
+        if session.profile is not GENERIC:  # it asks again only once all its calls have ended
+            over = {known.call.id for known in session.transcript.outstanding.calls}
+        step.note(Asked(attempt, thread, certificate.version, tuple(over)))
         self._note_cut(step, self._response.shown)
 
         request = self._upstream_request()
@@ -272,7 +286,13 @@ class Relay:
         return True
 
     async def _mention_loose_ends(self) -> None:
-        if self._session.transcript.hooked and self._session.profile.tells_by_hook:
+        transcript = self._session.transcript
+        # The hook is silent while a message waits, since it cannot tell a yield from an answer.
+        if (
+            transcript.hooked
+            and self._session.profile.tells_by_hook
+            and not transcript.inbox.waiting
+        ):
             return
         if self._response.annotated and (line := lines.loose_ends(self._session)):
             async with self._runtime.step() as step:

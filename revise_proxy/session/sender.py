@@ -1,4 +1,4 @@
-"""Sends effects, and their undos, to MCP servers, and says what is known of the outcome."""
+"""Sends effects, and their undos, to MCP servers or the workspace, and says how that went."""
 
 import json
 from dataclasses import dataclass, field
@@ -13,6 +13,8 @@ from revise_proxy.policy.footprint import tool_names
 from revise_proxy.policy.rules import UndoRule
 from revise_proxy.policy.undo import CannotUndo, undo_arguments
 from revise_proxy.runtime.ports import Outcome
+from revise_proxy.session.file_watch import FileWatch
+from revise_proxy.session.files import Files, step_of
 from revise_proxy.session.toolbox import Toolbox
 from revise_proxy.tools.errors import Lost, NotSent, UpstreamError
 from revise_proxy.tools.protocol import Peer, needs_input
@@ -32,15 +34,40 @@ class Waiting:
     answer: JsonObject | UpstreamError | None = None
 
 
-class McpSender:
-    def __init__(self, toolbox: Toolbox, gate: Gate) -> None:
+class Sender:
+    def __init__(self, toolbox: Toolbox, files: Files, gate: Gate) -> None:
+        self.watch: FileWatch | None = None
         self.waiting: dict[str, Waiting] = {}
         # A server may hold state for its connection, so an effect goes back the way that it came.
         self.came_through: dict[str, Upstream] = {}
         self._toolbox = toolbox
+        self._files = files
         self._gate = gate
 
     async def send(self, effect: Effect) -> Outcome:
+        write = effect.write
+        if step_of(effect):  # a restore brings back the very changes, and runs nothing again
+            return await self._rewritten(effect, await self._files.redo(effect))
+        if write.merges:
+            snapshot = await self._files.begin(write)
+            outcome = await self._files.end(snapshot, write, await self._send_call(effect))
+        else:
+            outcome = await self._send_call(effect)
+        if self.watch is not None:
+            await self.watch.wrote(write)
+        return outcome
+
+    async def undo(self, effect: Effect) -> Outcome:
+        if effect.write.merges:
+            return await self._rewritten(effect, await self._files.undo(effect))
+        return await self._undo_call(effect)
+
+    async def _rewritten(self, effect: Effect, outcome: Outcome) -> Outcome:
+        if self.watch is not None and outcome.trigger is Trigger.SUCCEED:
+            await self.watch.rewrote(effect)
+        return outcome
+
+    async def _send_call(self, effect: Effect) -> Outcome:
         write = effect.write
         waiting = self.waiting.pop(effect.id, None)
         if waiting is None:
@@ -57,7 +84,7 @@ class McpSender:
                 return Outcome(Trigger.DEFER, reason="the server asked the client for input first")
         return _outcome(answer, keep_whole="undo" in write.delivery)
 
-    async def undo(self, effect: Effect) -> Outcome:
+    async def _undo_call(self, effect: Effect) -> Outcome:
         write = effect.write
         rule = UndoRule.model_validate(write.delivery["undo"])
         if forbidden := self._gate.forbidding(tool_names(write.server, rule.tool)):

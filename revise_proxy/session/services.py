@@ -7,6 +7,7 @@ from revise_proxy.config.load import Settings
 from revise_proxy.models.pool import Pool
 from revise_proxy.session.cache import ReadCache
 from revise_proxy.tools.servers import Servers
+from revise_proxy.workspace.versions import Versions
 
 
 @dataclass(slots=True)
@@ -18,6 +19,7 @@ class Services:
     pool: Pool
     servers: Servers
     cache: ReadCache
+    versions: Versions
     tasks: TaskGroup
     config_problem: str | None = None  # why the latest edit is not in force
     stopping: bool = False

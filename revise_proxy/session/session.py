@@ -6,11 +6,14 @@ import anyio
 from revise_proxy.config.schema import Config
 from revise_proxy.conversation.profile import GENERIC, Profile
 from revise_proxy.conversation.transcript import Transcript
+from revise_proxy.core.effects import Effect
 from revise_proxy.core.ledger import Ledger
 from revise_proxy.models.replicas import Affinity
 from revise_proxy.runtime.runtime import Runtime
+from revise_proxy.session.file_watch import FileWatch
+from revise_proxy.session.files import Files, Snapshot
 from revise_proxy.session.review import Reviewer
-from revise_proxy.session.sender import McpSender
+from revise_proxy.session.sender import Sender
 from revise_proxy.session.services import Services
 from revise_proxy.session.toolbox import Toolbox
 
@@ -32,12 +35,17 @@ class Session:
     runtime: Runtime
     transcript: Transcript
     reviewer: Reviewer
-    sender: McpSender
+    sender: Sender
     affinity: Affinity
     toolbox: Toolbox
+    files: Files
+    watch: FileWatch
     profile: Profile = GENERIC
     requests: list[OpenRequest] = field(default_factory=list)
     calls: set[anyio.CancelScope] = field(default_factory=set)  # running ones, for `stop` to end
+    snapshots: dict[str, Snapshot] = field(default_factory=dict)  # of running built-ins, by effect
+    settling: anyio.Lock = field(default_factory=anyio.Lock)
+    warned_of_held: tuple[int, str] | None = None  # the version, and the call that was refused
     idle_timer: anyio.CancelScope | None = None
 
     @property
@@ -57,6 +65,11 @@ class Session:
     @property
     def has_events(self) -> bool:
         return bool(self.transcript.turn or self.transcript.launch or self.ledger.version)
+
+    def running_builtin(self, thread: str, call_id: str) -> Effect | None:
+        running = self.transcript.handed_over.values()
+        found = (each.effect for each in running if (each.thread, each.call) == (thread, call_id))
+        return next((self.ledger.effects[effect] for effect in found), None)
 
     def cancel_calls(self) -> None:
         for call in self.calls:

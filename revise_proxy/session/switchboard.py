@@ -12,7 +12,7 @@ from revise_proxy.conversation.records import Joined
 from revise_proxy.conversation.transcript import MAIN
 from revise_proxy.core.events import Parked
 from revise_proxy.core.values import JsonObject
-from revise_proxy.session import builtins, corrections, turns
+from revise_proxy.session import builtin_ends, corrections, turns
 from revise_proxy.session.launch import Launch, LaunchSpec
 from revise_proxy.session.registry import DEFAULT_SESSION, Registry
 from revise_proxy.session.session import Session
@@ -33,9 +33,10 @@ class Switchboard:
         found: list[Profile] = [point.load()() for point in entry_points(group=ENTRY_POINTS)]
         self.profiles = {profile.name: profile for profile in found}
 
-    def launch_of(self, key: str) -> Launch | None:
+    def launch_of(self, key: str, for_the_model: bool) -> Launch | None:
         for launch in self._launches.values():
-            if hmac.compare_digest(key.encode(), launch.spec.key.get_secret_value().encode()):
+            keys = [launch.spec.key.get_secret_value(), *[launch.model_key] * for_the_model]
+            if any(hmac.compare_digest(key.encode(), own.encode()) for own in keys):
                 return launch
         return None
 
@@ -52,6 +53,11 @@ class Switchboard:
         if profile is GENERIC and caller.launch and caller.launch.spec.agent != GENERIC.name:
             return self.home(caller), hints  # from a program that inherited the agent's variables
         speaks = hints.thread in (None, MAIN) and hints.purpose is None
+        # Where hooks work, a conversation that they never reported is of a nested agent.
+        current = caller.launch and self._registry.open(caller.launch.current)
+        if speaks and current and current.transcript.hooked and hints.session:
+            self._registry.open(hints.session)
+            speaks = False
         return await self.for_conversation(caller, profile, hints.session, speaks), hints
 
     async def for_conversation(
@@ -93,6 +99,8 @@ class Switchboard:
             if not session.transcript.parked:
                 launch.current = session.name
         self._open(launch_id, launch)
+        self._registry.services.servers.in_use.add(launch_id)
+        self._registry.services.versions.warm_up()
         return launch
 
     async def end(self, launch_id: str) -> list[Session]:
@@ -126,14 +134,14 @@ class Switchboard:
         for rule in list(before.ledger.revisions.forbidden):
             if rule not in session.ledger.revisions.forbidden:
                 await corrections.revise(session, corrections.as_rule(session, rule, None))
-        if not turns.threads_are_busy(before):
+        if before.profile.one_conversation or not turns.threads_are_busy(before):
             await _park(before)
 
 
 async def _park(session: Session) -> None:
     if session.transcript.parked or not session.has_events:
         return
-    await builtins.catch_up(session, None, set())
+    await builtin_ends.catch_up(session, None, set())
     async with session.runtime.step() as step:
         step.note(Parked())
         turns.close_turn(session, step)

@@ -14,7 +14,7 @@ from revise_proxy.tools.upstream import Upstream
 
 # With no config, an agent must be able to do all that it did before. So such a call runs at
 # once, and declares no path on which a later one could have to wait.
-_AS_BEFORE = Match(Rule(effect="immediate", writes=()), "found by `run`")
+AS_BEFORE = Match(Rule(effect="immediate", writes=()), "found by `run`")
 
 
 @dataclass(slots=True)
@@ -36,7 +36,7 @@ class Toolbox:
     def policy(self, server: str) -> Policy:
         policy = self._config(server).policy(server)
         if policy.preset_name is None and server not in self.services.settings.servers:
-            return replace(policy, otherwise=_AS_BEFORE)
+            return replace(policy, otherwise=AS_BEFORE)
         return policy
 
     def upstream(self, server: str, dialect: Dialect | None = None) -> Upstream:

@@ -43,9 +43,9 @@ def awaits_the_user(session: Session) -> bool:
     return session.ledger.revisions.stopped_at is not None or bool(session.ledger.effects.staged)
 
 
-def may_close(session: Session, request: OpenRequest) -> bool:
+def may_close(session: Session, request: OpenRequest, history: History) -> bool:
     """Whether a final answer to this request is the end of the turn."""
-    if request.overtaken:
+    if request.overtaken or session.profile.was_cut(history.messages):
         return False
     if request.thread == MAIN:
         later = session.requests[session.requests.index(request) + 1 :]
@@ -67,8 +67,8 @@ def overtake_earlier(session: Session, request: OpenRequest, duplicates_too: boo
 def is_active(session: Session) -> bool:
     if (launch := session.toolbox.launch) and launch.running and launch.current == session.name:
         return True
-    if session.transcript.parked or (launch and launch.id == session.name):
-        return False
+    if launch is not None or session.transcript.parked:
+        return bool(session.requests)
     return bool(session.transcript.turn_open or session.requests or session.ledger.effects.open)
 
 

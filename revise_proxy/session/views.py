@@ -50,6 +50,15 @@ def unsent(session: Session) -> list[JsonObject]:
     return [effect(session, each) for each in session.ledger.effects.open if each.state in UNSENT]
 
 
+def with_changes(session: Session) -> list[Effect]:
+    """The latest turn's effects that changed a file, or git's state."""
+    ledger, turn = session.ledger, session.transcript.turn
+    recent = (
+        e for e in ledger.effects.ordered if ledger.attempts[e.attempt].labels["turn"] == turn
+    )
+    return [e for e in recent if any((e.trace or {}).get(k) for k in ("count", "uncovered", "git"))]
+
+
 def effect(session: Session, effect: Effect) -> JsonObject:
     gate, write = session.ledger.gate, effect.write
     why_held = gate.why_held(effect)
@@ -62,6 +71,9 @@ def effect(session: Session, effect: Effect) -> JsonObject:
         "tool": write.tool,
         "arguments": write.arguments,
         "command": write.delivery.get("command"),
+        "changes": effect.trace,
+        "confirmed": not write.delegated or (effect.result or {}).get("confirmed", True),
+        "outdated_by": effect.outdated_by,
         "kind": write.kind,
         "state": effect.state,
         "held_for": "verdict" if why_held else approval,
@@ -79,7 +91,7 @@ def effect(session: Session, effect: Effect) -> JsonObject:
 def receipt(session: Session, revision: Revision) -> JsonObject:
     ledger = session.ledger
     plan = ledger.plans[revision.id]
-    effects = {ledger.effects[e].attempt: ledger.effects[e] for e in plan.effects}
+    effects = {ledger.effects[e].attempt: ledger.effects[e] for e in reversed(plan.effects)}
     at_large = [
         known
         for known in session.transcript.at_large.get(revision.id, ())
@@ -102,7 +114,7 @@ def receipt(session: Session, revision: Revision) -> JsonObject:
                 "arguments": e.write.arguments,
                 "effect": e.id,
             }
-            for e in effects.values()
+            for e in reversed(effects.values())
             if e.id in running
         ],
         "refused": [_call(known.call) for known, its in arrived if "refused" in its.labels],

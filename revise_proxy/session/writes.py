@@ -17,6 +17,7 @@ from revise_proxy.session.attempts import next_attempt, next_effect
 from revise_proxy.session.call import Call
 from revise_proxy.session.sender import Waiting
 from revise_proxy.session.session import Session
+from revise_proxy.session.toolbox import AS_BEFORE
 from revise_proxy.tools.errors import RpcError
 from revise_proxy.tools.protocol import without_hop_meta
 
@@ -30,6 +31,9 @@ class _Admitted:
 
 async def write(session: Session, call: Call) -> JsonObject:
     planned = _plan(session, call)
+    if planned.merges:
+        await session.services.versions.ready()  # before the gate, as this may take long
+    await session.watch.check()
     attempt = None
     while True:
         await checkpoint_if_cancelled()
@@ -56,7 +60,7 @@ async def write(session: Session, call: Call) -> JsonObject:
 
 def _plan(session: Session, call: Call) -> Write:
     rule, root = call.match.rule, str(session.services.settings.home.root)
-    kind = Kind.IMMEDIATE if rule.effect == "undoable" and rule.undo is None else Kind(rule.effect)
+    kind = Kind(rule.effect)
     if kind is Kind.STAGED:
         _check_required_arguments(call)
     written = footprint(rule.writes, call.arguments, call.server, root)
@@ -65,7 +69,7 @@ def _plan(session: Session, call: Call) -> Write:
         delivery["params"] = {"_meta": meta}
     if rule.undo is not None:
         delivery["undo"] = rule.undo.model_dump()  # as it is now, whatever the config becomes
-    return Write(
+    planned = Write(
         call.server,
         call.tool,
         call.arguments,
@@ -75,7 +79,10 @@ def _plan(session: Session, call: Call) -> Write:
         needs_approval=rule.approve,
         names=(*call.names, *file_names(written)),
         delivery=delivery,
+        repeatable=call.match is AS_BEFORE,
     )
+    by_snapshot = kind is Kind.UNDOABLE and rule.undo is None
+    return session.files.versioned(planned) if by_snapshot else planned
 
 
 def _check_required_arguments(call: Call) -> None:
@@ -115,6 +122,7 @@ async def _admit(
     ledger = session.ledger
     try:
         ledger.gate.check_proposal(attempt, planned)
+        session.watch.check_not_from_memory(step, planned)
         twin = _same_effect(session, planned)
         if twin is not None and ledger.gate.why_held(twin):
             await step.record(Judged(Decider.AGENT, ledger.version, keep=(twin.id,)))

@@ -16,6 +16,7 @@ from revise_proxy.core.values import JsonObject
 from revise_proxy.policy import presets
 from revise_proxy.setup.importing import is_the_proxy, preset_by_package
 from revise_proxy.setup.launcher import ENTRY_POINTS, Found, Launcher, LaunchError, Wiring
+from revise_proxy.workspace.workspace import objection_to
 
 _SERVERS = TypeAdapter(dict[ServerName, ServerConfig])
 
@@ -38,6 +39,7 @@ class LaunchPlan:
     replicas: tuple[str, ...]
     servers: list[str]  # to be pointed at the proxy
     own_entries: list[str]  # those that the user has pointed at it already
+    unversioned: str | None  # why files cannot be undone
 
     @classmethod
     def make(cls, launcher: Launcher, settings: Settings) -> "LaunchPlan":
@@ -61,7 +63,9 @@ class LaunchPlan:
         for name in added:
             found.direct.pop(name, None)
         launch_id, key = f"{launcher.profile.name}-{secrets.token_hex(3)}", secrets.token_hex(20)
-        return cls(launch_id, key, launcher, found, replicas, [*found.servers, *added], own_entries)
+        unversioned = objection_to(settings.home.root) if settings.config.workspace else None
+        routed = [*found.servers, *added]
+        return cls(launch_id, key, launcher, found, replicas, routed, own_entries, unversioned)
 
     @property
     def spec(self) -> JsonObject:
@@ -73,6 +77,7 @@ class LaunchPlan:
             "models": self.found.models,
             "servers": self.found.servers,
             "routed": self.servers + self.own_entries if launcher.finds_servers else None,
+            "direct": list(self.found.direct),
         }
 
     def wire(self, url: str, scratch: Path) -> None:
@@ -97,6 +102,7 @@ class LaunchPlan:
         missed += [] if hooks else ["what you type, until it is sent (no hooks)"]
         missed += [f"MCP {name} ({why}; {fenced})" for name, why in direct.items()]
         missed += [] if self.launcher.finds_servers else ["MCP (point it at $REVISE_MCP_URL)"]
+        missed += [f"undoing files ({self.unversioned})"] if self.unversioned else []
         line = f"revise-proxy covers {'; '.join(covered) or 'nothing'}."
         return f"{line} Not covered: {'; '.join(missed)}." if missed else line
 

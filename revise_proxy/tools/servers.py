@@ -26,6 +26,7 @@ class Servers:
         tasks: TaskGroup,
         on_change: Callable[[str], None],
     ) -> None:
+        self.in_use: set[str] = set()  # owners whose servers keep their state, however idle
         self._configs = configs
         self._folder = folder
         self._tasks = tasks
@@ -57,6 +58,7 @@ class Servers:
         return [upstream for group in self._upstreams.values() for upstream in group.values()]
 
     def release(self, owner: str) -> None:
+        self.in_use.discard(owner)
         for key in [key for key in self._upstreams if key[1] == owner]:
             self._retire(key)
 
@@ -74,7 +76,8 @@ class Servers:
     async def stop_idle_ones(self) -> None:
         while True:
             await anyio.sleep(60)
-            for upstream in self.all():
+            groups = (g for (_, owner), g in self._upstreams.items() if owner not in self.in_use)
+            for upstream in [upstream for group in groups for upstream in group.values()]:
                 if upstream.idle and anyio.current_time() - upstream.used_at > _IDLE_SECONDS:
                     upstream.stop()
 

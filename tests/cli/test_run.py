@@ -105,3 +105,17 @@ async def test_when_run_is_killed_its_calls_are_parked_and_its_key_ends(rig):
 async def test_a_missing_program_is_named(rig):
     finished = await cli.run("run", "--config", rig.file, "--", "no-such-agent")
     assert (finished.status, "no program `no-such-agent`" in finished.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        '--settings={"hooks": {"Stop": 1}}',
+        '--mcp-config={"mcpServers": ["abc"]}',
+        '--mcp-config={"mcpServers": {"x": {"type": "http", "url": "http://[host]/mcp"}}}',
+    ],
+)
+async def test_a_malformed_setting_of_the_agents_is_an_error(rig, tmp_path, option):
+    arguments = "run", "--config", rig.file, "--agent", "claude", "--", "true", option
+    finished = await cli.run(*arguments, cwd=tmp_path, env=os.environ | {"HOME": str(tmp_path)})
+    assert (finished.status, "is malformed" in finished.err) == (2, True)

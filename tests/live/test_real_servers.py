@@ -82,7 +82,10 @@ async def test_filesystem(start, connect, tmp_path):
 
     receipt = await rig.say("leave a.py alone", about=["a.py"])
     assert [effect["writes"] for effect in receipt["effects"]] == [["file:a.py"]] * 2
-    assert receipt["unsafe_effects"] == ["e1", "e2"]
+    await rig.judge(drop=["e2"])
+    assert file.read_text() == "one\n"
+    await rig.judge(drop=["e1"])
+    assert not file.exists()
 
 
 async def test_the_filesystem_server_takes_an_old_clients_roots(start, tmp_path):

@@ -39,6 +39,9 @@ def effect(command, rules=NO_PUSH):
         "git \\\n  push",
         r"\git pu''sh",
         "git 2>/dev/null push",
+        "bash -euo pipefail <<EOF\ngit push\nEOF",
+        "bash -s -- a <<EOF\ngit push\nEOF",
+        "# note \\\ngit push",
         "eval 'git push'",
         "echo 'git push' | sh",
         "bash <<EOF\ngit push\nEOF",
@@ -85,7 +88,12 @@ def test_a_command_that_only_looks_is_a_read(command):
     [
         *("ls > a", "ls >>a", "ls &>a", "ls >/dev/null.txt", "cat <<EOF >a\nx\nEOF", "> a"),
         *("ls; rm a", "ls $(rm a)", "./ls", "lsof", "PAGER=rm git log", "$X", "", "ls 'a"),
-        *("find . -delete", "sed -n 1p -i a", "git diff --output=a"),
+        *(
+            "find . -delete",
+            "sed -n 1p -Ei a",
+            "sed -n '1,50w head.tmp' a.py",
+            "git diff --output=a",
+        ),
     ],
 )
 def test_one_that_may_write_or_cannot_be_parsed_is_not(command):

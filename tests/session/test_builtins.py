@@ -3,7 +3,7 @@
 import pytest
 
 from revise_proxy.session.receipt_text import rows
-from tests.support.hooked import HookedAgent, bash
+from tests.support.hooked import HookedAgent, bash, made
 from tests.support.rig import comment
 
 PUSH_NEEDS_APPROVAL = {
@@ -59,7 +59,7 @@ async def test_a_call_under_an_id_of_its_own_counts_as_its_threads_oldest(rig, a
     await rig.say("do not push")
     helper = HookedAgent(rig, "Help.", thread="helper")
     await helper.choose(("script", {}))
-    nested = {"id": "fresh", "function": {"name": "bash", "arguments": '{"command": "make"}'}}
+    nested = made("fresh", bash("make"))
     assert await helper.begin(nested) is None
     await rig.say("nor build")
     assert "decided before revision 2" in await helper.begin(nested | {"id": "another"})
@@ -76,6 +76,11 @@ async def test_forbidding_a_file_covers_edits_and_patches(rig, agent):
     await rig.revise(op="control", forbid="file:src")
     assert await agent.use(("write", {"filePath": str(rig.file.parent / "src" / "b.py")}))
     assert await agent.use(("apply_patch", {"patchText": "*** Update File: src/b.py\n"}))
+    for command in ("cat > src/b.py <<EOF\nx\nEOF", "rm src/b.py", "sed -i s/a/b/ src/b.py"):
+        assert await agent.use(bash(command))
+    relative = made("relative", ("write", {"filePath": "b.py"}))
+    assert await agent.begin(relative, cwd=str(rig.file.parent / "src"))
+    assert await agent.use(bash("pytest src/b.py")) is None
     assert await agent.use(("read", {"filePath": "src/b.py"})) is None
     assert await agent.use(("write", {"filePath": "a.py"})) is None
 
@@ -141,7 +146,9 @@ async def test_a_call_whose_end_is_never_reported_blocks_nothing(rig, agent):
     assert await agent.use(bash("make c")) is None
     effects = (await rig.view())["effects"]
     assert [effect["state"] for effect in effects] == ["applied"] * 3
-    assert [bool(effect["reason"]) for effect in effects] == [True, False, False]
+    assert [effect["confirmed"] for effect in effects] == [False, True, True]
+    await rig.say("no")
+    assert (await shown(rig))[0][:2] == ("uncertain", "e1 bash: make a")
 
 
 async def test_a_name_outside_the_catalog_is_a_builtin_and_one_inside_it_is_not(rig):
@@ -160,3 +167,37 @@ async def test_a_name_outside_the_catalog_is_a_builtin_and_one_inside_it_is_not(
 async def test_a_malformed_hook_is_refused_with_its_cause(rig, payload):
     response = await rig.http.post(f"{rig.url}/k/{rig.keys.agent}/hooks/claude", json=payload)
     assert (response.status_code, "not the payload of a hook" in response.text) == (400, True)
+
+
+async def test_a_call_id_that_another_thread_uses_too_skips_no_check(rig, agent):
+    await rig.revise(op="control", forbid="git push*")
+    assert await HookedAgent(rig, thread="one").begin(made("call_0", bash("make"))) is None
+    assert await HookedAgent(rig, thread="two").begin(made("call_0", bash("git push")))
+
+
+async def test_a_call_that_a_yield_answered_does_not_make_later_ones_stale(rig, agent):
+    [call] = await agent.choose(("script", {}))
+    await rig.revise(op="cancel")
+    agent.carry(call, "ok")
+    await agent.send().end()
+    await agent.type("go on")
+    agent.hear("go on")
+    await agent.choose(("script", {}))
+    assert await agent.begin(made("fresh", bash("make"))) is None
+
+
+@pytest.mark.parametrize(
+    "tool",
+    [
+        *(bash(command) for command in ("echo > x\0", 3, "")),
+        *(("write", arguments) for arguments in ({"filePath": ["a", 3]}, {}, {"filePath": "\0"})),
+        *(("bash", None), ("", []), ("read", {"filePath": "\0"})),
+    ],
+)
+async def test_odd_arguments_are_no_trouble(start, tmp_path, tool):
+    (tmp_path / "project").mkdir()
+    rig = await start(workspace="project", state_dir="other-state")
+    agent = await HookedAgent.prompted(rig)
+    assert await agent.begin(made("odd", tool)) is None
+    await agent.hook("PostToolUse", tool_use_id="odd")
+    assert "sending" not in (await rig.effects()).values()

@@ -2,8 +2,8 @@
 
 from contextlib import asynccontextmanager
 
-import pytest
-
+from revise_proxy.config.keys import model_key_of
+from tests.support.hooked import HookedAgent, HookedClaude, made
 from tests.support.mcp import scripted
 from tests.support.rig import standing
 
@@ -43,22 +43,20 @@ def comments(exchange):
     return exchange.call("mcp__tracker__comment", id=1)
 
 
-@pytest.mark.parametrize("in_a_launch", [True, False])
-async def test_a_call_is_joined_by_its_id_to_the_conversation_that_chose_it(rig, in_a_launch):
-    key = KEY if in_a_launch else rig.keys.agent
-    async with launched(rig):
-        [first], [second] = [await reply(rig, name, comments, key) for name in ("first", "second")]
-        await rig.control("POST", "/revisions", {"text": "no"}, session="first")
-        assert (await call(rig, "tracker", "comment", {"id": 1}, first["id"], key))["isError"]
-        await call(rig, "tracker", "comment", {"id": 1}, second["id"], key)
-        assert standing((await rig.view("second"))["effects"]) == {"e1": "staged"}
+async def test_a_call_is_joined_by_its_id_to_the_conversation_that_chose_it(rig):
+    key = rig.keys.agent
+    [first], [second] = [await reply(rig, name, comments, key) for name in ("first", "second")]
+    await rig.control("POST", "/revisions", {"text": "no"}, session="first")
+    assert (await call(rig, "tracker", "comment", {"id": 1}, first["id"], key))["isError"]
+    await call(rig, "tracker", "comment", {"id": 1}, second["id"], key)
+    assert standing((await rig.view("second"))["effects"]) == {"e1": "staged"}
 
 
 async def test_a_new_conversation_parks_the_last_and_keeps_the_rules_and_the_servers(start):
     rig = await start(commit="manual")
     async with launched(rig, servers={"local": scripted()}):
         await rig.control("POST", "/revisions", {"op": "control", "forbid": "rm *"}, session="one")
-        await reply(rig, "first", lambda exchange: exchange.text("Hi."))
+        await reply(rig, "first", comments)  # and then Esc, so that no request follows
         await call(rig, "tracker", "comment", {"id": 1})
         assert (await call(rig, "local", "count", {}))["content"][0]["text"] == "1"
 
@@ -82,6 +80,7 @@ async def test_a_found_server_runs_its_writes_at_once_even_after_one_is_in_doubt
     async with launched(rig, servers={"local": scripted()}):
         assert (await call(rig, "local", "die", {}))["isError"]
         assert (await call(rig, "local", "rich_write", {}))["structuredContent"] == {"n": 1}
+        assert "Refused" not in (await call(rig, "local", "die", {}))["content"][0]["text"]
 
 
 async def test_hooks_that_do_not_run_are_reported_once(rig):
@@ -89,3 +88,27 @@ async def test_hooks_that_do_not_run_are_reported_once(rig):
         first, second = [await reply(rig, "first", lambda e: e.text("Hi.")) for _ in range(2)]
         assert "hooks are not running" in first[0]["text"]
         assert "hooks" not in second[0]["text"]
+
+
+async def test_a_nested_agent_does_not_take_its_parents_place(rig):
+    async with launched(rig, hooks=True):
+        (agent := HookedClaude(rig)).key = KEY
+        await agent.type("Task.")
+        [nested] = await reply(rig, "nested", lambda exchange: exchange.text("Hi."))
+        assert (nested["text"], (await rig.view())["active"]) == ("Hi.", True)
+
+
+async def test_a_direct_server_is_fenced_even_if_its_name_extends_a_routed_one(rig):
+    async with launched(rig, agent="opencode", routed=["github"], direct=["github-work"]):
+        (agent := HookedAgent(rig)).key = KEY
+        await agent.type("stop")
+        assert await agent.begin(made("one", ("github-work_merge", {})))
+        assert await agent.begin(made("two", ("github_merge", {}))) is None  # its gate is in MCP
+
+
+async def test_the_key_for_a_command_line_opens_only_the_model_routes(rig):
+    async with launched(rig):
+        keyed = f"{rig.url}/k/{model_key_of(KEY)}"
+        routes = ("v1/models", "mcp", "hooks/codex")
+        statuses = [(await rig.http.get(f"{keyed}/{route}")).status_code for route in routes]
+        assert statuses == [200, 401, 401]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.hooked import HookedAgent, bash
+from tests.support.hooked import HookedAgent, HookedClaude, bash, made
 from tests.support.rig import comment, label, unlabel
 from tests.support.web import soon
 
@@ -218,8 +218,7 @@ async def test_a_summary_is_never_cut_or_replaced_by_a_line_of_ours(rig, agent):
 
 class TestWithNoModelRoute:
     async def call(self, agent, name):
-        function = {"name": "bash", "arguments": f'{{"command": "touch {name}"}}'}
-        refusal = await agent.begin({"id": name, "function": function})
+        refusal = await agent.begin(made(name, bash(f"touch {name}")))
         await agent.hook("PostToolUse", tool_use_id=name)
         return refusal
 
@@ -229,11 +228,15 @@ class TestWithNoModelRoute:
         await agent.hook("PostToolBatch")
         assert await self.call(agent, "c") is None
 
-    async def test_a_correction_from_outside_fences_until_it_has_been_told(self, rig, agent):
+    @pytest.mark.parametrize("was_routed", [False, True])
+    @pytest.mark.parametrize("boundary", ["PostToolBatch", "Stop"])
+    async def test_one_from_outside_fences_until_it_is_told(self, rig, agent, was_routed, boundary):
+        if was_routed:
+            await agent.conclude()
         await rig.say("leave b")
         await agent.hook("PostToolBatch")
         assert "leave b" in await self.call(agent, "b")
-        await agent.hook("PostToolBatch")
+        await agent.hook(boundary)
         assert await self.call(agent, "c") is None
 
     async def test_the_stop_hook_commits(self, rig, agent):
@@ -251,3 +254,27 @@ async def test_the_receipt_in_the_window_stays_short(rig, agent):
     line = await agent.conclude()
     assert line.count("happened e") == 3
     assert "3 more happened" in line
+
+
+async def test_after_esc_an_answer_to_what_no_human_said_commits_nothing(rig):
+    agent = await HookedClaude.prompted(rig)
+    await agent.step(comment(1))
+    agent.hear("[Request interrupted by user]")
+    agent.hear("<bash-input>git status</bash-input>")
+    await agent.conclude("The tree is clean.")
+    assert "not sent e1" in (await agent.hook("Stop"))["systemMessage"]
+
+    await agent.type("+ go on")
+    agent.hear("+ go on")
+    await agent.conclude()
+    assert rig.tracker.writes == [comment(1)]
+
+
+async def test_what_a_withdrawal_leaves_held_is_shown_though_the_stop_hook_is_silent(rig):
+    agent = await HookedClaude.prompted(rig)
+    await agent.step(comment(1))
+    await agent.type("oops")
+    await agent.send().end()
+    assert await agent.hook("Stop") == {}
+    agent.hear("<task-notification>over</task-notification>")
+    assert "Waiting for you: held e1" in await agent.conclude()

@@ -57,10 +57,12 @@ class HookedProfile(Profile):
                 return MessageTyped(prompt) if by_a_human else None
             case "PreToolUse":
                 call = self.as_called(_text(payload, "tool_name"), payload["tool_input"])
-                return CallStarting(_text(payload, "tool_use_id"), *call)
+                return CallStarting(
+                    _text(payload, "tool_use_id"), *call, str(payload.get("cwd") or "")
+                )
             case "PostToolUse" | "PostToolUseFailure":
                 return CallEnded(_text(payload, "tool_use_id"))
-            case "PostToolBatch":
+            case "PostToolBatch" | "PreModelRequest":
                 return AskingDirectly()
             case "Stop":
                 return AgentIdle()

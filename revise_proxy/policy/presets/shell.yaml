@@ -25,10 +25,9 @@ reads:
         - git *--output*
         - git grep* -O*
         - rg *--pre*
-        - sed* -i*
-        - sed* --in*
-        - sed* -e*
-        - sed*[; /]w *
+        - sed -n * -*
+        - sed -n *[0-9$/][weW]*p*
+        - sed -n *;*
   - effect: read
     when:
       command:

@@ -69,7 +69,10 @@ class Desk:
     async def answer(self, exchange, *calls):
         """Have the model make these calls. Returns the request that carries their results."""
         for name, arguments in calls:
-            exchange.call(name, **arguments)
+            if isinstance(arguments, str):
+                exchange.custom_call(name, arguments)
+            else:
+                exchange.call(name, **arguments)
         exchange.finish()
         return await self.request()
 

@@ -80,8 +80,11 @@ class Claude(Home):
     def shell(self, command):
         return "Bash", {"command": command}
 
-    def write(self, path, content):
-        return "Write", {"file_path": str(self.project / path), "content": content}
+    def read(self, path):
+        return "Read", {"file_path": str(self.project / path)}
+
+    def edit(self, path, old, new):
+        return "Edit", self.read(path)[1] | {"old_string": old, "new_string": new}
 
     def mcp(self, server, tool, **arguments):
         return f"mcp__{server}__{tool}", arguments
@@ -93,7 +96,7 @@ class Claude(Home):
 class Codex(Home):
     name = "codex"
     headless = ("exec", "--skip-git-repo-check")
-    ready = "mock-model default"
+    ready = "default ·"
     compacted = "Context compacted"
     reports_enter_during_a_tool = False
 
@@ -103,6 +106,13 @@ class Codex(Home):
     def add_own_hook(self, marker):
         name = ".codex/config.toml"
         self.save(name, self.files[name] | {"notify": ["sh", "-c", f"touch {marker}"]})
+
+    def read(self, path):
+        return self.shell(f"cat {path}")
+
+    def edit(self, path, old, new):
+        patch = f"*** Begin Patch\n*** Update File: {path}\n@@\n-{old}\n+{new}\n*** End Patch"
+        return "apply_patch", patch
 
     def delegate(self, task):
         return "multi_agent_v1/spawn_agent", {"message": task}
@@ -184,8 +194,11 @@ class OpenCode(Home):
     def shell(self, command):
         return "bash", {"command": command, "description": "Run it"}
 
-    def write(self, path, content):
-        return "write", {"filePath": str(self.project / path), "content": content}
+    def read(self, path):
+        return "read", {"filePath": str(self.project / path)}
+
+    def edit(self, path, old, new):
+        return "edit", self.read(path)[1] | {"oldString": old, "newString": new}
 
     def mcp(self, server, tool, **arguments):
         return f"{server}_{tool}", arguments

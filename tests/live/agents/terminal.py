@@ -8,6 +8,7 @@ from pathlib import Path
 import anyio
 
 from tests.live.parts import part
+from tests.support.mcp import gone
 
 _PATIENCE = 90
 
@@ -58,4 +59,6 @@ async def terminal(command, folder, env):
             yield window
         finally:
             with anyio.CancelScope(shield=True):
+                program = await window.tmux("display-message", "-p", "#{pane_pid}")
                 await window.tmux("kill-server")
+                await gone(int(program))

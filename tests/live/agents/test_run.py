@@ -9,7 +9,7 @@ import tomllib
 import pytest
 
 from tests.live.agents.desk import Desk
-from tests.live.agents.homes import Codex
+from tests.live.agents.homes import Codex, OpenCode
 from tests.support.mcp import gone, scripted
 from tests.support.rig import comment
 
@@ -109,3 +109,60 @@ async def test_in_code_mode_each_call_of_a_script_is_gated(desk):
     assert (desk.files, desk.tracker.writes) == ({"wanted"}, [comment(1)])
     first, staged = (await desk.view())["attempts"][:2]
     assert staged["parents"] == [first["id"]]
+
+
+@pytest.mark.parametrize("kind", [Codex], ids=["codex"])
+async def test_a_script_that_runs_on_after_its_call_stays_fenced(desk, tmp_path):
+    os.mkfifo(gate := tmp_path / "gate")
+    script = f"""// @exec: {{"yield_time_ms": 1000}}
+        await tools.exec_command({{cmd: "touch started; cat {gate}", yield_time_ms: 30000}});
+        await tools.exec_command({{cmd: "touch stale"}});
+    """
+
+    async def play():
+        (await desk.request()).custom_call("exec", script).finish()
+        await desk.request()
+        await desk.has_file("started")
+        await desk.command("say", "leave the rest")
+        (await desk.request()).call("wait", cell_id="1", yield_time_ms=60_000).finish()
+
+        async def is_waiting():
+            return any(
+                a["state"] == "accepted" and a["version"] for a in (await desk.view())["attempts"]
+            )
+
+        await desk.until(is_waiting)
+        gate.write_text("go")
+        last = await desk.request()
+        assert "Refused, and not run" in last.prompt
+        last.text("Done.").finish()
+
+    await asyncio.gather(desk.headless("Do it.", "-m", "gpt-6.2-sol"), play())
+    assert desk.files == {"started"}
+
+
+@pytest.mark.parametrize("kind", [OpenCode], ids=["opencode"])
+async def test_with_no_model_route_hooks_fence_and_only_a_finished_turn_commits(desk):
+    desk.configure()
+    login = {"type": "oauth", "access": "dummy", "refresh": "dummy", "expires": 9 * 10**12}
+    desk.agent.save(".local/share/opencode/auth.json", {"mock": login})
+    call = desk.agent.mcp("tracker", "comment", **comment(1)[1])
+    request = await desk.answer(await desk.begin(), call)
+    request.text("Thinking on.\n\n")
+    await desk.window.shows("Thinking on.")
+    await desk.agent.interrupt(desk.window)
+    await desk.window.shows("interrupted")
+
+    await desk.window.enter("+ go on")
+    request = await desk.request()
+    await desk.window.enter("use another name")
+    await desk.has_heard(2)
+    assert desk.tracker.writes == []
+    request = await desk.answer(request, desk.agent.shell("touch stale"))
+    await desk.conclude(await desk.answer(request, desk.agent.shell("touch corrected"), call))
+
+    async def committed():
+        return desk.tracker.writes
+
+    await desk.until(committed)
+    assert (desk.files, desk.tracker.writes) == ({"corrected"}, [comment(1)])

@@ -15,9 +15,12 @@ _MID_TURN = re.compile(r"\s*(?:<system-reminder>\s*)?[^\n]*while you were workin
 class ClaudeProfile(HookedProfile):
     name = "claude"
     tells_by_hook = True
+    one_conversation = True
+    cut_marks = ("[Request interrupted",)
     own_text = (
         *("<system-reminder>", "<task-notification>", "<bash-", "<command-", "<local-command-"),
-        *("[Request interrupted", "Tool loaded", "This session is being continued"),
+        *cut_marks,
+        *("Tool loaded", "This session is being continued"),
     )
 
     def identify(self, headers: Mapping[str, str]) -> Hints | None:

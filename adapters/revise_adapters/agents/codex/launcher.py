@@ -7,6 +7,7 @@ from pathlib import Path
 from revise_adapters.agents.codex import app_server
 from revise_adapters.agents.codex.profile import CodexProfile
 from revise_adapters.agents.settings import layered, read_settings
+from revise_proxy.config.keys import model_key_of
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.setup.connecting import own_command
 from revise_proxy.setup.launcher import Found, Launcher, LaunchError, Wiring
@@ -25,7 +26,8 @@ class CodexLauncher(Launcher):
         if self.values_of("--remote") or "--cloud" in self.command:
             raise LaunchError("that Codex would run on another machine; start the proxy there")
         self.folder = self.folder.joinpath(*self.values_of("-C", "--cd")[-1:])
-        self._hooks = {f"hooks.{e}": hook for e, hook in self.command_hooks(_EVENTS).items()}
+        events = (*_EVENTS, "PreModelRequest") if "--oss" in self.command else _EVENTS
+        self._hooks = {f"hooks.{e}": hook for e, hook in self.command_hooks(events).items()}
 
         given = self.options("-c", "--config", "--enable", "--disable")
         options = [self.command[at] for place, _ in given for at in place]
@@ -50,7 +52,7 @@ class CodexLauncher(Launcher):
             for hook in folder["hooks"]
             if hook["source"] == "sessionFlags" and "hook.py" in hook.get("command", "")
         }
-        self.hooks = len(self._trusted) == len(_EVENTS)
+        self.hooks = len(self._trusted) == len(events)
 
     def find(self, replaced: bool) -> Found:
         found = Found()
@@ -77,7 +79,8 @@ class CodexLauncher(Launcher):
     def wire(self, wiring: Wiring) -> None:
         settings = self._hooks | {"hooks.state": self._trusted}
         if wiring.models and self._provider == _BUILT_IN:
-            settings["openai_base_url"] = f"{wiring.keyed_url}/v1"  # it takes no extra header
+            # It takes no extra header, so a key must ride in the path.
+            settings["openai_base_url"] = f"{wiring.url}/k/{model_key_of(wiring.key)}/v1"
         elif wiring.models:
             # Under the user's own id, or their earlier sessions could not be resumed.
             ours = {"base_url": f"{wiring.url}/v1", "env_http_headers": _KEY_HEADER}

@@ -13,6 +13,8 @@ _HOOK_NAMES = {"Bash": ("exec_command", "cmd"), "apply_patch": ("apply_patch", "
 class CodexProfile(HookedProfile):
     name = "codex"
     tells_by_hook = True
+    script_tool = "exec"
+    cut_marks = ("<turn_aborted>",)
     never_hooked = frozenset({"write_stdin"})
     own_text = (
         *("<environment_context>", "<turn_aborted>", "<subagent_notification>", "<skill>"),

@@ -3,13 +3,14 @@
 const PATIENCE_MS = 5000 // for a proxy that is being started again
 const SIDE_ROLES = ["title", "summary", "compaction"]
 
-export const ReviseProxy = async ({ client }) => {
+export const ReviseProxy = async ({ client, directory }) => {
   const { REVISE_URL, REVISE_KEY, REVISE_PLUGIN } = process.env
   const { reads, providers } = JSON.parse(REVISE_PLUGIN)
   const roots = new Map()
   const unreported = [] // the user's messages, until the proxy has them
   const lastWrite = new Map() // by session: settles once its writes so far have ended
   const running = new Map() // by call id: its session, and how to let the next one start
+  const cut = new Set() // sessions whose turn was ended by Esc or by an error
   let reporting = Promise.resolve()
 
   const toast = (message) =>
@@ -65,7 +66,7 @@ export const ReviseProxy = async ({ client }) => {
   async function refusalOf(tool, session, callID, args) {
     try {
       await reportMessages()
-      const call = { tool_name: tool, tool_input: args ?? {}, tool_use_id: callID }
+      const call = { tool_name: tool, tool_input: args ?? {}, tool_use_id: callID, cwd: directory }
       return (await post("PreToolUse", session, call)).hookSpecificOutput?.permissionDecisionReason
     } catch (error) {
       if (reads.includes(tool)) return undefined
@@ -77,6 +78,7 @@ export const ReviseProxy = async ({ client }) => {
     "chat.message": async ({ sessionID }, { parts }) => {
       const typed = parts.filter((part) => part.type === "text" && !part.synthetic)
       if (!typed.length) return
+      cut.delete(sessionID)
       unreported.push([sessionID, { prompt: typed.map((part) => part.text).join("\n") }])
       await reportMessages().catch((error) => toast(`revise-proxy: ${error.message}`))
     },
@@ -87,6 +89,7 @@ export const ReviseProxy = async ({ client }) => {
         headers["x-revise-root"] = await rootOf(sessionID)
         headers["x-revise-role"] = SIDE_ROLES.includes(agent) ? agent : "turn"
       } else if (!SIDE_ROLES.includes(agent)) {
+        await reportMessages().catch(() => {})
         await post("PostToolBatch", sessionID).catch(() => {})
       }
     },
@@ -109,9 +112,12 @@ export const ReviseProxy = async ({ client }) => {
       // A call that throws gets no `after`, and one that is aborted may get nothing at all.
       if (type === "message.part.updated" && properties.part.state?.status === "error") {
         await ended(properties.part.callID)
+      } else if (type === "session.error") {
+        cut.add(properties.sessionID)
       } else if (type === "session.idle") {
         const left = [...running].filter(([, call]) => call.session === properties.sessionID)
         await Promise.all(left.map(([callID]) => ended(callID)))
+        if (cut.has(properties.sessionID)) return
         const answer = await post("Stop", properties.sessionID).catch(() => ({}))
         if (answer.systemMessage) await toast(answer.systemMessage)
       }

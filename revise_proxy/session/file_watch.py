@@ -1,0 +1,115 @@
+"""Files that the agent knows, and changes to them that it does not know of.
+
+Nothing is watched in the background. The files are looked at when that matters: before a
+model request, a write or a commit. So an editor's autosave never cuts a stream.
+"""
+
+from collections.abc import Iterable
+from hashlib import blake2b
+from pathlib import Path
+from stat import S_ISREG
+
+import anyio
+
+from revise_proxy.conversation.records import Reread, Rewritten
+from revise_proxy.conversation.transcript import Transcript
+from revise_proxy.core.effects import IN_FLIGHT, Effect, Write
+from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.events import Changed
+from revise_proxy.core.selectors import Selector, any_overlap
+from revise_proxy.policy.footprint import FILE
+from revise_proxy.runtime.runtime import Runtime, Step
+from revise_proxy.session.services import Services
+from revise_proxy.workspace.entries import stamp_of
+
+_FILES_KEPT = 1000
+_HASHED_BYTES = 8 * 2**20
+
+_Seen = tuple[tuple[int, ...] | None, bytes]  # a file's stamp, and a digest of its content
+
+
+class FileWatch:
+    def __init__(self, services: Services, runtime: Runtime, transcript: Transcript) -> None:
+        self._versions = services.versions
+        self._runtime = runtime
+        self._transcript = transcript
+        self._seen: dict[Selector, _Seen] = {}
+
+    async def reading(self, paths: Iterable[Selector], command: str | None = None) -> None:
+        """The agent is about to read these, or to run a command that only looks."""
+        files = _files(paths) if self._versions.enabled else []
+        unread = self._transcript.unread
+        if again := [f for f in unread if f in files or (command and f.path[-1] in command)]:
+            await self._runtime.note(Reread(tuple(again)))
+        if files:
+            self._versions.warm_up()
+            self._remember(await anyio.to_thread.run_sync(self._look, files))
+
+    async def wrote(self, write: Write) -> None:
+        """Whatever one of the session's own writes did is no outside edit."""
+        if self._versions.enabled:
+            touched = [file for file in self._seen if any_overlap([file], write.writes)]
+            if files := touched + _files(write.writes):
+                self._remember(await anyio.to_thread.run_sync(self._look, files))
+
+    async def rewrote(self, effect: Effect) -> None:
+        await self.wrote(effect.write)
+        files = (Selector(FILE).child(file["path"]) for file in (effect.trace or {})["files"])
+        await self._runtime.note(Rewritten(tuple(files)))
+
+    async def check(self) -> None:
+        if not self._seen:
+            return
+        before = dict(self._seen)
+        now = await anyio.to_thread.run_sync(self._look, list(before))
+        async with self._runtime.step() as step:
+            running = (e for e in self._runtime.ledger.effects.open if e.state in IN_FLIGHT)
+            in_use = [path for effect in running for path in effect.write.writes]
+            settled = {
+                file: seen
+                for file, seen in now.items()
+                if self._seen.get(file) is before[file] and not any_overlap([file], in_use)
+            }
+            self._seen |= settled
+            if edited := [file for file, seen in settled.items() if seen[1] != before[file][1]]:
+                step.note(Changed(tuple(edited)))
+
+    def check_not_from_memory(self, step: Step, write: Write) -> None:
+        """Refuse, once, to replace a file whole that has changed since the agent saw it."""
+        blind = [f for f in write.writes if f in self._transcript.unread and f not in write.reads]
+        if blind and write.merges:
+            step.note(Reread(tuple(blind)))
+            files = ", ".join("/".join(file.path) for file in blind)
+            raise Refused(
+                Cause.OUTDATED,
+                f"{files} was undone or edited since you last saw it. Read it again before you "
+                "write all of it",
+            )
+
+    def _remember(self, seen: dict[Selector, _Seen]) -> None:
+        self._seen = {file: s for file, s in self._seen.items() if file not in seen} | seen
+        while len(self._seen) > _FILES_KEPT:
+            del self._seen[next(iter(self._seen))]
+
+    def _look(self, files: list[Selector]) -> dict[Selector, _Seen]:
+        root = self._versions.root
+        return {file: _see(root / "/".join(file.path), self._seen.get(file)) for file in files}
+
+
+def _files(paths: Iterable[Selector]) -> list[Selector]:
+    return [path for path in paths if path.artifact == FILE and path.path and path.path[0]]
+
+
+def _see(file: Path, known: _Seen | None) -> _Seen:
+    """By content, since an editor may save a file without changing it."""
+    try:
+        status = file.stat()
+        stamp = stamp_of(status)
+        if not S_ISREG(status.st_mode):
+            return stamp, b"not a file"
+        if known is not None and known[0] == stamp:
+            return known
+        content = repr(stamp).encode() if status.st_size > _HASHED_BYTES else file.read_bytes()
+    except (OSError, ValueError):
+        return None, b""
+    return stamp, blake2b(content, digest_size=16).digest()

@@ -1,0 +1,12 @@
+"""Versions of the workspace's files, so that one step's changes can be taken back.
+
+Tools write the real tree. The `manifest` knows each path as it was last seen, so a look at
+the tree gives a list of changes, and `attribution` gives each to the step that was open.
+Git holds the contents, and merges text. It never writes the tree, nor the user's `.git`.
+
+    entries, objects       one path's state, and the store of contents
+    manifest, repositories what has changed in the tree, and in git's own state
+    attribution, steps     whose change it was, and the record of that on disk
+    plan, apply            an undo: worked out whole, and then written file by file
+    workspace              the interface. Every method blocks, so callers use a thread
+"""

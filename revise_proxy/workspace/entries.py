@@ -1,0 +1,86 @@
+"""The state of one path. A path is relative to the workspace, and `None` means absent."""
+
+import errno
+import os
+import stat
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+IGNORED = "an ignored folder"
+
+
+class Entry(NamedTuple):
+    mode: int  # all of `st_mode`, since git keeps only one of its permission bits
+    blob: str = ""  # of a file's content or a link's target
+    gap: str = ""  # why it is not versioned. `blob` then only tells that it has changed
+
+
+class Change(NamedTuple):
+    path: str
+    before: Entry | None
+    after: Entry | None
+    gap: str = ""  # why it cannot be taken back
+
+    @property
+    def inverse(self) -> "Change":
+        return self._replace(before=self.after, after=self.before)
+
+    @property
+    def is_of_a_folder(self) -> bool:
+        return all(entry is None or is_folder(entry) for entry in (self.before, self.after))
+
+
+def is_folder(entry: Entry | None) -> bool:
+    return entry is not None and stat.S_ISDIR(entry.mode)
+
+
+def is_file(entry: Entry | None) -> bool:
+    return entry is not None and stat.S_ISREG(entry.mode) and not entry.gap
+
+
+def folders_above(path: str) -> Iterator[str]:
+    """From the outermost."""
+    return (path[:at] for at, letter in enumerate(path) if letter == "/")
+
+
+def is_within(path: str, folder: str) -> bool:
+    return not folder or path == folder or path.startswith(f"{folder}/")
+
+
+def status_of(root: str, path: str) -> os.stat_result | None:
+    """No link is followed, at any depth, so nothing outside the tree is ever reached."""
+    try:
+        if all(stat.S_ISDIR(os.lstat(f"{root}/{above}").st_mode) for above in folders_above(path)):
+            return os.lstat(f"{root}/{path}")
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    return None
+
+
+def stamp_of(status: os.stat_result) -> tuple[int, ...]:
+    """With the change time, which catches an edit that puts the old modification time back."""
+    return status.st_ctime_ns, status.st_mtime_ns, status.st_size, status.st_ino, status.st_mode
+
+
+def read_entry(
+    file: str, status: os.stat_result, limit: int, store: Callable[[bytes], str]
+) -> Entry | None:
+    def not_versioned(why: str) -> Entry:
+        return Entry(status.st_mode, f"{status.st_size}-{status.st_mtime_ns}", why)
+
+    if stat.S_ISDIR(status.st_mode):
+        return Entry(status.st_mode)
+    if not (stat.S_ISREG(status.st_mode) or stat.S_ISLNK(status.st_mode)):
+        return Entry(status.st_mode, gap="a special file")
+    try:
+        if stat.S_ISLNK(status.st_mode):
+            content = os.readlink(os.fsencode(file))
+        elif status.st_size > limit:
+            return not_versioned("over the size cap")
+        else:
+            with open(os.open(file, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK), "rb") as opened:
+                content = opened.read()
+    except OSError as error:
+        gone = error.errno in (errno.ENOENT, errno.ENOTDIR)
+        return None if gone else not_versioned("unreadable")
+    return Entry(status.st_mode, store(content))

@@ -1,0 +1,2 @@
+class WorkspaceError(Exception):
+    """A snapshot or an undo cannot be made. The message says why, for the user."""

@@ -1,0 +1,128 @@
+"""Contents by their hash, in a private git directory. No index, no refs and no work tree."""
+
+import os
+import subprocess
+from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from hashlib import sha1
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from revise_proxy.workspace.errors import WorkspaceError
+
+_SETTINGS = ("core.compression=1", "core.fsync=committed", "core.fsmonitor=false", "gc.auto=0")
+
+
+def blob_id(content: bytes) -> str:
+    return sha1(b"blob %d\0%b" % (len(content), content), usedforsecurity=False).hexdigest()
+
+
+@contextmanager
+def git(
+    *arguments: str, cwd: Path | str, git_dir: Path | None = None
+) -> Iterator["subprocess.Popen[bytes]"]:
+    """In an environment built from nothing, so that none of the user's filters or hooks runs."""
+    env = {"PATH": os.environ.get("PATH", os.defpath), "LC_ALL": "C", "GIT_OPTIONAL_LOCKS": "0"}
+    env |= {"GIT_CONFIG_GLOBAL": os.devnull, "GIT_CONFIG_NOSYSTEM": "1", "GIT_ATTR_NOSYSTEM": "1"}
+    env |= {"GIT_DIR": str(git_dir)} if git_dir else {}
+    command = ["git", *(word for setting in _SETTINGS for word in ("-c", setting)), *arguments]
+    pipe = subprocess.PIPE
+    try:
+        # In a session of its own, or Ctrl-C would end it before the proxy had wound down.
+        process = subprocess.Popen(
+            command, cwd=cwd, env=env, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True
+        )
+    except OSError as error:
+        raise WorkspaceError(f"git cannot be run ({error}); install it") from None
+    with suppress(BrokenPipeError), process:
+        yield process
+
+
+def output_of(process: "subprocess.Popen[bytes]", given: bytes = b"", fine: int = 0) -> bytes:
+    output, errors = process.communicate(given)
+    if process.returncode not in (0, fine):
+        raise WorkspaceError(f"git failed: {errors.decode(errors='replace').strip()[:300]}")
+    return output
+
+
+class Objects:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        if not (folder / "objects").is_dir():
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self._run("init", "--bare", "--quiet", "--template=")
+
+    @contextmanager
+    def storing(self) -> Iterator[Callable[[bytes], None]]:
+        """A way to store many contents. They are on disk once the block has ended."""
+        with ExitStack() as stack:
+            importer = None
+
+            def store(content: bytes) -> None:
+                nonlocal importer
+                importer = importer or stack.enter_context(self._git("fast-import", "--depth=0"))
+                assert importer.stdin
+                with suppress(BrokenPipeError):  # its status will say why
+                    importer.stdin.write(b"blob\ndata %d\n%b\n" % (len(content), content))
+
+            yield store
+            if importer is not None:
+                output_of(importer)
+
+    def put(self, content: bytes) -> str:
+        return self._run("hash-object", "-w", "--stdin", given=content).decode().strip()
+
+    def get(self, blobs: Collection[str]) -> dict[str, bytes]:
+        output = self._run("cat-file", "--batch", given=_lines(blobs)) if blobs else b""
+        contents, at = {}, 0
+        for blob in blobs:
+            start = output.index(b"\n", at) + 1
+            if not (size := output[at:start].split()[-1]).isdigit():
+                raise WorkspaceError(f"a version is missing from {self.folder}")
+            contents[blob], at = output[start : start + int(size)], start + int(size) + 1
+        return contents
+
+    def merge(self, now: str, base: str, wanted: str) -> str | None:
+        """`now`, with the change from `base` to `wanted`. None on a conflict, or if not text."""
+        contents = self.get({now, base, wanted})
+        with TemporaryDirectory(dir=self.folder) as folder:
+            files = [Path(folder, name) for name in ("now", "base", "wanted")]
+            for file, blob in zip(files, (now, base, wanted), strict=True):
+                file.write_bytes(contents[blob])
+            with self._git("merge-file", "--stdout", "--quiet", *map(str, files)) as process:
+                merged = process.communicate()[0]
+        return None if process.returncode else self.put(merged)
+
+    def hunks(self, old: str | None, new: str | None) -> str:
+        diff = self._run("diff", old or self.put(b""), new or self.put(b""))
+        _, found, hunks = diff.partition(b"\n@@")
+        return (
+            f"@@{hunks.decode(errors='replace')}" if found else "(binary)\n" * (b"Binary" in diff)
+        )
+
+    def sizes(self) -> dict[str, int]:
+        """What each blob takes on disk."""
+        listed = self._run(
+            "cat-file", "--batch-all-objects", "--batch-check=%(objectname) %(objectsize:disk)"
+        )
+        return {blob: int(size) for blob, size in map(str.split, listed.decode().splitlines())}
+
+    def keep_only(self, blobs: Collection[str]) -> None:
+        """Pack these, and only then remove all else, so that a crash loses none of them."""
+        packs = self.folder / "objects" / "pack"
+        packing = ("pack-objects", "--quiet", "--window=0", str(packs / "pack"))
+        name = self._run(*packing, given=_lines(blobs)).decode().strip()
+        for file in (*packs.iterdir(), *packs.parent.glob("??/*")):
+            if name not in file.name:
+                file.unlink()
+
+    def _git(self, *arguments: str) -> "AbstractContextManager[subprocess.Popen[bytes]]":
+        return git(*arguments, cwd=self.folder, git_dir=self.folder)
+
+    def _run(self, *arguments: str, given: bytes = b"") -> bytes:
+        with self._git(*arguments) as process:
+            return output_of(process, given)
+
+
+def _lines(blobs: Collection[str]) -> bytes:
+    return "".join(f"{blob}\n" for blob in blobs).encode()

@@ -1,0 +1,111 @@
+"""What each step changed, and the latest plan to undo or redo it: a file apiece.
+
+These fields are a file format. The journal holds only a step's id and its summary.
+"""
+
+import json
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from uuid import uuid4
+
+from revise_proxy.core.values import Json
+from revise_proxy.workspace.entries import Change, Entry
+from revise_proxy.workspace.errors import WorkspaceError
+
+_FORMAT = "1"
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    owner: str
+    changes: list[Change]  # in order. A path comes twice if the step was looked in on meanwhile
+    declared: bool
+    doubt: str | None
+    history: str  # the digest of git's history as the step left it
+    moved: list[str]  # the parts of git's state that it changed
+    unwatched: list[str]  # folders in which a change would not have been seen
+    id: str = field(default_factory=lambda: uuid4().hex)
+    at: float = field(default_factory=time.time)
+
+    @property
+    def blobs(self) -> set[str]:
+        return blobs_of(self.changes)
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    step: str
+    undo: bool
+    writes: list[Change]
+    outcome: str | None = None  # None until it has ended, and then empty unless it stopped short
+
+
+def blobs_of(changes: list[Change]) -> set[str]:
+    sides = (side for change in changes for side in (change.before, change.after))
+    return {side.blob for side in sides if side is not None and side.blob and not side.gap}
+
+
+class Steps:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        marker = folder / "format"
+        if not marker.exists():
+            write_whole(marker, _FORMAT)
+        elif (found := marker.read_text()) != _FORMAT:
+            raise WorkspaceError(f"{folder} has format {found[:9]!r}; upgrade revise-proxy")
+
+    def save(self, record: Step | Plan) -> None:
+        name = f"{record.id}.step" if isinstance(record, Step) else f"{record.step}.plan"
+        write_whole(self._folder / name, json.dumps(asdict(record)))
+
+    def step(self, step_id: str) -> Step:
+        if (fields := self._load(step_id, "step")) is None:
+            raise WorkspaceError("its snapshot has been pruned; see `snapshots:` in the config")
+        return Step(**fields | {"changes": _changes(fields["changes"])})
+
+    def plan(self, step_id: str) -> Plan | None:
+        fields = self._load(step_id, "plan")
+        return fields and Plan(**fields | {"writes": _changes(fields["writes"])})
+
+    def all(self) -> Iterator[Step]:
+        return (self.step(file.stem) for file in self._folder.glob("*.step"))
+
+    def forget(self, step_id: str) -> None:
+        for kind in ("step", "plan"):
+            (self._folder / f"{step_id}.{kind}").unlink(missing_ok=True)
+
+    def _load(self, step_id: str, kind: str) -> Json:
+        file = self._folder / f"{step_id}.{kind}"
+        try:
+            return json.loads(file.read_bytes())
+        except FileNotFoundError:
+            return None
+        except ValueError:
+            raise WorkspaceError(f"{file} is damaged; delete it") from None
+
+
+def write_whole(file: Path, text: str) -> None:
+    """It is on disk when this returns, and no crash leaves half of it."""
+    with tempfile.NamedTemporaryFile("w", dir=file.parent, delete=False) as draft:
+        draft.write(text)
+        draft.flush()
+        os.fsync(draft.fileno())
+    Path(draft.name).replace(file)
+    sync_folder(file.parent)
+
+
+def sync_folder(folder: Path | str) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _changes(stored: Json) -> list[Change]:
+    return [Change(path, a and Entry(*a), b and Entry(*b), gap) for path, a, b, gap in stored]

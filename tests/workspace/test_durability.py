@@ -1,0 +1,117 @@
+"""Crashes and saves in the middle of an undo, and how long versions are kept."""
+
+import itertools
+import os
+import time
+
+import pytest
+
+from revise_proxy.workspace import apply
+from revise_proxy.workspace.errors import WorkspaceError
+from tests.support.tree import Tree
+
+
+class Crash(BaseException):
+    pass
+
+
+def crash_at(monkeypatch, number):
+    """Die at the nth call that changes the disk, and let nothing be tidied up after that."""
+    calls = itertools.count()
+
+    def dying(real):
+        def call(*arguments, **options):
+            if next(calls) >= number:
+                raise Crash
+            return real(*arguments, **options)
+
+        return call
+
+    for name in ("rename", "replace", "unlink", "rmdir", "mkdir", "chmod", "fsync", "symlink"):
+        monkeypatch.setattr(os, name, dying(getattr(os, name)))
+    monkeypatch.setattr(apply, "_rename", dying(apply._rename))
+
+
+def test_a_crash_at_any_point_of_an_undo_is_finished_or_has_changed_nothing(tmp_path):
+    outcomes = set()
+    for number in itertools.count():
+        (folder := tmp_path / str(number)).mkdir()
+        tree = Tree(folder)
+        tree.run("mkdir -m 750 d; echo x | tee a b d/x > f; ln -s a l")
+        first = tree.picture()
+        step = tree.step("echo y > a; rm -r b d f l; mkdir f; touch c d f/x")
+        second = tree.picture()
+        try:
+            with pytest.MonkeyPatch.context() as patch:
+                crash_at(patch, number)
+                tree.undo(step)
+            break
+        except Crash:
+            tree.restart()
+        try:
+            tree.workspace.resume(step["step"], undo=True)
+            outcomes.add("finished")
+            assert tree.picture() == first
+        except WorkspaceError as error:
+            outcomes.add(str(error))
+            assert tree.picture() == second
+    assert outcomes == {"finished", "the proxy stopped before it began, so no file was changed"}
+
+
+@pytest.mark.parametrize("step", ["echo y | tee a > b", "echo y > a; rm b"])
+def test_a_save_at_the_last_moment_is_not_lost(tree, monkeypatch, step):
+    tree.run("echo x | tee a > b")
+    made, rename = tree.step(step), apply._rename
+
+    def save_first(source, target, flag):
+        if target.name == "b":
+            monkeypatch.undo()
+            target.write_text("mine")
+        return rename(source, target, flag)
+
+    monkeypatch.setattr(apply, "_rename", save_first)
+    with pytest.raises(WorkspaceError, match=r"stopped at b .*having written a"):
+        tree.undo(made)
+    assert {path: seen[1] for path, seen in tree.picture().items()} == {"a": b"x\n", "b": b"mine"}
+
+
+def test_steps_outlast_a_restart_and_files_are_not_read_again(tree, monkeypatch):
+    monkeypatch.setattr("revise_proxy.workspace.manifest._TICK_NS", -(10**12))
+    tree.run("echo x > a; echo x > b")
+    step = tree.step("echo longer > a")
+    tree.workspace.save_hashes()
+    tree.restart()
+    with monkeypatch.context() as patch:
+        patch.delattr("revise_proxy.workspace.manifest.read_entry")
+        tree.workspace.prepare()
+    tree.undo(step)
+    assert (tree / "a").read_text() == "x\n"
+
+
+def stored(tree):
+    return sum(file.stat().st_size for file in tree.state.rglob("*") if file.is_file())
+
+
+@pytest.mark.parametrize("by", ["age", "size"])
+def test_old_steps_are_pruned_unless_they_are_needed(tmp_path, monkeypatch, by):
+    tree = Tree(tmp_path, **{"max_size": "350kB"} if by == "size" else {"keep_for": "1d"})
+    steps = []
+    for name in "abcd":
+        tree.run(f"head -c 100000 /dev/urandom > {name}")
+        steps.append(tree.step(f"rm {name}"))
+    tree.run("head -c 100000 /dev/urandom > current")
+    tree.workspace.prepare()
+    last = tree.step("true")
+    assert last["count"] == 0
+    if by == "age":
+        newest = tree.workspace._steps.step(steps[-1]["step"]).at
+        monkeypatch.setattr(time, "time", lambda: newest + 86400 - 0.0001)
+
+    tree.workspace.prune(needed={steps[0]["step"]})
+    assert 300_000 < stored(tree) < 350_000
+    for step in steps[1:3]:
+        with pytest.raises(WorkspaceError, match="has been pruned"):
+            tree.undo(step)
+    for step in (steps[0], steps[3], tree.step("rm current")):
+        tree.undo(step)
+    assert set(tree.picture()) == {"a", "d", "current"}
