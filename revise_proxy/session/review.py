@@ -122,6 +122,7 @@ class Reviewer:
 
     async def _judge(self, drop_all: bool) -> str | None:
         while held := self._held():
+            await anyio.lowlevel.checkpoint_if_cancelled()  # or a superseded review would still ask
             ids = tuple(effect.id for effect in held)
             try:
                 if drop_all:

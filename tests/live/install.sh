@@ -25,3 +25,5 @@ part node-servers
 part conformance
 part agents
 part tmux
+part llmcompiler
+part langgraphs

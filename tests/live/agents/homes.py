@@ -34,6 +34,7 @@ class Home:
 
     async def interrupt(self, window):
         await window.press("Escape")
+        await window.shows("nterrupted")
 
 
 class Claude(Home):
@@ -112,7 +113,7 @@ class Codex(Home):
 
     def edit(self, path, old, new):
         patch = f"*** Begin Patch\n*** Update File: {path}\n@@\n-{old}\n+{new}\n*** End Patch"
-        return "apply_patch", patch
+        return "exec", f"await tools.apply_patch({json.dumps(patch)});"  # in code mode
 
     def delegate(self, task):
         return "multi_agent_v1/spawn_agent", {"message": task}
@@ -162,7 +163,7 @@ class OpenCode(Home):
     async def interrupt(self, window):
         await window.press("Escape")
         await window.shows("again to interrupt")
-        await window.press("Escape")
+        await super().interrupt(window)
 
     def configure(self, model_url, servers):
         off = ("AUTOUPDATE", "MODELS_FETCH", "LSP_DOWNLOAD", "DEFAULT_PLUGINS", "SHARE")

@@ -151,7 +151,6 @@ async def test_with_no_model_route_hooks_fence_and_only_a_finished_turn_commits(
     request.text("Thinking on.\n\n")
     await desk.window.shows("Thinking on.")
     await desk.agent.interrupt(desk.window)
-    await desk.window.shows("interrupted")
 
     await desk.window.enter("+ go on")
     request = await desk.request()

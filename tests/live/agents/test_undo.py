@@ -7,7 +7,7 @@ async def test_only_the_file_that_the_user_names_goes_back(desk):
     agent, names = desk.agent, ("a.py", "b.py", "c.py")
     for name in names:
         (agent.project / name).write_text(f"# {name}\nold = 1\n")
-    model = ("-m", "gpt-5.5") if agent.name == "codex" else ()
+    model = ("-m", "gpt-6.2-sol") if agent.name == "codex" else ()
     request = await desk.begin("Rename old to new.", *model)
     request = await desk.answer(request, *map(agent.read, names))
     request = await desk.answer(
