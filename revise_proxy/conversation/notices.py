@@ -93,6 +93,8 @@ def describe(effect: Effect, limit: int = _ARGUMENT_LIMIT) -> str:
     arguments = json.dumps(effect.write.arguments, ensure_ascii=False)
     files = [f"{f['path']} ({f['change']})" for f in (effect.trace or {}).get("files", ())]
     changed = f" [files: {_listed(files)}]" if files else ""
+    if gaps := (effect.trace or {}).get("uncovered"):
+        changed += f" [also changed, and cannot be undone: {_listed(gaps)}]"
     return f"{effect.id} {effect.write} {shorten(arguments, limit)}{changed}"
 
 

@@ -278,7 +278,9 @@ class Ledger:
 
     def _undos(self, since: int) -> list[Command]:
         changed = {effect.index: effect for effect in self.effects.changes[since:]}
-        newest_first = (changed[index] for index in sorted(changed, reverse=True))
+        # By attempt first, since a part that was split off is as old as its whole.
+        age = {index: (self.attempts[e.attempt].index, index) for index, e in changed.items()}
+        newest_first = (changed[index] for index in sorted(age, key=age.__getitem__, reverse=True))
         due = tuple(e.id for e in newest_first if e.state is State.APPLIED and e.unwanted)
         return [Undo(due)] if due else []
 

@@ -10,7 +10,9 @@ from starlette.routing import Route, Router
 from starlette.types import Receive, Scope, Send
 
 from revise_proxy import __version__
+from revise_proxy.core.effects import Decider
 from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.events import Judged
 from revise_proxy.core.revisions import Op
 from revise_proxy.server import control_bodies as bodies
 from revise_proxy.server.http import HttpError, json_response, read_json
@@ -92,8 +94,10 @@ class ControlRoutes:
     async def judge(self, request: Request) -> Response:
         session, body = self._find(request), await bodies.read(request, bodies.VerdictBody)
         if body.paths:
-            if body.base_version is not None:
-                session.ledger.revisions.require_current(body.base_version)
+            # A verdict that is refused must not leave the effect split.
+            version = session.ledger.version if body.base_version is None else body.base_version
+            lists = (tuple(ids) for ids in (body.keep, body.drop, body.restore))
+            session.ledger.check(Judged(Decider.USER, version, *lists))
             named = body.keep or body.drop or body.restore
             named[0] = await file_verdicts.narrowed(session, named[0], body.paths)
         effects = await corrections.judge(

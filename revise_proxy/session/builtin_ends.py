@@ -7,6 +7,7 @@ from revise_proxy.core.events import Settled
 from revise_proxy.runtime.ports import Outcome
 from revise_proxy.session import builtins
 from revise_proxy.session.session import Session
+from revise_proxy.workspace.attribution import OpenStep
 
 _REPORTED = Outcome(Trigger.SUCCEED)
 _UNREPORTED = Outcome(Trigger.SUCCEED, {"confirmed": False})  # the user may have declined it
@@ -43,6 +44,8 @@ async def _settle(session: Session, effects: list[Effect], known: Outcome) -> No
 async def _looked_at(session: Session, effect: Effect, outcome: Outcome) -> Settled:
     if effect.write.merges:
         snapshot = session.snapshots.pop(effect.id, "the proxy restarted while it ran")
+        if outcome is _UNREPORTED and isinstance(snapshot, OpenStep) and snapshot.paths is None:
+            snapshot.doubt = "its end was not reported, so these may be your own edits"
         outcome = await session.files.end(snapshot, effect.write, outcome)
     await session.watch.wrote(effect.write)
     return outcome.of(effect)

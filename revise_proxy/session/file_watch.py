@@ -13,7 +13,7 @@ import anyio
 
 from revise_proxy.conversation.records import Reread, Rewritten
 from revise_proxy.conversation.transcript import Transcript
-from revise_proxy.core.effects import IN_FLIGHT, Effect, Write
+from revise_proxy.core.effects import IN_FLIGHT, Effect, Kind, Write
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.events import Changed
 from revise_proxy.core.selectors import Selector, any_overlap
@@ -45,6 +45,12 @@ class FileWatch:
             self._versions.warm_up()
             self._remember(await anyio.to_thread.run_sync(self._look, files))
 
+    async def depend_on(self, write: Write) -> None:
+        """Watch what a staged call declares that it reads, even if the agent never has."""
+        files = [file for file in _files(write.reads) if file not in self._seen]
+        if files and write.kind is Kind.STAGED and self._versions.enabled:
+            self._remember(await anyio.to_thread.run_sync(self._look, files))
+
     async def wrote(self, write: Write) -> None:
         """Whatever one of the session's own writes did is no outside edit."""
         if self._versions.enabled:
@@ -53,9 +59,22 @@ class FileWatch:
                 self._remember(await anyio.to_thread.run_sync(self._look, files))
 
     async def rewrote(self, effect: Effect) -> None:
+        before = dict(self._seen)
         await self.wrote(effect.write)
-        files = (Selector(FILE).child(file["path"]) for file in (effect.trace or {})["files"])
-        await self._runtime.note(Rewritten(tuple(files)))
+        files = [file for file, seen in before.items() if self._seen.get(file, seen)[1] != seen[1]]
+        files += (Selector(FILE).child(file["path"]) for file in (effect.trace or {})["files"])
+        await self._runtime.note(Rewritten(tuple(dict.fromkeys(files))))
+
+    async def resume(self) -> None:
+        """After a restart, watch again what staged calls read. It may have changed meanwhile."""
+        ledger = self._runtime.ledger
+        for effect in ledger.effects.staged if self._versions.enabled else ():
+            seen = await anyio.to_thread.run_sync(self._look, _files(effect.write.reads))
+            self._remember(seen)
+            decided_ns = (ledger.attempts[effect.attempt].started_at or 0) * 10**9
+            edited = tuple(f for f, (stamp, _) in seen.items() if stamp and stamp[0] > decided_ns)
+            if edited and effect.decided_by is None and effect.suspicion is None:
+                await self._runtime.note(Changed(edited))
 
     async def check(self) -> None:
         if not self._seen:

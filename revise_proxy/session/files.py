@@ -59,6 +59,9 @@ class Files:
         except WorkspaceError as error:
             reason = outcome.reason or f"its files are not versioned: {error}"
             return replace(outcome, reason=reason, recall=Recall.NOBODY)
+        if outcome.trigger is Trigger.FAIL and trace["count"]:
+            reason = f"it changed files, though it failed: {outcome.reason}"
+            outcome = replace(outcome, trigger=Trigger.SUCCEED, reason=reason)
         recall = Recall.USER if HISTORY in trace["git"] else Recall.AS_DECLARED
         return replace(outcome, trace=trace, recall=recall if trace["count"] else Recall.NOBODY)
 

@@ -89,8 +89,7 @@ async def _take_as_read(session: Session, thread: str) -> None:
 
 async def _end_turn(session: Session) -> HookAnswer:
     alone, has_more_to_send = session.transcript.mcp_alone, bool(session.transcript.inbox.waiting)
-    if alone:
-        await _take_as_read(session, MAIN)
+    await (_take_as_read(session, MAIN) if alone else builtin_ends.catch_up(session, MAIN, set()))
     if has_more_to_send:
         return HookAnswer()
     if alone:

@@ -70,7 +70,9 @@ def _caveats(effect: JsonObject) -> Iterator[str]:
     unwatched = []
     if effect["state"] == "undone" and not changes["declared"]:
         yield "files restored; other effects stand"
-        unwatched = [f"{folder}/" for folder in changes["unwatched"]]
+        unwatched = changes["unwatched"]
+    if changes["doubt"] and changes["doubt"] not in (effect["reason"] or ""):
+        yield changes["doubt"]
     if changes["git"]:
         yield f"it changed {' and '.join(changes['git'])}"
     if gaps := changes["uncovered"] + unwatched:

@@ -87,6 +87,7 @@ class Registry:
                 if effect.state in IN_FLIGHT and step_of(effect):
                     await session.runtime.settle((await session.files.resume(effect)).of(effect))
             await session.runtime.recover()
+            await session.watch.resume()
 
     async def prune_snapshots(self) -> None:
         versions = self.services.versions

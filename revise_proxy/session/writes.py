@@ -34,6 +34,7 @@ async def write(session: Session, call: Call) -> JsonObject:
     if planned.merges:
         await session.services.versions.ready()  # before the gate, as this may take long
     await session.watch.check()
+    await session.watch.depend_on(planned)
     attempt = None
     while True:
         await checkpoint_if_cancelled()

@@ -1,10 +1,10 @@
 """Whose change is it? Each goes to the open steps that could have made it."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from revise_proxy.workspace.entries import Change, Entry, is_file, is_within, status_of
+from revise_proxy.workspace.entries import Change, is_file, is_within, status_of
 
 _CLOCK_LAG_NS = 20 * 10**6  # files are dated by a coarser clock than ours
 _DATABASE_SUFFIXES = ("-wal", "-shm", "-journal")
@@ -41,24 +41,32 @@ def attribute(changes: Iterable[Change], steps: list[OpenStep]) -> None:
                 step.doubt = "another step ran at the same time"
 
 
-def settled_changes(step: OpenStep, root: str, entries: Mapping[str, Entry]) -> list[Change]:
+def settled_changes(step: OpenStep, root: str) -> list[Change]:
     """The step's changes, with those marked that it would do harm to take back."""
-    known = {change.before.blob for change in step.changes if change.before}
 
-    def gap_of(change: Change) -> str:
-        path, after = change.path, change.after
-        companions = (path + suffix for suffix in _DATABASE_SUFFIXES)
-        if path.endswith(_DATABASE_SUFFIXES) or any(other in entries for other in companions):
+    def marked(changes: list[Change], gap_of: Callable[[Change], str]) -> list[Change]:
+        return [c if c.gap or c.is_of_a_folder else c._replace(gap=gap_of(c)) for c in changes]
+
+    def in_use(change: Change) -> str:
+        if is_a_live_database(root, change.path):
             return "a live database"
-        if after is None or not is_file(after) or not (status := status_of(root, path)):
-            return ""
-        if status.st_nlink > 1 and change.before is not None and after.blob != change.before.blob:
-            return "it has other hard links"
-        is_old = status.st_mtime_ns < step.began_ns - _CLOCK_LAG_NS
-        return (
-            "it was moved in, so this may be the only copy"
-            if is_old and after.blob not in known
-            else ""
-        )
+        before, after, status = change.before, change.after, status_of(root, change.path)
+        rewritten = before and after and is_file(after) and after.blob != before.blob
+        return "it has other hard links" if rewritten and status and status.st_nlink > 1 else ""
 
-    return [c if c.gap or c.is_of_a_folder else c._replace(gap=gap_of(c)) for c in step.changes]
+    def moved_in(change: Change) -> str:
+        after, status = change.after, status_of(root, change.path)
+        is_old = status and status.st_mtime_ns < step.began_ns - _CLOCK_LAG_NS
+        is_new_to_us = after and is_file(after) and after.blob not in will_return
+        return "it was moved in, so this may be the only copy" if is_old and is_new_to_us else ""
+
+    changes = marked(step.changes, in_use)
+    will_return = {change.before.blob for change in changes if change.before and not change.gap}
+    return marked(changes, moved_in)
+
+
+def is_a_live_database(root: str, path: str) -> bool:
+    base = next((path.removesuffix(s) for s in _DATABASE_SUFFIXES if path.endswith(s)), None)
+    if base is not None:
+        return status_of(root, base) is not None
+    return any(status_of(root, path + suffix) for suffix in _DATABASE_SUFFIXES)

@@ -52,8 +52,9 @@ def status_of(root: str, path: str) -> os.stat_result | None:
     try:
         if all(stat.S_ISDIR(os.lstat(f"{root}/{above}").st_mode) for above in folders_above(path)):
             return os.lstat(f"{root}/{path}")
-    except (FileNotFoundError, NotADirectoryError):
-        pass
+    except OSError as error:
+        if error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ENAMETOOLONG):
+            raise
     return None
 
 

@@ -73,10 +73,14 @@ class Manifest:
         with self._looking() as changes:
             for path in paths:
                 for each in (*folders_above(path), path):
-                    if (parent := each.rpartition("/")[0]) in self._children:
-                        self._children[parent].add(each)
-                        self._visit(each, status_of(self._root, each), False, deep=each == path)
-                        self._open_folders()
+                    if (parent := each.rpartition("/")[0]) not in self._children:
+                        break
+                    status = status_of(self._root, each)
+                    if each in self.closed_folders and status and stat.S_ISDIR(status.st_mode):
+                        break
+                    self._children[parent].add(each)
+                    self._visit(each, status, quiet=False, deep=each == path)
+                    self._open_folders()
                 self._pin(path, quiet=adopt)
         return changes
 

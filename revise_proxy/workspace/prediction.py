@@ -14,7 +14,10 @@ _PAIRS = (("old_string", "new_string"), ("oldString", "newString"), ("oldText", 
 _PATCH = re.compile(r"^\*\*\* (?:Add|Update|Delete) File: ", re.M)
 
 
-def explains(arguments: JsonObject, old: bytes | None, new: bytes | None) -> bool:
+def explains(
+    arguments: JsonObject, old: bytes | None, new: bytes | None, deleted: bytes = b""
+) -> bool:
+    """`deleted` is what the call's deleted files held, since a new file may be one of them."""
     before, after = (_tidy((content or b"").decode(errors="replace")) for content in (old, new))
     if texts := [arguments[name] for name in _WHOLE if isinstance(arguments.get(name), str)]:
         return after == _tidy(texts[0])
@@ -25,7 +28,14 @@ def explains(arguments: JsonObject, old: bytes | None, new: bytes | None) -> boo
             expected = expected.replace(wanted, instead, count)
         return after == _tidy(expected)
     patches = [text for text in arguments.values() if isinstance(text, str) and _PATCH.search(text)]
-    return not patches or new is None or _is_all_in(patches[0], before, after, old is None)
+    if not patches or new is None:
+        return True
+    if old is None and "*** Move to: " in patches[0]:
+        return _lines(after).keys() <= _lines(deleted.decode(errors="replace")).keys() | _signed(
+            patches[0], "+"
+        )
+    came, went = _lines(after) - _lines(before), _lines(before) - _lines(after)
+    return came.keys() <= _signed(patches[0], "+") and went.keys() <= _signed(patches[0], "-")
 
 
 def _replacement(edit: Json) -> tuple[str, str, int] | None:
@@ -37,15 +47,12 @@ def _replacement(edit: Json) -> tuple[str, str, int] | None:
     return None
 
 
-def _is_all_in(patch: str, before: str, after: str, created: bool) -> bool:
-    """Each line that came or went is one that the patch adds or removes."""
-    if created and "*** Move to: " in patch:
-        return True
-    added, removed = (
-        {line[1:].strip() for line in patch.split("\n") if line.startswith(sign)} for sign in "+-"
-    )
-    old, new = (Counter(line.strip() for line in text.split("\n")) for text in (before, after))
-    return (new - old).keys() <= added | {""} and (old - new).keys() <= removed | {""}
+def _lines(text: str) -> Counter[str]:
+    return Counter(line for line in _tidy(text).split("\n") if line)
+
+
+def _signed(patch: str, sign: str) -> set[str]:
+    return {line[1:].rstrip() for line in patch.split("\n") if line.startswith(sign)}
 
 
 def _tidy(text: str) -> str:

@@ -11,7 +11,7 @@ from revise_proxy.workspace.errors import WorkspaceError
 from revise_proxy.workspace.objects import git, output_of
 
 # What nobody wants versioned, even in a folder with no `.gitignore`.
-_ALWAYS_IGNORED = (
+ALWAYS_IGNORED = (
     *("node_modules", ".venv", "__pycache__", ".tox", ".hg", ".jj", ".svn"),
     *(".pytest_cache", ".mypy_cache", ".ruff_cache"),
 )
@@ -37,7 +37,7 @@ class Repositories:
         return next((f for f in (self._root, *self._root.parents) if (f / ".git").exists()), None)
 
     def ignored(self, folders: Collection[str]) -> set[str]:
-        found = {folder for folder in folders if folder.rpartition("/")[2] in _ALWAYS_IGNORED}
+        found = {folder for folder in folders if folder.rpartition("/")[2] in ALWAYS_IGNORED}
         if rest := [folder for folder in folders if folder not in found]:
             excludes = _common_dir(_git_dir(self._top)) / "info" / "exclude"
             options = ("-c", f"core.excludesFile={excludes}", f"--work-tree={self._top}")
@@ -55,7 +55,8 @@ class Repositories:
             return []
         self._index_stamp = stamp
         listing = ("ls-files", "-z", "--cached", "--ignored", "--exclude-standard")
-        with suppress(WorkspaceError), git(*listing, cwd=self._root) as process:
+        always = (f"--exclude={name}/" for name in ALWAYS_IGNORED)
+        with suppress(WorkspaceError), git(*listing, *always, cwd=self._root) as process:
             return _paths(output_of(process))
         return []
 

@@ -17,6 +17,7 @@ from revise_proxy.workspace.entries import Change, Entry
 from revise_proxy.workspace.errors import WorkspaceError
 
 _FORMAT = "1"
+_CLOCK_SLACK = 2  # seconds by which a file's time may trail ours
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,8 +73,9 @@ class Steps:
         fields = self._load(step_id, "plan")
         return fields and Plan(**fields | {"writes": _changes(fields["writes"])})
 
-    def all(self) -> Iterator[Step]:
-        return (self.step(file.stem) for file in self._folder.glob("*.step"))
+    def since(self, at: float) -> Iterator[Step]:
+        files = (f for f in self._folder.glob("*.step") if f.stat().st_mtime > at - _CLOCK_SLACK)
+        return (step for file in files if (step := self.step(file.stem)).at > at)
 
     def forget(self, step_id: str) -> None:
         for kind in ("step", "plan"):

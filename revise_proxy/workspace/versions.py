@@ -13,7 +13,7 @@ from anyio.abc import TaskGroup
 from revise_proxy.config.load import Settings
 from revise_proxy.core.selectors import Selector
 from revise_proxy.policy.footprint import FILE
-from revise_proxy.workspace.errors import WorkspaceError
+from revise_proxy.workspace.errors import TooLarge, WorkspaceError
 from revise_proxy.workspace.workspace import Workspace, objection_to
 
 logger = logging.getLogger(__name__)
@@ -65,6 +65,9 @@ class Versions:
                 result = await anyio.to_thread.run_sync(in_thread, limiter=self._one_thread)
         except OSError as error:
             raise WorkspaceError(str(error)) from None
+        except TooLarge as error:
+            self._rest(error)
+            raise
         return result
 
     async def close(self) -> None:
@@ -98,7 +101,11 @@ class Versions:
             await self.do(Workspace.prepare)
             self.problem = None
         except WorkspaceError as error:
-            self.problem, self._retry_at = str(error), anyio.current_time() + _RETRY_SECONDS
-            logger.warning("files are not versioned: %s", error)
+            self._rest(error)
         finally:
             prepared.set()
+
+    def _rest(self, error: WorkspaceError) -> None:
+        if self.problem != str(error):
+            logger.warning("files are not versioned: %s", error)
+        self.problem, self._retry_at = str(error), anyio.current_time() + _RETRY_SECONDS

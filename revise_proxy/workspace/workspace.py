@@ -14,17 +14,23 @@ from revise_proxy.config.schema import SnapshotsConfig
 from revise_proxy.core.values import JsonObject
 from revise_proxy.workspace import summary
 from revise_proxy.workspace.apply import apply
-from revise_proxy.workspace.attribution import OpenStep, attribute, settled_changes
+from revise_proxy.workspace.attribution import (
+    OpenStep,
+    attribute,
+    is_a_live_database,
+    settled_changes,
+)
 from revise_proxy.workspace.entries import Change, Entry, is_file, is_within
-from revise_proxy.workspace.errors import WorkspaceError
+from revise_proxy.workspace.errors import TooLarge, WorkspaceError
 from revise_proxy.workspace.manifest import Manifest
 from revise_proxy.workspace.objects import Objects
 from revise_proxy.workspace.plan import Conflict, make_plan
 from revise_proxy.workspace.prediction import explains
-from revise_proxy.workspace.repositories import HISTORY, Repositories
+from revise_proxy.workspace.repositories import ALWAYS_IGNORED, HISTORY, Repositories
 from revise_proxy.workspace.steps import Plan, Step, Steps, blobs_of, write_whole
 
 _NAMED = 5
+_LONGEST_STEP_NS = 3600 * 10**9
 
 
 class Authority(IntEnum):
@@ -53,7 +59,6 @@ class Workspace:
         self._repositories = Repositories(root, self._objects.folder)
         self._manifest: Manifest | None = None
         self._open: list[OpenStep] = []
-        self._last_writers: dict[str, str] = {}
         self._bytes_read = 0
 
     def prepare(self) -> None:
@@ -62,6 +67,8 @@ class Workspace:
             pass
 
     def begin(self, owner: str, paths: Sequence[str] | None) -> OpenStep:
+        # An agent that was killed never ends its step, which would put every later one in doubt.
+        self._open = [s for s in self._open if time.time_ns() - s.began_ns < _LONGEST_STEP_NS]
         with self._looking() as manifest:
             before = manifest.scan() if paths is None else manifest.look(paths, adopt=True)
             attribute(before, self._open)
@@ -78,7 +85,7 @@ class Workspace:
     def end(self, step: OpenStep, arguments: JsonObject) -> JsonObject:
         """The summary of what it changed."""
         if step not in self._open:
-            raise WorkspaceError("a snapshot failed while it ran")
+            raise WorkspaceError("it ran for over an hour, or a snapshot failed meanwhile")
         try:
             with self._looking() as manifest:
                 after = manifest.scan() if step.paths is None else manifest.look(step.paths)
@@ -88,7 +95,6 @@ class Workspace:
             self.discard(step)
         if record.changes:
             self._steps.save(record)
-            self._last_writers |= {change.path: step.owner for change in record.changes}
         return summary.summarise(record, self._objects)
 
     def undo(self, step_id: str, authority: Authority) -> None:
@@ -144,7 +150,9 @@ class Workspace:
         kept |= blobs_of([change for step in self._open for change in step.changes])
         room = self._limits.max_size - sum(sizes.get(blob, 0) for blob in kept)
         oldest, expired = time.time() - self._limits.keep_for, []
-        for step in sorted(self._steps.all(), key=lambda step: (step.id not in needed, -step.at)):
+        for step in sorted(
+            self._steps.since(0), key=lambda step: (step.id not in needed, -step.at)
+        ):
             room -= sum(sizes.get(blob, 0) for blob in step.blobs - kept)
             if step.id in needed or (step.at >= oldest and room >= 0):
                 kept |= step.blobs
@@ -161,10 +169,9 @@ class Workspace:
     def save_hashes(self) -> None:
         """So that the next start reads only the files that have changed."""
         if (manifest := self._manifest) is not None:
-            current = {
-                path: known for path, known in manifest.hashes.items() if path in manifest.entries
-            }
-            write_whole(self._hashes, json.dumps(current))
+            hashes = manifest.hashes
+            manifest.hashes = {path: hashes[path] for path in hashes.keys() & manifest.entries}
+            write_whole(self._hashes, json.dumps(manifest.hashes))
 
     @contextmanager
     def _looking(self) -> Iterator[Manifest]:
@@ -178,9 +185,11 @@ class Workspace:
             # The manifest may now name contents that were never stored, so it starts afresh.
             self._manifest = None
             self._open.clear()
-            raise WorkspaceError(f"the snapshot failed: {error}") from None
+            kind = TooLarge if isinstance(error, TooLarge) else WorkspaceError
+            raise kind(f"the snapshot failed: {error}") from None
 
     def _first_snapshot(self) -> Manifest:
+        self._repositories = Repositories(self.root, self._objects.folder)
         inside = self._state_dir.is_relative_to(self.root)
         left_out = str(self._state_dir.relative_to(self.root)) if inside else None
         manifest = Manifest(
@@ -203,7 +212,7 @@ class Workspace:
         if self.abandoned:
             raise WorkspaceError("the proxy is stopping")
         if self._bytes_read > self._limits.max_size:
-            raise WorkspaceError(
+            raise TooLarge(
                 "the files are larger than `snapshots.max_size`; raise that, or ignore a folder"
             )
 
@@ -211,11 +220,10 @@ class Workspace:
         return self._repositories.state(manifest.nested_repositories)
 
     def _record(self, step: OpenStep, arguments: JsonObject, manifest: Manifest) -> Step:
-        changes = settled_changes(step, str(self.root), manifest.entries)
+        changes = settled_changes(step, str(self.root))
         state, declared = self._git_state(manifest), step.paths is not None
         moved = [] if declared else [part for part in state if state[part] != step.git_state[part]]
-        closed = (f for f in manifest.closed_folders if not declared and not f.endswith(".git"))
-        unwatched = sorted(closed, key=lambda folder: (folder.count("/"), folder))[:_NAMED]
+        unwatched = [] if declared else _worth_naming(manifest.closed_folders)
         record = Step(step.owner, changes, declared, step.doubt, state[HISTORY], moved, unwatched)
         if declared and not step.doubt and (path := self._unexplained(record, arguments)):
             return replace(record, doubt=f"{path} did not come out as the call asked")
@@ -225,16 +233,18 @@ class Workspace:
         changes = summary.net_changes(step)
         of_files = [c for c in changes if not c.gap and (is_file(c.before) or is_file(c.after))]
         contents = self._objects.get(blobs_of(of_files))
+        deleted = b"\n".join(contents[c.before.blob] for c in of_files if c.before and not c.after)
         for path, *sides, _ in of_files:
             old, new = (
                 contents.get(side.blob) if isinstance(side, Entry) else None for side in sides
             )
-            if not explains(arguments, old, new):
+            if not explains(arguments, old, new, deleted):
                 return path
         return None
 
     def _check_authority(self, step: Step, authority: Authority) -> None:
-        paths = (change.path for change in step.changes if not change.is_of_a_folder)
+        paths = {change.path for change in step.changes if not change.is_of_a_folder}
+        others = (later for later in self._steps.since(step.at) if later.owner != step.owner)
         with self._looking() as manifest:
             history = self._git_state(manifest)[HISTORY]
         if step.doubt:
@@ -243,7 +253,7 @@ class Workspace:
             why = "what a shell changed may include your own saves"
         elif history != step.history or HISTORY in step.moved:
             why = f"{HISTORY} has moved since"
-        elif any(self._last_writers.get(path, step.owner) != step.owner for path in paths):
+        elif any(change.path in paths for later in others for change in later.changes):
             why = "another agent has changed the same file since"
         else:
             return
@@ -257,26 +267,38 @@ class Workspace:
             writes = make_plan(wanted, str(self.root), manifest.entries, self._objects.merge)
         except Conflict as conflict:
             raise WorkspaceError(
-                f"nothing was changed, as later changes to {_named(conflict.paths)} conflict"
+                f"nothing was changed, as later changes to {_named(conflict.paths)} conflict; "
+                "`--path` takes the other files"
             ) from None
         locked = [w.path for w in writes if not _can_write_beside(self.root / w.path)]
         if locked:
             raise WorkspaceError(f"{_named(locked)} cannot be written, so nothing was changed")
+        if live := [w.path for w in writes if is_a_live_database(str(self.root), w.path)]:
+            raise WorkspaceError(f"nothing was changed, as the database {_named(live)} is in use")
         self._steps.save(plan := Plan(step.id, undo, writes))
         outcome = self._carry_out(plan)
-        with self._looking() as manifest:
+        with suppress(WorkspaceError), self._looking() as manifest:
             manifest.look(paths)  # these changes are ours, and no open step's
         if outcome:
             raise WorkspaceError(outcome)
 
     def _carry_out(self, plan: Plan) -> str:
         outcome = apply(plan, str(self.root), self._objects, self._limits.max_file)
-        self._steps.save(replace(plan, writes=[], outcome=outcome))
+        with suppress(OSError):  # it has happened, whether or not the disk can say so
+            self._steps.save(replace(plan, writes=[], outcome=outcome))
         return outcome
 
 
 def _can_write_beside(file: Path) -> bool:
     return not file.parent.is_dir() or os.access(file.parent, os.W_OK)
+
+
+def _worth_naming(closed: Collection[str]) -> list[str]:
+    """The user's own folders come before tools' caches."""
+    folders = [folder for folder in closed if folder.rpartition("/")[2] != ".git"]
+    folders.sort(key=lambda f: (f.rpartition("/")[2] in ALWAYS_IGNORED, f.count("/"), f))
+    more = [f"and {len(folders) - _NAMED} more folders"] * (len(folders) > _NAMED)
+    return [f"{folder}/" for folder in folders[:_NAMED]] + more
 
 
 def _named(paths: list[str]) -> str:

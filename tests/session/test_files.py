@@ -326,3 +326,55 @@ async def test_a_crash_in_an_undo_is_finished_at_the_next_start(project, monkeyp
     assert (project["a.py"][:3], project["b.py"][:3]) == ("old", "new")
     await rig.start()
     assert (await rig.effects(), project["b.py"][:3]) == ({"e1": "undone"}, "old")
+
+
+async def test_a_declined_shell_call_does_not_take_the_users_later_edits_with_it(open_project):
+    project = await open_project(review="drop")
+    [call] = await project.agent.choose(bash("make deploy"))
+    await project.agent.begin(call)
+    project["a.py"] = "mine\n"
+    await project.agent.type("not that")
+    project.agent.carry(call, "declined")
+    project.agent.hear("not that")
+    await project.agent.conclude()
+    assert project["a.py"] == "mine\n"
+    assert "may be your own edits" in (await project.shown())["e1"].remark
+
+
+async def test_an_mcp_write_that_fails_after_changing_a_file_can_be_undone(open_project):
+    rule = {"effect": "undoable", "reads": [], "writes": ["file:{path}"]}
+    project = await open_project(hooks=False, rules={"unruled": rule})
+    rig, hold = project.rig, project.rig.tracker.hold("unruled")
+    writing = rig.background(rig.agent.step(("unruled", {"path": "a.py"})))
+    await hold.arrived()
+    project["a.py"] = ""
+    hold.fail("disk full")
+    assert (await writing)[0]["isError"]
+    await rig.judge(drop=["e1"])
+    assert project["a.py"].startswith("old")
+
+
+async def test_a_part_is_made_only_for_a_valid_verdict_and_is_undone_in_its_wholes_place(project):
+    rig = project.rig
+    await project.run("sed -i s/old/new/ a.py b.py")
+    await project.edit("b.py", "new", "newer")
+    await rig.judge(409, restore=["e1"], paths=["b.py"])
+    assert len(await rig.effects()) == 2
+    await rig.judge(keep=["e1"], paths=["b.py"])
+    await rig.judge(drop=["e1", "e2", "e3"])
+    assert project["a.py"][:4] == project["b.py"][:4] == "old\n"
+
+
+async def test_an_edit_while_the_proxy_is_down_holds_what_read_the_file(open_project):
+    project = await open_project(rules=READS_A)
+    await project.agent.step(comment(1))
+    await project.rig.stop()
+    project["a.py"] = "mine\n"
+    await project.rig.start()
+    assert await project.rig.effects() == {"e1": "held"}
+
+
+async def test_a_tree_that_outgrows_the_store_is_not_read_again_for_each_write(open_project):
+    project = await open_project(snapshots={"max_size": "1KiB"})
+    await project.run("seq 2000 > large")
+    assert "max_size" in project.rig.proxy.registry.services.versions.problem

@@ -115,3 +115,16 @@ def test_old_steps_are_pruned_unless_they_are_needed(tmp_path, monkeypatch, by):
     for step in (steps[0], steps[3], tree.step("rm current")):
         tree.undo(step)
     assert set(tree.picture()) == {"a", "d", "current"}
+
+
+def test_a_full_disk_after_the_last_write_does_not_make_the_undo_a_failure(tree, monkeypatch):
+    step, save = tree.step("touch a"), tree.workspace._steps.save
+
+    def full_once_done(record):
+        if record.outcome is not None:
+            raise OSError(28, "No space left on device")
+        save(record)
+
+    monkeypatch.setattr(tree.workspace._steps, "save", full_once_done)
+    tree.undo(step)
+    assert tree.picture() == {}

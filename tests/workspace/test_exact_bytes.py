@@ -168,7 +168,7 @@ def test_the_ignore_rules_of_an_enclosing_repository_count(tmp_path):
     tree.run("cd ..; git init -q; echo out > .gitignore; echo mine >> .git/info/exclude")
     tree.run("mkdir out mine src")
     tree.restart()
-    assert tree.step("touch src/x")["unwatched"] == ["mine", "out"]
+    assert tree.step("touch src/x")["unwatched"] == ["mine/", "out/"]
     tree.run("echo '*' > ../.gitignore")
     tree.restart()
     assert tree.step("touch src/y")["count"] == 1

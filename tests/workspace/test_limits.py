@@ -121,7 +121,7 @@ def test_a_file_that_the_agent_has_put_back_itself_is_left_alone(tree):
 def test_an_ignored_folder_is_named_but_a_declared_path_in_it_is_versioned(tree):
     tree.run("echo 'out*' > .gitignore; mkdir out; echo x | tee out/a > out/b")
     shell = tree.step("echo y > out/b; mkdir out2; touch out2/x")
-    assert (shell["count"], shell["unwatched"]) == (0, ["out", "out2"])
+    assert (shell["count"], shell["unwatched"]) == (0, ["out/", "out2/"])
     assert shell["uncovered"] == ["out2 (an ignored folder)"]
     tree.undo(tree.step("echo y > out/a", "out/a"), VERDICT)
     tree.undo(tree.step("mkdir out3; echo y > out3/a", "out3/a"), VERDICT)
@@ -186,3 +186,57 @@ def test_a_tree_beyond_the_size_limit_is_refused(tmp_path):
     tree.run("seq 1000 > a")
     with pytest.raises(WorkspaceError, match=r"snapshots\.max_size"):
         tree.workspace.prepare()
+
+
+def test_a_renamed_file_stays_if_its_source_cannot_be_put_back(tmp_path):
+    tree = Tree(tmp_path, max_file="1KiB")
+    tree.run("echo only > a; touch -d 2020-01-01 a")
+    tree.undo(tree.step("mv a a.bak; seq 1000 > a; touch b"))
+    assert (tree / "a.bak").read_text() == "only\n"
+
+
+def test_a_database_that_has_been_opened_since_is_not_replaced(tree):
+    tree.run("echo old > app.db")
+    step = tree.step("echo new > app.db")
+    tree.run("touch app.db-wal")
+    with pytest.raises(WorkspaceError, match=r"app\.db is in use"):
+        tree.undo(step)
+
+
+@pytest.mark.parametrize(
+    ("patch", "line"),
+    [
+        (PATCH, "printf 'two\\n    rest\\n' > a"),
+        (PATCH.replace("@@", "*** Move to: b\n@@"), "rm a; printf 'two\\nrest\\nmine\\n' > b"),
+    ],
+)
+def test_a_save_during_a_patch_is_noticed(tree, patch, line):
+    tree.run("printf 'one\\nrest\\n' > a")
+    assert tree.step(line, "a", "b", input=patch)["doubt"]
+
+
+def test_the_users_own_ignored_folders_are_named_before_caches(tree):
+    tree.run("echo data > .gitignore; mkdir data .venv .tox .mypy_cache .ruff_cache __pycache__")
+    first, *_, last = tree.step("touch a")["unwatched"]
+    assert (first, last) == ("data/", "and 1 more folders")
+
+
+def test_a_step_that_never_ends_does_not_put_later_ones_in_doubt(tree):
+    tree.workspace.begin("killed", None).began_ns -= 3601 * 10**9
+    assert tree.step("touch a", "a")["doubt"] is None
+
+
+def test_another_agents_later_change_is_remembered_across_a_restart(tree):
+    tree.run("seq 30 > a")
+    first = tree.step("sed -i 1s/1/one/ a", "a")
+    tree.step("sed -i 30s/30/other/ a", "a", owner="other")
+    tree.step("sed -i 15s/15/again/ a", "a")
+    tree.restart()
+    with pytest.raises(WorkspaceError, match="another agent"):
+        tree.undo(first, VERDICT)
+
+
+def test_what_the_user_tracks_in_node_modules_is_covered(tree):
+    tree.run(f"{REPOSITORY}; mkdir node_modules; echo x > node_modules/a; git add node_modules")
+    tree.step("true", "x" * 300)  # a name that is too long costs nothing else its cover
+    assert tree.step("echo y > node_modules/a")["count"] == 1

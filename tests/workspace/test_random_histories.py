@@ -104,10 +104,20 @@ def test_dropping_everything_gives_back_the_first_tree(tmp_path, seed):
     gaps = [gap.rpartition(" (")[0] for step in steps for gap in step["uncovered"]]
     assert ignoring or not gaps
     for step in reversed(steps):
-        if step["count"]:
-            with suppress(*[WorkspaceError] * bool(gaps)):
+        try:
+            if step["count"]:
                 history.tree.undo(step)
-    assert gaps or history.tree.picture() == first
+        except WorkspaceError:
+            assert gaps  # such a folder is in the way, so this step's paths stay as they are
+            gaps += [file["path"] for file in step["files"]]
+
+    def covered(picture):
+        outermost = {gap.partition("/")[0] for gap in gaps}
+        return {
+            path: seen for path, seen in picture.items() if path.partition("/")[0] not in outermost
+        }
+
+    assert covered(history.tree.picture()) == covered(first)
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
