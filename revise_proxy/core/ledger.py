@@ -182,7 +182,10 @@ class Ledger:
                 effect.revocable or effect.write.kind is Kind.UNDOABLE
             ):
                 unsafe.append(effect.id)
-            elif taint.proven or direct is None:  # otherwise the versions alone hold it
+                continue
+            if effect.handed_over and EVERYTHING in effect.write.reads:
+                unsafe.append(effect.id)  # a command, which may do more than change files
+            if taint.proven or direct is None:  # otherwise the versions alone hold it
                 self._discredit(effect, taint)
         self.plans[revision.id] = replace(
             plan, effects=tuple(effect.id for effect in in_play), unsafe_effects=tuple(unsafe)
