@@ -1,29 +1,37 @@
 """The structural diff that gives a revision its delta, and RFC 7386 merge patches."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from revise_proxy.core.selectors import MEMBERS, Selector
 from revise_proxy.core.values import Json
 
+Same = Callable[[Json, Json], bool]
 
-def diff(old: Json, new: Json, at: Selector) -> Iterator[Selector]:
+
+def _same_leaf(old: Json, new: Json) -> bool:
+    return type(old) is type(new) and bool(old == new)
+
+
+def diff(old: Json, new: Json, at: Selector, same: Same = _same_leaf) -> Iterator[Selector]:
     """Yield the narrowest paths below `at` that differ."""
+    if old is new:
+        return
     if isinstance(old, dict) and isinstance(new, dict):
-        yield from _diff_members(old, new, at)
+        yield from _diff_members(old, new, at, same)
     elif isinstance(old, list) and isinstance(new, list):
-        yield from _diff_members(dict(enumerate(old)), dict(enumerate(new)), at)
-    elif type(old) is not type(new) or old != new:
+        yield from _diff_members(dict(enumerate(old)), dict(enumerate(new)), at, same)
+    elif not same(old, new):
         yield at
 
 
 def _diff_members(
-    old: Mapping[Json, Json], new: Mapping[Json, Json], at: Selector
+    old: Mapping[Json, Json], new: Mapping[Json, Json], at: Selector, same: Same
 ) -> Iterator[Selector]:
     if old.keys() != new.keys():
         yield at.child(MEMBERS)
     for key in {**old, **new}:
         if key in old and key in new:
-            yield from diff(old[key], new[key], at.child(key))
+            yield from diff(old[key], new[key], at.child(key), same)
         else:
             yield at.child(key)
 

@@ -13,5 +13,5 @@ for pair in 3.11:1.2.9 3.12:1.2.9 3.12:1.3.6 3.13:1.2.9 3.13:1.3.6; do
     fi
     "$python" -m venv "$version-${pair#*:}"
     "$version-${pair#*:}/bin/pip" install --quiet --no-compile "langgraph==${pair#*:}" \
-        langchain langgraph-checkpoint-sqlite anyio pytest pytest-timeout
+        langchain langgraph-checkpoint-sqlite anyio orjson pytest pytest-timeout
 done

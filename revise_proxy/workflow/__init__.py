@@ -1,0 +1,12 @@
+"""The paper's runtime for structured workflows, on the same core and commit loop as the proxy.
+
+The ledger says at once what a revision invalidates. Beyond the paper, finished work is also
+remembered by the values that it read, and is taken up again wherever those are equal.
+
+    values, observations   copying and comparing, and what one read of the inputs saw
+    tracking               the read-only view that records those reads
+    work, outbox           one execution of a node, and the calls that it stages
+    run                    revisions, the commit and the report, for any kind of workflow
+    scheduler, graph       a run of a DAG, and `Workflow`, which declares one
+    model                  a client whose requests are aborted with their node
+"""

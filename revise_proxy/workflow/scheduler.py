@@ -1,0 +1,123 @@
+"""A run of a DAG: each node starts when its parents have ended, or is taken up from earlier."""
+
+from abc import abstractmethod
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Hashable, Iterator
+from dataclasses import dataclass, field
+from enum import Enum
+from functools import partial
+from typing import Any
+
+from revise_proxy.core.certificate import Mode
+from revise_proxy.core.events import Read
+from revise_proxy.core.selectors import Selector
+from revise_proxy.runtime.runtime import Step
+from revise_proxy.workflow.observations import Observation
+from revise_proxy.workflow.run import Recovery, Run
+from revise_proxy.workflow.values import equal
+from revise_proxy.workflow.work import Work
+
+
+class Skipped(Enum):
+    SKIPPED = "skipped"
+
+
+SKIPPED = Skipped.SKIPPED  # the value of a node that no route led to
+
+
+@dataclass(eq=False, kw_only=True)
+class NodeWork(Work):
+    inputs: Any  # the run's, as they were when it began
+    given: Any  # all else that it was given
+    observations: set[Observation] = field(default_factory=set)
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    key: Hashable  # the same in each version of the graph that has this node
+    name: str
+    parents: tuple[Hashable, ...]
+    kind: Hashable  # work of one kind, given equal things, can stand for this node
+    # From its parents' values to all that it is given besides the inputs, or to SKIPPED.
+    prepare: Callable[[list[Any]], Any]
+    body: Callable[[NodeWork], Awaitable[Any]]
+    mode: Mode = Mode.COMPLETE
+    reads: tuple[Selector, ...] = ()  # all of them, if they are known before it runs
+
+
+@dataclass(slots=True)
+class _Slot:
+    attempt: str
+    work: NodeWork | None = None
+
+
+class GraphRun(Run):
+    def __init__(self, inputs: Any, recovery: Recovery) -> None:
+        super().__init__(inputs, recovery)
+        self._slots: dict[Hashable, _Slot] = {}
+        self._earlier: defaultdict[Hashable, list[NodeWork]] = defaultdict(list)
+
+    @abstractmethod
+    def _nodes(self) -> Iterator[Node]:
+        """The graph, with parents first. It may look at the nodes that it has already given."""
+
+    def _work_of(self, key: Hashable) -> NodeWork | None:
+        """The node's work, if that has succeeded and is valid."""
+        work = self._slots[key].work
+        return work if work is not None and work.succeeded else None
+
+    def _advance(self, step: Step) -> None:
+        before, self._slots = self._slots, {}
+        for node in () if self._cancelled else self._nodes():
+            slot = before.get(node.key)
+            if slot is None or not self._is_valid(slot.attempt):
+                parents = (self._slots[parent].attempt for parent in node.parents)
+                slot = _Slot(self._declare(step, node.name, parents))
+                step.note(Read(slot.attempt, node.reads))
+            self._slots[node.key] = slot
+            ended = [work.value for key in node.parents if (work := self._work_of(key))]
+            if slot.work is None and len(ended) == len(node.parents):
+                slot.work = self._begin(step, node, slot.attempt, ended)
+            if slot.work is not None:
+                slot.work.node = node.name
+
+    def _begin(self, step: Step, node: Node, attempt: str, parents: list[Any]) -> NodeWork:
+        work = NodeWork(node=node.name, run=self, inputs=self._inputs, given=None)
+        try:
+            work.given = node.prepare(parents)
+        except Exception as error:
+            work.error = error
+        if work.given is SKIPPED or work.error:
+            work.value = SKIPPED
+            work.ended.set()
+        elif earlier := self._equal_work(node, work.given):
+            work = earlier
+        work.reads = list(node.reads) or work.reads
+        if work.ended.is_set():
+            self._take_up(step, attempt, work, node.mode)
+        else:
+            self._earlier[node.kind].append(work)
+            self._execute(step, attempt, work, partial(node.body, work), node.mode)
+        return work
+
+    def _equal_work(self, node: Node, given: Any) -> NodeWork | None:
+        if self._recovery != "selective" or node.mode is Mode.UNKNOWN:
+            return None
+        for work in reversed(self._earlier[node.kind]):
+            if work.succeeded and not self._is_valid(work.attempt) and equal(work.given, given):
+                seen = work.observations
+                if all(equal(read.of(work.inputs), read.of(self._inputs)) for read in seen):
+                    return work
+        return None
+
+    def _works(self) -> list[NodeWork]:
+        return [slot.work for slot in self._slots.values() if slot.work is not None]
+
+    def _failure(self) -> BaseException | None:
+        return next((w.error for w in self._works() if w.ended.is_set() and w.error), None)
+
+    def _is_settled(self) -> bool:
+        return self._failure() is not None or all(map(self._work_of, self._slots))
+
+    def _kept(self) -> list[Work]:
+        return [work for work in self._works() if work.value is not SKIPPED]

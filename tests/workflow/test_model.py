@@ -1,0 +1,37 @@
+"""A cancelled node stops its request, on a scripted SGLang."""
+
+import pytest
+
+from revise_proxy import Model, Workflow
+from tests.support import model as scripted
+from tests.support.web import serving, soon
+
+
+@pytest.mark.parametrize("in_a_thread", [False, True])
+async def test_a_cancelled_node_aborts_its_request(in_a_thread):
+    server, flow = scripted.Model(), Workflow()
+    async with serving(server.handle) as url, Model(url, "m") as model:
+
+        async def awaiting(ctx):
+            return (await model.chat(ctx.state["ask"], max_tokens=9)).text
+
+        def blocking(ctx):
+            return model.chat_sync(ctx.state["ask"], max_tokens=9).text
+
+        flow.node("answer")(blocking if in_a_thread else awaiting)
+        async with flow.start({"ask": "Oslo?"}) as run:
+            stale = (await server.request()).text("Cold")
+            await run.revise({"ask": "Rome?"})
+            await soon(stale.aborted.wait())
+            fresh = await server.request()
+            fresh.text("Warm").finish()
+            assert await run.result() == {"answer": "Warm"}
+    assert (fresh.prompt, fresh.body["max_tokens"]) == ("Rome?", 9)
+    assert not fresh.aborted.is_set()
+    assert run.report()["model_calls"] == 2
+    assert run.report()["tokens"]["completion"] >= 5
+
+
+async def test_a_model_that_is_not_open_says_so():
+    with pytest.raises(RuntimeError, match="async with"):
+        await Model("http://127.0.0.1:9", "m").chat("Hello")
