@@ -88,15 +88,16 @@ class PlanRun(GraphRun):
     async def revise(
         self, tasks: Tasks | None = None, question: Any = _UNCHANGED, untracked: bool = False
     ) -> JsonObject:
-        """Put these tasks in place of the first plan. With none, cancel the run.
+        """Put these tasks in place of the first plan. With no argument at all, cancel the run.
 
         `untracked` says that something has changed which the tasks do not show, so all run again.
         """
-        if tasks is None:
+        if tasks is None and question is _UNCHANGED and not untracked:
             return await super().revise(op=Op.CANCEL)
-        plan = _Round(tasks)
+        given = None if tasks is None else _Round(tasks)
 
         def revised(old: JsonObject) -> JsonObject:
+            plan = given or self._plans[old["plan"]]
             asked = old["question"] if question is _UNCHANGED else snapshot(question)
             inputs = _as_inputs(plan, asked, old["world"] + untracked)
             self._plans[inputs["plan"]] = plan

@@ -13,7 +13,10 @@ def _same_leaf(old: Json, new: Json) -> bool:
 
 
 def diff(old: Json, new: Json, at: Selector, same: Same = _same_leaf) -> Iterator[Selector]:
-    """Yield the narrowest paths below `at` that differ."""
+    """Yield the narrowest paths below `at` that differ.
+
+    With `same` the values are more than JSON, and so the order of keys counts too.
+    """
     if old is new:
         return
     if isinstance(old, dict) and isinstance(new, dict):
@@ -27,7 +30,7 @@ def diff(old: Json, new: Json, at: Selector, same: Same = _same_leaf) -> Iterato
 def _diff_members(
     old: Mapping[Json, Json], new: Mapping[Json, Json], at: Selector, same: Same
 ) -> Iterator[Selector]:
-    if old.keys() != new.keys():
+    if old.keys() != new.keys() or (same is not _same_leaf and list(old) != list(new)):
         yield at.child(MEMBERS)
     for key in {**old, **new}:
         if key in old and key in new:

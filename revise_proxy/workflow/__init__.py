@@ -4,6 +4,7 @@ The ledger says at once what a revision invalidates. Beyond the paper, finished 
 remembered by the values that it read, and is taken up again wherever those are equal.
 
     values, observations   copying and comparing, and what one read of the inputs saw
+    patches                how a revision changes the inputs
     tracking               the read-only view that records those reads
     work, outbox           one execution of a node, and the calls that it stages
     run                    revisions, the commit and the report, for any kind of workflow

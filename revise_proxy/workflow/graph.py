@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 from functools import partial
+from inspect import iscoroutinefunction
 from typing import Any, Literal, TypeVar
 
 from revise_proxy.core.certificate import Mode
@@ -11,7 +12,7 @@ from revise_proxy.core.selectors import Use
 from revise_proxy.workflow.observations import Observation
 from revise_proxy.workflow.run import Recovery, Run
 from revise_proxy.workflow.scheduler import SKIPPED, GraphRun, Node, NodeWork
-from revise_proxy.workflow.tracking import plain, view
+from revise_proxy.workflow.tracking import Tracker, plain
 from revise_proxy.workflow.values import snapshot
 from revise_proxy.workflow.work import call, stage
 
@@ -121,9 +122,15 @@ class _WorkflowRun(GraphRun):
                 work.observations.add(observation)
                 work.reads.append(observation.selector(use))
 
-        state = view(work.inputs, record, _TRACKED_LEVELS[definition.mode])
-        value = await call(definition.function, Context(state, snapshot(work.given)))
-        value = snapshot(plain(value))  # which also reads any view inside an object
+        def run() -> Any:  # so that nothing of ours keeps the context once the node has ended
+            state = tracker.view(work.inputs, _TRACKED_LEVELS[definition.mode])
+            return definition.function(Context(state, snapshot(work.given)))
+
+        tracker, is_async = Tracker(record), iscoroutinefunction(definition.function)
+        try:
+            value = snapshot(plain(await (run() if is_async else call(run))))
+        finally:
+            tracker.close()
         if definition.routes:
             children = [name for name, each in self._graph.items() if work.node in each.after]
             if strays := [name for name in _as_names(value) if name not in children]:

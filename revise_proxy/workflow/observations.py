@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from revise_proxy.core.delta import diff
 from revise_proxy.core.selectors import EVERYTHING, MEMBERS, Selector, Use
+from revise_proxy.workflow.patches import fields_of
 from revise_proxy.workflow.values import equal
 
 Path = tuple[Any, ...]
@@ -53,6 +54,8 @@ def member(collection: Any, key: Any) -> Any:
 
 
 def delta_of(old: Any, new: Any) -> tuple[Selector, ...]:
+    if type(old) is type(new) and (fields := fields_of(old)) is not None:
+        old, new = fields, fields_of(new)
     return tuple(_selector(changed.path) for changed in diff(old, new, Selector(""), equal))
 
 

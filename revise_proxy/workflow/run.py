@@ -5,13 +5,13 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable
 from contextlib import asynccontextmanager
+from contextvars import Context, copy_context
 from typing import Any, Literal, Self
 
 import anyio
 
 from revise_proxy.core.certificate import Certificate, Mode
 from revise_proxy.core.commands import Accept, Cancel
-from revise_proxy.core.delta import merge_patch
 from revise_proxy.core.effects import Decider, Kind, State
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.events import Declared, Finished, Judged, Read, Revised, Started
@@ -26,6 +26,7 @@ from revise_proxy.runtime.runtime import Runtime, Step
 from revise_proxy.workflow import reports
 from revise_proxy.workflow.observations import delta_of
 from revise_proxy.workflow.outbox import NoJournal, Outbox
+from revise_proxy.workflow.patches import fields_of, patched
 from revise_proxy.workflow.values import snapshot
 from revise_proxy.workflow.work import Work, current_work
 
@@ -59,6 +60,7 @@ class Run(ABC):
         self._executed: list[Work] = []
         self._running: dict[str, Work] = {}
         self._tasks: set[asyncio.Task[Any]] = set()
+        self._context = copy_context()  # for every node, whoever's revision starts it
         self._changed = asyncio.Event()
         self._began, self._ended = time.monotonic(), float("inf")
 
@@ -107,9 +109,13 @@ class Run(ABC):
         """
         if op not in list(Op) or (patch is None) != (op == Op.CANCEL):
             raise ValueError(f"op is one of {', '.join(Op)}, and all but cancel take a patch")
-        merge = _extended if op == Op.APPEND else merge_patch
+        if patch is None:
+            return await self._revise(lambda old: old, Op.CANCEL)
+        has_keys = isinstance(self._inputs, dict) or fields_of(self._inputs) is not None
+        if has_keys and not isinstance(patch, dict):
+            raise TypeError(f"a patch is a dict of the inputs to change, and not {patch!r}")
         patch = snapshot(patch)
-        return await self._revise(lambda old: old if patch is None else merge(old, patch), Op(op))
+        return await self._revise(lambda old: patched(old, patch, op == Op.APPEND), Op(op))
 
     async def result(self) -> Any:
         """Wait for the outcome, and commit. A node's exception is raised, and commits nothing."""
@@ -185,16 +191,19 @@ class Run(ABC):
         work.version = self._ledger.version
         self._executed.append(work)
         self._running[attempt] = work
-        self._spawn(self._perform(work, body))
+        self._spawn(self._perform(work, body), work.context)
 
     def _take_up(self, step: Step, attempt: str, work: Work, mode: Mode) -> None:
         """Let finished work stand for a new attempt, since all that it read is equal."""
         self._start(step, attempt, work, mode)
         self._finish(step, work)
 
-    def _spawn(self, coroutine: Coroutine[Any, Any, Any]) -> "asyncio.Task[Any]":
+    def _spawn(
+        self, coroutine: Coroutine[Any, Any, Any], context: Context | None = None
+    ) -> "asyncio.Task[Any]":
         # Plain tasks, so that a node is cancelled once and can still await its own clean-up.
-        self._tasks.add(task := asyncio.create_task(coroutine))
+        context = self._context.copy() if context is None else context
+        self._tasks.add(task := asyncio.create_task(coroutine, context=context))
         task.add_done_callback(self._tasks.discard)
         return task
 
@@ -263,16 +272,3 @@ class Run(ABC):
             await asyncio.gather(
                 *self._tasks, *filter(None, [self._commit]), return_exceptions=True
             )
-
-
-def _extended(target: Any, patch: Any) -> Any:
-    if isinstance(target, list) and isinstance(patch, list):
-        return [*target, *patch]
-    if isinstance(target, dict) and isinstance(patch, dict):
-        members = {key: _extended(target.get(key), item) for key, item in patch.items()}
-        return {
-            key: item
-            for key, item in (target | members).items()
-            if key not in patch or item is not None
-        }
-    return merge_patch(target, patch)

@@ -5,18 +5,39 @@ They are not subclasses of `dict` and `list`, because C code would read those un
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
+from weakref import WeakValueDictionary
 
 from revise_proxy.workflow.observations import Aspect, Observation, Path
 from revise_proxy.workflow.values import snapshot
 
-Record = Callable[[Observation], None]
+
+class Tracker:
+    def __init__(self, record: Callable[[Observation], None]) -> None:
+        self.record = record
+        self._lent = WeakValueDictionary[int, _View]()
+
+    def view(self, value: Any, depth: float, path: Path = ()) -> Any:
+        if depth <= 0 or type(value) not in (dict, list):
+            self.record(Observation(path))
+            return snapshot(value)
+        if path:
+            self.record(Observation(path, Aspect.KIND))
+        view = (MappingView if type(value) is dict else SequenceView)(value, path, self, depth)
+        self._lent[id(view)] = view
+        return view
+
+    def close(self) -> None:
+        """A view that outlives its node, as in a staged closure, may yet be read in any way."""
+        for view in list(self._lent.values()):
+            self.record(Observation(view._path))
 
 
 class _View:
-    def __init__(self, value: Any, path: Path, record: Record, depth: float) -> None:
+    def __init__(self, value: Any, path: Path, tracker: Tracker, depth: float) -> None:
         self._value = value
         self._path = path
-        self._record = record
+        self._tracker = tracker
+        self._record = tracker.record
         self._depth = depth  # how many more levels are tracked
 
     def _whole(self) -> Any:
@@ -34,7 +55,7 @@ class _View:
         except LookupError:
             self._record(Observation(path))
             raise
-        return view(value, self._record, self._depth - 1, path)
+        return self._tracker.view(value, self._depth - 1, path)
 
     def __len__(self) -> int:
         return len(self._members())
@@ -78,15 +99,6 @@ class SequenceView(_View, Sequence[Any]):
 
     def __radd__(self, other: Any) -> Any:
         return plain(other) + self._whole()
-
-
-def view(value: Any, record: Record, depth: float = float("inf"), path: Path = ()) -> Any:
-    if depth > 0 and type(value) in (dict, list):
-        if path:
-            record(Observation(path, Aspect.KIND))
-        return (MappingView if type(value) is dict else SequenceView)(value, path, record, depth)
-    record(Observation(path))
-    return snapshot(value)
 
 
 def plain(value: Any) -> Any:

@@ -3,7 +3,7 @@
 import asyncio
 import inspect
 from collections.abc import Awaitable, Callable
-from contextvars import ContextVar
+from contextvars import Context, ContextVar, copy_context
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -19,12 +19,14 @@ from revise_proxy.workflow.tracking import plain
 class Staged:
     call: partial[Any]
     undo: Callable[[Any], Any] | None
+    context: Context = field(default_factory=copy_context)  # in which it was staged
 
 
 @dataclass(eq=False, kw_only=True)
 class Work:
     node: str
     run: object
+    context: Context | None = None  # if not the run's
     attempt: str = ""  # the ledger's. Work that is taken up again gets a new one
     version: int = 0  # at which it began
     # These grow from any thread, and the run reads them when it needs to.

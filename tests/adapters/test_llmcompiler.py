@@ -98,7 +98,7 @@ async def test_a_joiner_replans_and_a_new_question_keeps_the_tasks(tools):
 
     async with revisable(tools.plan("a"), joiner).start("Who?") as run:
         await quiet()
-        await run.revise(tools.plan("a"), question="Why?")
+        await run.revise(question="Why?")
         assert await run.result() == {1: "AFTER A", 2: "Why? AFTER A"}
     assert tools.calls == tools.sent == ["a", "after A"]
 

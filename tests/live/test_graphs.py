@@ -66,7 +66,6 @@ async def test_a_revised_graph_aborts_its_generation(sglang, in_a_thread, record
             state = await run.result()
     await sglang.idle()
     record_property("decoded", decoded := await sglang.decoded() - at_the_cut)
-    print("DECODED", decoded)
     assert decoded < 100  # of 4,000
     assert await sglang.metric("num_aborted_requests_total") > aborts
     assert state["out"].usage["completion_tokens"] == 8

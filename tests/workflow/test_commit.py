@@ -4,6 +4,8 @@ import asyncio
 import subprocess
 import sys
 import threading
+from contextvars import ContextVar
+from dataclasses import dataclass
 
 import anyio
 import pytest
@@ -11,6 +13,12 @@ import pytest
 from revise_proxy import CommitFailed, Workflow, stage
 from revise_proxy.core.errors import Refused
 from tests.support.gates import Gates, quiet
+
+
+@dataclass
+class Mail:
+    to: list
+    subject: str = ""
 
 
 def flow_of(*functions):
@@ -179,3 +187,67 @@ def test_importing_the_package_loads_nothing_heavy():
     bare, with_workflow = (set(line.split()) for line in output.splitlines())
     assert not bare & {"anyio", "pydantic"}
     assert not with_workflow & {"langgraph", "mcp", "sqlalchemy", "aiohttp"}
+
+
+@pytest.mark.parametrize("in_a_thread", [False, True])
+@pytest.mark.parametrize(
+    "put_off",
+    [
+        lambda ctx, send: ctx.stage(lambda: send(ctx.state["to"][0])),
+        lambda ctx, send: ctx.stage(lambda mail: send(mail.to[0]), Mail(ctx.state["to"])),
+        lambda ctx, send: ctx.stage(lambda names: send(next(names)), iter(ctx.state["to"])),
+    ],
+    ids=["closure", "object", "iterator"],
+)
+async def test_a_call_that_reads_the_state_only_when_it_is_made(put_off, in_a_thread):
+    sent, staged = [], threading.Event()
+
+    def blocking(ctx):
+        put_off(ctx, sent.append)
+        staged.set()
+
+    async def awaiting(ctx):
+        blocking(ctx)
+
+    async with flow_of(blocking if in_a_thread else awaiting).start({"to": ["Ann"]}) as run:
+        await anyio.to_thread.run_sync(staged.wait)
+        await run.revise({"to": ["Bo"]})
+        await run.result()
+    assert sent == ["Bo"]
+
+
+async def test_a_patch_reaches_into_an_object_or_says_why_not():
+    async def read(ctx):
+        return ctx.state["mail"]
+
+    async with flow_of(read).start({"mail": Mail(["Ann"], "Hello")}) as run:
+        with pytest.raises(ValueError, match="no field 'cc'; it has to, subject"):
+            await run.revise({"mail": {"cc": "Cy"}})
+        with pytest.raises(TypeError, match="a patch is a dict"):
+            await run.revise("to Bo")
+        await run.revise({"mail": {"to": ["Bo"]}})
+        assert await run.result() == {"read": Mail(["Bo"], "Hello")}
+
+
+async def test_a_change_of_order_alone_is_a_change():
+    async def first_key(ctx):
+        return next(iter(ctx.state["sort"][0]))
+
+    async with flow_of(first_key).start({"sort": [{"price": 1, "date": 1}]}) as run:
+        await quiet()
+        await run.revise({"sort": [{"date": 1, "price": 1}]})
+        assert await run.result() == {"first_key": "date"}
+
+
+async def test_nodes_run_in_the_context_of_the_start():
+    user = ContextVar("user")
+
+    async def who(ctx):
+        return user.get(), ctx.state["n"]
+
+    user.set("starter")
+    async with flow_of(who).start({"n": 0}) as run:
+        await quiet()
+        user.set("reviser")
+        await run.revise({"n": 1})
+        assert await run.result() == {"who": ("starter", 1)}

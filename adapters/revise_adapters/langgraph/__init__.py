@@ -7,7 +7,8 @@ earlier call of it that read equal values: finished, that is reused; running, it
     bytecode, reading    which parts of the state a node can read, and their values now
     calls                one call of a node, and whether it can stand for another
     replay, run          one pass of LangGraph over the graph, and the run that makes them
-    checkpoints, store   what a pass writes, held back until the commit
+    checkpoints, store,  what a pass writes, held back until the commit
+    cache
     messages             ids for messages, which must be the same in each pass
     internals            all that LangGraph does not promise to keep
     self_test            whether that still holds, or each revision must restart the graph
@@ -43,6 +44,8 @@ class RevisableGraph:
         **options: Any,
     ) -> AsyncIterator[LangGraphRun]:
         """`options`, such as `context`, are `ainvoke`'s. `stream_mode` feeds `run.stream`."""
+        if options.get("version", "v1") != "v1":
+            raise ValueError("a revisable run gives the state as version v1 does: omit `version`")
         modes = [stream_mode] if isinstance(stream_mode, str) else list(stream_mode)
         opaque = not await self_test.passes()
         run = LangGraphRun(self.graph, inputs, config, recovery, modes, options, opaque)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
+from langgraph.errors import GraphBubbleUp, GraphInterrupt
 from langgraph.types import Command
 
 from revise_adapters.langgraph.bytecode import Pattern
@@ -37,6 +38,8 @@ class Call(Work):
     saved: Reading
     # It is good only for the pass that made it: it changed the state in place, say.
     tied: bool = False
+    # It ended with a pause, or a jump to the parent graph. What it did until then stands.
+    signal: GraphBubbleUp | None = None
     _fetched: list[_Fetched] = field(default_factory=list)
     _sent: list[list[tuple[str, Any]]] = field(default_factory=list)
     _streamed: list[Any] = field(default_factory=list)
@@ -48,7 +51,14 @@ class Call(Work):
         self._store = invocation.store and HeldStore(invocation.store)
         fetched = partial(self._note_fetch, invocation.patterns()[1])
         hooks = Hooks(self._send, fetched, self._stream, self.tie, self._store)
-        value = with_ids(invocation.graph, await invocation.run(hooks), [])
+        try:
+            value = with_ids(invocation.graph, await invocation.run(hooks), [])
+        except GraphBubbleUp as signal:
+            self.signal, self.tied = signal, True
+            if isinstance(signal, GraphInterrupt):  # so that no call is sent on both sides of it
+                paused = partial(invocation.is_paused_by, signal)
+                self.staged = [each for each in self.staged if not paused(each.context)]
+            return None
         reading = reading_for(invocation)
         if not equal(reading, self.saved) or any(not equal(f.live, f.saved) for f in self._fetched):
             self.tie()

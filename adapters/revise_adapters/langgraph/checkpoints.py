@@ -1,5 +1,6 @@
 """A pass's checkpoints, held back so that one that is abandoned leaves none behind."""
 
+from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -22,7 +23,7 @@ class HeldSaver(BaseCheckpointSaver[Any]):
         self._real = real
         self._on_put = on_put
         self._puts: list[Callable[[], Awaitable[Any]]] = []
-        self._tuples: list[CheckpointTuple] = []
+        self._tuples = deque[CheckpointTuple]()
 
     async def flush(self) -> None:
         for put in self._puts:
@@ -41,7 +42,7 @@ class HeldSaver(BaseCheckpointSaver[Any]):
         self._on_put(namespace)
         own = _config(thread, namespace, checkpoint["id"])
         earlier = _config(thread, namespace, parent) if parent else None
-        self._tuples.append(CheckpointTuple(own, checkpoint, metadata, earlier, []))
+        self._tuples.appendleft(CheckpointTuple(own, checkpoint, metadata, earlier, []))
         return own
 
     def put_writes(
@@ -89,8 +90,7 @@ class HeldSaver(BaseCheckpointSaver[Any]):
 
     def _find(self, config: RunnableConfig) -> CheckpointTuple | None:
         thread, namespace, checkpoint = _address(config)
-        held: CheckpointTuple
-        for held in reversed(self._tuples):
+        for held in self._tuples:
             *place, its = _address(held.config)
             if place == [thread, namespace] and checkpoint in (None, its):
                 return held

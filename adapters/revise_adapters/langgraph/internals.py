@@ -1,6 +1,7 @@
 """All that the adapter needs of LangGraph beyond its public API. `self_test` checks it."""
 
 from collections.abc import Awaitable, Callable
+from contextvars import Context
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
@@ -10,7 +11,9 @@ from langchain_core.runnables import Runnable, RunnableConfig
 from langchain_core.runnables.config import var_child_runnable_config
 from langgraph.channels import LastValue
 from langgraph.constants import START
+from langgraph.errors import GraphInterrupt
 from langgraph.pregel import Pregel
+from langgraph.types import Interrupt
 
 from revise_adapters.langgraph import bytecode
 from revise_adapters.langgraph.bytecode import WHOLE, Access, Pattern
@@ -19,7 +22,7 @@ Graph: TypeAlias = "Pregel[Any, Any, Any, Any]"
 
 _SEND, _CALL, _RUNTIME = "__pregel_send", "__pregel_call", "__pregel_runtime"
 _READERS = ("__pregel_read_state", "__pregel_read")  # how a tool gets the state; 1.2 has one
-_RESUME, _SENT_TASK = "__resume__", "__pregel_push"
+_RESUME, _SENT_TASK, _NODE_ERROR = "__resume__", "__pregel_push", "__pregel_node_error"
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,9 +72,18 @@ class Invocation:
     def stream(self, chunk: Any) -> None:
         self._conf[_RUNTIME].stream_writer(chunk)
 
+    def is_paused_by(self, pause: GraphInterrupt, context: Context) -> bool:
+        """Whether code that ran in `context`, inside this node, runs again when it is resumed."""
+        config = context.get(var_child_runnable_config) or self._config
+        task = config["configurable"]["checkpoint_ns"]
+        paused = {each.id for each in pause.args[0]}
+        return task == self._conf["checkpoint_ns"] or Interrupt.from_ns(None, task).id in paused
+
     async def run(self, hooks: Hooks) -> Any:
         config = cast("RunnableConfig", self._config | {"configurable": self._hooked(hooks)})
         var_child_runnable_config.set(config)
+        if self._conf.get(_NODE_ERROR) is not None:  # an error handler reads the error
+            hooks.tied()
         bound = self._bound
         if not getattr(bound, "recurse", False):
             return await bound.ainvoke(self.state, config)
@@ -141,8 +153,15 @@ def is_wrapped(graph: Graph, node: str) -> bool:
     return isinstance(graph.nodes[node].bound, _Wrapper)
 
 
-def with_storage(graph: Graph, checkpointer: Any, store: Any) -> Graph:
-    return graph.copy({"checkpointer": checkpointer, "store": store})
+def with_storage(graph: Graph, checkpointer: Any, store: Any, cache: Any) -> Graph:
+    return graph.copy({"checkpointer": checkpointer, "store": store, "cache": cache})
+
+
+def leave_the_enclosing_graph() -> None:
+    """So that a run which is started inside another graph's node is no subgraph of that."""
+    enclosing = var_child_runnable_config.get() or {}
+    if _SEND in enclosing.get("configurable", ()):
+        var_child_runnable_config.set(None)
 
 
 def is_overwritten(graph: Graph, channel: str) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 from uuid import uuid4
 
-from langchain_core.messages import BaseMessage, convert_to_messages
+from langchain_core.messages import convert_to_messages
 from langgraph.graph.message import add_messages
 from langgraph.types import Command
 
@@ -19,14 +19,15 @@ def with_ids(graph: internals.Graph, update: Any, earlier: list[tuple[Any, str]]
     """`earlier` has the messages that were given ids before. An equal one gets the same."""
     unused = list(earlier)
 
-    def stamped(given: Any) -> BaseMessage:
+    def stamped(given: Any) -> Any:
         [message] = convert_to_messages([given])
         if message.id is not None:
-            return message
+            return given
         at = next((at for at, (known, _) in enumerate(unused) if equal(known, given)), None)
         if at is None:
             earlier.append((given, str(uuid4())))
-        return message.model_copy(update={"id": (earlier[-1] if at is None else unused.pop(at))[1]})
+        stamp = {"id": (earlier[-1] if at is None else unused.pop(at))[1]}
+        return given | stamp if type(given) is dict else message.model_copy(update=stamp)
 
     def of_update(update: Any) -> Any:
         if isinstance(update, Command):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from revise_adapters.langgraph import internals
+from revise_adapters.langgraph.cache import HeldCache
 from revise_adapters.langgraph.calls import Call, channels_in
 from revise_adapters.langgraph.checkpoints import HeldSaver
 from revise_adapters.langgraph.internals import Invocation
@@ -29,10 +30,12 @@ class Chunk:
 
 @dataclass(eq=False)
 class Replay:
+    version: int
     inputs: Any
     graph: internals.Graph
     saver: HeldSaver | None
     store: HeldStore | None
+    cache: HeldCache | None
     task: "asyncio.Task[None] | None" = None
     abandoned: bool = False
     ended: bool = False

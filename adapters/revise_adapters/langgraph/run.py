@@ -4,8 +4,8 @@ import asyncio
 from collections import defaultdict, deque
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from contextvars import ContextVar
-from dataclasses import dataclass, replace
+from contextvars import ContextVar, copy_context
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,7 @@ from langgraph.checkpoint.base import BaseCheckpointSaver
 from langgraph.types import Command
 
 from revise_adapters.langgraph import internals
+from revise_adapters.langgraph.cache import HeldCache
 from revise_adapters.langgraph.calls import Call, reading_for
 from revise_adapters.langgraph.checkpoints import HeldSaver
 from revise_adapters.langgraph.internals import Invocation
@@ -24,7 +25,7 @@ from revise_adapters.langgraph.store import HeldStore
 from revise_proxy.core.certificate import Mode
 from revise_proxy.runtime.runtime import Step
 from revise_proxy.workflow.run import Recovery, Run
-from revise_proxy.workflow.values import equal, snapshot
+from revise_proxy.workflow.values import snapshot
 from revise_proxy.workflow.work import Work, current_work
 
 _OWN_MODES = ("tasks", "values", "updates")
@@ -33,7 +34,7 @@ _current_replay: ContextVar[Replay] = ContextVar("revise_adapters.replay")
 
 @dataclass(frozen=True, slots=True)
 class Retraction:
-    """All that was streamed before this is void. What is still valid is streamed again."""
+    """All that was streamed before this is void. Valid updates and custom events come again."""
 
     version: int
 
@@ -50,8 +51,7 @@ class LangGraphRun(Run):
         opaque: bool,
     ) -> None:
         """With `opaque`, the graph is one attempt, so that each revision restarts it."""
-        super().__init__(_as_patchable(inputs), recovery)
-        self._original = inputs
+        super().__init__(inputs, recovery)
         self._graph = graph if opaque else internals.wrapped(graph, self._answer)
         self._opaque = opaque
         self._config = config
@@ -74,7 +74,7 @@ class LangGraphRun(Run):
                 await changed.wait()
 
     def _advance(self, step: Step) -> None:
-        if self._replay and (self._cancelled or not equal(self._replay.inputs, self._inputs)):
+        if self._replay and self._replay.version != self._ledger.version:
             self._abandon()
             self._events.append(Retraction(self._ledger.version))
         if self._replay is None and not self._cancelled:
@@ -97,8 +97,9 @@ class LangGraphRun(Run):
         assert self._replay is not None
         if self._replay.store is not None and self._graph.store is not None:
             await self._graph.store.abatch(self._replay.store.puts)
-        if self._replay.saver is not None:
-            await self._replay.saver.flush()
+        for held in (self._replay.saver, self._replay.cache):
+            if held is not None:
+                await held.flush()
 
     async def _close(self) -> None:
         if self._replay is not None and not self._replay.ended:
@@ -108,9 +109,11 @@ class LangGraphRun(Run):
     def _new_replay(self) -> Replay:
         real, below = self._graph.checkpointer, self._graph.store
         store = None if below is None else HeldStore(below)
-        saver = HeldSaver(real, _tie_to_memory) if isinstance(real, BaseCheckpointSaver) else None
-        graph = internals.with_storage(self._graph, saver or real, store)
-        return Replay(self._inputs, graph, saver, store)
+        cache = None if self._graph.cache is None else HeldCache(self._graph.cache)
+        on_put = partial(_note_checkpoint, isinstance(self._inputs, Command))
+        saver = HeldSaver(real, on_put) if isinstance(real, BaseCheckpointSaver) else None
+        graph = internals.with_storage(self._graph, saver or real, store, cache)
+        return Replay(self._ledger.version, self._inputs, graph, saver, store, cache)
 
     def _abandon(self) -> None:
         replay, self._replay = self._replay, None
@@ -125,6 +128,7 @@ class LangGraphRun(Run):
     async def _drive(self, replay: Replay) -> None:
         _current_replay.set(replay)
         current_work.set(None)
+        internals.leave_the_enclosing_graph()
         try:
             await (self._run_as_one(replay) if self._opaque else self._run_graph(replay))
         except Exception as error:
@@ -137,7 +141,7 @@ class LangGraphRun(Run):
                 self._progress(step)
 
     async def _run_graph(self, replay: Replay) -> None:
-        inputs = with_ids(self._graph, _as_given(self._original, replay.inputs), self._input_ids)
+        inputs = with_ids(self._graph, replay.inputs, self._input_ids)
         modes: Any = list(dict.fromkeys([*_OWN_MODES, *self._modes]))
         options: dict[str, Any] = self._options | {"stream_mode": modes, "subgraphs": True}
         events: Any = replay.graph.astream(snapshot(inputs), self._config, **options)
@@ -149,7 +153,7 @@ class LangGraphRun(Run):
                 self._stir()
 
     async def _run_as_one(self, replay: Replay) -> None:
-        work = Work(node="graph", run=self)
+        work = Work(node="graph", run=self, context=copy_context())
         async with self._runtime.step() as step:
             attempt = self._declare(step, work.node, ())
             self._execute(step, attempt, work, partial(self._run_graph, replay), Mode.UNKNOWN)
@@ -183,6 +187,8 @@ class LangGraphRun(Run):
                 self._take_up(step, self._declare(step, call.node, parents), call, Mode.COMPLETE)
             replay.keep(call, invocation.root_task)
         await call.write_to(invocation)
+        if call.signal is not None:
+            raise call.signal
         return value
 
     def _earlier_call(
@@ -206,6 +212,7 @@ class LangGraphRun(Run):
         call = Call(
             node=invocation.node,
             run=self,
+            context=copy_context(),
             reads=reads,
             invocation=invocation,
             root_step=replay.step,
@@ -235,21 +242,8 @@ class LangGraphRun(Run):
         await asyncio.Future()
 
 
-def _tie_to_memory(namespace: str) -> None:
-    """A subgraph that keeps its state between calls would lose it, if its caller were reused."""
+def _note_checkpoint(is_resumed: bool, namespace: str) -> None:
+    """A node cannot be reused if a subgraph that it calls keeps state, or may have been resumed."""
     call = current_work.get()
-    if isinstance(call, Call) and ":" not in namespace.rpartition("|")[2]:
+    if isinstance(call, Call) and (is_resumed or ":" not in namespace.rpartition("|")[2]):
         call.tie()
-
-
-def _as_patchable(inputs: Any) -> Any:
-    if isinstance(inputs, Command):
-        return {"resume": inputs.resume, "update": inputs.update}
-    has_fields = hasattr(inputs, "model_fields_set") or hasattr(inputs, "__dataclass_fields__")
-    return dict(vars(inputs)) if has_fields else inputs
-
-
-def _as_given(original: Any, patched: Any) -> Any:
-    if isinstance(original, Command):
-        return replace(original, resume=patched.get("resume"), update=patched.get("update"))
-    return patched if _as_patchable(original) is original else type(original)(**patched)
