@@ -128,6 +128,11 @@ Handler: TypeAlias = Callable[[Invocation], Awaitable[Any]]
 class _Wrapper(Runnable[Any, Any]):
     def __init__(self, bound: Any, graph: Graph, handler: Handler) -> None:
         self._bound, self._graph, self._handler = bound, graph, handler
+        # The node cache is keyed by these, and is shared with the graph as it was.
+        named = getattr(bound, "func", bound)
+        vars(self).update(
+            {name: getattr(named, name, None) for name in ("__qualname__", "__module__")}
+        )
 
     def invoke(self, input: Any, config: RunnableConfig | None = None, **kwargs: Any) -> Any:
         raise TypeError("a revisable graph runs only asynchronously")
