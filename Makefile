@@ -33,6 +33,7 @@ bench: $(READY)
 	PYTHON=$(PYTHON) sh tests/live/install.sh
 	$(ISOLATED) $(BIN)/python -m tests.bench.enter_to_request
 	$(BIN)/python -m tests.bench.snapshots
+	$(BIN)/python -m tests.bench.startup
 
 $(READY): pyproject.toml tests/constraints.txt
 	$(PYTHON) -m venv .venv

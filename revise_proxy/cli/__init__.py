@@ -12,6 +12,8 @@ _MODULES = {
     "run": "run",
     "serve": "serve",
     "mcp": "mcp",
+    "chat": "chat",
+    "console": "console",
     "demo": "demo",
     "init": "setup",
     "connect": "setup",
@@ -21,10 +23,12 @@ _MODULES = {
     "forbid": "revise",
     "status": "status",
     "diff": "diff",
+    "log": "log",
     "keep": "verdicts",
     "drop": "verdicts",
     "restore": "verdicts",
     "commit": "verdicts",
+    "completion": "completion",
 }
 
 
@@ -55,6 +59,11 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="revise-proxy")
 def main() -> None:
     """Correct a coding agent in the middle of its turn.
+
+    \b
+      revise-proxy demo              see what it does
+      revise-proxy run -- claude     run an agent, and type corrections into it
+      revise-proxy say "not that"    or correct it from another terminal
 
     Exit status: 0 done, 1 refused or failed, 2 bad usage or config.
     """

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from revise_proxy.cli import options, output
+from revise_proxy.cli.progress import progress
 from revise_proxy.core.values import JsonObject
 from revise_proxy.session.receipt_text import Row, count
 
@@ -15,7 +16,12 @@ from revise_proxy.session.receipt_text import Row, count
 @options.config
 @options.as_json
 def check(offline: bool, config: Path | None, as_json: bool) -> None:
-    """Check the config, and show the rule behind each tool."""
+    """Check the config, and show the rule behind each tool.
+
+    \b
+      revise-proxy check
+      revise-proxy check --offline --json
+    """
     from revise_proxy.config.load import load_settings, resolved
 
     settings = load_settings(config)
@@ -27,7 +33,8 @@ def check(offline: bool, config: Path | None, as_json: bool) -> None:
     from revise_proxy.session.survey import survey
 
     log_to_stderr(logging.ERROR)
-    report = run(lambda: survey(settings))
+    with progress("Starting each server"):
+        report = run(lambda: survey(settings))
     (output.show_json if as_json else _show_report)(report)
     if any(part["problem"] for part in [*report["servers"], *report["replicas"]]):
         raise SystemExit(1)

@@ -1,8 +1,10 @@
 """A client of the control API, light enough for a command to start at once."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from http.client import HTTPConnection, HTTPException
+from http.client import HTTPConnection, HTTPException, HTTPResponse
 from pathlib import Path
 from urllib.parse import quote, urlsplit
 
@@ -10,6 +12,7 @@ import click
 from filelock import FileLock, Timeout
 
 from revise_proxy.cli import BadUsage
+from revise_proxy.cli.output import printable
 from revise_proxy.config.keys import client_key
 from revise_proxy.config.paths import Home, find_document
 from revise_proxy.core.values import Json, JsonObject
@@ -44,6 +47,15 @@ class Control:
         return cls(url, client_key(home, "user"))
 
     def request(self, method: str, path: str, body: Json = None) -> Json:
+        with self._response(method, path, body) as response:
+            return json.loads(response.read())
+
+    def events(self, path: str) -> Iterator[JsonObject]:
+        with self._response("GET", path, None) as response:
+            yield from (json.loads(line[5:]) for line in response if line.startswith(b"data:"))
+
+    @contextmanager
+    def _response(self, method: str, path: str, body: Json) -> Iterator[HTTPResponse]:
         connection = HTTPConnection(urlsplit(self.url).netloc)
         headers = {"authorization": f"Bearer {self.key}", "content-type": "application/json"}
         try:
@@ -51,7 +63,10 @@ class Control:
                 method, f"/api{path}", None if body is None else json.dumps(body), headers
             )
             response = connection.getresponse()
-            answer = json.loads(response.read())
+            if response.status != 200:
+                failure = BadUsage if response.status == 400 else click.ClickException
+                raise failure(printable(json.load(response)["error"]["message"]))
+            yield response
         except (OSError, HTTPException, ValueError) as error:
             raise click.ClickException(
                 f"the proxy at {self.url} gave no answer ({error}); "
@@ -59,10 +74,6 @@ class Control:
             ) from None
         finally:
             connection.close()
-        if response.status != 200:
-            failure = BadUsage if response.status == 400 else click.ClickException
-            raise failure(answer["error"]["message"])
-        return answer
 
     def candidates(self, chosen: str | None) -> list[str]:
         """The sessions that a command may mean: those active, or else the one used last."""

@@ -22,6 +22,10 @@ def demo(
     """Watch one turn without the proxy, and then with it.
 
     It needs no keys, and works in a temporary folder with a config of its own.
+
+    \b
+      revise-proxy demo
+      revise-proxy demo --model-url http://127.0.0.1:30000
     """
     import aiohttp
 

@@ -3,19 +3,24 @@ from urllib.parse import quote
 
 import click
 
-from revise_proxy.cli import options, output
+from revise_proxy.cli import options, output, suggestions
 from revise_proxy.cli.control import Control
 
 _COLOURS = {"+": "green", "-": "red", "@": "cyan"}
 
 
 @click.command()
-@click.argument("effect", metavar="[ID]", required=False)
+@click.argument("effect", metavar="[ID]", required=False, shell_complete=suggestions.effects)
 @options.session
 @options.config
 @options.as_json
 def diff(effect: str | None, session: str | None, config: Path | None, as_json: bool) -> None:
-    """Show what the turn's steps did to files, or what one step did."""
+    """Show what the turn's steps did to files, or what one step did.
+
+    \b
+      revise-proxy diff
+      revise-proxy diff e3
+    """
     control = Control.find(config)
     route = f"{control.session_path(session)}/diff" + (f"?effect={quote(effect)}" if effect else "")
     answer = control.request("GET", route)

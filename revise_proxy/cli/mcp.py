@@ -28,6 +28,9 @@ def mcp(
     """Serve MCP over stdio, for an agent's config.
 
     With no SERVER it offers all of them. It starts the proxy if none is running.
+
+    \b
+      revise-proxy mcp tracker
     """
     prefix = f"/s/{quote(session, safe='')}" if session else ""
     path = f"{prefix}/mcp/{quote(server or '', safe='')}"

@@ -2,6 +2,8 @@ from pathlib import Path
 
 import click
 
+from revise_proxy.cli import suggestions
+
 config = click.option(
     "--config",
     type=click.Path(path_type=Path, readable=False),
@@ -13,6 +15,7 @@ session = click.option(
     "--session",
     metavar="ID",
     envvar="REVISE_SESSION",
+    shell_complete=suggestions.sessions,
     help="The session.  [default: the only active one]",
 )
 exit_when_idle = click.option(

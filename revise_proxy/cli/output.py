@@ -4,6 +4,7 @@ import json
 import os
 import re
 from collections.abc import Iterable
+from contextvars import ContextVar
 
 import click
 
@@ -22,8 +23,15 @@ _COLOUR_OF = {verb: colour for colour, verbs in _COLOURS.items() for verb in ver
 _UNSAFE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
+in_chat = ContextVar("in_chat", default=False)  # where a command is typed as /keep
+
+
+def printable(text: str) -> str:
+    return _UNSAFE.sub("\ufffd", text)
+
+
 def styled(text: str, colour: str | None = None, bold: bool = False, dim: bool = False) -> str:
-    text = _UNSAFE.sub("\ufffd", text)
+    text = printable(text)
     if os.environ.get("NO_COLOR") or not text:
         return text
     return click.style(text, fg=colour, bold=bold or None, dim=dim or None)
@@ -37,13 +45,19 @@ def show_json(content: Json) -> None:
     click.echo(json.dumps(content, indent=2))
 
 
+def as_typed(advice: str) -> str:
+    if not in_chat.get():
+        return advice
+    return advice.replace("revise-proxy ", "/").replace("  or  ", "  or  /")
+
+
 def show_rows(rows: Iterable[Row], err: bool = False) -> None:
     for row in rows:
         verb = styled(f"{row.verb:<10}", _COLOUR_OF.get(row.verb))
         remark = styled(f"  ({row.remark})" if row.remark else "", dim=True)
         click.echo(f"  {verb} {styled(row.subject)}{remark}", err=err)
         if row.command:
-            click.echo(f"  {'':<10} {styled(row.command, dim=True)}", err=err)
+            click.echo(f"  {'':<10} {styled(as_typed(row.command), dim=True)}", err=err)
 
 
 def show_receipt(receipt: JsonObject) -> None:

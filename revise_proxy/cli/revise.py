@@ -6,6 +6,7 @@ import click
 
 from revise_proxy.cli import options, output
 from revise_proxy.cli.control import Control
+from revise_proxy.cli.progress import progress
 from revise_proxy.core.values import JsonObject
 
 
@@ -42,7 +43,11 @@ def say(
 @options.config
 @options.as_json
 def stop(session: str | None, config: Path | None, as_json: bool) -> None:
-    """Stop the agent, and refuse writes until your next message."""
+    """Stop the agent, and refuse writes until your next message.
+
+    \b
+      revise-proxy stop
+    """
     _revise({"op": "cancel"}, session, config, as_json)
 
 
@@ -69,7 +74,6 @@ def _revise(
     revisions = f"{control.session_path(session)}/revisions"
     receipt = control.request("POST", revisions, body)
     if wait:
-        if (receipt["review"] or {}).get("running") and not as_json:
-            click.echo("In force. Reviewing the calls that it holds...", err=True)
-        receipt = control.request("GET", f"{revisions}/{receipt['id']}?wait")
+        with progress("In force. Reviewing the calls that it holds"):
+            receipt = control.request("GET", f"{revisions}/{receipt['id']}?wait")
     (output.show_json if as_json else output.show_receipt)(receipt)

@@ -9,6 +9,7 @@ import click
 from revise_proxy.cli import BadUsage, options, output
 from revise_proxy.cli.foreground import exit_as, run_in_foreground
 from revise_proxy.cli.lease import Lease
+from revise_proxy.cli.progress import progress
 from revise_proxy.core.values import JsonObject
 from revise_proxy.session.receipt_text import count
 
@@ -41,7 +42,8 @@ def run(
     with _settings_of(command[0]):
         plan = LaunchPlan.make(launcher_for(command, agent), settings)
 
-    lease = Lease(settings.home, plan.id, plan.spec, exit_when_idle)
+    with progress("Starting the proxy"):
+        lease = Lease(settings.home, plan.id, plan.spec, exit_when_idle)
     with TemporaryDirectory(prefix="launch-", dir=settings.home.state_dir) as scratch:
         with _settings_of(command[0]):
             plan.wire(lease.url, Path(scratch))

@@ -20,7 +20,11 @@ if TYPE_CHECKING:
 )
 @click.option("--verbose", "-v", is_flag=True, help="Also log what MCP servers write to stderr.")
 def serve(config: Path | None, exit_when_idle: float | None, verbose: bool) -> None:
-    """Run the proxy."""
+    """Run the proxy.
+
+    \b
+      revise-proxy serve --config team.yaml
+    """
     from revise_proxy.config.load import load_settings
 
     settings = load_settings(config)

@@ -21,6 +21,9 @@ def init(force: bool, config: Path | None) -> None:
     """Write revise.yaml from your agents' MCP configs.
 
     It reads those of Claude Code, Codex, Cursor, VS Code and OpenCode, and changes none.
+
+    \b
+      revise-proxy init
     """
     from revise_proxy.setup.importing import Import
 
@@ -50,6 +53,10 @@ def connect(agent: str | None, config: Path | None) -> None:
     """Print the settings that point an agent at the proxy.
 
     With no agent, print the running proxy's URLs and its agent key, for any other client.
+
+    \b
+      revise-proxy connect claude
+      revise-proxy connect
     """
     if agent is None:
         _show_addresses(Home.find(config))

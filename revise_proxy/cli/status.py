@@ -1,3 +1,5 @@
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import click
@@ -7,16 +9,50 @@ from revise_proxy.cli.control import Control, path_of
 from revise_proxy.core.values import JsonObject
 from revise_proxy.session.receipt_text import Row, count, title
 
+_WATCH_SECONDS = 0.3
 _UNSETTLED = ("staged", "sending", "in_doubt", "undoing", "undo_failed")
 
 
 @click.command()
+@click.option("--watch", "-w", is_flag=True, help="Show it again at each change, until Ctrl-C.")
 @options.session
 @options.config
 @options.as_json
-def status(session: str | None, config: Path | None, as_json: bool) -> None:
-    """Show the turn, its reads and its effects."""
+def status(watch: bool, session: str | None, config: Path | None, as_json: bool) -> None:
+    """Show the turn, its reads and its effects.
+
+    \b
+      revise-proxy status --watch
+      revise-proxy status --json
+    """
     control = Control.find(config)
+    if not watch:
+        _show(control, session, as_json)
+        return
+    with suppress(KeyboardInterrupt):
+        _watch(config, session, as_json)
+
+
+def _watch(config: Path | None, session: str | None, as_json: bool) -> None:
+    """By asking, since a replica's health and a new session are in no session's events."""
+    shown: object = None
+    while True:
+        try:
+            control = Control.find(config)
+            now = [control.request("GET", route) for route in ("/sessions?summary", "/proxy")]
+            if now != shown:
+                shown = now
+                if not as_json:
+                    click.clear()
+                _show(control, session, as_json)
+        except click.ClickException as error:
+            if shown != error.message:
+                shown = error.message
+                output.show_rows([Row("waiting", error.message)], err=True)
+        time.sleep(_WATCH_SECONDS)
+
+
+def _show(control: Control, session: str | None, as_json: bool) -> None:
     sessions = [control.request("GET", path_of(name)) for name in control.candidates(session)]
     if as_json:
         output.show_json(sessions[0] if len(sessions) == 1 else sessions)

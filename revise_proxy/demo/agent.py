@@ -1,4 +1,4 @@
-"""A minimal agent: ask the model, run its calls over MCP, repeat. It knows nothing of the proxy."""
+"""A minimal agent: ask the model, run its calls over MCP, repeat. `demo` and `chat` use it."""
 
 from collections.abc import AsyncIterator
 from dataclasses import dataclass, field
@@ -13,7 +13,8 @@ from revise_proxy.models.chat import chunks
 from revise_proxy.models.codec import ModelError, parse_arguments, parse_object
 from revise_proxy.models.sse import SseParser
 
-_MAX_STEPS = 20
+_MAX_STEPS = 50
+_EFFECT = "revise-proxy/effect"
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +27,7 @@ class Called:
     tool: str
     arguments: str
     result: str
+    effect: JsonObject  # what a proxy, if there is one, says became of it
 
 
 @dataclass(slots=True)
@@ -33,7 +35,7 @@ class Agent:
     http: aiohttp.ClientSession
     base_url: str
     api_key: str | None
-    model: str
+    model: str | None  # or the first that the server lists
     tools: Client
     messages: list[JsonObject] = field(default_factory=list)
     # What the user types during a step waits here for the next, as it does in today's agents.
@@ -41,6 +43,7 @@ class Agent:
 
     async def turn(self, task: str) -> AsyncIterator[Streamed | Called]:
         self.queued.append(task)
+        self.model = self.model or await self._first_model()
         listed = (await self.tools.list_tools()).tools
         functions = (
             {"name": tool.name, "description": tool.description, "parameters": tool.input_schema}
@@ -58,21 +61,36 @@ class Agent:
             self.messages.append(message := chunks.to_completion(received)["choices"][0]["message"])
             for call in message.get("tool_calls", ()):
                 name, arguments = call["function"]["name"], call["function"]["arguments"]
-                result = await self._call(name, arguments)
+                result, effect = await self._call(name, arguments)
                 self.messages.append(
                     {"role": "tool", "tool_call_id": call["id"], "content": result}
                 )
-                yield Called(name, arguments, result)
+                yield Called(name, arguments, result, effect)
             if "tool_calls" not in message and not self.queued:
                 return
+        yield Streamed(f"\nPaused after {_MAX_STEPS} steps. Send a message to go on.")
+
+    @property
+    def _headers(self) -> dict[str, str]:
+        return {"authorization": f"Bearer {self.api_key}"} if self.api_key else {}
+
+    async def _first_model(self) -> str:
+        async with self.http.get(f"{self.base_url}/models", headers=self._headers) as response:
+            text = await response.text()
+        if not response.ok or not (listed := (parse_object(text.encode()) or {}).get("data")):
+            raise ModelError(502, f"no model is listed ({text:.300}); name one with --model")
+        return str(listed[0]["id"])
 
     async def _ask(self, tools: list[JsonObject]) -> AsyncIterator[JsonObject]:
-        body = {"model": self.model, "messages": self.messages, "tools": tools, "stream": True}
-        headers = {"authorization": f"Bearer {self.api_key}"} if self.api_key else {}
+        body: JsonObject = {"model": self.model, "messages": self.messages, "stream": True}
+        body |= {"tools": tools} if tools else {}
         url, parser = f"{self.base_url}/chat/completions", SseParser()
-        async with self.http.post(url, json=body, headers=headers) as response:
+        async with self.http.post(url, json=body, headers=self._headers) as response:
             if response.status != 200:
-                raise ModelError(response.status, f"{url} answered: {await response.text():.500}")
+                said = await response.read()
+                error = chunks.error_in(parse_object(said) or {}, said)
+                why = error or said.decode(errors="replace")[:500]
+                raise ModelError(response.status, f"the model answered {response.status}: {why}")
             async for data in response.content.iter_any():
                 for event in parser.feed(data):
                     if chunk := parse_object(event.data):
@@ -80,12 +98,13 @@ class Agent:
                             raise error
                         yield chunk
 
-    async def _call(self, name: str, arguments: str) -> str:
+    async def _call(self, name: str, arguments: str) -> tuple[str, JsonObject]:
         parsed = parse_arguments(arguments)
         if not isinstance(parsed, dict):
-            return "The arguments must be a JSON object."
+            return "The arguments must be a JSON object.", {}
         try:
             result = await self.tools.call_tool(name, parsed)
         except MCPError as error:
-            return str(error)
-        return "\n".join(block.text for block in result.content if isinstance(block, TextContent))
+            return str(error), {}
+        texts = (block.text for block in result.content if isinstance(block, TextContent))
+        return "\n".join(texts), (result.meta or {}).get(_EFFECT, {})

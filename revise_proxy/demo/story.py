@@ -66,13 +66,9 @@ class _Stage:
             self.real.url if self.real else await stack.enter_async_context(self.script.serving())
         )
 
-    async def model_name(self, http: aiohttp.ClientSession) -> str:
-        if self.real is None or self.real.name:
-            return self.real.name if self.real and self.real.name else "scripted"
-        headers = {"authorization": f"Bearer {self.real.api_key}"} if self.real.api_key else {}
-        url = f"{Replica.at(self.real.url).base}/models"
-        async with http.get(url, headers=headers, raise_for_status=True) as response:
-            return str((await response.json())["data"][0]["id"])
+    @property
+    def model(self) -> str | None:
+        return self.real.name if self.real else "scripted"
 
     async def play(
         self, turn: AsyncIterator[Streamed | Called], correct: Callable[[], Awaitable[None]]
@@ -96,10 +92,9 @@ async def without_proxy(folder: Path, real: RealModel | None, show: Show) -> Non
     async with AsyncExitStack() as stack:
         base_url = Replica.at(await stage.model_url(stack)).base
         http = await stack.enter_async_context(aiohttp.ClientSession())
-        model = await stage.model_name(http)
         server = StdioServerParameters(command=sys.executable, args=stage.tracker_args)
         tools = await stack.enter_async_context(Client(server))
-        agent = Agent(http, base_url, real.api_key if real else None, model, tools)
+        agent = Agent(http, base_url, real.api_key if real else None, stage.model, tools)
 
         async def type_into_the_agent() -> None:
             agent.queued.append(CORRECTION)
@@ -116,8 +111,7 @@ async def with_proxy(folder: Path, real: RealModel | None, show: Show) -> None:
         http = await stack.enter_async_context(aiohttp.ClientSession())
         entrance = f"{proxy.url}/k/{proxy.keys.agent}"
         tools = await stack.enter_async_context(Client(f"{entrance}/mcp"))
-        model = await stage.model_name(http)
-        agent = Agent(http, f"{entrance}/v1", real.api_key if real else None, model, tools)
+        agent = Agent(http, f"{entrance}/v1", real.api_key if real else None, stage.model, tools)
         revisions = f"{proxy.url}/api/sessions/default/revisions"
         as_user = {"authorization": f"Bearer {proxy.keys.user}"}
 

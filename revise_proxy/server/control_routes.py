@@ -139,12 +139,16 @@ class ControlRoutes:
 
     async def events(self, request: Request) -> Response:
         last = request.headers.get("last-event-id") or request.query_params.get("after")
-        stream = self._journal_events(self._find(request), _number(last, "after") or 0)
+        session, follow = self._find(request), "once" not in request.query_params
+        await session.runtime.backlog.flush()
+        stream = self._journal_events(session, _number(last, "after") or 0, follow)
         return StreamingResponse(stream, 200, {"cache-control": "no-cache"}, "text/event-stream")
 
-    async def _journal_events(self, session: Session, after: int) -> AsyncIterator[str]:
+    async def _journal_events(
+        self, session: Session, after: int, follow: bool
+    ) -> AsyncIterator[str]:
         while True:
-            for row in await self._registry.journal.rows(session.name, after):
+            for row in (rows := await self._registry.journal.rows(session.name, after)):
                 after = row.seq
                 record = {
                     "seq": row.seq,
@@ -153,6 +157,10 @@ class ControlRoutes:
                     "event": json.loads(row.body),
                 }
                 yield f"id: {row.seq}\ndata: {json.dumps(record)}\n\n"
+            if not follow:
+                if rows:
+                    continue
+                return
             with anyio.move_on_after(_EVENTS_KEEP_ALIVE_SECONDS) as quiet:
                 await session.runtime.backlog.wait_beyond(after)
             if quiet.cancelled_caught:

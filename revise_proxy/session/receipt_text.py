@@ -9,6 +9,7 @@ from revise_proxy.core.values import JsonObject
 _TEXT_LIMIT = 100
 _ARGUMENTS_LIMIT = 60
 _FILES_LISTED = 3
+_KEPT_LISTED = 2
 
 
 class Row(NamedTuple):
@@ -19,13 +20,13 @@ class Row(NamedTuple):
 
 
 def title(receipt: JsonObject) -> str:
-    number, text = receipt["version"], f' "{_one_line(receipt["text"], _TEXT_LIMIT)}"'
+    number, text = receipt["version"], f' "{one_line(receipt["text"], _TEXT_LIMIT)}"'
     if receipt["forbid"] or receipt["lift"]:
         verb = "forbid" if receipt["forbid"] else "allow"
         return f"Rule {number}: {verb} {receipt['forbid'] or receipt['lift']}"
     if receipt["artifact"] != "instructions":
         return (
-            f"Patch {number}: {_one_line(', '.join(receipt['delta']), _TEXT_LIMIT) or 'no change'}"
+            f"Patch {number}: {one_line(', '.join(receipt['delta']), _TEXT_LIMIT) or 'no change'}"
         )
     name = {"replace": "Correction", "append": "Addition", "cancel": "Stop"}[receipt["op"]]
     return f"{name} {number}:{text}" if receipt["text"] else f"{name} {number}"
@@ -42,11 +43,7 @@ def rows(receipt: JsonObject) -> Iterator[Row]:
             abort = action.get("abort", "sent")
             yield Row("stopped", f"the model's reply{never_ran}", "" if abort == "sent" else abort)
     yield from (Row("stopped", _call(call), "it never ran") for call in receipt["refused"])
-    for effect in receipt["effects"]:
-        yield effect_row(effect, started=effect["id"] in receipt["unsafe_effects"])
-    reads = sum(a.get("kind") == "read" and a["action"] != "cancel" for a in receipt["actions"])
-    if reads:
-        yield Row("kept", count(reads, "read"))
+    yield from _effects_and_reads(receipt)
     for call in (call for call in receipt["released"] if "effect" not in call):
         remark = "refused if it is a write"
         if not receipt["hooks"]:
@@ -54,9 +51,25 @@ def rows(receipt: JsonObject) -> Iterator[Row]:
         yield Row("released", _call(call), remark)
 
 
+def _effects_and_reads(receipt: JsonObject) -> Iterator[Row]:
+    """Much that was simply kept goes on one line, so that what changed stands out."""
+    unsafe = receipt["unsafe_effects"]
+    pairs = [(effect, effect_row(effect, effect["id"] in unsafe)) for effect in receipt["effects"]]
+    kept = [
+        e for e, row in pairs if row.verb == "kept" and not (e["waits_for"] or any(_caveats(e)))
+    ]
+    folded = {e["id"]: e["changes"] for e in kept} if len(kept) > _KEPT_LISTED else {}
+    yield from (row for effect, row in pairs if effect["id"] not in folded)
+    edits = sum(map(bool, folded.values()))
+    reads = sum(a.get("kind") == "read" and a["action"] != "cancel" for a in receipt["actions"])
+    numbers = {"edit": edits, "call": len(folded) - edits, "read": reads}
+    if tally := ", ".join(count(number, noun) for noun, number in numbers.items() if number):
+        yield Row("kept", f"{one_line(' '.join(folded), _ARGUMENTS_LIMIT)}  {tally}".strip())
+
+
 def effect_row(effect: JsonObject, started: bool = True, staged_verb: str = "kept") -> Row:
     subject = f"{effect['id']} {_call(effect)}"
-    why = _one_line(effect["reason"] or "", 300)
+    why = one_line(effect["reason"] or "", 300)
     row = _by_state(effect, subject, why, started, staged_verb)
     return row._replace(remark="; ".join(filter(None, [row.remark, *_caveats(effect)])))
 
@@ -76,7 +89,7 @@ def _caveats(effect: JsonObject) -> Iterator[str]:
     if changes["git"]:
         yield f"it changed {' and '.join(changes['git'])}"
     if gaps := changes["uncovered"] + unwatched:
-        yield f"not covered: {_one_line(', '.join(gaps), 200)}"
+        yield f"not covered: {one_line(', '.join(gaps), 200)}"
 
 
 def _by_state(effect: JsonObject, subject: str, why: str, started: bool, staged_verb: str) -> Row:
@@ -124,19 +137,19 @@ def _call(call: JsonObject) -> str:
     tool = f"{call['server']}.{call['tool']}" if call.get("server") else call["tool"]
     changed = _files(call["changes"]) if call.get("changes") else ""
     if call.get("command"):
-        command = f"{tool}: {_one_line(call['command'], _ARGUMENTS_LIMIT)}"
+        command = f"{tool}: {one_line(call['command'], _ARGUMENTS_LIMIT)}"
         return f"{command} -> {changed}" if changed else command
     if changed:
         return f"{tool} {changed}"
     files = [path[5:] for path in call.get("writes", ()) if path.startswith("file:")]
     if files and not call["server"]:
-        return f"{tool} {_one_line(', '.join(files), _ARGUMENTS_LIMIT)}"
+        return f"{tool} {one_line(', '.join(files), _ARGUMENTS_LIMIT)}"
     return f"{tool} {_arguments(call)}".rstrip()
 
 
 def _files(changes: JsonObject) -> str:
     shown = [
-        _one_line(file["path"], _TEXT_LIMIT)
+        one_line(file["path"], _TEXT_LIMIT)
         + (" deleted" if file["change"] == "deleted" else f" +{file['added']} -{file['removed']}")
         for file in changes["files"][:_FILES_LISTED]
     ]
@@ -147,12 +160,12 @@ def _files(changes: JsonObject) -> str:
 def _arguments(call: JsonObject) -> str:
     arguments = call["arguments"]
     if not isinstance(arguments, dict):
-        return _one_line(str(arguments), _ARGUMENTS_LIMIT)
+        return one_line(str(arguments), _ARGUMENTS_LIMIT)
     # Short values first: they tend to be the ids and names that tell calls apart.
     pairs = (f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in arguments.items())
-    return _one_line(" ".join(sorted(pairs, key=len)), _ARGUMENTS_LIMIT)
+    return one_line(" ".join(sorted(pairs, key=len)), _ARGUMENTS_LIMIT)
 
 
-def _one_line(text: str, limit: int) -> str:
+def one_line(text: str, limit: int) -> str:
     text = " ".join(text.split())
     return text if len(text) <= limit else f"{text[: limit - 1]}…"
