@@ -27,7 +27,7 @@ schema: $(READY)
 test-live: $(READY)
 	PYTHON=$(PYTHON) sh tests/live/install.sh
 	$(BIN)/pytest -q --timeout 900 tests/live --ignore tests/live/agents
-	$(ISOLATED) $(BIN)/pytest -q --timeout 300 tests/live/agents
+	$(ISOLATED) $(BIN)/pytest -q --timeout 300 -n 2 tests/live/agents
 
 bench: $(READY)
 	PYTHON=$(PYTHON) sh tests/live/install.sh

@@ -27,7 +27,6 @@ COMMANDS = {
     "/help": "this list",
     "/quit": "leave, as Ctrl-D does",
 }
-_INDENT = "  "
 
 
 class Window:
@@ -87,4 +86,4 @@ class Window:
 
 def _wrapped(line: str) -> str:
     width = max(shutil.get_terminal_size().columns - 1, 20)
-    return "\n".join(wrap(line, width, initial_indent=_INDENT, subsequent_indent=_INDENT))
+    return "\n".join(wrap(line, width))
