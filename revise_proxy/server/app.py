@@ -10,6 +10,7 @@ from starlette.types import Message, Receive, Scope, Send
 
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.server import auth, hook_routes, model_routes
+from revise_proxy.server.console_routes import ConsoleRoutes
 from revise_proxy.server.control_routes import ControlRoutes
 from revise_proxy.server.http import HttpError, json_response
 from revise_proxy.server.mcp.front import McpFront
@@ -32,6 +33,7 @@ class App:
         self._registry = registry
         self._mcp = mcp
         self._control = ControlRoutes(registry, switchboard).router
+        self._console = ConsoleRoutes(registry)
         self._switchboard = switchboard
         self._loopback_only = loopback_only
         self._requests: set[anyio.CancelScope] = set()
@@ -73,6 +75,11 @@ class App:
             raise _SHUTTING_DOWN
         if path == "/healthz":
             await json_response({"status": "ok"})(request.scope, request.receive, send)
+        elif path in ("/", "/console") or path.startswith("/console/"):
+            await (await self._console.for_anyone(request))(request.scope, request.receive, send)
+        elif path.startswith("/api/console/"):
+            auth.require_user(request.headers, services.keys)
+            await (await self._console.for_user(request))(request.scope, request.receive, send)
         elif path.startswith("/api/"):
             auth.require_user(request.headers, services.keys)
             await self._control(request.scope, request.receive, send)

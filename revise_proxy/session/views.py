@@ -37,7 +37,7 @@ def whole(session: Session) -> JsonObject:
     artifacts = ledger.revisions.artifacts
     return summary(session) | {
         "revisions": [_revision(revision) for revision in ledger.revisions.since(0)],
-        "attempts": [_attempt(attempt) for attempt in ledger.attempts.by_id.values()],
+        "attempts": [attempt(each) for each in ledger.attempts.by_id.values()],
         "effects": [effect(session, each) for each in ledger.effects.ordered],
         "artifacts": {
             name: {"version": artifacts[name].version, "value": artifacts[name].value}
@@ -141,7 +141,7 @@ def _revision(revision: Revision) -> JsonObject:
     }
 
 
-def _attempt(attempt: Attempt) -> JsonObject:
+def attempt(attempt: Attempt) -> JsonObject:
     certificate = attempt.certificate
     coarse = attempt.labels.get("coarse") and certificate.mode is Mode.COMPLETE
     return {

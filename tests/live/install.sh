@@ -25,5 +25,6 @@ part node-servers
 part conformance
 part agents
 part tmux
+part chromium
 part llmcompiler
 part langgraphs

@@ -1,0 +1,42 @@
+// Following the proxy: each request waits for a change, and a lost connection is tried again.
+
+import { get } from "./api.js";
+
+const BETWEEN_UPDATES_MS = 100;
+const RETRY_MS = 1000;
+const PATIENCE_MS = 15000;
+
+let following = new AbortController();
+
+export const pause = () => following.abort();
+
+/** Show `place` at once, and then whenever it changes. This ends the call before it. */
+export async function follow(place, { onView, onLost, onSignedOut }) {
+  pause();
+  following = new AbortController();
+  const { signal } = following;
+  let after = null;
+  while (!signal.aborted) {
+    try {
+      const view = await look({ ...place, after }, signal);
+      if (signal.aborted) return;
+      // Stay with the session that was shown, so that a correction never goes to another.
+      place.session = view.session?.id;
+      after = view.session?.seq ?? 0;
+      queueMicrotask(() => onView(view)); // a fault in drawing is not a lost connection
+    } catch (error) {
+      if (signal.aborted) return;
+      if (error.status === 401) return onSignedOut();
+      after = null;
+      onLost();
+    }
+    await new Promise((done) => setTimeout(done, after === null ? RETRY_MS : BETWEEN_UPDATES_MS));
+  }
+}
+
+async function look(parameters, cancelled) {
+  const given = Object.entries(parameters).filter(([, value]) => (value ?? null) !== null);
+  const signal = AbortSignal.any([cancelled, AbortSignal.timeout(PATIENCE_MS)]);
+  const view = await get(`/console/view?${new URLSearchParams(given)}`, signal);
+  return { ...view, proxy: await get("/proxy", signal) };
+}
