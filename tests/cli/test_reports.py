@@ -78,7 +78,7 @@ async def test_the_shell_completes_commands_sessions_and_effects(rig, tmp_path):
 @pytest.mark.parametrize("name", NAMES)
 def test_help_has_an_example(name):
     command = main.get_command(None, name)
-    assert f"revise-proxy {name}" in command.help
+    assert f"revise-proxy {name}" in f"{command.help}{command.epilog}"
 
 
 async def test_chat_refuses_a_pipe():
