@@ -1,6 +1,7 @@
 """The console's files, its sign-in, and the one route from which it draws."""
 
 import secrets
+import time
 from functools import cache
 from importlib.resources import files
 from pathlib import PurePath
@@ -20,6 +21,8 @@ TICKET_HEADER = "x-revise-ticket"
 TICKET_SECONDS = 600
 # A new session, or a replica that is down, is in no journal that the page waits on.
 LONGEST_WAIT_SECONDS = 2
+# A long turn is slow to describe, and the agent must not pay for being watched.
+_REST_PER_SECOND_OF_WORK = 10
 
 _MEDIA_TYPES = {
     ".html": "text/html",
@@ -88,11 +91,14 @@ class ConsoleRoutes:
                     await anyio.sleep_forever()
                 else:
                     await session.runtime.backlog.wait_beyond(after)
+        began = time.thread_time()
         sessions = sorted(map(views.summary, self._registry), key=_prominence, reverse=True)
         if session is None and sessions:
             session = self._registry.find(sessions[0]["id"])
         shown = None if session is None else console_view.of_turn(session, turn)
-        return json_response({"sessions": sessions, "session": shown}, headers=_NOT_STORED)
+        rest = (time.thread_time() - began) * _REST_PER_SECOND_OF_WORK
+        view = {"sessions": sessions, "session": shown, "rest_seconds": rest}
+        return json_response(view, headers=_NOT_STORED)
 
 
 def _prominence(summary: JsonObject) -> tuple[bool, bool, float]:

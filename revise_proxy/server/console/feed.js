@@ -17,12 +17,14 @@ export async function follow(place, { onView, onLost, onSignedOut }) {
   const { signal } = following;
   let after = null;
   while (!signal.aborted) {
+    let rest = RETRY_MS;
     try {
       const view = await look({ ...place, after }, signal);
       if (signal.aborted) return;
       // Stay with the session that was shown, so that a correction never goes to another.
       place.session = view.session?.id;
       after = view.session?.seq ?? 0;
+      rest = Math.max(BETWEEN_UPDATES_MS, view.rest_seconds * 1000);
       queueMicrotask(() => onView(view)); // a fault in drawing is not a lost connection
     } catch (error) {
       if (signal.aborted) return;
@@ -30,7 +32,7 @@ export async function follow(place, { onView, onLost, onSignedOut }) {
       after = null;
       onLost();
     }
-    await new Promise((done) => setTimeout(done, after === null ? RETRY_MS : BETWEEN_UPDATES_MS));
+    await new Promise((done) => setTimeout(done, rest));
   }
 }
 
