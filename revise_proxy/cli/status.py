@@ -29,6 +29,8 @@ def status(watch: bool, session: str | None, config: Path | None, as_json: bool)
     if not watch:
         _show(control, session, as_json)
         return
+    if output.in_chat.get():
+        raise click.UsageError("watch from another terminal, or use `revise-proxy console`")
     with suppress(KeyboardInterrupt):
         _watch(config, session, as_json)
 
@@ -57,7 +59,7 @@ def _show(control: Control, session: str | None, as_json: bool) -> None:
     if as_json:
         output.show_json(sessions[0] if len(sessions) == 1 else sessions)
         return
-    _show_problems(control.request("GET", "/proxy"))
+    show_problems(control.request("GET", "/proxy"))
     if not sessions:
         click.echo(f"The proxy is running at {control.url}. No agent has called it yet.")
     for view in sessions:
@@ -69,7 +71,7 @@ def _show(control: Control, session: str | None, as_json: bool) -> None:
             click.echo(f"An earlier agent left {left}: revise-proxy status --session {other['id']}")
 
 
-def _show_problems(proxy: JsonObject) -> None:
+def show_problems(proxy: JsonObject) -> None:
     parts = [*proxy["replicas"], *proxy["servers"]]
     rows = [Row("down", part["problem"]) for part in parts if part["problem"]]
     if proxy["config_problem"]:

@@ -1,6 +1,6 @@
 """A minimal agent: ask the model, run its calls over MCP, repeat. `demo` and `chat` use it."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncGenerator, AsyncIterator
 from dataclasses import dataclass, field
 
 import aiohttp
@@ -14,6 +14,7 @@ from revise_proxy.models.codec import ModelError, parse_arguments, parse_object
 from revise_proxy.models.sse import SseParser
 
 _MAX_STEPS = 50
+_CUT = "The turn was cut off before this call had a result."
 _EFFECT = "revise-proxy/effect"
 
 
@@ -41,7 +42,7 @@ class Agent:
     # What the user types during a step waits here for the next, as it does in today's agents.
     queued: list[str] = field(default_factory=list)
 
-    async def turn(self, task: str) -> AsyncIterator[Streamed | Called]:
+    async def turn(self, task: str) -> AsyncGenerator[Streamed | Called, None]:
         self.queued.append(task)
         self.model = self.model or await self._first_model()
         listed = (await self.tools.list_tools()).tools
@@ -59,12 +60,14 @@ class Agent:
                 for choice in chunk.get("choices") or ():
                     yield Streamed(choice["delta"].get("content") or "")
             self.messages.append(message := chunks.to_completion(received)["choices"][0]["message"])
-            for call in message.get("tool_calls", ()):
+            # Each call has its answer from the start, so a turn that is cut leaves a valid history.
+            calls = message.get("tool_calls", ())
+            answers = [{"role": "tool", "tool_call_id": c["id"], "content": _CUT} for c in calls]
+            self.messages += answers
+            for call, answer in zip(calls, answers, strict=True):
                 name, arguments = call["function"]["name"], call["function"]["arguments"]
                 result, effect = await self._call(name, arguments)
-                self.messages.append(
-                    {"role": "tool", "tool_call_id": call["id"], "content": result}
-                )
+                answer["content"] = result
                 yield Called(name, arguments, result, effect)
             if "tool_calls" not in message and not self.queued:
                 return

@@ -1,11 +1,13 @@
 """`revise-proxy chat` in a real terminal, on the real proxy. The model and tracker are scripted."""
 
 import os
+import sys
 from contextlib import asynccontextmanager
 
 from tests.live.agents.terminal import terminal
 from tests.support import cli
-from tests.support.rig import comment, read
+from tests.support.rig import comment, notify, read
+from tests.support.web import soon
 
 
 @asynccontextmanager
@@ -51,6 +53,13 @@ async def test_enter_during_a_reply_is_a_correction(rig):
         await window.shows("No step of this turn has changed a file.")
         await window.enter("/drop e9")
         await window.shows("failed there is no effect 'e9'")
+        for line, failure in [
+            ("/keep", "Missing argument"),
+            ("/sotp", "there is no command /sotp"),
+            ("/status -w", "watch from another terminal"),
+        ]:
+            await window.enter(line)
+            await window.shows(f"failed {failure}")
         screen = await window.screen()
     assert screen.count("Correction 1") == 2  # the receipt, and the status
     assert "Now I will close > not issue 2 Correction 1" in screen
@@ -82,7 +91,7 @@ async def test_a_stop_and_a_failure_keep_the_conversation_and_leaving_names_what
         await window.press("C-c")
         await window.shows("held e1")
         await window.shows("Enter sends.")
-        assert stale.aborted.is_set()
+        await soon(stale.aborted.wait())
 
         await window.enter("Go on.")
         (await rig.model.request()).respond(400, {"error": {"message": "too long"}})
@@ -93,3 +102,60 @@ async def test_a_stop_and_a_failure_keep_the_conversation_and_leaving_names_what
         await window.press("C-d")
         await window.shows("You leave 1 unsent call")
     assert rig.tracker.writes == []
+
+
+async def test_a_stop_before_the_first_request_ends_the_turn(start):
+    never_ready = {"command": sys.executable, "args": ["-c", "import sys; sys.stdin.read()"]}
+    rig = await start(servers={"slow": never_ready})
+    async with chat(rig) as window:
+        await window.enter("Comment.")
+        await window.shows("Working.")
+        await window.press("C-c")
+        await window.shows("Stop 1")
+        await window.shows("Enter sends.")
+    assert rig.model.exchanges == []
+
+
+async def test_a_commit_can_be_corrected_by_a_line_that_starts_with_a_path(start):
+    rig = await start(review="none", commit="manual")
+    async with chat(rig) as window:
+        await window.enter("Comment.")
+        await choose(rig, "Yes.", comment(1), comment(2))
+        await choose(rig, "Done.")
+        await window.shows("Enter sends.")
+        hold = rig.tracker.hold("comment")
+        await window.enter("/commit")
+        await hold.arrived()
+        await window.enter("/docs is wrong")
+        await window.shows("held e2")
+        hold.succeed()
+        await window.shows("sent e1")
+    assert rig.tracker.writes == [comment(1)]
+
+
+async def test_a_question_ends_when_it_is_answered_elsewhere(start):
+    rig = await start(rules={"notify": {"effect": "immediate", "approve": True}})
+    async with chat(rig) as window:
+        await window.enter("Notify.")
+        await choose(rig, "Yes.", notify(1))
+        await window.shows("Approve e1?")
+        await cli.run("keep", "e1", cwd=rig.file.parent)
+        last = await rig.model.request()
+        await window.press("y", "Enter")
+        await window.shows("nothing is being asked")
+        last.text("Done.").finish()
+        await window.shows("sent e1")
+
+
+async def test_a_turn_that_is_cut_during_a_call_leaves_a_valid_history(start):
+    rig = await start(review="none")
+    async with chat(rig) as window:
+        hold = rig.tracker.hold("get_issue")
+        await window.enter("Read.")
+        await choose(rig, "Yes.", read(1), read(2))
+        await hold.arrived()
+        await window.enter("/stop now")
+        await window.shows("Enter sends.")
+        await window.enter("Go on.")
+        roles = [message["role"] for message in (await rig.model.request()).messages]
+    assert roles[:4] == ["user", "assistant", "tool", "tool"]

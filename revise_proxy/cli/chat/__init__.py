@@ -1,7 +1,9 @@
 """`revise-proxy chat`: a small agent whose input line stays live. It uses only the public routes.
 
 window       the terminal: the transcript, the reply in progress, and the input line
-dialogue     what each line that the user enters does, and the turns that it starts
+dialogue     what each line that the user enters does
+turns        the agent at work, and its questions
+link         the session, through the control API
 """
 
 import sys
@@ -28,8 +30,9 @@ def chat(model: str | None, exit_when_idle: float, config: Path | None) -> None:
         raise BadUsage("chat needs a terminal; a script can use `revise-proxy say` and the API")
 
     from revise_proxy.cli.chat.dialogue import Dialogue
+    from revise_proxy.cli.chat.link import Link
     from revise_proxy.cli.chat.window import Window
     from revise_proxy.cli.running import run
 
-    dialogue = Dialogue(Window(), config, f"chat-{token_hex(3)}", model, exit_when_idle)
-    run(dialogue.run)
+    link = Link(config, f"chat-{token_hex(3)}", exit_when_idle)
+    run(Dialogue(Window(), link, model).run)
