@@ -3,6 +3,9 @@ BIN := .venv/bin
 READY := .venv/.installed
 ISOLATED := $(BIN)/python tests/live/agents/isolated.py
 
+# Packages are compiled as they are first used. The tests start many processes, which need that kept.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test check format schema test-live bench
 
 demo: $(READY)

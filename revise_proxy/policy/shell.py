@@ -142,6 +142,8 @@ def _unquoted(word: Node) -> str:
     text = _text(word)
     if text.startswith("$'"):
         return text[2:-1].replace("\\n", "\n")
+    if not any(mark in text for mark in "'\"\\"):  # shlex is slow on deep substitutions
+        return " ".join(text.split())
     try:
         return " ".join(shlex.split(text))
     except ValueError:
