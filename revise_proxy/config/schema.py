@@ -16,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from revise_proxy.config.limits import LimitsConfig
 from revise_proxy.core.revisions import INSTRUCTIONS
 from revise_proxy.policy import presets
 from revise_proxy.policy.fields import (
@@ -195,6 +196,7 @@ class Config(Section):
     workspace: Annotated[Path | None, BeforeValidator(_none_for_none)] = Path()
     """The folder whose files are versioned, and that `file:` paths start from; or `none`."""
     snapshots: SnapshotsConfig = SnapshotsConfig()
+    limits: LimitsConfig = LimitsConfig()
     review: Annotated[Literal["model", "drop", "none"], one_of("model", "drop", "none")] = "model"
     """Who judges the effects that a correction holds."""
     review_timeout: Duration = 30.0
