@@ -21,6 +21,7 @@ class Cause(StrEnum):
     NOT_FOUND = "not_found"
     INVALID = "invalid"
     JOURNAL = "journal"
+    LIMIT = "limit"
 
 
 class Refused(Exception):

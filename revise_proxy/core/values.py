@@ -11,14 +11,14 @@ JsonObject: TypeAlias = dict[str, Any]
 MAX_DEPTH = 100
 
 
-def too_deep(value: Json) -> bool:
+def too_deep(value: Json, limit: int = MAX_DEPTH) -> bool:
     level = [value]
-    for _ in range(MAX_DEPTH):
+    for _ in range(limit):
         containers = [item for item in level if isinstance(item, dict | list)]
         level = [item for c in containers for item in (c.values() if isinstance(c, dict) else c)]
         if not level:
             return False
-    return True
+    return any(isinstance(item, dict | list) for item in level)
 
 
 def canonical(value: Json) -> str:

@@ -10,7 +10,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, mod
 from pydantic_core import PydanticCustomError
 
 _SECONDS = {"": 1, "ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
-_BYTES = {"": 1, "b": 1, "kb": 10**3, "mb": 10**6, "kib": 2**10, "mib": 2**20, "gib": 2**30}
+_BINARY = {"GiB": 2**30, "MiB": 2**20, "KiB": 2**10}
+_BYTES = {"": 1, "b": 1, "kb": 10**3, "mb": 10**6, "gb": 10**9}
+_BYTES |= {unit.lower(): size for unit, size in _BINARY.items()}
 
 
 def problem(message: str, key: str | None = None) -> PydanticCustomError:
@@ -62,7 +64,7 @@ def as_list(value: Any) -> Any:
 
 def _quantity(value: Any, units: dict[str, Any], example: str) -> float:
     match = re.fullmatch(r"(\d+(?:\.\d+)?) *([a-z]*)", str(value).strip().lower())
-    if match is None or match[2] not in units or not 0 < float(match[1]) < math.inf:
+    if match is None or match[2] not in units or not 0 < float(match[1]) < 10**15:
         raise problem(f"{value!r} is not a positive amount; write it like {example}")
     return float(match[1]) * float(units[match[2]])
 
@@ -76,7 +78,12 @@ def _seconds_or_never(value: Any) -> float | None:
 
 
 def _bytes(value: Any) -> int:
-    return int(_quantity(value, _BYTES, "`64KiB` or `16MiB`"))
+    return math.ceil(_quantity(value, _BYTES, "`64KiB` or `16MiB`"))
+
+
+def size_in_words(size: int) -> str:
+    whole = (f"{size // each} {unit}" for unit, each in _BINARY.items() if size % each == 0)
+    return next(whole, f"{size} bytes")
 
 
 _AMOUNT = WithJsonSchema({"type": ["string", "number"]})

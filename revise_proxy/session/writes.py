@@ -135,6 +135,8 @@ async def _admit(
         if sends and (parents := _parents_to_settle(session, planned, twin)):
             return parents
 
+        if twin is None and not sends:
+            _check_room(session)
         if twin is None:
             await step.record(Proposed(next_effect(ledger), attempt, planned, sends))
         elif sends:
@@ -150,6 +152,16 @@ async def _admit(
     return _Admitted(
         effect, twin is not None, session.sender.waiting.get(effect.id) if sends else None
     )
+
+
+def _check_room(session: Session) -> None:
+    limits = session.config.limits
+    if len(session.ledger.effects.staged) >= limits.staged_calls:
+        raise Refused(
+            Cause.LIMIT,
+            "commit or drop some staged calls first, as the session would have more than "
+            + limits.named("staged_calls"),
+        )
 
 
 def _same_effect(session: Session, planned: Write) -> Effect | None:

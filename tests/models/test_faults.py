@@ -10,7 +10,7 @@ from aiohttp import web
 
 from revise_proxy.models import generation
 from revise_proxy.models.sse import SseParser
-from revise_proxy.server import http, model_routes
+from revise_proxy.server import model_routes
 from tests.support.web import soon
 
 AWKWARD = "é界🙂\u2028\u2029\u0085"
@@ -163,8 +163,8 @@ async def test_a_compressed_request(rig, client, encoding):
     assert "invented" not in exchange.headers["accept-encoding"]
 
 
-async def test_a_body_that_cannot_be_read_is_refused(rig, client, monkeypatch):
-    monkeypatch.setattr(http, "MAX_BODY_BYTES", 2**20)
+async def test_a_body_that_cannot_be_read_is_refused(start, client_type):
+    client = client_type(rig := await start(limits={"body": "1MiB"}))
     cases = [("br", b"x", 415, "cannot be read"), ("identity", b" " * 2**21, 413, "1 MiB")]
     for encoding, compress in COMPRESSORS.items():
         cases.append((encoding, b"\xff not so", 400, f"not valid {encoding}"))

@@ -67,7 +67,7 @@ async def test_web_pages_from_elsewhere_are_kept_out(rig, headers, status):
     [
         ("/v1/chat/completions", b"{", 400, "not valid JSON"),
         ("/v1/chat/completions", b"\xff\xfe\x00", 400, "not valid JSON"),
-        ("/v1/chat/completions", b"[" * 100_000, 400, "not valid JSON"),
+        ("/v1/chat/completions", b"[" * 100_000, 400, "`limits.nesting`"),
         ("/v1/chat/completions", [], 400, "JSON object"),
         ("/v1/chat/completions", {"messages": "Hi"}, 400, "`messages`"),
         ("/v1/chat/completions", CHAT | {"n": 2}, 400, "`n` must be 1"),

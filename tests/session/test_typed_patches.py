@@ -104,6 +104,6 @@ async def test_a_clients_revision_id_is_not_swallowed_by_a_generated_one(rig):
 
 
 async def test_a_value_too_deep_to_walk_is_refused(rig):
-    deep = json.loads("[" * 150 + "]" * 150)
+    deep = json.loads("[" * 110 + "]" * 110)
     assert "nested" in await rig.control("PUT", "/artifacts/deep", deep, status=400)
     assert (await rig.agent.call("comment", id=deep)).refused == "invalid"

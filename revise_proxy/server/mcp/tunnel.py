@@ -10,12 +10,13 @@ import anyio
 from anyio.streams.memory import MemoryObjectReceiveStream, MemoryObjectSendStream
 from mcp.server.lowlevel import Server
 from mcp.shared.message import ServerMessageMetadata, SessionMessage
-from mcp_types import INVALID_REQUEST, ErrorData, JSONRPCError
+from mcp_types import INVALID_REQUEST, ErrorData, JSONRPCError, JSONRPCMessage
 from starlette.requests import ClientDisconnect, Request
 from starlette.types import Send
 
+from revise_proxy.config.limits import LimitsConfig
 from revise_proxy.models.codec import parse_object
-from revise_proxy.server.http import MAX_BODY_BYTES
+from revise_proxy.server.http import HttpError, check_nesting, limits_of
 from revise_proxy.tools.lines import LineTooLong, decode_line, encode_line, split_lines
 
 MEDIA_TYPE = "application/x-ndjson"
@@ -38,17 +39,23 @@ async def _receive(
     to_server: MemoryObjectSendStream[SessionMessage | Exception],
     to_client: MemoryObjectSendStream[SessionMessage],
 ) -> None:
-    metadata = ServerMessageMetadata(request_context=request)
+    metadata, limits = ServerMessageMetadata(request_context=request), limits_of(request)
     with to_server, to_client, suppress(ClientDisconnect, anyio.BrokenResourceError):
         try:
-            async for line in split_lines(request.stream(), MAX_BODY_BYTES):
-                if message := decode_line(line):
-                    await to_server.send(SessionMessage(message.message, metadata))
-                else:
-                    sent_id = (parse_object(line) or {}).get("id")
-                    await to_client.send(_error(sent_id, "that line is not a JSON-RPC message"))
+            async for line in split_lines(request.stream(), limits.body):
+                try:
+                    await to_server.send(SessionMessage(_message(line, limits), metadata))
+                except HttpError as refusal:
+                    await to_client.send(_error((parse_object(line) or {}).get("id"), str(refusal)))
         except LineTooLong:
-            await to_client.send(_error(None, f"a message is larger than {MAX_BODY_BYTES} bytes"))
+            await to_client.send(_error(None, f"a message is more than {limits.named('body')}"))
+
+
+def _message(line: bytes, limits: LimitsConfig) -> JSONRPCMessage:
+    check_nesting(line, limits)
+    if (decoded := decode_line(line)) is None:
+        raise HttpError(400, "that line is not a JSON-RPC message")
+    return decoded.message
 
 
 async def _send(from_server: MemoryObjectReceiveStream[SessionMessage], send: Send) -> None:
