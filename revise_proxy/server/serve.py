@@ -7,17 +7,20 @@ import socket
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, closing, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 
 import anyio
 import uvicorn
 from filelock import FileLock, Timeout
 
 from revise_proxy.config.keys import Keys, load_keys
+from revise_proxy.config.limits import LimitsConfig
 from revise_proxy.config.load import Settings
 from revise_proxy.config.network import is_loopback
 from revise_proxy.config.paths import ADDRESS_FILE, Home
 from revise_proxy.config.schema import Address
 from revise_proxy.server.app import App
+from revise_proxy.server.connection import LimitedConnection
 from revise_proxy.server.mcp.front import open_mcp_front
 from revise_proxy.server.reload import ConfigWatcher
 from revise_proxy.session.registry import Registry, open_registry
@@ -57,7 +60,7 @@ async def running_proxy(settings: Settings) -> AsyncIterator[Proxy]:
         ):
             app = App(registry, switchboard, mcp, loopback_only=is_loopback(host))
             watcher = ConfigWatcher(registry.services, mcp.announce_changes)
-            server = _Server(app)
+            server = _Server(app, lambda: registry.services.settings.config.limits)
             tasks.start_soon(server.run_shielded, listener)
             tasks.start_soon(watcher.watch)
             try:
@@ -132,9 +135,10 @@ def _listen(settings: Settings) -> socket.socket:
 
 
 class _Server(uvicorn.Server):
-    def __init__(self, app: App) -> None:
+    def __init__(self, app: App, limits: Callable[[], LimitsConfig]) -> None:
         config = uvicorn.Config(
             app,
+            http=partial(LimitedConnection, limits),  # type: ignore[arg-type]
             interface="asgi3",
             lifespan="off",
             ws="none",

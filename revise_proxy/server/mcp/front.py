@@ -34,7 +34,7 @@ from starlette.types import Send
 
 from revise_proxy.core.errors import Cause
 from revise_proxy.core.values import JsonObject
-from revise_proxy.server.http import MAX_BODY_BYTES, HttpError
+from revise_proxy.server.http import HttpError, within_limits
 from revise_proxy.server.mcp import tunnel
 from revise_proxy.server.mcp.directory import Directory
 from revise_proxy.server.mcp.endpoint import Endpoint
@@ -76,7 +76,7 @@ class McpFront:
         self.http = StreamableHTTPSessionManager(
             self._server,
             session_idle_timeout=_CLIENT_IDLE_SECONDS,
-            max_request_body_size=MAX_BODY_BYTES,
+            max_request_body_size=2**63,  # `within_limits` has checked it
         )
         self._switchboard = switchboard
         self._tasks = tasks
@@ -93,7 +93,7 @@ class McpFront:
         if request.headers.get("content-type") == tunnel.MEDIA_TYPE:
             await tunnel.serve(self._server, request, send)
         else:
-            await self.http.handle_request(request.scope, request.receive, send)
+            await self.http.handle_request(request.scope, await within_limits(request), send)
 
     async def announce_changes(self) -> None:
         for listener in self._listeners:
