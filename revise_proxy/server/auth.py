@@ -50,10 +50,6 @@ def require_own_site(headers: Headers, loopback_only: bool) -> None:
         raise HttpError(403, f"requests from the origin {origin!r} are not accepted", "forbidden")
 
 
-def holds_own_key(value: str, keys: Keys) -> bool:
-    return keys.agent in value.split() or keys.user in value.split()
-
-
 def _bearer(headers: Headers) -> str | None:
     scheme, _, token = headers.get("authorization", "").partition(" ")
     return token.strip() if scheme.lower() == "bearer" else None

@@ -12,7 +12,6 @@ from starlette.requests import Request
 from starlette.responses import Response as HttpResponse
 from starlette.types import Send
 
-from revise_proxy.config.keys import Keys
 from revise_proxy.conversation.classify import Hints
 from revise_proxy.core.errors import Refused
 from revise_proxy.core.selectors import Selector
@@ -20,8 +19,8 @@ from revise_proxy.models.apis import APIS, api_of_caller
 from revise_proxy.models.codec import Api, ModelError, Response
 from revise_proxy.models.generation import ModelRequest
 from revise_proxy.models.replicas import Replica
-from revise_proxy.server.auth import holds_own_key
 from revise_proxy.server.http import HttpError, disconnected, json_response, read_body, read_json
+from revise_proxy.server.own_keys import holds_a_key, query_without_keys
 from revise_proxy.session.relay import Relay
 from revise_proxy.session.review import PURPOSE_HEADER
 from revise_proxy.session.session import Session
@@ -72,8 +71,8 @@ async def _relay(
         raise HttpError(400, "the body must be a JSON object")
     prompt = api.parse(body)
     outlet.response = response = prompt.response()
-    headers = _upstream_headers(request, session.services.keys)
-    query = request.scope["query_string"].decode("latin-1")
+    headers = _upstream_headers(request, session)
+    query = query_without_keys(request.scope["query_string"], session)
     upstream = ModelRequest(api, body, headers, query, _origin(session, request))
     return Relay(session, upstream, prompt, hints, response, outlet).run
 
@@ -81,10 +80,10 @@ async def _relay(
 async def _pass_through(
     session: Session, route: str, request: Request, body: bytes, outlet: "_Outlet"
 ) -> None:
-    headers = _upstream_headers(request, session.services.keys)
+    headers = _upstream_headers(request, session)
     if encoding := request.headers.get("content-encoding"):
         headers["content-encoding"] = encoding
-    if query := request.scope["query_string"].decode("latin-1"):
+    if query := query_without_keys(request.scope["query_string"], session):
         route = f"{route}?{query}"
     pool = session.services.pool
     async with pool.forward(
@@ -164,11 +163,11 @@ def _hints(request: Request, of_profile: Hints) -> Hints:
     return replace(of_profile, thread=thread, purpose=purpose, reads=reads)
 
 
-def _upstream_headers(request: Request, keys: Keys) -> dict[str, str]:
+def _upstream_headers(request: Request, session: Session) -> dict[str, str]:
     return {
         name: value
         for name, value in _end_to_end(request.headers).items()
-        if not name.startswith(_NEVER_UPSTREAM) and not holds_own_key(value, keys)
+        if not name.startswith(_NEVER_UPSTREAM) and not holds_a_key(value, session)
     }
 
 
