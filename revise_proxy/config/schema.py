@@ -30,7 +30,7 @@ from revise_proxy.policy.fields import (
 )
 from revise_proxy.policy.footprint import FILE
 from revise_proxy.policy.matching import Policy
-from revise_proxy.policy.rules import EffectField, Rule, Rules
+from revise_proxy.policy.rules import EffectField, Rule, Rules, check_table
 
 RESERVED_ARTIFACTS = (INSTRUCTIONS, FILE)
 
@@ -152,7 +152,7 @@ class ServerConfig(Section):
     """Rules for a well-known server. If omitted, it is detected from the server's name."""
     default: EffectField | None = None
     """The effect of a tool that has no rule and is not marked read-only."""
-    tools: dict[str, Rules] = {}
+    tools: Annotated[dict[str, Rules], AfterValidator(check_table)] = {}
     """Rules, by tool name or glob."""
 
     never_empty: ClassVar = {"default": "give it an effect, or remove the key"}
@@ -206,7 +206,9 @@ class Config(Section):
     commit_after_idle: DurationOrNever = None
     """With MCP alone, commit once the agent has made no call for this long."""
     servers: dict[ServerName, ServerConfig] = {}
-    agent_tools: dict[str, Annotated[Rules, AfterValidator(_for_a_builtin)]] = {}
+    agent_tools: Annotated[
+        dict[str, Annotated[Rules, AfterValidator(_for_a_builtin)]], AfterValidator(check_table)
+    ] = {}
     """Rules for the agent's built-in tools, by the agent's own names."""
 
     never_empty: ClassVar = {
