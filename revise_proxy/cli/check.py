@@ -1,5 +1,6 @@
 import json
 import logging
+import os
 import sys
 from pathlib import Path
 
@@ -26,7 +27,7 @@ def check(offline: bool, config: Path | None, as_json: bool) -> None:
 
     settings = load_settings(config)
     if offline:
-        (output.show_json if as_json else _show_yaml)(resolved(settings))
+        (output.show_json if as_json else _show_yaml)(_without_secrets(resolved(settings), config))
         return
 
     from revise_proxy.cli.running import log_to_stderr, run
@@ -38,6 +39,22 @@ def check(offline: bool, config: Path | None, as_json: bool) -> None:
     (output.show_json if as_json else _show_report)(report)
     if any(part["problem"] for part in [*report["servers"], *report["replicas"]]):
         raise SystemExit(1)
+
+
+def _without_secrets(shown: JsonObject, config: Path | None) -> JsonObject:
+    """People paste this into bug reports, and URLs and arguments may hold tokens too."""
+    from revise_proxy.config.paths import find_document
+    from revise_proxy.config.redaction import bare_urls, redacted
+
+    variables = {name: os.environ.get(name, "") for name in find_document(config).variables()}
+    model = shown["model"]
+    model["replicas"] = [bare_urls(url) for url in model["replicas"]]
+    for server in shown["servers"].values():
+        if "url" in server:
+            server["url"] = bare_urls(redacted(server["url"], variables))
+        if "args" in server:
+            server["args"] = [bare_urls(redacted(word, variables)) for word in server["args"]]
+    return shown
 
 
 def _show_yaml(content: JsonObject) -> None:

@@ -63,6 +63,7 @@ class Home:
         with suppress(OSError):
             signpost = _signpost(self.config_file)
             signpost.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            signpost.touch(mode=0o600)
             signpost.write_text(json.dumps([str(self.root), str(self.state_dir)]))
 
     @property

@@ -10,6 +10,7 @@ import anyio
 from anyio.abc import TaskGroup
 from pydantic import SecretStr
 
+from revise_proxy.config.redaction import bare_urls, redacted
 from revise_proxy.config.schema import ModelConfig
 from revise_proxy.models.codec import ModelError
 from revise_proxy.models.generation import Aborted, Generation, ModelRequest, Unreachable
@@ -41,11 +42,12 @@ class Pool:
         self, request: ModelRequest, affinity: Affinity, on_abort: OnAbort | None = None
     ) -> AsyncIterator[Generation]:
         """Start a generation. Leaving the block before it has ended aborts it, without waiting."""
-        request = replace(request, headers=self._authorised(request.headers, self.config.api_key))
         candidates = self._candidates(affinity, request.origin)
         for replica in candidates:
             affinity.settle_on(replica)
-            generation = Generation(self._http, replica, request)
+            headers = self._headers_for(replica, request.headers)
+            sent = replace(request, headers=headers, query=replica.query_with(request.query))
+            generation = Generation(self._http, replica, sent)
             has_fallback = replica is not candidates[-1]
             replica.load += 1
             try:
@@ -60,9 +62,12 @@ class Pool:
                 self._mark(replica, None)
                 yield generation
                 return
+            except ModelError as error:
+                _redact(error, replica, headers)
+                raise
             finally:
                 replica.load -= 1
-                self._end(generation, request, on_abort)
+                self._end(generation, sent, on_abort)
 
     @asynccontextmanager
     async def forward(
@@ -79,9 +84,9 @@ class Pool:
             try:
                 response = await self._http.request(
                     method,
-                    f"{replica.base}/{route}",
+                    replica.url_of(route),
                     data=body or None,
-                    headers=self._authorised(headers, self.config.api_key),
+                    headers=self._headers_for(replica, headers),
                     proxy=replica.via,
                     allow_redirects=False,
                 )
@@ -111,8 +116,8 @@ class Pool:
         # Not `/health`, for which SGLang generates a token.
         try:
             async with self._http.get(
-                f"{replica.base}/models",
-                headers=self._authorised({}, self.config.api_key),
+                replica.url_of("models"),
+                headers=self._headers_for(replica, {}),
                 proxy=replica.via,
                 timeout=_HEALTH_TIMEOUT,
                 allow_redirects=False,
@@ -130,6 +135,7 @@ class Pool:
         return in_order_of_preference(self.replicas, affinity)
 
     def _mark(self, replica: Replica, problem: str | None) -> None:
+        problem = problem and bare_urls(problem)
         if problem and not replica.problem:
             logger.warning("%s", problem)
         elif replica.problem and not problem:
@@ -162,6 +168,10 @@ class Pool:
             self._aborting.remove(done)
             done.set()
 
+    def _headers_for(self, replica: Replica, headers: Mapping[str, str]) -> dict[str, str]:
+        login = {"authorization": replica.login} if replica.login else {}
+        return self._authorised(headers, self.config.api_key) | login
+
     def _authorised(self, headers: Mapping[str, str], key: SecretStr | None) -> dict[str, str]:
         if key is None:
             return dict(headers)
@@ -169,6 +179,14 @@ class Pool:
         if "anthropic-version" in headers:  # Anthropic reads this one, and SGLang the other
             others["x-api-key"] = key.get_secret_value()
         return others | {"authorization": f"Bearer {key.get_secret_value()}"}
+
+
+def _redact(error: ModelError, replica: Replica, headers: Mapping[str, str]) -> None:
+    """A server may quote the key that it refuses, and aiohttp quotes URLs."""
+    secrets = replica.secrets | {n: v for n, v in headers.items() if n in CREDENTIAL_HEADERS}
+    error.args = (bare_urls(redacted(str(error), secrets)),)
+    if error.body is not None:
+        error.body = redacted(error.body.decode("latin-1"), secrets).encode("latin-1")
 
 
 @asynccontextmanager

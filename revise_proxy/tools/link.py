@@ -26,6 +26,7 @@ from mcp_types import (
 )
 from mcp_types.version import LATEST_HANDSHAKE_VERSION, LATEST_MODERN_VERSION
 
+from revise_proxy.config.redaction import bare_urls, redacted
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.tools.errors import Lost, NotSent, RpcError, UpstreamError
 from revise_proxy.tools.protocol import PROXY_INFO, Dialect, bare_result
@@ -45,7 +46,9 @@ class SessionExpired(NotSent):
 
 
 class Link:
-    def __init__(self, name: str, transport: Transport, dialect: Dialect) -> None:
+    def __init__(
+        self, name: str, transport: Transport, dialect: Dialect, secrets: Mapping[str, str]
+    ) -> None:
         self.new = False
         self.version = LATEST_HANDSHAKE_VERSION
         self.info: JsonObject = {}
@@ -55,6 +58,7 @@ class Link:
         self._name = name
         self._transport = transport
         self._dialect = dialect
+        self._secrets = secrets
         self._dispatcher = JSONRPCDispatcher[TransportContext](transport.read, transport.write)
 
     @property
@@ -189,10 +193,10 @@ class Link:
             return NotSent(f"{server} cannot be reached ({cause or 'timed out'}); check its `url:`")
         if isinstance(error, ConnectionClosedError):
             return Lost(f"{server} {self.ending}")
-        code, message = error.error.code, error.error.message
+        code, message = error.error.code, redacted(error.error.message, self._secrets)
         unread = code == PARSE_ERROR and message.startswith("Failed to parse")
         if unread or message.startswith(_NO_ANSWER) or (code, message) == _SHUTTING_DOWN:
-            return Lost(f"{server} gave no usable answer ({message:.200})")
+            return Lost(f"{server} gave no usable answer ({bare_urls(message):.200})")
         return RpcError(code, message, error.error.data)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import anyio
 from anyio.abc import TaskGroup
 
+from revise_proxy.config.redaction import bare_urls, redacted, secrets_of
 from revise_proxy.config.schema import ServerConfig
 from revise_proxy.tools.errors import Lost, NotSent, RpcError, UpstreamError, root_cause
 from revise_proxy.tools.link import Link, OnNotification, OnRequest
@@ -81,7 +82,7 @@ class Owner:
 
     async def _connect_and_serve(self, scope: anyio.CancelScope) -> None:
         async with open_transport(self._name, self._config, self._folder) as transport:
-            link = Link(self._name, transport, self._dialect)
+            link = Link(self._name, transport, self._dialect, secrets_of(self._config))
             async with link.running(*self._handlers), anyio.create_task_group() as tasks:
                 with anyio.fail_after(self._config.startup_timeout):
                     await link.greet(self._new_first)
@@ -111,7 +112,8 @@ class Owner:
         elif isinstance(error, RpcError):
             cause = f"it refused the handshake: {error}"
         else:
-            cause = str(error) if isinstance(error, UpstreamError) else repr(error)
+            cause = str(error) if isinstance(error, UpstreamError) else bare_urls(repr(error))
+        cause = redacted(cause, secrets_of(self._config))
         problem = f"the server `{self._name}` did not start: {cause}"
         if problem != self.problem:
             logger.warning("%s", problem)

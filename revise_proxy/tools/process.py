@@ -12,6 +12,7 @@ from pathlib import Path
 import anyio
 from anyio.abc import Process
 
+from revise_proxy.config.redaction import redacted
 from revise_proxy.tools.errors import NotSent
 
 logger = logging.getLogger(__name__)
@@ -25,11 +26,12 @@ _WATCHDOG = 'read _; sleep 1; kill -TERM -"$0" && sleep 2 && kill -KILL -"$0"'
 
 
 class Child:
-    def __init__(self, name: str, process: Process) -> None:
+    def __init__(self, name: str, process: Process, secrets: Mapping[str, str]) -> None:
         assert process.stdin
         assert process.stdout
         self.stdin = process.stdin
         self.stdout = process.stdout
+        self.secrets = secrets
         self._name = name
         self._process = process
         self._last_words: deque[str] = deque(maxlen=3)
@@ -67,22 +69,24 @@ class Child:
         self._silent.set()
 
     def _hear(self, line: bytes) -> None:
-        if text := line[:_STDERR_LINE_BYTES].decode(errors="replace").strip():
+        said = line[:_STDERR_LINE_BYTES].decode(errors="replace").strip()
+        if text := redacted(said, self.secrets):
             logger.debug("%s: %s", self._name, text)
             self._last_words.append(text[:300])
 
 
 @asynccontextmanager
 async def spawn(
-    name: str, command: Sequence[str], env: Mapping[str, str], cwd: Path
+    name: str, command: Sequence[str], env: Mapping[str, str], cwd: Path, secrets: Mapping[str, str]
 ) -> AsyncIterator[Child]:
     process = watchdog = None
     try:
         with anyio.CancelScope(shield=True):
             process = await _open(command, env, cwd)
-            child = Child(name, process)
+            child = Child(name, process, secrets)
             watchdog = await anyio.open_process(
                 ["/bin/sh", "-c", _WATCHDOG, str(process.pid)],
+                env={"PATH": os.environ.get("PATH", os.defpath)},
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
                 start_new_session=True,

@@ -18,11 +18,14 @@ from mcp.client.streamable_http import streamable_http_client
 from mcp.shared.message import SessionMessage
 
 from revise_proxy.config.network import is_loopback
+from revise_proxy.config.redaction import redacted, secrets_of, strip_urls_from_record
 from revise_proxy.config.schema import ServerConfig
 from revise_proxy.tools.lines import LineTooLong, decode_line, encode_line, split_lines
 from revise_proxy.tools.process import Child, spawn
 
 logger = logging.getLogger(__name__)
+for _library in ("httpx2", "mcp.client.sse", "mcp.client.streamable_http"):
+    logging.getLogger(_library).addFilter(strip_urls_from_record)
 
 # Beyond the SDK's short list: what a server needs to reach the network and to find its own files.
 # Tokens are left out on purpose, so that each server gets only those in its own `env:`.
@@ -90,7 +93,7 @@ async def _stdio(name: str, config: ServerConfig, folder: Path) -> AsyncIterator
 
     with to_proxy, read, write, from_proxy:
         async with (
-            spawn(name, command, env, folder / config.cwd) as child,
+            spawn(name, command, env, folder / config.cwd, secrets_of(config)) as child,
             anyio.create_task_group() as pumps,
         ):
             pumps.start_soon(receive, child)
@@ -114,7 +117,8 @@ async def _receive_all(
                 if message := decode_line(line):
                     await to_proxy.send(message)
                 else:
-                    logger.warning("%s wrote a line that is not JSON-RPC: %.200r", name, line)
+                    said = redacted(line[:4096].decode(errors="replace"), child.secrets)
+                    logger.warning("%s wrote a line that is not JSON-RPC: %.200r", name, said)
         except LineTooLong:
             too_long = True
         except (anyio.BrokenResourceError, anyio.ClosedResourceError):

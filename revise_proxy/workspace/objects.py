@@ -30,7 +30,14 @@ def git(
     try:
         # In a session of its own, or Ctrl-C would end it before the proxy had wound down.
         process = subprocess.Popen(
-            command, cwd=cwd, env=env, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True
+            command,
+            cwd=cwd,
+            env=env,
+            stdin=pipe,
+            stdout=pipe,
+            stderr=pipe,
+            start_new_session=True,
+            umask=0o077,
         )
     except OSError as error:
         raise WorkspaceError(f"git cannot be run ({error}); install it") from None

@@ -53,6 +53,7 @@ class Workspace:
         self.abandoned = False  # set from another thread, to end a long scan
         self._limits = limits
         self._state_dir = state_dir
+        (state_dir / "snapshots").mkdir(mode=0o700, parents=True, exist_ok=True)
         self._steps = Steps(state_dir / "snapshots" / "steps")
         self._objects = Objects(state_dir / "snapshots" / "git")
         self._hashes = state_dir / "snapshots" / "hashes.json"

@@ -1,0 +1,54 @@
+"""Keep credentials out of text that is logged, journalled or shown."""
+
+import logging
+import re
+from collections.abc import Mapping
+from urllib.parse import parse_qsl, unquote, urlsplit
+
+from revise_proxy.config.schema import ServerConfig
+
+_URL = re.compile(r"""(?<=://)[^\s'"<>]+""")
+_SHORTEST_SECRET = 8  # to hide `1` or `true` would only garble a message
+
+
+def bare_urls(text: str) -> str:
+    """With no user, password or query in any URL."""
+    return _URL.sub(lambda url: _without_user(url[0]).partition("?")[0], text)
+
+
+def redacted(text: str, secrets: Mapping[str, str]) -> str:
+    """With each secret's name in its place. For text from a server, which may quote its input."""
+    names = {
+        part: name
+        for name, value in secrets.items()
+        for part in (value, *value.split())  # the token alone, of `Bearer token`
+        if len(part) >= _SHORTEST_SECRET
+    }
+    for secret in sorted(names, key=len, reverse=True):
+        text = text.replace(secret, f"[{names[secret]}]")
+    return _URL.sub(lambda url: _without_user(url[0]), text)
+
+
+def secrets_in_url(url: str) -> dict[str, str]:
+    parts = urlsplit(url)
+    login = {"user": parts.username or "", "password": parts.password or ""}
+    found = {name: unquote(value) for name, value in login.items()}
+    return found | {"query": parts.query} | dict(parse_qsl(parts.query))
+
+
+def secrets_of(server: ServerConfig) -> dict[str, str]:
+    given = {name: each.get_secret_value() for name, each in (server.env | server.headers).items()}
+    return secrets_in_url(server.url or "") | given
+
+
+def strip_urls_from_record(record: logging.LogRecord) -> bool:
+    """A filter for libraries' loggers, whose messages and tracebacks quote whole URLs."""
+    error = record.exc_info[1] if record.exc_info else None
+    message = record.getMessage() + (f": {type(error).__name__}" if error else "")
+    record.msg, record.args, record.exc_info = bare_urls(message), (), None
+    return True
+
+
+def _without_user(url: str) -> str:
+    authority = re.split(r"[/?]", url, maxsplit=1)[0]
+    return url[authority.rfind("@") + 1 :]
