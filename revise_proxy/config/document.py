@@ -25,6 +25,16 @@ _TYPED = {f"{_CORE_TAG}{name}" for name in ("null", "bool", "int", "float")}
 # Under these keys `010` and `1.10` are text, to be passed on as they were typed.
 _VERBATIM = {"env", "args", "headers", "keys", "api_key", "admin_key", "command"}
 _VARIABLE = re.compile(r"\$\$\{|\$\{(?:env:)?([A-Za-z_]\w*)(?::-([^}]*))?\}|\$\{")
+# What comes along with a paste. YAML stumbles over it only later, if at all.
+_NO_BREAK = "has a no-break space or an invisible character; type it again"
+_PASTED = (
+    (r"\s*(?:```|~~~)", "is a Markdown fence; delete this line, and the one that closes it"),
+    (r"\s*/[/*]", "is a comment as JavaScript writes one; begin it with `#`, or delete it"),
+    (r"[^#]*\xa0", _NO_BREAK),
+)
+_INVISIBLE = re.compile("[\xa0\u200b\u2060\ufeff]")
+_CURLY_QUOTES = tuple("\u201c\u201d\u201e\u2018\u2019")
+_OLD_FLAGS = {"yes", "no", "on", "off"}  # booleans in YAML 1.1, and text in 1.2
 
 
 @dataclass
@@ -88,7 +98,7 @@ def read_document(file: Path) -> Document:
     except OSError as error:
         message = f"cannot be read ({error.strerror}); check the path given to --config"
         raise ConfigError.at(file, None, None, message) from None
-    text = _decode(raw, file)
+    text = _without_tabs_if_json(_decode(raw, file))
     yaml = YAML(typ="safe", pure=True)
     document = Document(file)
     try:
@@ -113,6 +123,15 @@ def _decode(raw: bytes, file: Path) -> str:
         raise ConfigError.at(file, line, None, "is not UTF-8; save it as UTF-8") from None
 
 
+def _without_tabs_if_json(text: str) -> str:
+    """Editors indent JSON with tabs, which mean nothing there and which YAML refuses."""
+    try:
+        json.loads(text)
+    except (ValueError, RecursionError):
+        return text
+    return text.replace("\t", " ")
+
+
 def _syntax_error(error: Exception, file: Path, text: str) -> ConfigError:
     if isinstance(error, ReaderError):
         line = text.count("\n", 0, error.position) + 1
@@ -120,11 +139,12 @@ def _syntax_error(error: Exception, file: Path, text: str) -> ConfigError:
     if not isinstance(error, MarkedYAMLError) or error.problem_mark is None:
         return ConfigError.at(file, None, None, f"is not valid YAML 1.2 ({error})")
     line = error.problem_mark.line + 1
+    for number, earlier in enumerate(text.split("\n")[:line], 1):
+        if fix := next((fix for slip, fix in _PASTED if re.match(slip, earlier)), None):
+            return ConfigError.at(file, number, None, fix)
     source = (text.split("\n") + [""] * line)[line - 1]
     if "\t" in source:
         fix = "indent with spaces, not tabs"
-    elif "\xa0" in "".join(text.split("\n")[max(line - 2, 0) : line]):
-        fix = "replace the no-break spaces on this line and the one before with plain ones"
     elif source.startswith("---"):
         fix = "keep the config in a single document"
     elif re.search(r"[{*]", source):
@@ -165,6 +185,7 @@ class _Builder:
                 continue
             first = self._document.lines.get((*path, key))
             self._document.lines[*path, key] = line
+            self._check_typing(key_node, (*path, key))
             if key in own:
                 raise self._document.error((*path, key), f"is also on line {first}; keep only one")
             own[key] = self.build(value_node, (*path, key))
@@ -185,8 +206,27 @@ class _Builder:
         width: int = node.end_mark.index - node.start_mark.index
         return bool(value.value == "" and width == len(key.value) + 2)
 
-    def _scalar(self, node: Node, path: KeyPath) -> Json:
-        verbatim = _VERBATIM.intersection(path) and not {"tools", "agent_tools"} & set(path)
+    def _check_typing(self, node: ScalarNode, path: KeyPath) -> None:
+        """These make valid YAML, and a name or a glob that never matches."""
+        if _INVISIBLE.search(node.value):
+            raise self._document.error(path, _NO_BREAK)
+        if node.style is None and node.value.startswith(_CURLY_QUOTES):
+            raise self._document.error(path, 'has curly quotes; use straight ones, like "this"')
+
+    def _check_condition(self, node: ScalarNode, path: KeyPath) -> None:
+        if node.style is None and node.value == "":
+            raise self._document.error(path, "has no value; give it one, or `null` to mean absent")
+        if node.style is None and node.value.lower() in _OLD_FLAGS:
+            message = f'is ambiguous; write `true` or `false`, or "{node.value}" in quotes for text'
+            raise self._document.error(path, message)
+
+    def _scalar(self, node: Any, path: KeyPath) -> Json:
+        in_a_rule = bool({"tools", "agent_tools"} & set(path))
+        if in_a_rule:
+            self._check_typing(node, path)
+        if in_a_rule and "when" in path[2:-1]:
+            self._check_condition(node, path)
+        verbatim = _VERBATIM.intersection(path) and not in_a_rule
         if node.tag not in _TYPED or (verbatim and node.tag != f"{_CORE_TAG}null"):
             return node.value
         try:

@@ -2,12 +2,13 @@
 
 import re
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from revise_proxy.core.selectors import EVERYTHING, Selector
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.policy.footprint import FILE, file_names, file_selector, footprint
 from revise_proxy.policy.matching import Match, RuleTable, by_command, rules_for
+from revise_proxy.policy.misfits import of_builtin, unless_meant_stricter
 from revise_proxy.policy.presets import load_preset
 from revise_proxy.policy.rules import Rule
 from revise_proxy.policy.shell import parse
@@ -15,7 +16,7 @@ from revise_proxy.policy.shell import parse
 _NO_RULE = Match(Rule(effect="immediate"), "no rule")
 # Left out of a shell call, so that a command is the same call however it is dressed.
 _COSMETIC = {"description", "justification", "timeout", "yield_time_ms", "max_output_tokens"}
-_PATCHED_FILE = re.compile(r"^\s*\*\*\* ((?:Add|Update|Delete) File|Move to): *(.+?)\s*$", re.M)
+_PATCHED_FILE = re.compile(r"^[^\S\n]*\*\*\* ((?:Add|Update|Delete) File|Move to): *+(.*\S)", re.M)
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +41,19 @@ class BuiltinPolicy:
 
     def decide(self, tool: str, given: Json, root: str, cwd: str = "") -> Ruling:
         arguments = given if isinstance(given, dict) else {"input": given}
-        own = [Match(rule, f"rule `{glob}`") for glob, rule in rules_for(self.tools, tool)]
+        ruling = self._by(self.tools, tool, arguments, root, cwd)
+        match = unless_meant_stricter(
+            ruling.match,
+            of_builtin(self.tools, self.preset, tool, arguments),
+            lambda rules: self._by(rules, tool, arguments, root, cwd).match,
+            bans_only=True,  # one config may serve several agents, whose names are alike
+        )
+        return replace(ruling, match=match)
+
+    def _by(
+        self, table: RuleTable, tool: str, arguments: JsonObject, root: str, cwd: str
+    ) -> Ruling:
+        own = [Match(rule, f"rule `{glob}`") for glob, rule in rules_for(table, tool)]
         source = f"preset `{self.preset_name}`"
         preset = [Match(rule, source) for _, rule in rules_for(self.preset, tool)]
         shell = next((m.rule.shell for m in own + preset if m.rule.shell in arguments), None)

@@ -11,7 +11,6 @@ from revise_proxy.policy.rules import EffectName, Rule, holds
 RuleTable = Mapping[str, tuple[Rule, ...]]
 
 _READ, _STAGED = Rule(effect="read"), Rule(effect="staged")
-_LAX_TO_STRICT = ("read", "immediate", "undoable", "staged")
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,17 +67,11 @@ def by_command(
         candidates = [match for match in candidates if match.rule.effect != "read"]
     commands = tuple(parsed.commands) or (line,)
     matches = (_first(candidates, arguments | {argument: command}) for command in commands)
-    return max(matches, key=_strictness), commands
+    return max(matches, key=lambda match: match.rule.strictness), commands
 
 
 def _first(candidates: Sequence[Match], arguments: JsonObject) -> Match:
     return next(match for match in candidates if holds(match.rule.when, arguments))
-
-
-def _strictness(match: Match) -> tuple[bool, bool, int]:
-    effect = match.rule.effect
-    denied = effect == "deny"
-    return denied, match.rule.approve, 0 if denied else _LAX_TO_STRICT.index(effect)
 
 
 def rules_for(table: RuleTable, tool: str) -> Iterator[tuple[str, Rule]]:

@@ -1,5 +1,6 @@
 """A rule, as written under `tools:` in the config or in a preset."""
 
+import re
 from fnmatch import fnmatchcase
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias, get_args
 
@@ -12,6 +13,9 @@ from revise_proxy.policy.templates import Missing, is_well_formed, look_up
 EffectName: TypeAlias = Literal["read", "staged", "undoable", "immediate", "deny"]
 EffectField = Annotated[EffectName, one_of(*get_args(EffectName))]
 
+_NOT_A_GLOB = re.compile(r"[,|()]|^[\s^]|[\s$]$|_\.\*")  # a list, a regex, or `Bash(git push)`
+_LAX_TO_STRICT = ("read", "immediate", "undoable", "staged")
+
 
 def _check_template(template: str) -> str:
     if not is_well_formed(template):
@@ -19,6 +23,13 @@ def _check_template(template: str) -> str:
             f"{template!r} has a stray brace; write a placeholder like {{id}}, "
             "and a literal brace twice"
         )
+    if "*" in template.removeprefix("*"):
+        raise problem(
+            f"{template!r} has a `*`, but a path is no glob; end it earlier, "
+            "since a path covers all that is below it"
+        )
+    if ", " in template:
+        raise problem(f"{template!r} is one path; write several as a list, like `[one, two]`")
     return template
 
 
@@ -85,6 +96,12 @@ class Rule(Section):
         "undo": "name the `tool:` that takes the call back, or remove the key",
     }
 
+    @property
+    def strictness(self) -> tuple[bool, bool, int]:
+        if self.effect == "deny":
+            return True, False, 0
+        return False, self.approve, _LAX_TO_STRICT.index(self.effect)
+
     @model_validator(mode="after")
     def _check_combination(self) -> Self:
         if self.undo and self.effect != "undoable":
@@ -104,7 +121,39 @@ def _as_rules(value: Any) -> Any:
     return [{"effect": item} if isinstance(item, str) else item for item in as_list(value)]
 
 
+def _hides(earlier: tuple[Rule, ...], later: tuple[Rule, ...]) -> bool:
+    """Whether a rule that always applies stands before a stricter one."""
+    # A shell's `read` is passed over for a line that may write.
+    always = [r for r in earlier if not r.when and not (r.shell and r.effect == "read")]
+    return bool(always) and any(rule.strictness > always[0].strictness for rule in later)
+
+
+def _check_order(rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
+    if any(_hides(rules[:at], rules[at:]) for at in range(len(rules))):
+        raise problem("the first match wins, so move the rule that has no `when:` to the end")
+    return rules
+
+
+def check_table(table: dict[str, tuple[Rule, ...]]) -> dict[str, tuple[Rule, ...]]:
+    """Refuse rules that could never apply, whatever the tools are."""
+    wider: list[str] = []
+    for pattern, rules in table.items():
+        if _NOT_A_GLOB.search(pattern):
+            raise problem(
+                "is not one tool's name or a glob like `delete_*`; give each tool a key of its "
+                "own, and put conditions under `when:`",
+                pattern,
+            )
+        for earlier in wider if "*" in pattern else ():
+            if fnmatchcase(pattern, earlier) and _hides(table[earlier], rules):
+                raise problem(f"the first glob wins, so move this above `{earlier}`", pattern)
+        if "*" in pattern and not {"?", "["} & set(pattern):
+            wider.append(pattern)
+    return table
+
+
 Rules = Annotated[
     tuple[Rule, ...],
     BeforeValidator(_as_rules, json_schema_input_type=EffectName | Rule | list[EffectName | Rule]),
+    AfterValidator(_check_order),
 ]

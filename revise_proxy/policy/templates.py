@@ -3,12 +3,14 @@
 import re
 from collections.abc import Iterator
 from itertools import product
+from math import prod
 
 from revise_proxy.core.selectors import Selector
 from revise_proxy.core.values import Json, canonical
 
 _PLACEHOLDER = re.compile(r"\{([^{}.\s]+(?:\.[^{}.\s]+)*)\}")
 _PART = re.compile(r"\{\{|\}\}|" + _PLACEHOLDER.pattern)
+_MAX_COMBINATIONS = 10_000  # of the items of several lists
 
 
 class Missing(LookupError):
@@ -34,7 +36,7 @@ def look_up(values: Json, name: str) -> Json:
     key, _, rest = name.partition(".")
     if isinstance(values, dict) and key in values:
         found = values[key]
-    elif isinstance(values, list) and key.isdecimal() and int(key) < len(values):
+    elif isinstance(values, list) and key.isdecimal() and len(key) < 18 and int(key) < len(values):
         found = values[int(key)]
     elif isinstance(values, list) and not key.isdecimal():
         return [look_up(item, name) for item in values]
@@ -65,6 +67,7 @@ def fill_path(template: str, arguments: Json, default_artifact: str) -> list[Sel
     """The selectors that a path template stands for: one for each item of a list argument.
 
     The path stops short at a missing argument, which makes it wider and so errs towards holding.
+    So it does where lists would multiply to too many paths.
     """
     pattern = Selector.parse(template, default_artifact)
     rooted = template.startswith(f"{pattern.artifact}:/")
@@ -74,6 +77,9 @@ def fill_path(template: str, arguments: Json, default_artifact: str) -> list[Sel
         try:
             choices = [_items(look_up(arguments, name)) for name in names]
         except Missing:
+            break
+        counts = [len(selectors), *map(len, choices)]
+        if prod(counts) > max(_MAX_COMBINATIONS, *counts):
             break
         texts = [_substitute(segment, dict(zip(names, c, strict=True))) for c in product(*choices)]
         selectors = [_extend(selector, text) for selector in selectors for text in texts]

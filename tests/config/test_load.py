@@ -46,19 +46,6 @@ SERVER = "servers:\n  t:\n    command: x\n"
 TOOLS = SERVER + "    tools:\n"
 
 
-@pytest.fixture
-def load(tmp_path, monkeypatch):
-    for name in ("AGENT_KEY", "USER_KEY", "TRACKER_TOKEN"):
-        monkeypatch.setenv(name, f"secret-{name}")
-
-    def load(content):
-        file = tmp_path / "revise.yaml"
-        file.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return load_settings(file)
-
-    return load
-
-
 def test_every_key(load, tmp_path):
     settings = load(FULL)
     config, tracker = settings.config, settings.config.servers["tracker"]
@@ -144,7 +131,7 @@ def test_every_key_is_optional_and_so_is_the_file(load, tmp_path, monkeypatch):
         (TOOLS + "      *_issue: deny\n", 5, "", "quote"),
         ("servers:\n\tt: x\n", 2, "", "spaces, not tabs"),
         ("review: none\n---\nreview: drop\n", 2, "", "single document"),
-        ("model:\xa0\n  kind: generic\n", 2, "", "no-break"),
+        ("model:\xa0\n  kind: generic\n", 1, "", "no-break"),
         ("- a\n", 1, "", "mapping"),
         ("review: !secret x\n", 1, "review", "tags"),
         ("review: !!int x\n", 1, "review", "quote"),

@@ -7,6 +7,7 @@ from mcp_types import INVALID_PARAMS, METHOD_NOT_FOUND
 
 from revise_proxy.conversation.profile import CallOrigin
 from revise_proxy.core.values import JsonObject, canonical
+from revise_proxy.policy.misfits import decide_warily
 from revise_proxy.server.mcp.directory import Directory
 from revise_proxy.server.mcp.parking import Operation, Parking
 from revise_proxy.server.mcp.peers import ChannelPeer
@@ -66,11 +67,12 @@ class Endpoint:
 
     async def _tool_call(self, params: JsonObject) -> tuple[Upstream, Operation]:
         upstream, name = await self._directory.find("tools/list", params["name"])
-        definition = (await upstream.tools()).get(name)
-        if definition is None:
+        tools = await upstream.tools()
+        if (definition := tools.get(name)) is None:
             raise RpcError(INVALID_PARAMS, f"Unknown tool: {params['name']}")
         policy = self._session.toolbox.policy(upstream.name)
-        match = policy.decide(name, params.get("arguments") or {}, is_read_only(definition))
+        arguments, read_only = params.get("arguments") or {}, is_read_only(definition)
+        match = decide_warily(policy, upstream.name, tools, name, arguments, read_only)
         forwarded = {key: value for key, value in params.items() if key != "task"} | {"name": name}
 
         async def operation(peer: Peer) -> JsonObject:
