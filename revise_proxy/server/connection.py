@@ -3,13 +3,15 @@
 import asyncio
 import logging
 from collections.abc import Callable
+from itertools import chain
 from typing import Any
 
 from starlette.types import Message, Receive, Scope, Send
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from revise_proxy.config.limits import LimitsConfig
-from revise_proxy.server.http import LIMITS
+from revise_proxy.core.errors import Cause
+from revise_proxy.server.http import LIMITS, HttpError
 
 logger = logging.getLogger(__name__)
 
@@ -35,9 +37,13 @@ class LimitedConnection(HttpToolsProtocol):
             if message.get("more_body"):
                 await self._writable.wait()
 
-        scope[LIMITS] = self._limits()
+        scope[LIMITS] = limits = self._limits()
+        app = self._app
+        head = chain([scope["raw_path"], scope["query_string"]], *scope["headers"])
+        if sum(map(len, head)) > limits.headers:
+            app = HttpError(431, self._head_too_large(), Cause.LIMIT).response()
         await self._writable.wait()
-        await self._app(scope, receive, write_then_wait)
+        await app(scope, receive, write_then_wait)
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)

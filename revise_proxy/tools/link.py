@@ -1,5 +1,6 @@
 """One connection to a server, speaking whichever generation the server does."""
 
+import re
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager
 from typing import Any
@@ -30,7 +31,7 @@ from revise_proxy.config.redaction import bare_urls, redacted
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.tools.errors import Lost, NotSent, RpcError, UpstreamError
 from revise_proxy.tools.protocol import PROXY_INFO, Dialect, bare_result
-from revise_proxy.tools.transport import Transport
+from revise_proxy.tools.transport import Transport, sent_too_much
 
 OnRequest = Callable[[str, JsonObject | None], Awaitable[JsonObject]]
 OnNotification = Callable[[str, JsonObject], None]
@@ -38,6 +39,7 @@ OnNotification = Callable[[str, JsonObject], None]
 _PROBE_SECONDS = 10  # some old servers never answer a method that they do not know
 # The SDK reports these as errors from the server, though no answer of the server's was read.
 _NO_ANSWER = ("Server returned an error response", "SSE stream failed", "Unexpected content type")
+_TOO_LARGE = re.compile(r"exceeded the (\d{1,18}) byte limit")
 _SHUTTING_DOWN = (CONNECTION_CLOSED, "Connection closed")
 
 
@@ -196,6 +198,8 @@ class Link:
         code, message = error.error.code, redacted(error.error.message, self._secrets)
         unread = code == PARSE_ERROR and message.startswith("Failed to parse")
         if unread or message.startswith(_NO_ANSWER) or (code, message) == _SHUTTING_DOWN:
+            if limit := _TOO_LARGE.search(message):
+                return Lost(f"{server} {sent_too_much(int(limit[1]))}")
             return Lost(f"{server} gave no usable answer ({bare_urls(message):.200})")
         return RpcError(code, message, error.error.data)
 

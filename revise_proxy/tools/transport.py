@@ -5,6 +5,7 @@ import os
 from collections.abc import AsyncIterator
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -62,6 +63,7 @@ async def _http(url: str, config: ServerConfig) -> AsyncIterator[Transport]:
         timeout=httpx2.Timeout(None, connect=10),  # each call has its own time limit
         limits=httpx2.Limits(max_connections=None, keepalive_expiry=3),
         trust_env=not is_loopback(urlsplit(url).hostname or ""),
+        event_hooks={"response": [partial(_limit_whole_body, config.max_message)]},
     )
     async with (
         client,
@@ -73,6 +75,21 @@ async def _http(url: str, config: ServerConfig) -> AsyncIterator[Transport]:
         ) as streams,
     ):
         yield Transport(*streams)
+
+
+async def _limit_whole_body(limit: int, response: httpx2.Response) -> None:
+    """The SDK limits each event of a stream, but reads any other answer to its end."""
+    decoded = response.aiter_bytes
+
+    async def counted(chunk_size: int | None = None) -> AsyncIterator[bytes]:
+        size = 0
+        async for chunk in decoded(chunk_size):
+            if (size := size + len(chunk)) > limit:
+                raise httpx2.StreamError(f"it exceeded the {limit} byte limit")  # as for an event
+            yield chunk
+
+    if not response.headers.get("content-type", "").lower().startswith("text/event-stream"):
+        response.aiter_bytes = counted  # type: ignore[method-assign,assignment]
 
 
 @asynccontextmanager
@@ -125,8 +142,12 @@ async def _receive_all(
             pass
         reading.cancel_scope.cancel()
     if too_long:
-        return f"sent a message of more than {limit} bytes; raise its `max_message:` to allow that"
+        return sent_too_much(limit)
     return await child.obituary()
+
+
+def sent_too_much(limit: int) -> str:
+    return f"sent a message of more than {limit} bytes; raise its `max_message:` to allow that"
 
 
 async def _send_all(from_proxy: MemoryObjectReceiveStream[SessionMessage], child: Child) -> None:

@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager, suppress
 from urllib.parse import urlsplit
 
 import pytest
+from aiohttp import web
 from mcp.shared.exceptions import MCPError
 
 from revise_proxy.server.connection import LimitedConnection
@@ -96,6 +97,16 @@ async def test_a_result_of_16_mib_reaches_the_agent(rig, tool):
     assert len((await rig.agent.call(tool, id=1)).own) == 2**24
 
 
+@pytest.mark.parametrize("content_type", ["application/json", "text/event-stream"])
+async def test_a_larger_result_over_http_fails_its_call_alone(start, content_type):
+    rig = await start(tracker={"max_message": "1KiB"})
+    rig.tracker.hold("get_issue").answer(
+        web.Response(text=f"data: {'x' * 2000}\n\n", content_type=content_type)
+    )
+    assert "1024 bytes; raise its `max_message:`" in (await rig.agent.call("get_issue")).text
+    assert not (await rig.agent.call("get_issue", id=1)).get("isError")
+
+
 async def test_a_body_is_refused_by_its_declared_length_before_any_of_it_comes(rig):
     for method, path in [*WITH_A_BODY, PASSED_THROUGH]:
         async with connected(rig, head(rig, method, path, content_length=2**26 + 1)) as (reader, _):
@@ -163,8 +174,10 @@ async def test_the_stdio_entrys_lines_have_the_same_limits(start):
         await read_through(reader, b"1 KiB; raise `limits.body`")
 
 
-async def test_headers_that_never_end_are_refused(start):
+async def test_large_headers_are_refused_even_if_they_never_end(start):
     rig = await start(limits={"headers": "1KiB"})
+    whole = await rig.http.get(f"{rig.url}/healthz", headers={"x-long": "a" * 1024})
+    assert (whole.status_code, "`limits.headers`" in whole.text) == (431, True)
     async with connected(rig, b"GET /healthz HTTP/1.1\r\nx-long: ") as (reader, writer):
         await rig.http.get(f"{rig.url}/healthz")  # a round trip, in which the start is read
         writer.write(b"a" * 2000)
