@@ -32,6 +32,7 @@ _PASTED = (
     (r"\s*/[/*]", "is a comment as JavaScript writes one; begin it with `#`, or delete it"),
     (r"[^#]*\xa0", _NO_BREAK),
 )
+_BAD_ESCAPE = "has a `\\u` escape that is no character; use single quotes, or double the `\\`"
 _INVISIBLE = re.compile("[\xa0\u200b\u2060\ufeff]")
 _CURLY_QUOTES = tuple("\u201c\u201d\u201e\u2018\u2019")
 _OLD_FLAGS = {"yes", "no", "on", "off"}  # booleans in YAML 1.1, and text in 1.2
@@ -108,6 +109,9 @@ def read_document(file: Path) -> Document:
         raise ConfigError.at(file, None, None, "is nested too deeply; flatten it") from None
     except (YAMLError, AssertionError) as error:  # ruamel asserts on an unknown %YAML version
         raise _syntax_error(error, file, text) from None
+    except (ValueError, OverflowError):  # from an escape that names no character
+        line = text.count("\n", 0, max(text.find("\\U"), 0)) + 1
+        raise ConfigError.at(file, line, None, _BAD_ESCAPE) from None
     if not isinstance(data, dict | None):
         raise ConfigError.at(file, 1, None, "must be a mapping, with keys such as `servers:`")
     document.data = data or {}
@@ -179,7 +183,7 @@ class _Builder:
         for key_node, value_node in node.value:
             if not isinstance(key_node, ScalarNode) or self._is_bare_placeholder(node, path):
                 raise self._document.error(path, 'quote a placeholder, like "{id}"')
-            key, line = key_node.value, key_node.start_mark.line + 1
+            key, line = self._text(key_node, path), key_node.start_mark.line + 1
             if key_node.tag == f"{_CORE_TAG}merge":
                 merged = self._merged(value_node, path) | merged
                 continue
@@ -206,6 +210,13 @@ class _Builder:
         width: int = node.end_mark.index - node.start_mark.index
         return bool(value.value == "" and width == len(key.value) + 2)
 
+    def _text(self, node: ScalarNode, path: KeyPath) -> str:
+        """JSON writes an emoji as two escapes, which YAML leaves as two halves."""
+        try:
+            return str(node.value).encode("utf-16", "surrogatepass").decode("utf-16")
+        except UnicodeDecodeError:
+            raise self._document.error(path, _BAD_ESCAPE) from None
+
     def _check_typing(self, node: ScalarNode, path: KeyPath) -> None:
         """These make valid YAML, and a name or a glob that never matches."""
         if _INVISIBLE.search(node.value):
@@ -228,7 +239,7 @@ class _Builder:
             self._check_condition(node, path)
         verbatim = _VERBATIM.intersection(path) and not in_a_rule
         if node.tag not in _TYPED or (verbatim and node.tag != f"{_CORE_TAG}null"):
-            return node.value
+            return self._text(node, path)
         try:
             return self._constructor.construct_object(node)
         except (ValueError, KeyError, IndexError):

@@ -17,7 +17,13 @@ _BYTES |= {unit.lower(): size for unit, size in _BINARY.items()}
 
 def problem(message: str, key: str | None = None) -> PydanticCustomError:
     """A validation error in our own words. `key` points at one key of the mapping checked."""
-    return PydanticCustomError("problem", "{message}", {"key": key, "message": message})
+    context = {"key": key and _encodable(key), "message": _encodable(message)}
+    return PydanticCustomError("problem", "{message}", context)
+
+
+def _encodable(text: object) -> str:
+    """JSON can hold half of an emoji, on which pydantic raises."""
+    return str(text).encode(errors="backslashreplace").decode()
 
 
 def suggest(word: str, choices: Collection[str]) -> str:

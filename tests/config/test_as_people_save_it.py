@@ -12,7 +12,7 @@ servers:
   git:
     command: uvx
     args: [mcp-server-git, "8080"]
-    env: {PORT: "8080", RATIO: "1.5", DEBUG: "true"}
+    env: {PORT: "8080", RATIO: "1.5", DEBUG: "true", MOOD: 🙂}
   web: {type: http, url: "http://127.0.0.1:9/mcp"}
 """
 PASTED = {
@@ -20,7 +20,7 @@ PASTED = {
         "git": {
             "command": "uvx",
             "args": ["mcp-server-git", 8080],
-            "env": {"PORT": 8080, "RATIO": 1.5, "DEBUG": True},
+            "env": {"PORT": 8080, "RATIO": 1.5, "DEBUG": True, "MOOD": "🙂"},
         },
         "web": {"type": "http", "url": "http://127.0.0.1:9/mcp"},
     }
@@ -36,7 +36,7 @@ RULE = TOOLS + "      a:\n        effect: deny\n"
         json.dumps(PASTED, indent="\t"),
         json.dumps(PASTED, indent=2).replace("\n", "\r\n").encode("utf-16"),
         json.dumps(PASTED, indent=2)[1:-1],
-        json.dumps(PASTED, indent=2).replace("true", "true,"),
+        json.dumps(PASTED, indent=2).replace('/mcp"', '/mcp",'),
     ],
     ids=["a line", "minified", "tabs", "from PowerShell", "no outer braces", "trailing comma"],
 )
@@ -69,6 +69,8 @@ def test_so_does_yaml_from_any_editor(load, saved):
         (SERVER + "```\n", 4, "Markdown fence"),
         ('{\n  // mine\n  "servers": {}\n}\n', 2, "begin it with `#`"),
         ("model:\xa0\n  # which\n  kind: generic\n", 1, "no-break space"),
+        ('review: none\nstate_dir: "\\U99999999"\n', 2, "no character"),
+        ('review: none\nmodel: {"\\ud83d": 1}\n', 2, "no character"),
         ("limits:\n  body: lots\n", 2, "`16MiB`"),
         ("limits:\n  staged_calls: true\n", 2, "whole number"),
         ("limits:\n  nesting: 1000\n", 2, "200"),

@@ -1,5 +1,6 @@
 """Claude Code's format for hooks, which Codex shares, and which our OpenCode plugin speaks."""
 
+import re
 from functools import cached_property
 
 from revise_proxy.conversation.hooks import (
@@ -17,6 +18,9 @@ from revise_proxy.conversation.transcript import MAIN
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.policy.matching import RuleTable
 from revise_proxy.policy.presets import load_rules
+
+# Python spells a byte that is not UTF-8 with U+DC80 to U+DCFF, and has no use for other halves.
+_NEVER_IN_A_PATH = re.compile("[\0\ud800-\udc7f\udd00-\udfff]")
 
 
 class HookedProfile(Profile):
@@ -57,9 +61,7 @@ class HookedProfile(Profile):
                 return MessageTyped(prompt) if by_a_human else None
             case "PreToolUse":
                 call = self.as_called(_text(payload, "tool_name"), payload["tool_input"])
-                return CallStarting(
-                    _text(payload, "tool_use_id"), *call, str(payload.get("cwd") or "")
-                )
+                return CallStarting(_text(payload, "tool_use_id"), *call, _folder(payload))
             case "PostToolUse" | "PostToolUseFailure":
                 return CallEnded(_text(payload, "tool_use_id"))
             case "PostToolBatch" | "PreModelRequest":
@@ -67,6 +69,13 @@ class HookedProfile(Profile):
             case "Stop":
                 return AgentIdle()
         return None
+
+
+def _folder(payload: JsonObject) -> str:
+    folder = str(payload.get("cwd") or "")
+    if _NEVER_IN_A_PATH.search(folder):
+        raise TypeError("`cwd` is not a path")
+    return folder
 
 
 def _text(payload: JsonObject, name: str) -> str:
