@@ -28,7 +28,7 @@ class Arrival:
     thread: str
     follows_instructions: bool = True  # so a correction cancels it, and is put in its prompt
     heard: Heard | None = None
-    text: str | None = None  # new words from the user
+    said: tuple[str, ...] = ()  # the user's new messages
     text_anchor: str = ""
     compacts: bool = False
 
@@ -65,8 +65,8 @@ def classify(
     changed = marks or main is None or (main.root, main.has_tools) != (heard.root, has_tools)
     if not new:
         return Arrival(MAIN, heard=heard if changed else None)
-    text = "\n\n".join(history.messages[position].text.strip() for position in new)
-    return Arrival(MAIN, True, heard, text or "(a message with no text)", history.anchors[new[-1]])
+    said = tuple(history.messages[at].text.strip() or "(a message with no text)" for at in new)
+    return Arrival(MAIN, True, heard, said, history.anchors[new[-1]])
 
 
 def _thread(

@@ -74,7 +74,8 @@ class Transcript:
                 self.turn_open, self.parked = True, False
                 if by_user:
                     self.inbox.withdraw_all()
-                    self.settled_version = self.prompted.get(MAIN, 0)
+                    # A prompt whose request failed has told the agent nothing.
+                    self.settled_version = min(self.prompted.get(MAIN, 0), self.known_version)
                     self.replies.clear()
             case TurnClosed():
                 self.turn_open = False

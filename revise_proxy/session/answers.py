@@ -79,6 +79,9 @@ async def with_news(session: Session, result: JsonObject) -> JsonObject:
 async def news(session: Session, since: int | None = None) -> list[str]:
     """What the agent has not been told, and again any revision after `since`."""
     ledger, transcript = session.ledger, session.transcript
+    if awaits_token(session):
+        # An answer can be lost, and no later one may give the token without the correction.
+        since = transcript.known_version
     if since is None and transcript.told == rewrite.all_told(ledger, transcript):
         return []
     async with session.runtime.step() as step:
@@ -86,9 +89,7 @@ async def news(session: Session, since: int | None = None) -> list[str]:
         parts = [notices.of_revision(r) for r in revisions if r.delta or not r.exact]
         effects = rewrite.unreported(ledger, transcript) + (ledger.gate.held() if parts else [])
         parts.append(notices.of_effects(ledger.gate, effects, session.token) or "")
-        unresolved = any(r.delta for r in ledger.revisions.since(transcript.known_version))
-        # Where hooks say when the model next reads its results, the token is not needed.
-        if any(parts) and unresolved and not (ledger.revisions.stopped_at or transcript.hooked):
+        if any(parts) and awaits_token(session) and not ledger.revisions.stopped_at:
             parts.append(
                 "Every write is refused until you confirm that you have read this, with "
                 f'revise_resolve(token="{session.token}").'
@@ -96,6 +97,12 @@ async def news(session: Session, since: int | None = None) -> list[str]:
         parts.append(notices.of_outside_edits(transcript.edits[transcript.told.edits :]) or "")
         step.note(rewrite.all_told(ledger, transcript))
     return [part for part in parts if part]
+
+
+def awaits_token(session: Session) -> bool:
+    """Whether the agent has yet to confirm a correction. With hooks, they confirm it."""
+    unconfirmed = session.ledger.revisions.since(session.transcript.known_version)
+    return not session.transcript.hooked and any(revision.delta for revision in unconfirmed)
 
 
 def has_undelivered(session: Session) -> bool:

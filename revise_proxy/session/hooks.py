@@ -27,6 +27,7 @@ async def handle(session: Session, hook: Hook) -> HookAnswer:
     match hook.event:
         case MessageTyped(text):
             await _hear(session, text)
+            await turns.remember_what_was_heard(session)
         case CallStarting() as call:
             return await _gate(session, hook.thread, call)
         case CallEnded(call_id):

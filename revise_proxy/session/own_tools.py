@@ -77,7 +77,8 @@ async def _status(session: Session, call: OwnCall) -> JsonObject:
     async with session.runtime.step() as step:
         _claim(session, step, call)
     transcript = session.transcript
-    told = await answers.news(session, transcript.known_version) if transcript.mcp_alone else []
+    tells = transcript.mcp_alone and not answers.awaits_token(session)  # or every answer does
+    told = await answers.news(session, transcript.known_version) if tells else []
     report = _report(session, session.ledger.effects.open, "Nothing is staged or held.")
     return answers.text("\n".join([*told, report, f"The token is {session.token}."]))
 

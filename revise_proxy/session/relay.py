@@ -71,7 +71,7 @@ class Relay:
                 session, self._history, self._prompt.has_tools, self._hints
             )
             if arrival.thread == MAIN:
-                if arrival.text is not None or session.reviewer.last_request is None:
+                if arrival.said or session.reviewer.last_request is None:
                     session.reviewer.last_request = self._upstream_request()
                 await turns.hear(session, step, self._history, arrival)
                 session.reviewer.catch_up()
@@ -92,7 +92,7 @@ class Relay:
         expects_hooks = launch and launch.spec.hooks and launch.current == session.name
         if (
             expects_hooks
-            and self._arrival.text
+            and self._arrival.said
             and not (transcript.hooked or MAIN in transcript.prompted)
         ):
             await self._say(lines.NO_HOOKS)

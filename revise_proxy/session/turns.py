@@ -85,6 +85,14 @@ def read_message(text: str) -> tuple[Op, str]:
     return Op.REPLACE, text
 
 
+def read_messages(said: tuple[str, ...]) -> tuple[Op, str]:
+    """Messages that arrive together are one revision, which fences all that any of them would."""
+    ops, texts = zip(*map(read_message, said), strict=True)
+    if ops[-1] is Op.CANCEL or set(ops) == {Op.APPEND}:
+        return ops[-1], "\n\n".join(filter(None, texts))
+    return Op.REPLACE, "\n\n".join(said)
+
+
 def place_request(session: Session, history: History, has_tools: bool, hints: Hints) -> Arrival:
     busy = main_is_busy(session) or bool(session.ledger.effects.staged)
     return classify(session.transcript, history, has_tools, hints, busy)
@@ -92,22 +100,31 @@ def place_request(session: Session, history: History, has_tools: bool, hints: Hi
 
 async def hear(session: Session, step: Step, history: History, arrival: Arrival) -> None:
     """Take in what a main request says. A new message during a turn is a correction."""
-    op, text = read_message(arrival.text or "")
-    if session.transcript.hooked:
-        _take_delivery(session, step, history, arrival)
-    elif arrival.text is not None and (op is Op.CANCEL or _interrupts(session, history)):
+    op, text = read_messages(arrival.said or ("",))
+    hooked, heard = session.transcript.hooked, [arrival.heard] if arrival.heard else []
+    if arrival.said and not hooked and (op is Op.CANCEL or _interrupts(session, history)):
         revision = session.ledger.revisions.draft_text(next_revision_id(session), op, text)
         open_turn(session, step, by_user=True)
-        await step.record(Revised(revision))
-        step.note(Placed(notice_id(revision), arrival.text_anchor))
+        placed = Placed(notice_id(revision), arrival.text_anchor)
+        await step.record(Revised(revision), placed, *heard)
         for request in session.requests:
             request.superseded |= request.thread == MAIN and op is Op.REPLACE
         if op is Op.CANCEL:
             session.cancel_calls()
+        return
+    if hooked:
+        _take_delivery(session, step, history, arrival)
     else:
-        open_turn(session, step, by_user=arrival.text is not None)
-    if arrival.heard is not None:
-        step.note(arrival.heard)
+        open_turn(session, step, by_user=bool(arrival.said))
+    for record in heard:
+        step.note(record)
+    if arrival.said and not hooked:
+        await remember_what_was_heard(session)
+
+
+async def remember_what_was_heard(session: Session) -> None:
+    """A message that a crash forgot would pass for a new one when sent again, and end a stop."""
+    await session.runtime.backlog.flush()
 
 
 def _take_delivery(session: Session, step: Step, history: History, arrival: Arrival) -> None:
@@ -130,7 +147,7 @@ def _take_delivery(session: Session, step: Step, history: History, arrival: Arri
             step.note(Placed(notice_id(revision), history.anchors.get(position, history.tail)))
     if delivered:
         session.reviewer.reconsider()
-    elif arrival.text is not None and inbox.calls_for_a_yield:
+    elif arrival.said and inbox.calls_for_a_yield:
         # The agent may have reworded the message. A yield would leave that one unanswered.
         step.note(Yielded(session.ledger.version))
 
