@@ -3,6 +3,7 @@ from contextlib import AsyncExitStack
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.databases import Sqlite
 from tests.support.rig import Rig
 
 # The same examples on every run, and no time limits: a test fails only on a wrong result.
@@ -25,12 +26,20 @@ def private_state_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-async def start(tmp_path):
+def database(tmp_path):
+    """Where the journal is. The live tests put PostgreSQL in its place."""
+    return Sqlite(tmp_path / "state" / "journal.sqlite3")
+
+
+@pytest.fixture
+async def start(tmp_path, database):
     """Start a proxy between a scripted model and a scripted tracker. Keywords are config keys."""
     async with AsyncExitStack() as stack:
 
         async def start(**config):
-            return await stack.enter_async_context(Rig.running(tmp_path, **config))
+            return await stack.enter_async_context(
+                Rig.running(tmp_path, **database.config | config)
+            )
 
         yield start
 

@@ -1,10 +1,12 @@
 """A client of the control API, light enough for a command to start at once."""
 
 import json
+import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from http.client import HTTPConnection, HTTPException, HTTPResponse
+from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
 from pathlib import Path
 from urllib.parse import quote, urlsplit
 
@@ -36,6 +38,8 @@ class Control:
 
     @classmethod
     def find(cls, config: Path | None) -> "Control":
+        if config is None and (gateway := os.environ.get("REVISE_GATEWAY")):
+            return cls._of_gateway(gateway)
         home = Home.find(config)
         url = running_at(home)
         if url is None:
@@ -45,6 +49,14 @@ class Control:
                 "or name its config with --config"
             )
         return cls(url, client_key(home, "user"))
+
+    @classmethod
+    def _of_gateway(cls, url: str) -> "Control":
+        if not re.fullmatch(r"https?://[\w.:\[\]-]+/?", url):
+            raise BadUsage("write REVISE_GATEWAY like https://gateway.example:8443, with no path")
+        if not re.fullmatch(r"[!-~]+", key := os.environ.get("REVISE_USER_KEY", "").strip()):
+            raise BadUsage("REVISE_GATEWAY is set, so set REVISE_USER_KEY to your user key there")
+        return cls(url.rstrip("/"), key)
 
     def request(self, method: str, path: str, body: Json = None) -> Json:
         with self._response(method, path, body) as response:
@@ -56,7 +68,9 @@ class Control:
 
     @contextmanager
     def _response(self, method: str, path: str, body: Json) -> Iterator[HTTPResponse]:
-        connection = HTTPConnection(urlsplit(self.url).netloc)
+        address = urlsplit(self.url)
+        secure = address.scheme == "https"
+        connection = (HTTPSConnection if secure else HTTPConnection)(address.netloc)
         headers = {"authorization": f"Bearer {self.key}", "content-type": "application/json"}
         try:
             connection.request(
@@ -83,9 +97,7 @@ class Control:
         if chosen and len(longer := [name for name in names if name.startswith(chosen)]) == 1:
             chosen = longer[0]
         if chosen is not None and chosen not in names:
-            raise click.ClickException(
-                f"there is no session {chosen!r} (sessions: {', '.join(names) or 'none yet'})"
-            )
+            self.request("GET", path_of(chosen))  # an old one is in the journal, though not listed
         if chosen is not None:
             return [chosen]
         newest_first = sorted(
@@ -105,4 +117,4 @@ class Control:
 
 
 def path_of(session: str) -> str:
-    return f"/sessions/{quote(session)}"
+    return f"/sessions/{quote(session, safe='')}"

@@ -8,6 +8,7 @@ import anyio
 import click
 
 from revise_proxy.config.errors import ConfigError
+from revise_proxy.telemetry.logs import JsonFormatter
 from revise_proxy.tools.errors import root_cause
 
 Result = TypeVar("Result")
@@ -25,8 +26,10 @@ def run(main: Callable[[], Awaitable[Result]], *expected: type[Exception]) -> Re
         raise
 
 
-def log_to_stderr(level: int) -> None:
+def log_to_stderr(level: int, as_json: bool = False) -> None:
     logging.basicConfig(
         level=max(level, logging.WARNING), format="%(asctime)s %(message)s", datefmt="%H:%M:%S"
     )
     logging.getLogger("revise_proxy").setLevel(level)
+    if as_json:
+        logging.root.handlers[0].setFormatter(JsonFormatter())

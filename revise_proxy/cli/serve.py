@@ -33,8 +33,14 @@ def serve(config: Path | None, exit_when_idle: float | None, verbose: bool) -> N
     from revise_proxy.journal.store import JournalError
     from revise_proxy.server import serve as server
 
-    log_to_stderr(logging.DEBUG if verbose else logging.INFO)
-    run(lambda: server.serve(settings, exit_when_idle, _greet), server.StartError, JournalError)
+    as_json = settings.config.telemetry.logs == "json"
+    log_to_stderr(logging.DEBUG if verbose else logging.INFO, as_json)
+    greet = _log_address if as_json else _greet
+    run(lambda: server.serve(settings, exit_when_idle, greet), server.StartError, JournalError)
+
+
+def _log_address(proxy: "Proxy") -> None:
+    logging.getLogger(__name__).info("listening at %s", proxy.url)
 
 
 def _greet(proxy: "Proxy") -> None:

@@ -1,9 +1,9 @@
 """From a file to checked settings, or to one error that names the line and the fix."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pydantic import ValidationError
+from pydantic import SecretStr, ValidationError
 from pydantic_core import ErrorDetails
 
 from revise_proxy.config.document import Document
@@ -21,6 +21,7 @@ _ADVICE = {
     "tuple_type": "must be a list; write it like `[one, two]`",
     "string_type": "must be text; put it in quotes",
     "string_too_short": "is empty; give it a value",
+    "too_short": "is empty; give it a value",
     "path_type": "must be a path; put it in quotes",
     "bool_type": "must be `true` or `false`, without quotes",
 }
@@ -42,12 +43,23 @@ class Settings:
             user.get_secret_value() if user else None,
         )
 
+    def tenant_keys(self, tenant: str) -> tuple[str, str]:
+        keys = self.config.tenants[tenant].keys
+        return keys.agent.get_secret_value(), keys.user.get_secret_value()
+
     @property
     def servers(self) -> dict[str, ServerConfig]:
         return {name: server for name, server in self.config.servers.items() if not server.disabled}
 
     def policy(self, server: str) -> Policy:
         return self.config.servers[server].policy(server)
+
+    def of_tenant(self, tenant: str) -> "Settings":
+        """As one tenant has them. The proxy's own keys belong to the tenant with no name."""
+        if not tenant:
+            return self
+        servers = self.config.servers | self.config.tenants[tenant].servers
+        return replace(self, config=self.config.model_copy(update={"servers": servers}))
 
 
 def load_settings(file: Path | None = None) -> Settings:
@@ -64,6 +76,7 @@ def load_settings(file: Path | None = None) -> Settings:
         config = Config.model_validate(data)
     except ValidationError as invalid:
         raise _explain(invalid.errors()[0], document, servers_key) from None
+    _check_keys_differ(config, document)
     home = Home.of(document)
     return Settings(config, home, home.config_stamp())
 
@@ -79,6 +92,21 @@ def resolved(settings: Settings) -> JsonObject:
             written["cwd"] = str(settings.home.folder / server.cwd)
         shown["servers"][name] = written
     return shown
+
+
+def _check_keys_differ(config: Config, document: Document) -> None:
+    """A key says whose a request is, and what it may do. So it can have only one meaning."""
+    sections = {("keys",): config.keys} | {
+        ("tenants", name, "keys"): tenant.keys for name, tenant in config.tenants.items()
+    }
+    seen: dict[SecretStr, str] = {}
+    for place, section in sections.items():
+        for role, key in section:
+            path = (*place, role)
+            if key is not None and (first := seen.setdefault(key, ".".join(path))) != ".".join(
+                path
+            ):
+                raise document.error(path, f"is the same as `{first}`; give each its own value")
 
 
 def _explain(error: ErrorDetails, document: Document, servers_key: str) -> ConfigError:

@@ -75,6 +75,20 @@ def _server_name(name: str) -> str:
     return name
 
 
+def _tenant_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.@-]{0,63}", name):
+        raise problem("is not a usable name; use up to 64 letters, digits and `_.@-`")
+    return name
+
+
+def _journal(value: SecretStr | None) -> SecretStr | None:
+    if value is None or value.get_secret_value().strip().lower() == "sqlite":
+        return None
+    if not value.get_secret_value().startswith(("postgresql://", "postgres://")):
+        raise problem("write `sqlite`, or a URL like `postgresql://user:password@host/database`")
+    return value
+
+
 def _for_a_builtin(rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
     if any(rule.effect == "staged" for rule in rules):
         raise problem(
@@ -90,8 +104,10 @@ def _none_for_none(value: Any) -> Any:
 
 
 ServerName = Annotated[str, AfterValidator(_server_name)]
+TenantName = Annotated[str, AfterValidator(_tenant_name)]
 Url = Annotated[str, AfterValidator(_url)]
 Key = Annotated[SecretStr | None, AfterValidator(_key)]
+RequiredKey = Annotated[SecretStr, Field(min_length=1), AfterValidator(_key)]
 Preset = Annotated[
     str, one_of(*presets.NAMES, "none"), WithJsonSchema({"enum": [*presets.NAMES, "none"]})
 ]
@@ -108,6 +124,8 @@ class KeysConfig(Section):
     """Opens the model and MCP routes. Generated if omitted."""
     user: Key = None
     """Opens the control routes. Generated if omitted."""
+    metrics: Key = None
+    """Opens `/metrics` alone, which the user key also does."""
 
     @model_validator(mode="after")
     def _check_distinct(self) -> Self:
@@ -186,12 +204,36 @@ class SnapshotsConfig(Section):
     """A larger file is not versioned."""
 
 
+class TenantKeys(Section):
+    agent: RequiredKey
+    user: RequiredKey
+
+
+class TenantConfig(Section):
+    keys: TenantKeys
+    servers: dict[ServerName, ServerConfig] = {}
+    """Its own servers. One with the name of a common server takes that one's place, whole."""
+
+
+class TelemetryConfig(Section):
+    logs: Annotated[Literal["text", "json"], one_of("text", "json")] = "text"
+    otlp: Url | None = None
+    """An OpenTelemetry collector that takes OTLP over HTTP."""
+
+
 class Config(Section):
     listen: Listen | None = None
     """The default is a free loopback port, which is recorded in the state folder."""
     state_dir: Path | None = None
     """Where the journal and the keys live. The default is in the user's state folder."""
+    journal: Annotated[SecretStr | None, AfterValidator(_journal)] = None
+    """`sqlite`, in the state folder; or the URL of a PostgreSQL database that proxies share."""
+    lease: Duration = 10.0
+    """With PostgreSQL, how long a session waits for a proxy that has gone silent."""
     keys: KeysConfig = KeysConfig()
+    tenants: dict[TenantName, TenantConfig] = {}
+    """Each has keys and sessions of its own."""
+    telemetry: TelemetryConfig = TelemetryConfig()
     model: ModelConfig = ModelConfig()
     workspace: Annotated[Path | None, BeforeValidator(_none_for_none)] = Path()
     """The folder whose files are versioned, and that `file:` paths start from; or `none`."""
@@ -215,3 +257,12 @@ class Config(Section):
         "commit": "write `turn` or `manual`",
         "review": "write `model`, `drop` or `none`",
     }
+
+    @model_validator(mode="after")
+    def _check_gateway(self) -> Self:
+        if not self.tenants and self.journal is None:
+            return self
+        if self.workspace is not None and "workspace" in self.model_fields_set:
+            raise problem("a gateway cannot see its users' files; write `none`", "workspace")
+        object.__setattr__(self, "workspace", None)
+        return self

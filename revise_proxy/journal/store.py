@@ -1,23 +1,20 @@
-"""The journal's tables, on SQLite. Every method blocks, so callers use a thread."""
+"""The journal's tables, on any database. Every method blocks, so callers use a thread."""
 
-import sqlite3
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
-from pathlib import Path
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import sqlalchemy as sa
 
 from revise_proxy.journal.migrations import KNOWN_FORMATS, upgrade
 
-_RECORDS = sa.table(
-    "records",
-    *(sa.column(name) for name in ("session", "seq", "at", "kind", "body")),
-)
-
 
 class JournalError(Exception):
     """The journal cannot be read or written."""
+
+
+class Fenced(JournalError):
+    """The session has gone on without this writer."""
 
 
 class Row(NamedTuple):
@@ -27,72 +24,102 @@ class Row(NamedTuple):
     body: str
 
 
-class Store:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._engine = sa.create_engine(sa.URL.create("sqlite", database=str(path)))
-        sa.event.listen(self._engine, "connect", _configure)
-        sa.event.listen(self._engine, "begin", lambda link: link.exec_driver_sql("BEGIN"))
-        try:
-            self._open()
-        except BaseException:
-            self.close()
-            raise
+class Claim(NamedTuple):
+    session: str
+    tenant: str
+    fence: str  # never used twice, so a writer that has been replaced cannot pass for the new one
 
-    def append(self, session: str, rows: Sequence[Row]) -> None:
+
+class Listed(NamedTuple):
+    session: str
+    updated_at: float
+    unfinished: bool
+
+
+class Store(ABC):
+    shared: ClassVar[bool]  # whether other proxies use it too
+    place: str  # for messages, so without any password
+
+    def append(self, claim: Claim, rows: Sequence[Row]) -> None:
         """Store all of the rows or none, and return once they are on disk."""
-        with self._transaction("written") as link:
-            link.execute(_RECORDS.insert(), [{"session": session, **r._asdict()} for r in rows])
+        self._insert(claim, rows)
 
     def read(self, session: str, after: int = 0) -> list[Row]:
-        column = _RECORDS.c
         query = (
-            sa.select(column.seq, column.at, column.kind, column.body)
-            .where(column.session == session, column.seq > after)
-            .order_by(column.seq)
+            "SELECT seq, at, kind, body FROM records "
+            "WHERE session = :session AND seq > :after ORDER BY seq"
         )
-        with self._transaction("read") as link:
-            return [Row(*row) for row in link.execute(query)]
+        return [Row._make(row) for row in self._run("read", query, session=session, after=after)]
 
-    def sessions(self) -> list[str]:
-        with self._transaction("read") as link:
-            return list(link.scalars(sa.select(_RECORDS.c.session).distinct()))
+    def has(self, session: str) -> bool:
+        query = "SELECT 1 FROM sessions WHERE session = :session"
+        return bool(self._run("read", query, session=session))
 
-    def close(self) -> None:
-        self._engine.dispose()
+    def sessions(self, tenant: str, limit: int) -> list[Listed]:
+        """Unfinished ones first, and then the newest."""
+        query = (
+            "SELECT session, updated_at, unfinished FROM sessions WHERE tenant = :tenant "
+            "ORDER BY unfinished DESC, updated_at DESC LIMIT :limit"
+        )
+        return [Listed._make(row) for row in self._run("read", query, tenant=tenant, limit=limit)]
 
-    def _open(self) -> None:
-        with suppress(OSError):  # it exists, or opening it will say what is wrong
-            self.path.touch(mode=0o600, exist_ok=False)
-        with self._transaction("opened") as link:
-            tables = sa.inspect(link).get_table_names()
-            found = None
-            if "alembic_version" in tables:
-                found = link.scalar(sa.text("SELECT version_num FROM alembic_version"))
-            if tables and found is None:
-                raise JournalError(f"{self.path} is not a journal; move it out of the way")
-            if found is not None and found not in KNOWN_FORMATS:
-                raise JournalError(
-                    f"the journal {self.path} has format {found}, and this version reads up to "
-                    f"{KNOWN_FORMATS[-1]}; upgrade revise-proxy"
-                )
-            if found != KNOWN_FORMATS[-1]:
-                upgrade(link)
-        # Only now, so that a file which is refused is also left untouched.
-        with closing(self._engine.raw_connection()) as raw:
-            raw.cursor().execute("PRAGMA journal_mode=WAL")
+    def abandoned(self, tenant: str, before: float) -> list[str]:
+        """Sessions whose proxy died before that time, and that no one has asked for since."""
+        query = "SELECT session FROM sessions WHERE tenant = :tenant AND expires_at < :before"
+        return [row[0] for row in self._run("read", query, tenant=tenant, before=before)]
 
-    @contextmanager
-    def _transaction(self, verb: str) -> Iterator[sa.Connection]:
-        try:
-            with self._engine.begin() as link:
-                yield link
-        except (sa.exc.DBAPIError, sqlite3.Error) as error:
-            cause = getattr(error, "orig", error)
-            raise JournalError(f"the journal {self.path} cannot be {verb}: {cause}") from error
+    def release(self, claim: Claim, updated_at: float, unfinished: bool) -> None:
+        ours = "WHERE session = :session AND fence = :fence"
+        empty = "NOT EXISTS (SELECT 1 FROM records WHERE session = :session)"
+        self._run("written", f"DELETE FROM sessions {ours} AND {empty}", **claim._asdict())
+        self._run(
+            "written",
+            "UPDATE sessions SET fence = NULL, expires_at = NULL, "
+            f"updated_at = :updated_at, unfinished = :unfinished {ours}",
+            updated_at=updated_at,
+            unfinished=unfinished,
+            **claim._asdict(),
+        )
 
+    @abstractmethod
+    def acquire(self, claim: Claim, now: float) -> bool:
+        """Become the session's one writer; or else ask the proxy that is to let it go."""
 
-def _configure(connection: sqlite3.Connection, _: object) -> None:
-    # The driver's own transaction handling would leave a migration's DDL outside it.
-    connection.isolation_level = None
-    connection.execute("PRAGMA synchronous=FULL")
+    @abstractmethod
+    def renew(self, claims: Sequence[Claim]) -> dict[str, bool]:
+        """By fence, for those that still hold: whether another proxy has asked for the session."""
+
+    @abstractmethod
+    def prune(self, before: float, limit: int) -> int:
+        """Delete finished sessions that were last used before that time. Returns how many."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @abstractmethod
+    def _insert(self, claim: Claim, rows: Sequence[Row]) -> None: ...
+
+    @abstractmethod
+    def _run(self, verb: str, statement: str, **values: object) -> Sequence[sa.Row[Any]]: ...
+
+    def _migrate(self, link: sa.Connection) -> None:
+        tables = sa.inspect(link).get_table_names()
+        found = None
+        if "alembic_version" in tables:
+            found = link.scalar(sa.text("SELECT version_num FROM alembic_version"))
+        if tables and not (found and found.isdecimal()):
+            raise JournalError(
+                f"{self.place} is not a journal, and is not empty; give the journal a place of "
+                "its own"
+            )
+        if found is not None and found not in KNOWN_FORMATS:
+            raise JournalError(
+                f"the journal {self.place} has format {found}, and this version reads up to "
+                f"{KNOWN_FORMATS[-1]}; upgrade revise-proxy"
+            )
+        if found != KNOWN_FORMATS[-1]:
+            upgrade(link)
+
+    def _failure(self, verb: str, error: Exception) -> JournalError:
+        cause = str(getattr(error, "orig", error)).partition("\n")[0]
+        return JournalError(f"the journal {self.place} cannot be {verb}: {cause}")

@@ -33,6 +33,7 @@ class ModelRequest:
     headers: Mapping[str, str]  # names in lower case
     query: str = ""
     origin: Replica | None = None  # where the client would have sent it, had it no proxy
+    cache_salt: str | None = None  # it shares SGLang's prefix cache only with those of this salt
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +67,8 @@ class Generation:
         if sglang:
             body, extra = api.for_sglang(body, self._id)
             headers = {**headers, **extra}
+            if salt := self._request.cache_salt:
+                body = {k: v for k, v in body.items() if k != "extra_key"} | {"cache_salt": salt}
         query = f"?{self._request.query}" if self._request.query else ""
         try:
             self._response = response = await self._http.post(

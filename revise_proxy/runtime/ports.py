@@ -29,6 +29,15 @@ class Log(Protocol):
         """Store timed events after the first `after`, all or none. Raise `Refused` on failure."""
 
 
+class NoLog:
+    """For a ledger that need not outlive the process."""
+
+    async def append(
+        self, session: str, after: int, events: Sequence[tuple[float, object]]
+    ) -> None:
+        pass
+
+
 class Sender(Protocol):
     async def send(self, effect: Effect) -> Outcome:
         """Make the write, once. An exception counts as an unknown outcome."""

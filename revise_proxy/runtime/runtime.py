@@ -63,7 +63,7 @@ class Runtime:
         self.updated_at = clock()
         self._tasks = tasks
         self._sender = sender
-        self._followers = list(followers)
+        self.followers = list(followers)
         self._lock = anyio.Lock(fast_acquire=True)
         self._undo_order = anyio.Lock(fast_acquire=True)
         self._changed: anyio.Event | None = None
@@ -121,7 +121,7 @@ class Runtime:
         """Rebuild the state from a journal. Nothing is sent, and nothing resumes."""
         for at, event in events:
             self.apply(event, at)
-        self.backlog.written = len(events)
+        self.backlog.written += len(events)
 
     async def recover(self) -> None:
         """After a replay, give up on whatever was under way."""
@@ -132,7 +132,7 @@ class Runtime:
 
     def apply(self, event: object, at: float) -> list[Command]:
         commands = self.ledger.apply(event, at) if isinstance(event, Event) else []
-        for follower in self._followers:
+        for follower in self.followers:
             follower.apply(event)
         self.updated_at = at
         if self._changed is not None:

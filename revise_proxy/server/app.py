@@ -1,21 +1,22 @@
 """The ASGI application: check the caller, find the session, and hand the request to its route."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
 
 import anyio
 from starlette.requests import ClientDisconnect, Request
 from starlette.types import Message, Receive, Scope, Send
 
 from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.journal.store import JournalError
 from revise_proxy.server import auth, hook_routes, model_routes
 from revise_proxy.server.console_routes import ConsoleRoutes
-from revise_proxy.server.control_routes import ControlRoutes
 from revise_proxy.server.http import HttpError, json_response
-from revise_proxy.server.mcp.front import McpFront
-from revise_proxy.session.registry import Registry
-from revise_proxy.session.switchboard import Caller, Switchboard
+from revise_proxy.server.metrics import MetricsRoute
+from revise_proxy.server.tenants import Tenant
+from revise_proxy.session.switchboard import Caller
+from revise_proxy.telemetry.metrics import Metrics
 
 SESSION_HEADER = "x-revise-session"
 
@@ -26,15 +27,12 @@ _AGENT_ROUTE = re.compile(
 
 
 class App:
-    def __init__(
-        self, registry: Registry, switchboard: Switchboard, mcp: McpFront, loopback_only: bool
-    ) -> None:
+    def __init__(self, tenants: Sequence[Tenant], metrics: Metrics, loopback_only: bool) -> None:
         self.active_at = anyio.current_time()
-        self._registry = registry
-        self._mcp = mcp
-        self._control = ControlRoutes(registry, switchboard).router
-        self._console = ConsoleRoutes(registry)
-        self._switchboard = switchboard
+        self._services = tenants[0].registry.services
+        self._keyring = auth.Keyring(tenants)
+        self._console = ConsoleRoutes()
+        self._metrics = MetricsRoute(metrics, [tenant.registry for tenant in tenants])
         self._loopback_only = loopback_only
         self._requests: set[anyio.CancelScope] = set()
 
@@ -62,6 +60,8 @@ class App:
                 await self._route(Request(scope, receive), send_noting_start)
             except (HttpError, Refused) as refusal:
                 error = HttpError.of(refusal)
+            except JournalError as failure:
+                error = HttpError(503, str(failure), Cause.JOURNAL)
             finally:
                 self._requests.discard(lifetime)
                 self.active_at = anyio.current_time()
@@ -69,20 +69,24 @@ class App:
             await (error or _SHUTTING_DOWN).response()(scope, receive, send)
 
     async def _route(self, request: Request, send: Send) -> None:
-        path, services = request.scope["path"], self._registry.services
+        path = request.scope["path"]
         auth.require_own_site(request.headers, self._loopback_only)
-        if services.stopping:
+        if self._services.stopping:
             raise _SHUTTING_DOWN
         if path == "/healthz":
             await json_response({"status": "ok"})(request.scope, request.receive, send)
         elif path in ("/", "/console") or path.startswith("/console/"):
             await (await self._console.for_anyone(request))(request.scope, request.receive, send)
         elif path.startswith("/api/console/"):
-            auth.require_user(request.headers, services.keys)
-            await (await self._console.for_user(request))(request.scope, request.receive, send)
+            tenant = self._keyring.require_user(request.headers)
+            answer = await self._console.for_user(tenant.registry, request)
+            await answer(request.scope, request.receive, send)
         elif path.startswith("/api/"):
-            auth.require_user(request.headers, services.keys)
-            await self._control(request.scope, request.receive, send)
+            tenant = self._keyring.require_user(request.headers)
+            await tenant.control(request.scope, request.receive, send)
+        elif path == "/metrics":
+            self._keyring.require_operator(request.headers)
+            await self._metrics.response()(request.scope, request.receive, send)
         elif route := _AGENT_ROUTE.fullmatch(path):
             await self._route_for_agent(route, request, send)
         else:
@@ -90,17 +94,16 @@ class App:
             raise HttpError(404, message, Cause.NOT_FOUND)
 
     async def _route_for_agent(self, route: re.Match[str], request: Request, send: Send) -> None:
-        switchboard, headers, rest = self._switchboard, request.headers, route["rest"] or ""
-        launch_of = partial(switchboard.launch_of, for_the_model=route["kind"] == "v1")
-        launch = auth.require_agent(headers, route["key"], self._registry.services.keys, launch_of)
+        headers, rest = request.headers, route["rest"] or ""
+        tenant, launch = self._keyring.require_agent(headers, route["key"], route["kind"] == "v1")
         caller = Caller(route["session"] or headers.get(SESSION_HEADER), launch)
         if route["kind"] == "mcp":
-            await self._mcp.serve(caller, rest or None, request, send)
+            await tenant.mcp.serve(caller, rest or None, request, send)
         elif route["kind"] == "hooks":
-            answer = await hook_routes.serve(switchboard, caller, rest, request)
+            answer = await hook_routes.serve(tenant.switchboard, caller, rest, request)
             await answer(request.scope, request.receive, send)
         else:
-            session, hints = await switchboard.for_request(caller, headers)
+            session, hints = await tenant.switchboard.for_request(caller, headers)
             await model_routes.serve(session, hints, rest, request, send)
 
 

@@ -2,6 +2,7 @@
 
 import secrets
 import time
+from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 from pathlib import PurePath
@@ -10,7 +11,7 @@ import anyio
 from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 
-from revise_proxy.core.errors import Cause
+from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.values import JsonObject
 from revise_proxy.server import console_view
 from revise_proxy.server.http import HttpError, json_response
@@ -45,9 +46,8 @@ _NOT_STORED = {"cache-control": "no-store"}
 
 
 class ConsoleRoutes:
-    def __init__(self, registry: Registry) -> None:
-        self._registry = registry
-        self._tickets: dict[str, float] = {}  # when each expires
+    def __init__(self) -> None:
+        self._tickets: dict[str, tuple[float, str]] = {}  # when each expires, and the key it gives
 
     async def for_anyone(self, request: Request) -> Response:
         match request.method, request.scope["path"].split("/")[1:]:
@@ -60,41 +60,44 @@ class ConsoleRoutes:
                 return self._sign_in(request.headers.get(TICKET_HEADER, ""))
         raise HttpError(404, "the console has no such file; it is at /console/", Cause.NOT_FOUND)
 
-    async def for_user(self, request: Request) -> Response:
+    async def for_user(self, registry: Registry, request: Request) -> Response:
         match request.method, request.scope["path"]:
             case "POST", "/api/console/tickets":
-                return self._new_ticket()
+                return self._new_ticket(registry.services.keys.user)
             case "GET", "/api/console/view":
-                return await self._view(request)
+                return await self._view(registry, request)
         raise HttpError(404, f"there is no route {request.scope['path']}", Cause.NOT_FOUND)
 
-    def _new_ticket(self) -> Response:
+    def _new_ticket(self, key: str) -> Response:
         now, ticket = anyio.current_time(), secrets.token_urlsafe(24)
-        self._tickets = {old: end for old, end in self._tickets.items() if end > now}
-        self._tickets[ticket] = now + TICKET_SECONDS
+        self._tickets = {old: worth for old, worth in self._tickets.items() if worth[0] > now}
+        self._tickets[ticket] = now + TICKET_SECONDS, key
         return json_response({"ticket": ticket}, headers=_NOT_STORED)
 
     def _sign_in(self, ticket: str) -> Response:
-        expires = self._tickets.pop(ticket, None)
-        if expires is None or expires <= anyio.current_time():
+        expires, key = self._tickets.pop(ticket, (0.0, None))
+        if key is None or expires <= anyio.current_time():
             message = "this address has been used, or is too old; run `revise-proxy console` again"
             raise HttpError(401, message, "unauthorized")
-        return json_response({"key": self._registry.services.keys.user}, headers=_NOT_STORED)
+        return json_response({"key": key}, headers=_NOT_STORED)
 
-    async def _view(self, request: Request) -> Response:
+    async def _view(self, registry: Registry, request: Request) -> Response:
         query = request.query_params
         turn, after = _number(request, "turn"), _number(request, "after")
-        session = next((s for s in self._registry if s.name == query.get("session")), None)
+        session = None
+        with suppress(Refused):
+            session = await registry.find(query.get("session", ""))
         if after is not None:
             with anyio.move_on_after(LONGEST_WAIT_SECONDS):
                 if session is None:
                     await anyio.sleep_forever()
                 else:
                     await session.runtime.backlog.wait_beyond(after)
+        listed = {each.name: each for each in await registry.listed()}
         began = time.thread_time()
-        sessions = sorted(map(views.summary, self._registry), key=_prominence, reverse=True)
+        sessions = sorted(map(views.summary, listed.values()), key=_prominence, reverse=True)
         if session is None and sessions:
-            session = self._registry.find(sessions[0]["id"])
+            session = listed[sessions[0]["id"]]
         shown = None if session is None else console_view.of_turn(session, turn)
         rest = (time.thread_time() - began) * _REST_PER_SECOND_OF_WORK
         view = {"sessions": sessions, "session": shown, "rest_seconds": rest}

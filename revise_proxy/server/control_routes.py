@@ -65,14 +65,14 @@ class ControlRoutes:
 
     async def sessions(self, request: Request) -> Response:
         view = views.summary if "summary" in request.query_params else views.whole
-        return json_response([view(session) for session in self._registry])
+        return json_response([view(session) for session in await self._registry.listed()])
 
     async def session(self, request: Request) -> Response:
-        return json_response(views.whole(self._find(request)))
+        return json_response(views.whole(await self._find(request)))
 
     async def revise(self, request: Request) -> Response:
         body = await bodies.read(request, bodies.RevisionBody)
-        session = self._registry.open(request.path_params["session"])
+        session = await self._registry.open(request.path_params["session"])
         if body.artifact is not None:
             draft = corrections.as_patch(session, body.artifact, body.patch, body.text)
         elif body.op == "control":
@@ -83,7 +83,7 @@ class ControlRoutes:
         return json_response(views.receipt(session, revision))
 
     async def receipt(self, request: Request) -> Response:
-        session, name = self._find(request), request.path_params["id"]
+        session, name = await self._find(request), request.path_params["id"]
         revision = session.ledger.revisions.by_id.get(name)
         if revision is None:
             raise Refused(Cause.NOT_FOUND, f"there is no revision {name!r} in this session")
@@ -92,7 +92,7 @@ class ControlRoutes:
         return json_response(views.receipt(session, revision))
 
     async def judge(self, request: Request) -> Response:
-        session, body = self._find(request), await bodies.read(request, bodies.VerdictBody)
+        body, session = await bodies.read(request, bodies.VerdictBody), await self._find(request)
         if body.paths:
             # A verdict that is refused must not leave the effect split.
             version = session.ledger.version if body.base_version is None else body.base_version
@@ -106,7 +106,7 @@ class ControlRoutes:
         return json_response({"effects": [views.effect(session, effect) for effect in effects]})
 
     async def diff(self, request: Request) -> Response:
-        session, chosen = self._find(request), request.query_params.get("effect")
+        session, chosen = await self._find(request), request.query_params.get("effect")
         effects = [session.ledger.effects.find(chosen)] if chosen else views.with_changes(session)
         shown = [
             views.effect(session, e) | {"diff": await file_verdicts.diff(session, e)}
@@ -115,7 +115,7 @@ class ControlRoutes:
         return json_response({"effects": shown, "problem": session.services.versions.problem})
 
     async def commit(self, request: Request) -> Response:
-        session, body = self._find(request), await bodies.read(request, bodies.Versioned)
+        body, session = await bodies.read(request, bodies.Versioned), await self._find(request)
         effects, report = await corrections.commit_now(session, body.base_version)
         return json_response(
             {
@@ -129,17 +129,14 @@ class ControlRoutes:
         # The body is the value itself, so the base version rides in the query.
         base_version = _number(request.query_params.get("base_version"), "base_version")
         value = await read_json(request)
-        session, name = (
-            self._registry.open(request.path_params["session"]),
-            request.path_params["name"],
-        )
-        draft = corrections.as_value(session, name, value)
+        session = await self._registry.open(request.path_params["session"])
+        draft = corrections.as_value(session, request.path_params["name"], value)
         revision = await corrections.revise(session, draft, base_version=base_version)
         return json_response({"version": revision.version, "revision": revision.id})
 
     async def events(self, request: Request) -> Response:
         last = request.headers.get("last-event-id") or request.query_params.get("after")
-        session, follow = self._find(request), "once" not in request.query_params
+        session, follow = await self._find(request), "once" not in request.query_params
         await session.runtime.backlog.flush()
         stream = self._journal_events(session, _number(last, "after") or 0, follow)
         return StreamingResponse(stream, 200, {"cache-control": "no-cache"}, "text/event-stream")
@@ -147,8 +144,9 @@ class ControlRoutes:
     async def _journal_events(
         self, session: Session, after: int, follow: bool
     ) -> AsyncIterator[str]:
-        while True:
-            for row in (rows := await self._registry.journal.rows(session.name, after)):
+        journal, tenant = self._registry.journal, session.services.tenant
+        while not session.leaving.is_set():
+            for row in (rows := await journal.rows(tenant, session.name, after)):
                 after = row.seq
                 record = {
                     "seq": row.seq,
@@ -161,13 +159,13 @@ class ControlRoutes:
                 if rows:
                     continue
                 return
-            with anyio.move_on_after(_EVENTS_KEEP_ALIVE_SECONDS) as quiet:
+            with session.watched(), anyio.move_on_after(_EVENTS_KEEP_ALIVE_SECONDS) as quiet:
                 await session.runtime.backlog.wait_beyond(after)
             if quiet.cancelled_caught:
                 yield ": keep-alive\n\n"
 
-    def _find(self, request: Request) -> Session:
-        return self._registry.find(request.path_params["session"])
+    async def _find(self, request: Request) -> Session:
+        return await self._registry.find(request.path_params["session"])
 
 
 def _number(text: str | None, name: str) -> int | None:

@@ -8,7 +8,7 @@ from starlette.responses import Response, StreamingResponse
 from starlette.routing import Route
 
 from revise_proxy.server import control_bodies as bodies
-from revise_proxy.server.http import json_response
+from revise_proxy.server.http import HttpError, json_response
 from revise_proxy.session import views
 from revise_proxy.session.launch import Launch, LaunchSpec
 from revise_proxy.session.services import Services
@@ -26,8 +26,11 @@ class LaunchRoutes:
 
     async def begin(self, request: Request) -> Response:
         """The launch lasts while this response is open, so it ends even if `run` is killed."""
+        if self._services.tenant:  # a launch names commands for the proxy to run, and URLs to call
+            message = "a tenant cannot `run` through a gateway; give the agent the gateway's URLs"
+            raise HttpError(403, message, "forbidden")
         spec = await bodies.read(request, LaunchSpec)
-        launch = self._switchboard.begin(request.path_params["id"], spec)
+        launch = await self._switchboard.begin(request.path_params["id"], spec)
         return StreamingResponse(self._lasting(launch), media_type="text/plain")
 
     async def end(self, request: Request) -> Response:

@@ -15,6 +15,7 @@ from starlette.types import Send
 from revise_proxy.conversation.classify import Hints
 from revise_proxy.core.errors import Refused
 from revise_proxy.core.selectors import Selector
+from revise_proxy.journal.lease import MOVED
 from revise_proxy.models.apis import APIS, api_of_caller
 from revise_proxy.models.codec import Api, ModelError, Response
 from revise_proxy.models.generation import ModelRequest
@@ -38,6 +39,8 @@ _OF_ONE_HOP = frozenset(
 )
 # `x-override-*` would let a client set SGLang's request ids, priorities and routing.
 _NEVER_UPSTREAM = ("x-revise-", "x-override-")
+# Any other route may reach what the model server has stored or cached for another tenant.
+_PASSED_FOR_TENANTS = re.compile(r"GET models(/.*)?|POST (messages/count|responses/input)_tokens")
 
 
 async def serve(session: Session, hints: Hints, route: str, request: Request, send: Send) -> None:
@@ -47,6 +50,12 @@ async def serve(session: Session, hints: Hints, route: str, request: Request, se
         # On this status Codex falls back to HTTP at once. On any other it tries again for seconds.
         raise HttpError(426, f"revise-proxy does not relay WebSockets: POST to /v1/{route}")
     api = APIS.get(route.lower()) if request.method == "POST" else None
+    passes = not session.services.tenant or _PASSED_FOR_TENANTS.fullmatch(
+        f"{request.method} {route}"
+    )
+    if api is None and not passes:
+        message = f"a tenant's key does not open /v1/{route}; use /v1/{', /v1/'.join(APIS)}"
+        raise HttpError(403, message, "forbidden")
     outlet = _Outlet(send)
     work: Callable[[], Awaitable[None]]
     error: ModelError | HttpError | Refused | None
@@ -55,7 +64,7 @@ async def serve(session: Session, hints: Hints, route: str, request: Request, se
             work = partial(_pass_through, session, route, request, await read_body(request), outlet)
         else:
             work = await _relay(session, _hints(request, hints), api, request, outlet)
-        error = await _until_disconnected(work, request, outlet)
+        error = await _until_cut(session, work, request, outlet)
     except (ModelError, HttpError) as refusal:
         error = refusal
     if error is not None:
@@ -73,7 +82,8 @@ async def _relay(
     outlet.response = response = prompt.response()
     headers = _upstream_headers(request, session)
     query = query_without_keys(request.scope["query_string"], session)
-    upstream = ModelRequest(api, body, headers, query, _origin(session, request))
+    origin, salt = _origin(session, request), session.services.cache_salt
+    upstream = ModelRequest(api, body, headers, query, origin, salt)
     return Relay(session, upstream, prompt, hints, response, outlet).run
 
 
@@ -99,16 +109,24 @@ async def _pass_through(
             raise ModelError(502, f"the model server's answer broke off: {error}") from None
 
 
-async def _until_disconnected(
-    work: Callable[[], Awaitable[None]], request: Request, outlet: "_Outlet"
+async def _until_cut(
+    session: Session, work: Callable[[], Awaitable[None]], request: Request, outlet: "_Outlet"
 ) -> ModelError | Refused | None:
-    async def watch(scope: anyio.CancelScope) -> None:
-        await disconnected(request.receive)
-        scope.cancel()
+    error: ModelError | Refused | None = None
 
-    error = None
+    async def watch_the_client() -> None:
+        await disconnected(request.receive)
+        tasks.cancel_scope.cancel()
+
+    async def watch_the_session() -> None:
+        nonlocal error
+        await session.leaving.wait()
+        error = ModelError(503, MOVED)
+        tasks.cancel_scope.cancel()
+
     async with anyio.create_task_group() as tasks:
-        tasks.start_soon(watch, tasks.cancel_scope)
+        tasks.start_soon(watch_the_client)
+        tasks.start_soon(watch_the_session)
         tasks.start_soon(outlet.keep_alive)
         try:
             await work()

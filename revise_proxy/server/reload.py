@@ -1,26 +1,30 @@
 """Take on edits to the config while running. A bad edit leaves the old policy in force."""
 
 import logging
-from collections.abc import Awaitable, Callable
+from collections.abc import Sequence
 from dataclasses import replace
 
 import anyio
 
 from revise_proxy.config.errors import ConfigError
 from revise_proxy.config.load import load_settings
-from revise_proxy.session.services import Services
+from revise_proxy.config.schema import Config, TenantConfig
+from revise_proxy.server.tenants import Tenant
 
 logger = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.5
-_NEED_A_RESTART = ("listen", "state_dir", "workspace", "snapshots", "keys", "model")
+_NEED_A_RESTART = (
+    *("listen", "state_dir", "journal", "lease", "workspace", "snapshots"),
+    *("keys", "model", "telemetry"),
+)
 
 
 class ConfigWatcher:
-    def __init__(self, services: Services, on_reload: Callable[[], Awaitable[None]]) -> None:
-        self._services = services
-        self._on_reload = on_reload
-        self._file = services.settings.home.config_file
+    def __init__(self, tenants: Sequence[Tenant]) -> None:
+        self._tenants = tenants
+        self._services = tenants[0].registry.services
+        self._file = self._services.settings.home.config_file
 
     async def watch(self) -> None:
         loaded = seen = self._services.settings.stamp
@@ -42,15 +46,27 @@ class ConfigWatcher:
             self._report(f"the edit was not loaded, and the old policy stays: {error}")
             return
         fixed = {key: getattr(old.config, key) for key in _NEED_A_RESTART}
-        services.settings = replace(old, config=new.config.model_copy(update=fixed))
-        services.servers.reconfigure(services.settings.servers)
-        services.cache.clear()
+        fixed["tenants"] = _with_the_same_keys(new.config, old.config)
+        settings = replace(old, config=new.config.model_copy(update=fixed))
+        for own in (tenant.registry.services for tenant in self._tenants):
+            own.settings = settings.of_tenant(own.tenant)
+            own.servers.reconfigure(own.settings.servers)
+            own.cache.clear()
         services.config_problem = None
         logger.info("loaded the edit to %s", self._file)
         if waiting := [key for key, value in fixed.items() if getattr(new.config, key) != value]:
             self._report(f"the change to `{'`, `'.join(waiting)}` needs a restart of the proxy")
-        await self._on_reload()
+        for tenant in self._tenants:
+            await tenant.mcp.announce_changes()
 
     def _report(self, problem: str) -> None:
         self._services.config_problem = problem
         logger.error("%s", problem)
+
+
+def _with_the_same_keys(new: Config, old: Config) -> dict[str, TenantConfig]:
+    """A tenant's servers can change in a running proxy. Who has which key cannot."""
+    return {
+        name: tenant.model_copy(update={"servers": new.tenants.get(name, tenant).servers})
+        for name, tenant in old.tenants.items()
+    }

@@ -21,11 +21,13 @@ from revise_proxy.config.paths import ADDRESS_FILE, Home
 from revise_proxy.config.schema import Address
 from revise_proxy.server.app import App
 from revise_proxy.server.connection import LimitedConnection
-from revise_proxy.server.mcp.front import open_mcp_front
 from revise_proxy.server.reload import ConfigWatcher
-from revise_proxy.session.registry import Registry, open_registry
-from revise_proxy.session.switchboard import Switchboard
-from revise_proxy.session.views import UNSENT
+from revise_proxy.server.tenants import Tenant, open_tenants
+from revise_proxy.session.lifetime import open_registries
+from revise_proxy.session.registry import Registry
+from revise_proxy.telemetry.metrics import Metrics
+from revise_proxy.telemetry.observer import Telemetry
+from revise_proxy.telemetry.tracing import open_tracer
 
 logger = logging.getLogger(__name__)
 
@@ -38,9 +40,14 @@ class StartError(Exception):
 class Proxy:
     url: str
     keys: Keys
-    registry: Registry
+    tenants: dict[str, Tenant]
     app: App
     watcher: ConfigWatcher
+
+    @property
+    def registry(self) -> Registry:
+        """The sessions of the proxy's own keys."""
+        return self.tenants[""].registry
 
 
 @asynccontextmanager
@@ -48,25 +55,32 @@ async def running_proxy(settings: Settings) -> AsyncIterator[Proxy]:
     home = settings.home
     home.prepare()
     keys = load_keys(home, *settings.configured_keys)
+    everyone = {"": keys} | {
+        name: Keys(*settings.tenant_keys(name)) for name in settings.config.tenants
+    }
     with _sole_owner(home), closing(_listen(settings)) as listener:
         host, port = listener.getsockname()[:2]
         url = f"http://{Address({'0.0.0.0': '127.0.0.1', '::': '::1'}.get(host, host), port)}"
         # Before the journal is replayed: clients that come meanwhile wait in the socket's queue.
         home.write(ADDRESS_FILE, {"url": url, "port": port, "pid": os.getpid()})
+        metrics = Metrics()
         async with (
-            open_registry(settings, keys) as registry,
-            open_mcp_front(switchboard := Switchboard(registry)) as mcp,
+            open_tracer(settings.config.telemetry.otlp) as tracer,
+            open_registries(settings, everyone, Telemetry(metrics, tracer)) as registries,
+            open_tenants(registries) as tenants,
             anyio.create_task_group() as tasks,
         ):
-            app = App(registry, switchboard, mcp, loopback_only=is_loopback(host))
-            watcher = ConfigWatcher(registry.services, mcp.announce_changes)
-            server = _Server(app, lambda: registry.services.settings.config.limits)
+            app = App(tenants, metrics, loopback_only=is_loopback(host))
+            watcher = ConfigWatcher(tenants)
+            server = _Server(app, lambda: registries[0].services.settings.config.limits)
             tasks.start_soon(server.run_shielded, listener)
             tasks.start_soon(watcher.watch)
             try:
-                yield Proxy(url, keys, registry, app, watcher)
+                yield Proxy(url, keys, dict(zip(everyone, tenants, strict=True)), app, watcher)
             finally:
-                registry.services.stopping = server.should_exit = True
+                server.should_exit = True
+                for registry in registries:
+                    registry.services.stopping = True
                 app.end_requests()
             tasks.cancel_scope.cancel()
 
@@ -83,18 +97,13 @@ async def serve(
                 waiting.start_soon(_end_when_idle, proxy, idle_seconds, waiting.cancel_scope)
             await anext(signals)
             waiting.cancel_scope.cancel()
-    for session in proxy.registry:
-        if waiting_effects := [e for e in session.ledger.effects.open if e.state in UNSENT]:
-            listed = ", ".join(map(str, waiting_effects))
-            logger.warning(
-                "session %s has unsent or doubtful calls, kept for you: %s", session.name, listed
-            )
 
 
 async def _end_when_idle(proxy: Proxy, seconds: float, scope: anyio.CancelScope) -> None:
     while True:
         await anyio.sleep(seconds / 4)
-        working = proxy.app.busy or any(session.has_work_ahead for session in proxy.registry)
+        sessions = (session for tenant in proxy.tenants.values() for session in tenant.registry)
+        working = proxy.app.busy or any(session.has_work_ahead for session in sessions)
         if not working and anyio.current_time() - proxy.app.active_at >= seconds:
             logger.info("idle for %g s; stopping", seconds)
             scope.cancel()
@@ -156,5 +165,14 @@ class _Server(uvicorn.Server):
         yield  # `serve` handles them, so that writes under way are finished first
 
     async def run_shielded(self, listener: socket.socket) -> None:
-        with anyio.CancelScope(shield=True):
-            await self.serve([listener])
+        log = logging.getLogger("uvicorn.error")
+        log.addFilter(self._is_news)
+        try:
+            with anyio.CancelScope(shield=True):
+                await self.serve([listener])
+        finally:
+            log.removeFilter(self._is_news)
+
+    def _is_news(self, record: logging.LogRecord) -> bool:
+        """Stopping cuts the open streams on purpose."""
+        return not (self.should_exit and "without completing response" in record.getMessage())

@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from hashlib import sha256
 
 from anyio.abc import TaskGroup
 
@@ -12,7 +13,7 @@ from revise_proxy.workspace.versions import Versions
 
 @dataclass(slots=True)
 class Services:
-    """What all the sessions of one proxy share."""
+    """What all the sessions of one tenant share."""
 
     settings: Settings  # replaced when the config is edited, so never keep a copy
     keys: Keys
@@ -21,5 +22,11 @@ class Services:
     cache: ReadCache
     versions: Versions
     tasks: TaskGroup
+    tenant: str = ""  # none for the proxy's own keys
     config_problem: str | None = None  # why the latest edit is not in force
     stopping: bool = False
+
+    @property
+    def cache_salt(self) -> str | None:
+        """Of a fixed length, as some SGLang versions join it to another key with no separator."""
+        return sha256(self.tenant.encode()).hexdigest()[:32] if self.tenant else None

@@ -1,4 +1,6 @@
 import hmac
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import anyio
@@ -47,6 +49,8 @@ class Session:
     settling: anyio.Lock = field(default_factory=anyio.Lock)
     warned_of_held: tuple[int, str] | None = None  # the version, and the call that was refused
     idle_timer: anyio.CancelScope | None = None
+    watchers: int = 0  # clients that follow its events
+    leaving: anyio.Event = field(default_factory=anyio.Event)  # from this proxy's memory
 
     @property
     def ledger(self) -> Ledger:
@@ -70,6 +74,14 @@ class Session:
         running = self.transcript.handed_over.values()
         found = (each.effect for each in running if (each.thread, each.call) == (thread, call_id))
         return next((self.ledger.effects[effect] for effect in found), None)
+
+    @contextmanager
+    def watched(self) -> Iterator[None]:
+        self.watchers += 1
+        try:
+            yield
+        finally:
+            self.watchers -= 1
 
     def cancel_calls(self) -> None:
         for call in self.calls:

@@ -3,6 +3,7 @@
 import hmac
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import entry_points
 from itertools import chain
 
@@ -30,8 +31,7 @@ class Switchboard:
     def __init__(self, registry: Registry) -> None:
         self._registry = registry
         self._launches: dict[str, Launch] = {}
-        found: list[Profile] = [point.load()() for point in entry_points(group=ENTRY_POINTS)]
-        self.profiles = {profile.name: profile for profile in found}
+        self.profiles = _profiles()
 
     def launch_of(self, key: str, for_the_model: bool) -> Launch | None:
         for launch in self._launches.values():
@@ -40,10 +40,10 @@ class Switchboard:
                 return launch
         return None
 
-    def home(self, caller: Caller) -> Session:
+    async def home(self, caller: Caller) -> Session:
         """The session that owns a client's MCP connections, whichever its calls are part of."""
         fallback = caller.launch.id if caller.launch else DEFAULT_SESSION
-        return self._open(caller.session or fallback, caller.launch)
+        return await self._open(caller.session or fallback, caller.launch)
 
     async def for_request(
         self, caller: Caller, headers: Mapping[str, str]
@@ -51,12 +51,12 @@ class Switchboard:
         known = ((p, hints) for p in self.profiles.values() if (hints := p.identify(headers)))
         profile, hints = next(known, (GENERIC, Hints()))
         if profile is GENERIC and caller.launch and caller.launch.spec.agent != GENERIC.name:
-            return self.home(caller), hints  # from a program that inherited the agent's variables
+            return await self.home(caller), hints  # from a program with the agent's variables
         speaks = hints.thread in (None, MAIN) and hints.purpose is None
         # Where hooks work, a conversation that they never reported is of a nested agent.
-        current = caller.launch and self._registry.open(caller.launch.current)
+        current = caller.launch and await self._registry.open(caller.launch.current)
         if speaks and current and current.transcript.hooked and hints.session:
-            self._registry.open(hints.session)
+            await self._registry.open(hints.session)
             speaks = False
         return await self.for_conversation(caller, profile, hints.session, speaks), hints
 
@@ -67,30 +67,30 @@ class Switchboard:
         launch, name = caller.launch, caller.session or own_id
         if launch is not None and not (name and (speaks or name in self._registry)):
             name = launch.current
-        session = self._open(name or DEFAULT_SESSION, launch)
+        session = await self._open(name or DEFAULT_SESSION, launch)
         if profile is not GENERIC:
             session.profile = profile
         if launch is not None and speaks:
             await self._enter(launch, session)
         return session
 
-    def for_call(
+    async def for_call(
         self, caller: Caller, tool: str, arguments: JsonObject, meta: JsonObject
     ) -> tuple[Session, CallOrigin]:
         """An MCP call belongs with the reply that chose it."""
         said = (origin for p in self.profiles.values() if (origin := p.origin(meta)))
         origin, launch = next(said, CallOrigin()), caller.launch
         if caller.session is not None:
-            return self.home(caller), origin
+            return await self.home(caller), origin
         if origin.session is not None and origin.session in self._registry:
-            return self._registry.find(origin.session), origin
-        usual = self._open(launch.current if launch else DEFAULT_SESSION, launch)
+            return await self._registry.open(origin.session), origin
+        usual = await self._open(launch.current if launch else DEFAULT_SESSION, launch)
         waiting = [s for s in (usual, *self._sessions_of(launch)) if s.transcript.outstanding.calls]
         by_id = (s for s in waiting if s.transcript.outstanding.named(origin.ids))
         by_likeness = (s for s in waiting if s.transcript.outstanding.join(tool, arguments))
         return next(chain(by_id, by_likeness), usual), origin
 
-    def begin(self, launch_id: str, spec: LaunchSpec) -> Launch:
+    async def begin(self, launch_id: str, spec: LaunchSpec) -> Launch:
         """Register a launch. After a restart, this finds the sessions that it had."""
         self._launches[launch_id] = launch = Launch(launch_id, spec, launch_id)
         earlier = [session for session in self._registry if session.transcript.launch == launch_id]
@@ -98,7 +98,7 @@ class Switchboard:
             session.toolbox.launch = launch
             if not session.transcript.parked:
                 launch.current = session.name
-        self._open(launch_id, launch)
+        await self._open(launch_id, launch)
         self._registry.services.servers.in_use.add(launch_id)
         self._registry.services.versions.warm_up()
         return launch
@@ -112,11 +112,11 @@ class Switchboard:
         for session in sessions:
             await _park(session)
         self._registry.services.servers.release(launch_id)
-        self._registry.forget_if_unused(launch_id)
+        await self._registry.forget_if_unused(launch_id)
         return sessions
 
-    def _open(self, name: str, launch: Launch | None) -> Session:
-        session = self._registry.open(name)
+    async def _open(self, name: str, launch: Launch | None) -> Session:
+        session = await self._registry.open(name)
         if launch is not None:
             session.toolbox.launch = launch
         return session
@@ -125,7 +125,8 @@ class Switchboard:
         return [session for session in self._registry if session.toolbox.launch is launch]
 
     async def _enter(self, launch: Launch, session: Session) -> None:
-        before, launch.current = self._registry.open(launch.current), session.name
+        left, launch.current = launch.current, session.name
+        before = await self._registry.open(left)
         if session.transcript.launch != launch.id or session.transcript.parked:
             await session.runtime.note(Joined(launch.id))
         if before is session:
@@ -136,6 +137,12 @@ class Switchboard:
                 await corrections.revise(session, corrections.as_rule(session, rule, None))
         if before.profile.one_conversation or not turns.threads_are_busy(before):
             await _park(before)
+
+
+@cache
+def _profiles() -> dict[str, Profile]:
+    found: list[Profile] = [point.load()() for point in entry_points(group=ENTRY_POINTS)]
+    return {profile.name: profile for profile in found}
 
 
 async def _park(session: Session) -> None:

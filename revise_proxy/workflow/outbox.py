@@ -1,7 +1,6 @@
 """The calls that nodes have staged, as the ledger's effects and the runtime's sender."""
 
 import reprlib
-from collections.abc import Sequence
 
 from revise_proxy.core.effects import Effect, Kind, Trigger, Write
 from revise_proxy.core.events import Proposed
@@ -37,15 +36,6 @@ class Outbox:
         except Exception as error:
             return Outcome(Trigger.FAIL, reason=f"its undo raised {error!r}")
         return Outcome(Trigger.SUCCEED)
-
-
-class NoJournal:
-    """A run lives in one process, and its staged calls are Python objects."""
-
-    async def append(
-        self, session: str, after: int, events: Sequence[tuple[float, object]]
-    ) -> None:
-        pass
 
 
 def _write(staged: Staged) -> Write:

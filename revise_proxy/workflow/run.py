@@ -22,10 +22,11 @@ from revise_proxy.core.selectors import Selector, Use
 from revise_proxy.core.values import JsonObject
 from revise_proxy.runtime.backlog import Backlog
 from revise_proxy.runtime.commit import commit
+from revise_proxy.runtime.ports import NoLog
 from revise_proxy.runtime.runtime import Runtime, Step
 from revise_proxy.workflow import reports
 from revise_proxy.workflow.observations import delta_of
-from revise_proxy.workflow.outbox import NoJournal, Outbox
+from revise_proxy.workflow.outbox import Outbox
 from revise_proxy.workflow.patches import fields_of, patched
 from revise_proxy.workflow.values import snapshot
 from revise_proxy.workflow.work import Work, current_work
@@ -87,7 +88,7 @@ class Run(ABC):
     async def started(self) -> AsyncIterator[Self]:
         failure = None
         async with anyio.create_task_group() as tasks:
-            backlog = Backlog("run", NoJournal(), tasks)
+            backlog = Backlog("run", NoLog(), tasks)  # its staged calls are Python objects
             self._runtime = Runtime(self._ledger, backlog, tasks, self._outbox)
             try:
                 async with self._runtime.step() as step:

@@ -1,56 +1,72 @@
-import sqlite3
-import stat
-from contextlib import closing
+"""These run on SQLite here, and on PostgreSQL among the live tests."""
+
+import json
+from pathlib import Path
 
 import pytest
 
-from revise_proxy.journal.store import JournalError, Row, Store
-from revise_proxy.tools.errors import root_cause
+from revise_proxy.journal.migrations import KNOWN_FORMATS
+from revise_proxy.journal.store import Claim, JournalError, Row
 from tests.support.agent import Agent
 from tests.support.rig import close, comment, label, notify, read
 
-
-def execute(path, statement):
-    with closing(sqlite3.connect(path)) as database, database:
-        return database.execute(statement).fetchall()
+FORMATS = Path(__file__).parent / "formats"
 
 
-def test_an_append_is_all_or_nothing(tmp_path):
-    with closing(Store(tmp_path / "j")) as store:
-        store.append("s", [Row(1, 0, "A", "{}")])
+def test_an_append_is_all_or_nothing(database):
+    with database.store() as store:
+        store.acquire(claim := Claim("s", "", "fence"), 0)
+        store.append(claim, [Row(1, 0, "A", "{}")])
         with pytest.raises(JournalError):
-            store.append("s", [Row(2, 0, "B", "{}"), Row(1, 0, "C", "{}")])
+            store.append(claim, [Row(2, 0, "B", "{}"), Row(1, 0, "C", "{}")])
         assert store.read("s") == [Row(1, 0, "A", "{}")]
-    assert stat.S_IMODE((tmp_path / "j").stat().st_mode) == 0o600
-    assert execute(tmp_path / "j", "SELECT * FROM alembic_version") == [("1",)]
-
-
-def newer(path):
-    Store(path).close()
-    execute(path, "UPDATE alembic_version SET version_num = '99'")
 
 
 @pytest.mark.parametrize(
-    ("make", "cause"),
+    ("script", "cause"),
     [
-        (newer, "upgrade revise-proxy"),
-        (lambda path: execute(path, "CREATE TABLE other (x)"), "not a journal"),
-        (lambda path: path.write_text("not a database\n" * 100), "not a database"),
+        ("CREATE TABLE other (x int)", "not a journal"),
+        ("CREATE TABLE alembic_version AS SELECT '3fa2c' AS version_num", "not a journal"),
+        ("CREATE TABLE alembic_version AS SELECT '99' AS version_num", "upgrade revise-proxy"),
     ],
 )
-def test_a_file_that_is_not_ours_is_refused_and_left_alone(tmp_path, make, cause):
-    make(path := tmp_path / "j")
-    before = path.read_bytes()
+def test_a_database_that_is_not_ours_is_refused_and_left_alone(database, script, cause):
+    database.execute(script)
+    before = database.content()
     with pytest.raises(JournalError, match=cause):
-        Store(path)
-    assert path.read_bytes() == before
+        database.store()
+    assert database.content() == before
+
+
+def essentials(view):
+    fields = ("tool", "arguments", "state", "held_for", "decided_by")
+    return {key: view[key] for key in ("version", "turn", "stopped", "forbidden", "artifacts")} | {
+        "revisions": [revision["text"] for revision in view["revisions"]],
+        "attempts": [attempt["state"] for attempt in view["attempts"]],
+        "effects": [[effect[field] for field in fields] for effect in view["effects"]],
+    }
+
+
+@pytest.mark.parametrize("version", KNOWN_FORMATS)
+async def test_a_journal_of_each_format_opens_whole_and_can_go_on(database, start, version):
+    """Each file in `formats` was written in the format that it is named for. Never edit one."""
+    script = (FORMATS / f"{version}.sql").read_text()
+    database.execute(script.replace(" DOUBLE", " DOUBLE PRECISION"))
+    rig = await start(review="none")
+    expected = json.loads((FORMATS / "sessions.json").read_text())
+    assert {name: essentials(await rig.view(name)) for name in expected} == expected
+
+    await rig.control("POST", "/verdicts", {"keep": ["e2"]}, session="unfinished")
+    await rig.control("POST", "/commit", session="unfinished")
+    assert rig.tracker.writes == [comment(8)]
+    assert database.query("SELECT * FROM alembic_version") == [(KNOWN_FORMATS[-1],)]
 
 
 async def test_a_restart_rebuilds_every_session(start):
     rig = await start(review="none")
     await rig.control("PUT", "/artifacts/plan", {"budget": 1})
     await rig.agent.step(read(1), comment(1), close(1), label(2), notify(3), comment(4))
-    await rig.say("half an emoji \ud83d, and more", about=["tracker:issues/1", "tracker:issues/2"])
+    await rig.say("half an emoji \ud83d, \0", about=["tracker:issues/1", "tracker:issues/2"])
     await rig.judge(keep=["e1"], drop=["e3"])
     await rig.revise(op="control", forbid="merge")
     await rig.agent.conclude()
@@ -79,19 +95,3 @@ async def test_what_was_acknowledged_survives_a_crash_and_the_fence_with_it(rig)
     (await rig.model.request()).text("Done.").finish()
     await answer.end()
     assert rig.tracker.writes == [comment(1)]
-
-
-@pytest.mark.parametrize(
-    "damage",
-    ["DELETE FROM records WHERE seq = 2", "UPDATE records SET kind = 'Future' WHERE seq = 2"],
-)
-async def test_a_journal_with_a_bad_record_is_refused(rig, tmp_path, damage):
-    await rig.agent.step(comment(1))
-    await rig.stop()
-    journal = tmp_path / "state" / "journal.sqlite3"
-    execute(journal, damage)
-    with pytest.raises(ExceptionGroup) as raised:
-        await rig.start()
-    assert "record 2 of session 'default'" in str(root_cause(raised.value))
-    journal.unlink()
-    await rig.start()

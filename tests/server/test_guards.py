@@ -19,7 +19,11 @@ AGENT_ROUTES = [
     *((method, path) for method in ("POST", "GET", "DELETE") for path in ("/mcp", "/mcp/tracker")),
     ("POST", "/hooks/claude"),
 ]
-MATCHED_BY_HAND = [("POST", "/api/console/tickets"), ("GET", "/api/console/view")]
+MATCHED_BY_HAND = [
+    ("POST", "/api/console/tickets"),
+    ("GET", "/api/console/view"),
+    ("GET", "/metrics"),
+]
 OPEN_ROUTES = [("GET", "/healthz"), ("GET", "/console/"), ("POST", "/console/sign-in")]
 
 

@@ -100,6 +100,7 @@ async def test_a_read_only_endpoint_lists_none_of_our_tools(start):
 
 @pytest.mark.parametrize("keep", [3, [3], {"a": 1}, ["e9"]])
 async def test_bad_arguments_are_refused(rig, keep):
+    await rig.agent.call("revise_status")
     assert (await rig.agent.call("revise_resolve", token=rig.session.token, keep=keep)).refused
 
 

@@ -51,11 +51,11 @@ async def test_no_correction_can_come_between_the_check_and_the_sending(rig, mon
     loop, writing, proceed = asyncio.get_running_loop(), asyncio.Event(), threading.Event()
     append = Store.append
 
-    def slow_append(store, session, rows):
+    def slow_append(store, claim, rows):
         if rows[-1].kind == "Sending":
             loop.call_soon_threadsafe(writing.set)
             proceed.wait()
-        append(store, session, rows)
+        append(store, claim, rows)
 
     monkeypatch.setattr(Store, "append", slow_append)
     hold = rig.tracker.hold("comment")

@@ -1,6 +1,7 @@
 """A real proxy in this process, and the user's side of it."""
 
 import asyncio
+import copy
 import json
 import sqlite3
 import ssl
@@ -8,6 +9,7 @@ from contextlib import AsyncExitStack, asynccontextmanager, closing
 
 import httpx2
 
+from revise_proxy.config.keys import Keys
 from revise_proxy.config.load import load_settings
 from revise_proxy.server.serve import running_proxy
 from tests.support.agent import Agent
@@ -25,6 +27,7 @@ class Rig:
         self.agent = Agent(self)
         self.http = None
         self.proxy = None
+        self._tenant = None
         self._tasks = []
         self._stop = None
         self._serving = None
@@ -79,6 +82,13 @@ class Rig:
 
     async def crash(self):
         """Restart from what is on disk at this instant, as after `kill -9`."""
+        if self.proxy.registry.journal.shared:
+            for session in self.proxy.registry:
+                session.runtime.backlog._log.ended = True
+            await self.end_background()
+            await self.stop(drain=False)
+            await self.start()
+            return
         journal = self.proxy.registry.services.settings.home.journal
         with closing(sqlite3.connect(":memory:")) as saved:
             with closing(sqlite3.connect(journal)) as live:
@@ -88,6 +98,24 @@ class Rig:
             with closing(sqlite3.connect(journal)) as live:
                 saved.backup(live)
         await self.start()
+
+    def of_tenant(self, name):
+        """The same proxy, as seen with that tenant's keys."""
+        view = copy.copy(self)
+        view._tenant, view.agent = Keys(**self.config["tenants"][name]["keys"]), Agent(view)
+        return view
+
+    @asynccontextmanager
+    async def second_proxy(self):
+        """Another one on the same journal, between the same model and the same tracker."""
+        other = copy.copy(self)
+        other.file, other.agent = self.file.with_name("second.yaml"), Agent(other)
+        other.config = self.config | {"state_dir": "second-state"}
+        await other.start()
+        try:
+            yield other
+        finally:
+            await other.stop(drain=False)
 
     def save(self):
         self.file.write_text(json.dumps(self.config, indent=1))
@@ -115,21 +143,25 @@ class Rig:
 
     @property
     def keys(self):
-        return self.proxy.keys
+        return self._tenant or self.proxy.keys
+
+    @property
+    def as_user(self):
+        return {"authorization": f"Bearer {self.keys.user}"}
 
     @property
     def session(self):
-        return self.proxy.registry.open("default")
+        return self.proxy.registry["default"]
 
     async def until(self, condition):
         """Wait for something in the default session that has no sign outside the proxy."""
-        await soon(self.session.runtime.until(condition))
+        session = await self.proxy.registry.open("default")
+        await soon(session.runtime.until(condition))
 
     async def control(self, method, path, body=None, status=200, session="default"):
         url = f"{self.url}/api/sessions/{session}{path}"
-        headers = {"authorization": f"Bearer {self.keys.user}"}
         content = None if body is None else json.dumps(body)
-        response = await soon(self.http.request(method, url, content=content, headers=headers))
+        response = await soon(self.http.request(method, url, content=content, headers=self.as_user))
         assert response.status_code == status, response.text
         return response.json() if status == 200 else response.json()["error"]["message"]
 
@@ -159,6 +191,10 @@ def standing(effects):
     """Each effect's state in one word, with `held` and `approval` for those that wait."""
     waiting = {"verdict": "held", "approval": "approval"}
     return {effect["id"]: waiting.get(effect["held_for"], effect["state"]) for effect in effects}
+
+
+def tenants(*names):
+    return {name: {"keys": {"agent": f"agent-{name}", "user": f"user-{name}"}} for name in names}
 
 
 def comment(issue, body="Fixed."):

@@ -109,7 +109,7 @@ async def test_log_text_on_stdout_is_skipped_and_stderr_is_drained(start, caplog
     async with proxied(rig.file) as client:
         assert (await client.call("count")).text == "1"
         assert client.notifications == []
-    assert "s wrote a line that is not JSON-RPC: b'starting'" in caplog.text
+    assert "s wrote a line that is not JSON-RPC: 'starting'" in caplog.text
 
 
 async def test_an_old_server_that_dies_of_the_new_greeting_still_works(start):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
-KNOWN_FORMATS = ("1",)
+KNOWN_FORMATS = ("1", "2")
 
 
 def upgrade(connection: Connection) -> None:

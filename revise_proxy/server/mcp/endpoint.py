@@ -1,6 +1,6 @@
 """The requests that an endpoint answers, whichever generation and transport they came in."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from functools import partial
 
 from mcp_types import INVALID_PARAMS, METHOD_NOT_FOUND
@@ -20,7 +20,7 @@ from revise_proxy.tools.protocol import NEEDS, Peer
 from revise_proxy.tools.upstream import LISTS, Upstream
 
 # From a call's name, arguments and `_meta` to its session.
-Place = Callable[[str, JsonObject, JsonObject], tuple[Session, CallOrigin]]
+Place = Callable[[str, JsonObject, JsonObject], Awaitable[tuple[Session, CallOrigin]]]
 
 
 class Endpoint:
@@ -41,7 +41,7 @@ class Endpoint:
             return await self._parking.resume(subject, self._peer, params)
         match method:
             case "tools/call" if params["name"] in own_tools.NAMES:
-                session, origin = self._placed(params)
+                session, origin = await self._placed(params)
                 own = own_tools.OwnCall(params["name"], params.get("arguments") or {}, origin.ids)
                 return await calls.call_own_tool(session, own)
             case "tools/call":
@@ -51,7 +51,7 @@ class Endpoint:
                     return answers.error(str(error))
             case "resources/read":
                 upstream = await self._directory.find_resource(params["uri"])
-                session, _ = self._placed(params)
+                session, _ = await self._placed(params)
                 operation = partial(reads.read_resource, session, upstream, params)
             case "prompts/get":
                 upstream, name = await self._directory.find("prompts/list", params["name"])
@@ -76,15 +76,15 @@ class Endpoint:
         forwarded = {key: value for key, value in params.items() if key != "task"} | {"name": name}
 
         async def operation(peer: Peer) -> JsonObject:
-            session, origin = self._placed(params)
+            session, origin = await self._placed(params)
             call = Call(upstream, definition, params["name"], forwarded, peer, match, origin.ids)
             return await calls.call_tool(session, call)
 
         return upstream, operation
 
-    def _placed(self, params: JsonObject) -> tuple[Session, CallOrigin]:
+    async def _placed(self, params: JsonObject) -> tuple[Session, CallOrigin]:
         name = params.get("name") or params["uri"]
-        return self._place(name, params.get("arguments") or {}, params.get("_meta") or {})
+        return await self._place(name, params.get("arguments") or {}, params.get("_meta") or {})
 
     async def _complete(self, params: JsonObject) -> JsonObject:
         ref = params["ref"]

@@ -32,8 +32,9 @@ from mcp_types.version import MODERN_PROTOCOL_VERSIONS
 from starlette.requests import Request
 from starlette.types import Send
 
-from revise_proxy.core.errors import Cause
+from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.values import JsonObject
+from revise_proxy.journal.store import JournalError
 from revise_proxy.server.http import HttpError, within_limits
 from revise_proxy.server.mcp import tunnel
 from revise_proxy.server.mcp.directory import Directory
@@ -84,7 +85,7 @@ class McpFront:
         self._listeners: set[Listener] = set()
 
     async def serve(self, caller: Caller, server: str | None, request: Request, send: Send) -> None:
-        session = self._switchboard.home(caller)
+        session = await self._switchboard.home(caller)
         known = session.toolbox.servers
         if server is not None and server not in known:
             message = f"the config has no server {server!r} (it has: {', '.join(known) or 'none'})"
@@ -108,7 +109,7 @@ class McpFront:
         except RpcError as error:
             code = INVALID_PARAMS if new and error.code == _OLD_RESOURCE_NOT_FOUND else error.code
             raise MCPError(code, str(error), error.data) from None
-        except UpstreamError as error:
+        except (UpstreamError, Refused, JournalError) as error:
             raise MCPError(INTERNAL_ERROR, f"revise-proxy: {error}") from None
 
     async def _notification(self, ctx: Context, call_next: CallNext) -> HandlerResult:

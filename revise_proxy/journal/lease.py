@@ -1,0 +1,67 @@
+"""One proxy's right to append to one session.
+
+The store checks the lease in each insert, and that is what keeps the promises. The deadline here
+only lets a proxy that was frozen notice, before it acts on what it remembers.
+"""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.journal.records import encode
+from revise_proxy.journal.store import Claim, Fenced, JournalError, Row
+
+if TYPE_CHECKING:
+    from revise_proxy.journal.journal import Journal
+
+MOVED = "the session has left this proxy; send the request again"
+
+
+class Lease:
+    def __init__(self, journal: "Journal", claim: Claim) -> None:
+        self.claim = claim
+        self.ended = False
+        self.on_recall: Callable[[], object] = lambda: None  # it is lost, or wanted elsewhere
+        self._journal = journal
+        self._good_until = -float("inf")
+
+    @property
+    def holds(self) -> bool:
+        return not self.ended and now() < self._good_until
+
+    def renewed(self, asked_at: float) -> None:
+        self._good_until = max(self._good_until, asked_at + self._journal.lease_seconds)
+
+    def lose(self) -> None:
+        if not self.ended:
+            self.ended = True
+            self.on_recall()
+
+    async def append(
+        self, session: str, after: int, events: Sequence[tuple[float, object]]
+    ) -> None:
+        if self.ended:
+            raise Refused(Cause.JOURNAL, MOVED)
+        rows = [Row(seq, at, *encode(event)) for seq, (at, event) in enumerate(events, after + 1)]
+        asked_at = now()
+        try:
+            await self._journal.append(self.claim, rows)
+        except Fenced:
+            self.lose()
+            raise Refused(Cause.JOURNAL, MOVED) from None
+        except JournalError as error:
+            raise Refused(Cause.JOURNAL, str(error)) from error
+        self.renewed(asked_at)
+        if not self.holds:  # so whoever has the session now may have given these events up
+            self.lose()
+            raise Refused(
+                Cause.JOURNAL,
+                "this proxy stalled for longer than its lease, and sent nothing; look at the "
+                "session to see what was stored",
+            )
+
+
+def now() -> float:
+    """A clock that goes on while the machine is suspended, where there is one."""
+    return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))

@@ -1,0 +1,86 @@
+"""The journal of one proxy. The lock on the state folder keeps others out, so no lease expires."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from revise_proxy.journal.store import Claim, Row, Store
+
+_ACQUIRE = """
+    INSERT INTO sessions (session, tenant, updated_at, unfinished, fence)
+    VALUES (:session, :tenant, :now, true, :fence)
+    ON CONFLICT (session) DO UPDATE SET unfinished = true, fence = :fence
+"""
+_OLD = """
+    SELECT session FROM sessions WHERE NOT unfinished AND updated_at < ? ORDER BY session LIMIT ?
+"""
+
+
+class SqliteStore(Store):
+    shared = False
+
+    def __init__(self, path: Path) -> None:
+        self.place = str(path)
+        self._engine = sa.create_engine(sa.URL.create("sqlite", database=str(path)))
+        sa.event.listen(self._engine, "connect", _configure)
+        sa.event.listen(self._engine, "begin", lambda link: link.exec_driver_sql("BEGIN"))
+        with suppress(OSError):  # it exists, or opening it will say what is wrong
+            path.touch(mode=0o600, exist_ok=False)
+        try:
+            with self._transaction("opened") as link:
+                self._migrate(link)
+            # Only now, so that a file which is refused is also left untouched.
+            with self._failures("opened"), closing(self._engine.raw_connection()) as raw:
+                raw.cursor().execute("PRAGMA journal_mode=WAL")
+        except BaseException:
+            self.close()
+            raise
+
+    def acquire(self, claim: Claim, now: float) -> bool:
+        self._run("written", _ACQUIRE, now=now, **claim._asdict())
+        return True
+
+    def renew(self, claims: Sequence[Claim]) -> dict[str, bool]:
+        return {claim.fence: False for claim in claims}
+
+    def prune(self, before: float, limit: int) -> int:
+        with self._transaction("pruned") as link:
+            for table in ("records", "sessions"):
+                statement = f"DELETE FROM {table} WHERE session IN ({_OLD})"
+                deleted = link.exec_driver_sql(statement, (before, limit))
+            return deleted.rowcount
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def _insert(self, claim: Claim, rows: Sequence[Row]) -> None:
+        statement = "INSERT INTO records (session, seq, at, kind, body) VALUES (?, ?, ?, ?, ?)"
+        with self._transaction("written") as link:
+            link.exec_driver_sql(statement, [(claim.session, *row) for row in rows])
+
+    def _run(self, verb: str, statement: str, **values: object) -> Sequence[sa.Row[Any]]:
+        with self._transaction(verb) as link:
+            result = link.execute(sa.text(statement), values)
+            return result.all() if result.returns_rows else ()
+
+    @contextmanager
+    def _transaction(self, verb: str) -> Iterator[sa.Connection]:
+        with self._failures(verb), self._engine.begin() as link:
+            yield link
+
+    @contextmanager
+    def _failures(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except (sa.exc.DBAPIError, sqlite3.Error) as error:
+            raise self._failure(verb, error) from error
+
+
+def _configure(connection: sqlite3.Connection, _: object) -> None:
+    # The driver's own transaction handling would leave a migration's DDL outside it.
+    connection.isolation_level = None
+    connection.execute("PRAGMA synchronous=FULL")

@@ -1,0 +1,104 @@
+"""Sessions leave memory, and in the end the journal. These also run on PostgreSQL."""
+
+from revise_proxy.session import upkeep
+from tests.support.agent import Agent
+from tests.support.rig import comment
+
+AT_ONCE = "0.001ms"
+
+
+def in_memory(rig):
+    return [session.name for session in rig.proxy.registry]
+
+
+async def listed(rig):
+    answer = await rig.http.get(f"{rig.url}/api/sessions?summary", headers=rig.as_user)
+    return {session["id"]: session["unsent"] for session in answer.json()}
+
+
+async def sweep(rig, **limits):
+    rig.config["limits"] = {"session_idle": AT_ONCE} | limits
+    await rig.reload()
+    await rig.proxy.registry.put_away_idle()
+
+
+async def test_an_idle_session_leaves_memory_and_comes_back_with_its_fence(start):
+    rig = await start(review="none")
+    await rig.agent.step(comment(1))
+    released = await rig.agent.choose(comment(2))
+    await rig.say("not those")
+
+    await sweep(rig)
+    assert (in_memory(rig), rig.proxy.registry.services.servers.all()) == ([], [])
+    assert await listed(rig) == {"default": 1}
+    assert in_memory(rig) == []
+
+    assert (await rig.agent.run(released))[0].refused == "stale"
+    assert await rig.effects() == {"e1": "held"}
+
+
+async def test_a_session_that_is_at_work_stays(rig):
+    answer, exchange = await rig.agent.ask()
+    await sweep(rig)
+    exchange.text("Done.").finish()
+    assert (await answer.end())["content"] == "Done."
+    assert in_memory(rig) == ["default"]
+
+
+async def test_past_the_limit_the_idlest_session_makes_room(start):
+    rig = await start(limits={"sessions": 2})
+    for name in ("a", "b", "a", "c"):
+        await Agent(rig, session=name).call("comment", id=1, body=name)
+    assert in_memory(rig) == ["a", "c"]
+    await rig.control("POST", "/commit", session="b")
+    assert rig.tracker.writes == [comment(1, "b")]
+
+
+async def test_with_every_session_at_work_one_more_is_refused(start):
+    rig = await start(limits={"sessions": 1})
+    answer, exchange = await rig.agent.ask()
+    refusal = await rig.control("POST", "/revisions", {"text": "x"}, status=429, session="other")
+    assert "`limits.sessions`" in refusal
+    exchange.text("Done.").finish()
+    assert (await answer.end())["content"] == "Done."
+
+
+async def test_old_sessions_are_pruned_unless_something_in_them_is_unsettled(start, database):
+    rig = await start(review="none")
+    for name in ("finished", "staged", "held", "doubtful"):
+        agent = Agent(rig, session=name)
+        await (
+            agent.call("add_label", id=1, label="a") if name == "held" else agent.step(comment(1))
+        )
+    await rig.control("POST", "/commit", session="finished")
+    await rig.control("POST", "/revisions", {"text": "no labels"}, session="held")
+    rig.tracker.hold("comment").break_connection()
+    await rig.control("POST", "/commit", session="doubtful")
+
+    async def stored_after_pruning(keep):
+        await sweep(rig, keep_journal=keep)
+        await upkeep.prune([rig.proxy.registry])
+        return {name for (name,) in database.query("SELECT DISTINCT session FROM records")}
+
+    assert await stored_after_pruning("1h") == {"finished", "staged", "held", "doubtful"}
+    assert await stored_after_pruning("never") == {"finished", "staged", "held", "doubtful"}
+    assert await stored_after_pruning(AT_ONCE) == {"staged", "held", "doubtful"}
+    assert "no session" in await rig.control("GET", "", status=404, session="finished")
+
+
+async def test_a_session_in_which_nothing_happened_leaves_no_trace(rig, database):
+    await rig.agent.rpc("tools/list")
+    assert in_memory(rig) == ["default"]
+    await sweep(rig)
+    assert database.query("SELECT * FROM sessions") == []
+
+
+async def test_a_damaged_session_costs_no_other(rig, database):
+    for name in ("default", "other"):
+        await Agent(rig, session=name).step(comment(1))
+    await sweep(rig)
+    database.execute("DELETE FROM records WHERE seq = 2 AND session = 'default'")
+    assert "record 2 of session 'default'" in await rig.revise(503, text="not issue 1")
+    assert await listed(rig) == {"other": 1}
+    await rig.control("POST", "/commit", session="other")
+    assert rig.tracker.writes == [comment(1)]
