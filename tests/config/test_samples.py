@@ -30,7 +30,8 @@ def test_a_sample_loads_and_fits_the_schema(tmp_path, monkeypatch, name):
     (file := tmp_path / "revise.yaml").write_text(SAMPLES[name])
     document = read_document(file)
     for variable in document.variables():
-        monkeypatch.setenv(variable, variable)
+        if f"{variable}:-" not in SAMPLES[name]:
+            monkeypatch.setenv(variable, variable)
     assert load_settings(file).config.model_fields_set
     jsonschema.validate(document.data, SCHEMA)
 

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.live.postgres import running_postgres
 from tests.live.sglang import running_sglang
 from tests.support import web
 
@@ -12,4 +13,10 @@ def patience_for_real_programs(monkeypatch):
 @pytest.fixture(scope="session")
 def sglang(tmp_path_factory):
     with running_sglang(tmp_path_factory.mktemp("sglang")) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def postgres(tmp_path_factory):
+    with running_postgres(tmp_path_factory.mktemp("postgres")) as server:
         yield server

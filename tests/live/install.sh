@@ -25,6 +25,8 @@ part node-servers
 part conformance
 part agents
 part tmux
-part chromium
+part chromium debian.sh
+part haproxy debian.sh
+part postgresql
 part llmcompiler
 part langgraphs

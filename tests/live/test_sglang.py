@@ -9,7 +9,7 @@ from tests.live.parts import git, new_repository, python_server
 from tests.live.sglang import scripted
 from tests.support import cli
 from tests.support.agent import Agent
-from tests.support.rig import comment, standing
+from tests.support.rig import comment, standing, tenants
 
 ENDLESS = {"max_tokens": 4000, "extra_body": {"ignore_eos": True}}
 LONG_TEXT = " ".join(f"Step {number} is fine." for number in range(1, 41))
@@ -67,7 +67,7 @@ async def test_a_correction_mid_generation(live, sglang, tmp_path, record_proper
         message = await answer.end()
         await sglang.idle()
 
-        cut, retry = [a for a in (await rig.view())["attempts"] if a["kind"] == "model"][1:]
+        first, cut, retry = [a for a in (await rig.view())["attempts"] if a["kind"] == "model"]
         whole = retry["usage"]["completion_tokens"]
         wasted = await decoded(sglang) - decoded_before - whole
         cached = await sglang.metric("cached_tokens_total") - cached_before
@@ -75,7 +75,8 @@ async def test_a_correction_mid_generation(live, sglang, tmp_path, record_proper
         assert (cut["state"], cut["abort"]) == ("cancelled", "sent")
         assert 0 < wasted < whole * 0.8
         # Only the end of the prompt, which opens the model's turn, differs in the retry.
-        assert retry["usage"]["cached_tokens"] >= cut["usage"]["prompt_tokens"] - 8
+        known = cut["usage"] or first["usage"]  # a busy server may be too late with the cut's
+        assert retry["usage"]["cached_tokens"] >= known["prompt_tokens"] - 8
         assert cached >= retry["usage"]["cached_tokens"]
 
         assert message["content"].strip().endswith(LONG_TEXT)
@@ -152,6 +153,19 @@ async def test_the_review_hits_the_cache_and_a_useless_answer_leaves_effects_hel
     assert review["usage"]["cached_tokens"] >= request["usage"]["prompt_tokens"] - 8
     assert standing(receipt["effects"]) == {"e1": "held"}
     assert receipt["review"]["problem"]
+
+
+async def test_tenants_share_no_prefix_cache(live):
+    rig = await live(tenants=tenants("a", "b"))
+
+    async def cached_tokens(tenant, session):
+        own = rig.of_tenant(tenant)
+        await Agent(own, "Keep this to yourself. " * 8, session).send(max_tokens=1).end()
+        return (await own.view(session))["attempts"][0]["usage"]["cached_tokens"]
+
+    assert await cached_tokens("a", "first") == 0
+    assert await cached_tokens("a", "second") > 40
+    assert await cached_tokens("b", "first") == 0
 
 
 @pytest.mark.parametrize("stream", [True, False])

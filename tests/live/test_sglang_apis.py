@@ -53,7 +53,7 @@ async def test_a_stop_aborts_by_the_routes_own_id(client, sglang, record_propert
     assert cut["usage"]["prompt_tokens"] > 0
 
 
-async def test_a_splice_and_the_next_request_hit_the_cache(client):
+async def test_a_splice_and_the_next_request_hit_the_cache(client, sglang):
     answer = client.send(**up_to(60, client))
     await answer.until(lambda: len(answer.text) > 10)
     await client.rig.say("Make it a cat.")
@@ -64,9 +64,12 @@ async def test_a_splice_and_the_next_request_hit_the_cache(client):
 
     client.hear("Go on.")
     await client.send(**up_to(4, client)).end()
-    cut, retry, later = (attempt["usage"] for attempt in await model_attempts(client.rig))
+    _, retry, later = (attempt["usage"] for attempt in await model_attempts(client.rig))
     usage = outcome.whole["usage"]
     assert usage["input_tokens"] + usage.get("cache_read_input_tokens", 0) == retry["prompt_tokens"]
     # Only the end of the prompt, which opens the model's turn, differs in the retry.
-    assert retry["cached_tokens"] >= cut["prompt_tokens"] - 8
+    direct = type(client)(client.rig, STORY, url=sglang.url)
+    cut = (await direct.send(**up_to(1, direct)).end()).whole["usage"]
+    cut_prompt = cut["input_tokens"] + cut.get("cache_read_input_tokens", 0)
+    assert retry["cached_tokens"] >= cut_prompt - 8
     assert later["cached_tokens"] >= retry["prompt_tokens"] - 1
