@@ -1,0 +1,25 @@
+"""Judges a history. It imports nothing of the proxy, and sees none of its state.
+
+A rule is a generator that yields a sentence for each breach. Where a history cannot show which
+of two things the proxy took in first, the rules allow either order.
+"""
+
+from typing import NamedTuple
+
+from tests.simulation.checker import endings, fence, keep, lose_nothing, order, truth
+from tests.simulation.checker.facts import Facts
+
+RULES = [rule for part in (fence, order, keep, lose_nothing, truth, endings) for rule in part.RULES]
+
+
+class Breach(NamedTuple):
+    rule: str
+    how: str
+
+    def __str__(self):
+        return f"{self.rule}: {self.how}"
+
+
+def check(history):
+    facts = Facts(history)
+    return [Breach(rule.__name__, how) for rule in RULES for how in rule(facts)]

@@ -1,0 +1,57 @@
+import ast
+import os
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+from tests.simulation.checker import check
+from tests.simulation.run import simulate
+from tests.simulation.tally import tally
+
+HERE = Path(__file__).parent
+TRACES = """
+from tests.simulation.run import simulate
+print(*(simulate(seed).trace() for seed in range(40)))
+"""
+
+
+def test_the_promises_hold_and_the_rare_things_happen():
+    counts = Counter()
+    for seed in range(400):
+        history = simulate(seed)
+        assert not check(history), f"see `python -m tests.simulation --seed {seed}`"
+        counts += tally(history)
+    rare = {
+        *("crash, before a write lands", "crash, after a write lands", "disk full", "caller left"),
+        *("write, lost", "undo, answered", "review, lost", "doubt settled", "user's restore"),
+        *("call refused as stale", "call refused as in_doubt", "built-in call started"),
+        *("delegate", "receipt with a write beyond recall"),
+    }
+    assert rare - counts.keys() == set()
+
+
+def test_a_seed_gives_the_same_run_in_another_process_with_other_hashes():
+    here = " ".join(simulate(seed).trace() for seed in range(40))
+    other_hashes = "2" if os.environ.get("PYTHONHASHSEED") == "1" else "1"
+    there = subprocess.check_output(
+        [sys.executable, "-c", TRACES],
+        cwd=HERE.parents[1],
+        env=os.environ | {"PYTHONHASHSEED": other_hashes},
+        text=True,
+    )
+    assert there == f"{here}\n"
+
+
+def test_the_checker_imports_nothing_of_the_proxy():
+    own = ("tests.simulation.checker", "tests.simulation.history", "tests.simulation.tools")
+    imported = set()
+    for file in [*HERE.glob("checker/*.py"), HERE / "history.py", HERE / "tools.py"]:
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                imported.add(node.module or "")
+            elif isinstance(node, ast.Import):
+                imported.update(alias.name for alias in node.names)
+    others = {name.partition(".")[0] for name in imported if not name.startswith(own)}
+    assert others
+    assert others <= sys.stdlib_module_names
