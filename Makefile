@@ -6,7 +6,7 @@ ISOLATED := $(BIN)/python tests/live/agents/isolated.py
 # Packages are compiled as they are first used. The tests start many processes, which need that kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test check format schema test-live bench
+.PHONY: demo test check format schema test-live soak bench
 
 demo: $(READY)
 	$(BIN)/revise-proxy demo
@@ -31,6 +31,10 @@ test-live: $(READY)
 	PYTHON=$(PYTHON) sh tests/live/install.sh
 	$(BIN)/pytest -q --timeout 900 tests/live --ignore tests/live/agents
 	$(ISOLATED) $(BIN)/pytest -q --timeout 300 -n 2 tests/live/agents
+
+soak: $(READY)
+	PYTHON=$(PYTHON) sh tests/live/install.sh
+	$(BIN)/python -m tests.bench.soak
 
 bench: $(READY)
 	PYTHON=$(PYTHON) sh tests/live/install.sh
