@@ -198,7 +198,7 @@ def test_a_config_loads_or_its_error_names_the_file(tmp_path, content):
 
 class TestInputsThatWouldTakeForEver:
     def test_lists_that_multiply_give_a_wider_path(self):
-        many = dict.fromkeys("abc", list(range(2000)))
+        many = {name: list(range(2000)) for name in "abc"}
         paths = footprint(("{a}/{b}/{c}", "x/{a}-{b}"), many, "tracker", "/")
         assert [str(path) for path in paths[-2:]] == ["tracker:1999", "tracker:x"]
 
