@@ -14,8 +14,9 @@ class Stuck(Exception):
 
 
 class VirtualLoop(asyncio.BaseEventLoop):
-    def __init__(self):
+    def __init__(self, most_rounds=_MOST_ROUNDS):
         super().__init__()
+        self._most_rounds = most_rounds
         self._selector = self
         self._now = 0.0
         self._rounds = 0
@@ -27,7 +28,7 @@ class VirtualLoop(asyncio.BaseEventLoop):
         self._rounds += 1
         if timeout is None:
             raise Stuck("every task waits, and no timer is set")
-        if self._rounds == _MOST_ROUNDS:
+        if self._rounds == self._most_rounds:
             raise Stuck("tasks keep running, and the run does not end")
         self._now += max(timeout, _ROUND_SECONDS)
 

@@ -1,0 +1,139 @@
+"""One turn, corrected in three ways. The agent, MCP and the proxy are real; the model is not."""
+
+import asyncio
+import json
+import re
+import tempfile
+import time
+from contextlib import AsyncExitStack
+from os.path import commonprefix
+from pathlib import Path
+
+import aiohttp
+from mcp import Client
+
+from revise_proxy.demo.agent import Agent
+from tests.bench.paper.job import keep
+from tests.bench.records import recording, rotated
+from tests.support import web
+from tests.support.rig import Rig, close, comment, read
+
+TASK = "Read issues 1 to 3. Comment on each, and close it."
+CORRECTION = "Leave issue 2 alone."
+WAYS = ("proxy", "queue", "Esc")
+STEPS = [step(issue) for issue in (1, 2, 3) for step in (read, comment, close)]
+CORRECTED_AT = range(3, 9)  # from the first step on issue 2
+REPLY_TOKENS = 40
+TOKEN_SECONDS = 0.02
+CHARACTERS_PER_TOKEN = 4
+
+
+class Model:
+    """It takes the next step that is still wanted, obeys at once, and counts a prefix cache in."""
+
+    def __init__(self, corrected_at):
+        self.tokens = self.calls = 0
+        self.halfway = asyncio.Event()  # through the reply that the user corrects
+        self.heard_at = None
+        self._corrected_at = corrected_at
+        self._prompts = [""]
+
+    async def serve(self, arrivals, reply):
+        async with asyncio.TaskGroup() as replies:
+            while exchange := await arrivals():
+                replies.create_task(reply(exchange))
+
+    async def step(self, exchange):
+        corrected = CORRECTION in self._read(exchange)
+        self.heard_at = self.heard_at or (time.monotonic() if corrected else None)
+        made = [c["function"] for m in exchange.messages for c in m.get("tool_calls", ())]
+        done = [(call["name"], json.loads(call["arguments"])) for call in made]
+        for number in range(REPLY_TOKENS):
+            if not await self._write(exchange, "word"):
+                return
+            if (len(done), number) == (self._corrected_at, REPLY_TOKENS // 2):
+                self.halfway.set()
+        left = (s for s in STEPS if s not in done and not (corrected and s[1]["id"] == 2))
+        if step := next(left, None):
+            exchange.call(step[0], **step[1])
+        exchange.finish()
+
+    async def review(self, exchange):
+        self._read(exchange)
+        held = re.findall(r'- (e\d+) \S+ \{"id": (\d)', exchange.messages[-1]["content"])
+        kept, dropped = ([e for e, issue in held if (issue == "2") is two] for two in (False, True))
+        verdict = json.dumps({"keep": kept, "drop": dropped})
+        for at in range(0, len(verdict), CHARACTERS_PER_TOKEN):
+            await self._write(exchange, verdict[at : at + CHARACTERS_PER_TOKEN])
+        exchange.finish()
+
+    def _read(self, exchange):
+        prompt = json.dumps([exchange.body["tools"], exchange.messages])
+        cached = max(len(commonprefix([prompt, p])) for p in self._prompts)  # noqa: RUF071 - text
+        self._prompts.append(prompt)
+        self.calls += 1
+        self.tokens += (len(prompt) - cached) // CHARACTERS_PER_TOKEN
+        return prompt
+
+    async def _write(self, exchange, token):
+        await asyncio.sleep(TOKEN_SECONDS)
+        if wanted := not (exchange.aborted.is_set() or exchange.closed.is_set()):
+            exchange.text(token)
+            self.tokens += 1
+        return wanted
+
+
+async def turn(agent, task):
+    async for _ in agent.turn(task):
+        pass
+
+
+async def one_job(way, corrected_at):
+    async with AsyncExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        rig, model = await stack.enter_async_context(Rig.running(folder)), Model(corrected_at)
+        rig.background(model.serve(rig.model.request, model.step))
+        rig.background(model.serve(rig.model.review, model.review))
+        entrance = f"{rig.url}/k/{rig.keys.agent}"
+        urls = (entrance, f"{entrance}/mcp") if way == "proxy" else (rig.model.url, rig.tracker.url)
+        http = await stack.enter_async_context(aiohttp.ClientSession())
+        tools = await stack.enter_async_context(Client(urls[1]))
+        agent, began = Agent(http, f"{urls[0]}/v1", None, "m", tools), time.monotonic()
+
+        running = rig.background(turn(agent, TASK))
+        await model.halfway.wait()
+        said_at = time.monotonic()
+        if way == "proxy":
+            await rig.say(CORRECTION)
+        elif way == "queue":
+            agent.queued.append(CORRECTION)
+        else:  # and the user takes no time to type
+            running.cancel()
+            await asyncio.wait([running])
+            running = turn(agent, CORRECTION)
+        await running
+
+        wanted = [step for step in STEPS if step[0] != "get_issue" and step[1]["id"] != 2]
+        stale = [write for write in rig.tracker.writes if write not in wanted]
+        all_wanted = [write for write in rig.tracker.writes if write in wanted] == wanted
+        return {
+            "stale_effects": len(stale),
+            "to_request": model.heard_at - said_at,
+            "calls": model.calls,
+            "tokens": model.tokens,
+            "seconds": time.monotonic() - began,
+            "equals_oracle": all_wanted and not (stale and way == "proxy"),
+        }
+
+
+async def main(record):
+    web.PATIENCE = None
+    for number, corrected_at in enumerate(CORRECTED_AT):
+        for way in rotated(WAYS, number):
+            figures = await one_job(way, corrected_at)
+            keep(record, job=number, case=f"step {corrected_at + 1}", policy=way, **figures)
+
+
+if __name__ == "__main__":
+    with recording("coding_turn") as record:
+        asyncio.run(main(record))
