@@ -59,6 +59,8 @@ def classify(
         unanswered = position > last_answer and (not compacted or position == spoken[-1])
         if unanswered or (transcript.main and words not in transcript.marks):
             new.append(position)
+    if starts_over:  # or it is a task that never got its answer, sent again with the next message
+        new = [at for at in new if history.anchors[at] not in transcript.marks] or new
 
     heard = Heard(history.root, has_tools, tuple(marks), starts_over)
     main = transcript.main
@@ -97,5 +99,5 @@ def is_branch(thread: str) -> bool:
 def _starts_over(transcript: Transcript, history: History) -> bool:
     """Whether this is a new chat that happens to open as a finished one did."""
     is_retry = history.tail == transcript.last_answered
-    opening = history.last_answer < 0 and history.root in transcript.roots
+    opening = history.last_answer < 0 and history.root in transcript.answered_roots
     return opening and not transcript.turn_open and not is_retry

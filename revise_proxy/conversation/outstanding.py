@@ -28,6 +28,10 @@ class Outstanding:
         # The agent has moved on from these, but one that was delayed may yet arrive.
         self._lapsed: deque[OutstandingCall] = deque(maxlen=_LAPSED_KEPT)
 
+    @property
+    def unclaimed(self) -> list[OutstandingCall]:
+        return [known for known in self.calls if known.attempt is None]
+
     def of_thread(self, thread: str, call_ids: set[str]) -> list[OutstandingCall]:
         # Some servers number their calls from zero, so an id means nothing in another thread.
         return [c for c in self.calls if c.thread == thread and c.call.id in call_ids]

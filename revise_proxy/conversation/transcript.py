@@ -39,6 +39,7 @@ class Transcript:
         self.main: Heard | None = None
         self.marks: set[str] = set()
         self.roots: set[str] = set()  # of every conversation that has been the main one
+        self.answered_roots: set[str] = set()
 
         self.placements: list[Placed] = []
         self.cuts: dict[str, list[Cut]] = {}
@@ -104,12 +105,12 @@ class Transcript:
                 self.replies[anchor] = attempt
                 if thread == MAIN:
                     self.last_answered = anchor
+                    self.answered_roots.add(self.main.root if self.main else anchor)
                     self.known_version = max(self.known_version, version)
             case Claimed():
                 self.outstanding.claim(event)
             case Revised(revision) if revision.delta:
-                unclaimed = [known for known in self.outstanding.calls if known.attempt is None]
-                self.at_large[revision.id] = unclaimed
+                self.at_large[revision.id] = self.outstanding.unclaimed
             case Closing():
                 self.closing = event
             case Answered():

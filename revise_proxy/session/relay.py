@@ -152,7 +152,11 @@ class Relay:
             self._place(step, f"refusal-{attempt.id}", Role.USER, told)
             return objections
         version = attempt.certificate.version
-        step.note(Released(attempt.id, thread, version, self._history.tail, reply.calls))
+        released = Released(attempt.id, thread, version, self._history.tail, reply.calls)
+        if reply.calls:  # a call that a crash forgot could pass for one that was chosen later
+            await step.record(released)
+        else:
+            step.note(released)
         await builtins.release(session, step, gated)
         turns.overtake_earlier(session, self._open, duplicates_too=True)
         return []

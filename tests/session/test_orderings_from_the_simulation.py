@@ -2,8 +2,9 @@
 
 import pytest
 
+from tests.support.agent import Agent
 from tests.support.hooked import HookedAgent
-from tests.support.rig import comment
+from tests.support.rig import comment, notify, read
 
 
 @pytest.mark.parametrize(
@@ -63,3 +64,31 @@ async def test_with_mcp_alone_a_token_never_comes_without_its_corrections(rig):
 
     await rig.agent.call("revise_resolve", token=rig.session.token)
     assert "not issue" not in (await rig.agent.call("get_issue", id=1)).text
+
+
+async def test_a_crash_does_not_forget_that_a_call_was_chosen_before_a_correction(rig, monkeypatch):
+    monkeypatch.setattr("revise_proxy.runtime.backlog._BATCH_SECONDS", 3600)
+    stale = await rig.agent.choose(notify(1))
+    await rig.crash()
+    await rig.say("tell no one")
+    await Agent(rig, "A sub-agent's task.", x_revise_thread="sub").choose(read(1))
+    assert ((await rig.agent.run(stale))[0].refused, rig.tracker.writes) == ("stale", [])
+
+
+async def test_a_task_that_was_never_answered_does_not_end_a_stop_once_its_turn_is_closed(rig):
+    answer, _ = await rig.agent.ask()
+    await answer.disconnect()
+    await rig.until(lambda: not rig.session.ledger.interrupted)
+    await rig.revise(op="cancel")
+    await rig.commit()
+    assert not (await rig.view())["turn_open"]
+    assert "Stopped" in (await rig.agent.send().end())["content"]
+
+
+async def test_a_task_whose_answer_was_lost_does_not_turn_an_addition_into_a_correction(rig):
+    await rig.agent.conclude()
+    rig.agent.messages.pop()
+    await rig.revise(op="cancel")
+    rig.agent.hear("+ and issue 3")
+    await rig.agent.conclude()
+    assert [revision["op"] for revision in (await rig.view())["revisions"]] == ["cancel", "append"]

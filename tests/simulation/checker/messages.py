@@ -52,12 +52,7 @@ def _acknowledged(exchange, message, by_kind):
     listed = next((look.ended for look in listings if lists(look.answer, message)), NEVER)
     if listed == NEVER or not exchange.answered:
         return listed
-    heard = _heard(exchange, message, by_kind)
-    # A task that never got an answer is sent again with the next message, and listed with it.
-    later = (each["mark"] for each in by_kind["queue"] if each.began > heard)
-    [look] = (look for look in by_kind["look"] if look.ended == listed)
-    resent = any(lists(look.answer, message, mark) for mark in later)
-    return listed if resent else min(listed, heard)
+    return min(listed, _heard(exchange, message, by_kind))
 
 
 def _heard(exchange, message, by_kind):
@@ -83,5 +78,5 @@ def _stop_answered(queued, by_kind):
     return carrier.ended if ends_with_it else NEVER
 
 
-def lists(status, message, *beside):
-    return any({message.mark, *beside} <= set(text.split()) for _, text in status["revisions"])
+def lists(status, message):
+    return any(message.mark in text.split() for _, text in status["revisions"])
