@@ -1,5 +1,6 @@
 # A team's gateway. Every proxy behind the load balancer gets this same file; see docs/gateway.md.
 listen: "${REVISE_LISTEN:-127.0.0.1:8711}"
+hosts: [gateway.example]
 state_dir: "${STATE_DIRECTORY:-state}"
 journal: "postgresql://revise:${JOURNAL_PASSWORD}@127.0.0.1/revise"
 keys:

@@ -223,6 +223,7 @@ class TelemetryConfig(Section):
 
 class Config(Section):
     listen: Listen | None = None
+    hosts: tuple[str, ...] = ()
     """The default is a free loopback port, which is recorded in the state folder."""
     state_dir: Path | None = None
     """Where the journal and the keys live. The default is in the user's state folder."""

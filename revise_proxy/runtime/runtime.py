@@ -11,7 +11,7 @@ from anyio.abc import TaskGroup
 from revise_proxy.core.commands import AskVerdict, Cancel, Command, Send, Undo
 from revise_proxy.core.effects import IN_FLIGHT, Effect, Trigger
 from revise_proxy.core.errors import Cause, Refused
-from revise_proxy.core.events import Event, Recovered, Sending, Settled
+from revise_proxy.core.events import Event, Proposed, Recovered, Sending, Settled
 from revise_proxy.core.ledger import Ledger
 from revise_proxy.runtime.backlog import Backlog
 from revise_proxy.runtime.ports import Follower, Judge, Outcome, Sender
@@ -33,6 +33,8 @@ class Step:
         runtime = self._runtime
         if isinstance(event, Event):
             runtime.ledger.check(event)
+        if runtime.why_no_sends and _starts_a_write(event):
+            raise Refused(Cause.JOURNAL, runtime.why_no_sends)
         at = runtime.clock()
         await runtime.backlog.write(*((at, each) for each in (event, *facts)))
         return runtime.dispatch([c for each in (event, *facts) for c in runtime.apply(each, at)])
@@ -61,6 +63,7 @@ class Runtime:
         self.clock = clock
         self.judge: Judge | None = None
         self.updated_at = clock()
+        self.why_no_sends: str | None = None  # once an outcome could no longer be recorded
         self._tasks = tasks
         self._sender = sender
         self.followers = list(followers)
@@ -188,3 +191,9 @@ class Runtime:
                 if refusal.cause is not Cause.WRONG_STATE:  # else the drop was taken back
                     step.note(Settled(effect.id, Trigger.FAIL, reason=str(refusal)))
         await self.settled(effect)
+
+
+def _starts_a_write(event: object) -> bool:
+    if isinstance(event, Sending):
+        return not event.undo
+    return isinstance(event, Proposed) and event.send

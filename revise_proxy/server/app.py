@@ -70,7 +70,8 @@ class App:
 
     async def _route(self, request: Request, send: Send) -> None:
         path = request.scope["path"]
-        auth.require_own_site(request.headers, self._loopback_only)
+        hosts = self._services.settings.config.hosts
+        auth.require_own_site(request.headers, self._loopback_only, hosts)
         if self._services.stopping:
             raise _SHUTTING_DOWN
         if path == "/healthz":

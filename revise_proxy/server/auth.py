@@ -1,6 +1,6 @@
 """Who may call what."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from hashlib import sha256
 from urllib.parse import urlsplit
 
@@ -56,11 +56,13 @@ class Keyring:
             raise HttpError(401, message, "unauthorized")
 
 
-def require_own_site(headers: Headers, loopback_only: bool) -> None:
+def require_own_site(headers: Headers, loopback_only: bool, hosts: Collection[str]) -> None:
     """Keep out web pages, which can reach a local port by name or from another origin."""
     host = headers.get("host", "")
-    if loopback_only and not is_loopback(_hostname(f"//{host}")):
-        raise HttpError(421, f"this proxy does not serve the host {host!r}; call it as 127.0.0.1")
+    name = _hostname(f"//{host}")
+    if loopback_only and not is_loopback(name) and name not in map(str.lower, hosts):
+        fix = "call it as 127.0.0.1, or list that name under `hosts:`"
+        raise HttpError(421, f"this proxy does not serve the host {host!r}; {fix}")
     origin = headers.get("origin")
     if origin is None or origin.partition("://")[2] == host:
         return

@@ -16,6 +16,7 @@ _MAX_ENTRIES = 1000
 @dataclass(frozen=True, slots=True)
 class ReadCall:
     identity: str  # of the session, the server, the tool and the arguments
+    session: str
     server: str
     reads: tuple[Selector, ...]
     version: int
@@ -76,6 +77,9 @@ class ReadCache:
 
     def forget_server(self, server: str) -> None:
         self._forget(lambda entry: entry.call.server == server)
+
+    def forget_session(self, session: str) -> None:
+        self._forget(lambda entry: entry.call.session == session)
 
     def clear(self) -> None:
         self._entries.clear()

@@ -35,7 +35,7 @@ async def read_tool(session: Session, call: Call) -> JsonObject:
 
     asked = {name: value for name, value in call.params.items() if name != "_meta"}
     identity = canonical([session.name, call.server, asked])
-    read = ReadCall(identity, call.server, paths, session.ledger.version, rule.cache)
+    read = ReadCall(identity, session.name, call.server, paths, session.ledger.version, rule.cache)
     fetch = partial(call.upstream.request, "tools/call", call.params, call.peer)
     async with running(session.runtime, attempt):
         result, reused = await services.cache.read(read, fetch)

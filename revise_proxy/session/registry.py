@@ -12,6 +12,7 @@ from contextlib import asynccontextmanager
 
 import anyio
 
+from revise_proxy.conversation.outstanding import Outstanding
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.journal.journal import Journal
 from revise_proxy.journal.lease import Lease
@@ -29,6 +30,7 @@ DEFAULT_SESSION = "default"
 
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.:@-]{0,127}")
 _LISTED = 100  # of the sessions that are not in memory
+_ABSENT_WITH_CALLS = 1000
 
 
 class Registry:
@@ -40,6 +42,7 @@ class Registry:
         self._residents: dict[str, Resident] = {}
         self._moving: dict[str, anyio.Event] = {}  # on their way in or out
         self._glimpses: dict[str, Session] = {}  # read-only replays, of sessions that are elsewhere
+        self._left_calls: dict[str, Outstanding] = {}  # of sessions that left with calls to come
 
     def __iter__(self) -> Iterator[Session]:
         return iter([resident.session for resident in self._residents.values()])
@@ -50,8 +53,16 @@ class Registry:
     def __getitem__(self, name: str) -> Session:
         return self._residents[name].session
 
+    async def has(self, name: str) -> bool:
+        if name in self:
+            return True
+        return bool(_NAME.fullmatch(name)) and await self.journal.has(self._tenant, name)
+
+    def calls_of_absent_sessions(self) -> dict[str, Outstanding]:
+        return self._left_calls
+
     async def find(self, name: str) -> Session:
-        if name in self or (_NAME.fullmatch(name) and await self.journal.has(self._tenant, name)):
+        if await self.has(name):
             return await self.open(name)
         known = ", ".join(list(self._residents)[-10:]) or "none yet"
         raise Refused(Cause.NOT_FOUND, f"there is no session {name!r} (sessions: {known})")
@@ -72,9 +83,10 @@ class Registry:
                 resident.used_at = anyio.current_time()
                 return resident.session
 
-    async def listed(self) -> list[Session]:
+    async def listed(self, at_most: int = _LISTED) -> list[Session]:
         """Sessions that are in use or have unsent calls. This takes none from another proxy."""
-        elsewhere = [name for name in await self._current(_LISTED) if name not in self]
+        current = await self._current(at_most + len(self._residents))
+        elsewhere = [name for name in current if name not in self]
         self._glimpses = glimpses = {
             name: self._glimpses.get(name) or assemble(name, self.services, NoLog())
             for name in elsewhere
@@ -165,6 +177,7 @@ class Registry:
         session.runtime.followers.append(observer)
         await recover(session)
         self._residents[name] = resident = Resident(session, lease, observer)
+        self._left_calls.pop(name, None)
         lease.on_recall = lambda: self.services.tasks.start_soon(self._put_away, resident)
 
     async def _make_room(self) -> None:
@@ -188,6 +201,14 @@ class Registry:
             async with self._move(name):
                 await resident.leave(self.journal)
                 del self._residents[name]
+                self._remember_calls(resident.session)
+
+    def _remember_calls(self, session: Session) -> None:
+        """An MCP call may name no session, and must still find the one whose fence it is under."""
+        if session.transcript.outstanding.unclaimed and session.toolbox.launch is None:
+            self._left_calls[session.name] = session.transcript.outstanding
+            if len(self._left_calls) > _ABSENT_WITH_CALLS:
+                del self._left_calls[next(iter(self._left_calls))]
 
     @asynccontextmanager
     async def _move(self, name: str) -> AsyncIterator[None]:

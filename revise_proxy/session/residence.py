@@ -6,7 +6,7 @@ import anyio
 
 from revise_proxy.core.effects import State
 from revise_proxy.journal.journal import Journal
-from revise_proxy.journal.lease import Lease
+from revise_proxy.journal.lease import MOVED, Lease
 from revise_proxy.session.session import Session
 from revise_proxy.telemetry.observer import Observer
 
@@ -24,13 +24,13 @@ class Resident:
     def in_use(self) -> bool:
         session, launch = self.session, self.session.toolbox.launch
         at_work = session.requests or session.calls or session.has_work_ahead
-        attended = session.watchers or session.services.servers.serves_a_client(session.name)
-        return bool(at_work or attended or (launch and launch.running))
+        return bool(at_work or session.watchers or (launch and launch.running))
 
     async def leave(self, journal: Journal) -> None:
         """Start nothing more, let writes that are under way finish, and give the lease up."""
         session, runtime = self.session, self.session.runtime
         session.leaving.set()
+        runtime.why_no_sends = MOVED
         session.reviewer.cancel()
         if session.idle_timer is not None:
             session.idle_timer.cancel()
@@ -42,13 +42,18 @@ class Resident:
                 await runtime.backlog.flush()
             await journal.release(self.lease, runtime.updated_at, self._unfinished)
         session.cancel_calls()
+        for let_go in list(session.on_leaving):
+            let_go()
         session.services.servers.release(session.name)
+        session.services.cache.forget_session(session.name)  # it may write elsewhere meanwhile
         self.observer.close()
 
     @property
     def _unfinished(self) -> bool:
-        """Whether it has an effect that waits to be sent, judged or settled."""
-        ledger = self.session.ledger
+        """Whether an effect waits to be sent, judged or settled, or a call to be refused."""
+        ledger, at_large = self.session.ledger, self.session.transcript.outstanding.unclaimed
+        if any(call.version < ledger.version or ledger.revisions.forbidden for call in at_large):
+            return True
         return any(
             effect.state is not State.APPLIED or effect.busy or ledger.gate.why_held(effect)
             for effect in ledger.effects.open

@@ -1,5 +1,5 @@
 import hmac
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -49,8 +49,9 @@ class Session:
     settling: anyio.Lock = field(default_factory=anyio.Lock)
     warned_of_held: tuple[int, str] | None = None  # the version, and the call that was refused
     idle_timer: anyio.CancelScope | None = None
-    watchers: int = 0  # clients that follow its events
+    watchers: int = 0  # clients that follow its events, or have an MCP request or stream open
     leaving: anyio.Event = field(default_factory=anyio.Event)  # from this proxy's memory
+    on_leaving: set[Callable[[], None]] = field(default_factory=set)
 
     @property
     def ledger(self) -> Ledger:

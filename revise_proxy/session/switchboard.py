@@ -11,6 +11,7 @@ from revise_proxy.conversation.classify import Hints
 from revise_proxy.conversation.profile import ENTRY_POINTS, GENERIC, CallOrigin, Profile
 from revise_proxy.conversation.records import Joined
 from revise_proxy.conversation.transcript import MAIN
+from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.events import Parked
 from revise_proxy.core.values import JsonObject
 from revise_proxy.session import builtin_ends, corrections, turns
@@ -65,6 +66,13 @@ class Switchboard:
     ) -> Session:
         """`speaks` is for what comes from the main thread, and so shows where the user is."""
         launch, name = caller.launch, caller.session or own_id
+        if own_id and self._registry.journal.shared and not (caller.session or launch):
+            # Its MCP calls could reach a proxy that knows nothing of its corrections.
+            raise Refused(
+                Cause.INVALID,
+                "a gateway needs each conversation named: put `/s/NAME` before `/v1` and `/mcp` "
+                "in the agent's URLs",
+            )
         if launch is not None and not (name and (speaks or name in self._registry)):
             name = launch.current
         session = await self._open(name or DEFAULT_SESSION, launch)
@@ -82,13 +90,17 @@ class Switchboard:
         origin, launch = next(said, CallOrigin()), caller.launch
         if caller.session is not None:
             return await self.home(caller), origin
-        if origin.session is not None and origin.session in self._registry:
+        if origin.session is not None and await self._registry.has(origin.session):
             return await self._registry.open(origin.session), origin
         usual = await self._open(launch.current if launch else DEFAULT_SESSION, launch)
-        waiting = [s for s in (usual, *self._sessions_of(launch)) if s.transcript.outstanding.calls]
-        by_id = (s for s in waiting if s.transcript.outstanding.named(origin.ids))
-        by_likeness = (s for s in waiting if s.transcript.outstanding.join(tool, arguments))
-        return next(chain(by_id, by_likeness), usual), origin
+        present = (usual, *self._sessions_of(launch))
+        waiting = {
+            s.name: s.transcript.outstanding for s in present if s.transcript.outstanding.calls
+        }
+        waiting |= {} if launch else self._registry.calls_of_absent_sessions()
+        by_id = (name for name, calls in waiting.items() if calls.named(origin.ids))
+        by_likeness = (name for name, calls in waiting.items() if calls.join(tool, arguments))
+        return await self._registry.open(next(chain(by_id, by_likeness), usual.name)), origin
 
     async def begin(self, launch_id: str, spec: LaunchSpec) -> Launch:
         """Register a launch. After a restart, this finds the sessions that it had."""

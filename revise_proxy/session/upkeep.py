@@ -19,6 +19,7 @@ logger = logging.getLogger(__name__)
 _SWEEP_SECONDS = 60
 _PRUNE_DELAY_SECONDS = 300
 _PRUNE_SECONDS = 3600
+_ALL = 2**31
 
 
 async def keep_sweeping(registries: Sequence[Registry]) -> None:
@@ -51,7 +52,8 @@ async def _prune_journal(registry: Registry) -> None:
 
 async def _prune_snapshots(registry: Registry) -> None:
     if (versions := registry.services.versions).enabled:
-        effects = [e for session in await registry.listed() for e in session.ledger.effects.open]
+        sessions = await registry.listed(at_most=_ALL)
+        effects = [effect for session in sessions for effect in session.ledger.effects.open]
         needed = {step for effect in effects if (step := step_of(effect))}
         await versions.do(partial(Workspace.prune, needed=needed))
 

@@ -4,7 +4,7 @@ A server may keep state for its client, such as a browser's open page, so each s
 gets connections of its own unless the config says `shared: true`.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 
 import anyio
@@ -56,12 +56,6 @@ class Servers:
 
     def all(self) -> list[Upstream]:
         return [upstream for group in self._upstreams.values() for upstream in group.values()]
-
-    def serves_a_client(self, owner: str) -> bool:
-        return any(not u.idle for server in self._configs for u in self._of(server, owner))
-
-    def _of(self, server: str, owner: str) -> Iterable[Upstream]:
-        return self._upstreams.get((server, owner), {}).values()
 
     def release(self, owner: str) -> None:
         self.in_use.discard(owner)

@@ -2,7 +2,9 @@
 
 from revise_proxy.session import upkeep
 from tests.support.agent import Agent
-from tests.support.rig import comment
+from tests.support.mcp import url
+from tests.support.rig import comment, read
+from tests.support.tracker import RULES
 
 AT_ONCE = "0.001ms"
 
@@ -102,3 +104,37 @@ async def test_a_damaged_session_costs_no_other(rig, database):
     assert await listed(rig) == {"other": 1}
     await rig.control("POST", "/commit", session="other")
     assert rig.tracker.writes == [comment(1)]
+
+
+async def test_a_session_with_unsent_calls_is_listed_behind_any_number_in_memory(rig):
+    await Agent(rig, session="old").call("comment", id=1)
+    await sweep(rig)
+    for name in "abc":
+        await rig.proxy.registry.open(name)
+    assert "old" in [session.name for session in await rig.proxy.registry.listed(at_most=1)]
+
+
+async def test_cached_reads_leave_with_their_session(start):
+    rig = await start(rules={"get_issue": RULES["get_issue"] | {"cache": "1h"}})
+    await rig.agent.call("get_issue", id=1)
+    await sweep(rig)
+    await rig.agent.call("get_issue", id=1)
+    assert rig.tracker.calls == [read(1), read(1)]
+
+
+async def test_a_client_that_has_only_greeted_keeps_no_session_in_memory(rig):
+    async def post(method, params, **headers):
+        headers |= {"accept": "application/json, text/event-stream"}
+        body = {"jsonrpc": "2.0", "id": 1, "method": method, "params": params}
+        return await rig.http.post(url(rig), json=body, headers=headers)
+
+    hello = {"protocolVersion": "2025-11-25", "capabilities": {}}
+    greeted = await post("initialize", hello | {"clientInfo": {"name": "x", "version": "1"}})
+    session = rig.session
+    await sweep(rig)
+    await sweep(rig, sessions=5)  # a reload must not start its servers again
+    assert (in_memory(rig), session.services.servers.all(), session.on_leaving) == ([], [], set())
+
+    known = {"mcp-session-id": greeted.headers["mcp-session-id"]}
+    assert "get_issue" in (await post("tools/list", {}, **known)).text
+    assert all(upstream.audience for upstream in session.services.servers.all())

@@ -172,3 +172,18 @@ async def test_all_that_is_in_the_state_folder_is_the_users_alone(project, tmp_p
     modes = {path: stat.S_IMODE(path.stat().st_mode) for path in [state, *state.rglob("*")]}
     assert {"journal.sqlite3-wal", "keys.json", "objects"} <= {path.name for path in modes}
     assert {str(path): oct(mode) for path, mode in modes.items() if mode & 0o077} == {}
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({"host": "gateway.example"}, 200),
+        ({"host": "Gateway.example:8443", "origin": "https://Gateway.example:8443"}, 200),
+        ({"host": "gateway.example", "origin": "https://other.example"}, 403),
+        ({"host": "other.example"}, 421),
+    ],
+)
+async def test_behind_a_load_balancer_its_public_name_is_served(start, headers, status):
+    rig = await start(hosts=["gateway.example"])
+    answer = await rig.http.get(f"{rig.url}/api/sessions", headers=rig.as_user | headers)
+    assert answer.status_code == status

@@ -276,6 +276,9 @@ async def test_a_journal_that_cannot_be_written_refuses_writes_and_corrections(r
         assert "disk is full" in await rig.revise(503, text="not issue 1")
         refusal = await rig.agent.call("comment", id=2)
         assert (refusal.refused, "disk is full" in refusal.text) == ("journal", True)
+        assert (await rig.agent.call("notify", id=2)).refused == "journal"
+        assert (await rig.agent.call("add_label", id=2, label="bug")).refused == "journal"
+        assert "disk is full" in await rig.judge(503, drop=["e1"])
         assert "disk is full" in (await rig.commit())["failure"]
         assert not (await rig.agent.call("get_issue", id=1)).get("isError")
     assert rig.tracker.writes == []

@@ -7,6 +7,7 @@ from tests.support.rig import comment, label, notify, read
 from tests.support.tracker import RULES, Tracker
 from tests.support.web import serving
 
+NEEDS_APPROVAL = {"comment": RULES["comment"] | {"approve": True}}
 READS_COMMENTS = {"add_label": RULES["add_label"] | {"reads": ["issues/{id}/comments"]}}
 
 
@@ -78,3 +79,10 @@ async def test_a_late_verdict_leaves_alone_what_the_agent_has_put_back_itself(st
     assert await write("old\n") is None
     await rig.judge(drop=["e1"])
     assert (file.read_text(), (await rig.effects())["e1"]) == ("old\n", "undone")
+
+
+@pytest.mark.parametrize("config", [{"commit": "manual"}, {"rules": NEEDS_APPROVAL}])
+async def test_an_undoable_call_commits_no_parent_that_only_the_user_may_send(start, config):
+    rig = await start(**config | {"rules": READS_COMMENTS | config.get("rules", {})})
+    [_, result] = await rig.agent.step(comment(1), label(1))
+    assert (result.refused, "e1" in result.text, rig.tracker.writes) == ("dependency", True, [])

@@ -304,7 +304,7 @@ class TestAnEditToTheConfig:
         rig.config |= {"listen": "127.0.0.1:1", "commit": "manual"}
         await rig.reload()
         assert "`listen` needs a restart" in rig.proxy.registry.services.config_problem
-        assert rig.session.config.commit == "manual"
+        assert rig.proxy.registry.services.settings.config.commit == "manual"
 
     @pytest.mark.parametrize("rule", ["deny", {"effect": "staged", "approve": True}])
     async def test_that_is_stricter_reaches_what_is_already_staged(self, rig, rule):

@@ -6,7 +6,7 @@ way to a client's raw channels, which is why `mcp` is pinned to a minor version.
 """
 
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import ExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -30,7 +30,7 @@ from mcp_types import (
 from mcp_types.methods import validate_client_request
 from mcp_types.version import MODERN_PROTOCOL_VERSIONS
 from starlette.requests import Request
-from starlette.types import Send
+from starlette.types import Message, Send
 
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.values import JsonObject
@@ -91,10 +91,18 @@ class McpFront:
             message = f"the config has no server {server!r} (it has: {', '.join(known) or 'none'})"
             raise HttpError(404, message, Cause.NOT_FOUND)
         request.scope["revise_proxy.target"] = _Target(caller, session, server)
-        if request.headers.get("content-type") == tunnel.MEDIA_TYPE:
-            await tunnel.serve(self._server, request, send)
-        else:
-            await self.http.handle_request(request.scope, await within_limits(request), send)
+
+        async def answer(message: Message) -> None:
+            if message["type"] == "http.response.body" and not message.get("more_body"):
+                attending.close()
+            await send(message)
+
+        with ExitStack() as attending:
+            attending.enter_context(session.watched())
+            if request.headers.get("content-type") == tunnel.MEDIA_TYPE:
+                await tunnel.serve(self._server, request, answer)
+            else:
+                await self.http.handle_request(request.scope, await within_limits(request), answer)
 
     async def announce_changes(self) -> None:
         for listener in self._listeners:
@@ -126,6 +134,7 @@ class McpFront:
         if ctx.method == "ping" or "client" not in state:
             return await call_next(ctx)
         client, listener, params = state["client"], state["listener"], _validated(ctx)
+        await listener.follow(directory := _directory(ctx, client))
         match ctx.method:
             case "resources/subscribe":
                 await listener.subscribe(params["uri"])
@@ -133,7 +142,7 @@ class McpFront:
                 await listener.unsubscribe(params["uri"])
             case "logging/setLevel":
                 client.log_level = params["level"]
-                for upstream in listener.directory.upstreams:
+                for upstream in directory.upstreams:
                     await upstream.want_logs(params["level"])
             case _:
                 return await self._endpoint(ctx, client).answer(ctx.method, params)

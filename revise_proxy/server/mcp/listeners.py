@@ -42,7 +42,7 @@ class ListeningPeer(ChannelPeer):
 
 class Listener:
     def __init__(self, directory: Directory, peer: ListeningPeer) -> None:
-        self.directory = directory
+        self._directory: Directory | None = directory  # none while its session is not in memory
         self._peer = peer
         self._attached = ExitStack()
         self._subscriptions: dict[str, Upstream] = {}
@@ -50,21 +50,38 @@ class Listener:
     def attach(self) -> None:
         """Join the audience of each of the endpoint's servers, as the config now has them."""
         self._attached.close()
+        if (directory := self._directory) is None or directory.session.leaving.is_set():
+            self._directory = None
+            return
+        directory.session.on_leaving.add(self.attach)
+        self._attached.callback(directory.session.on_leaving.discard, self.attach)
         with suppress(UpstreamError):  # the endpoint's one server may have been removed
-            for upstream in self.directory.upstreams:
+            for upstream in directory.upstreams:
                 self._attached.enter_context(upstream.audience.listening(self._peer))
+
+    async def follow(self, directory: Directory) -> None:
+        """Its session may have left memory and come back since the client's last request."""
+        if self._directory is None:
+            self._directory = directory
+            self.attach()
+            await self._subscribe_again()
 
     async def config_changed(self) -> None:
         self.attach()
         await self._peer.notify(TOOLS_CHANGED, None)
+        await self._subscribe_again()
+
+    async def _subscribe_again(self) -> None:
+        if self._directory is None:
+            return
         for uri in [uri for uri, upstream in self._subscriptions.items() if upstream.retired]:
             del self._subscriptions[uri]
             with suppress(UpstreamError):
                 await self.subscribe(uri)
 
     async def subscribe(self, uri: str) -> None:
-        if uri not in self._subscriptions:
-            upstream = await self.directory.find_resource(uri)
+        if uri not in self._subscriptions and self._directory is not None:
+            upstream = await self._directory.find_resource(uri)
             self._peer.client.subscribed.add(uri)
             await upstream.subscribe([uri])
             self._subscriptions[uri] = upstream

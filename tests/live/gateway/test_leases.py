@@ -11,6 +11,7 @@ from revise_proxy.journal.store import Claim, Fenced, JournalError, Row, Store
 from revise_proxy.session import upkeep
 from tests.live.postgres import PASSWORD
 from tests.support import cli
+from tests.support.clients import ChatClient
 from tests.support.rig import comment
 from tests.support.web import soon
 
@@ -201,3 +202,24 @@ def test_a_url_that_does_not_work_is_explained_without_its_password(database, ch
     with pytest.raises(JournalError, match=cause) as raised:
         PostgresStore(change(database.url), 1)
     assert PASSWORD not in str(raised.value)
+
+
+async def test_an_agents_commit_sends_nothing_more_once_its_session_is_wanted(pair, database):
+    first, second = pair
+    for issue in (1, 2):
+        await first.agent.call("comment", id=issue, body="Fixed.")
+    hold, session = first.tracker.hold("comment"), first.session
+    first.background(first.agent.call("revise_commit"))
+    await hold.arrived()
+    saying = await hand_over(first, database, second.say("not issue 2"))
+    await soon(session.leaving.wait())
+    hold.succeed()
+    await soon(saying)
+    assert await second.effects() == {"e1": "applied", "e2": "held"}
+    assert first.tracker.writes == [comment(1)]
+
+
+async def test_an_agent_that_is_known_only_by_its_own_id_is_told_to_name_its_session(rig):
+    pending = ChatClient(rig).send(extra_headers={"x-claude-code-session-id": "own"})
+    with pytest.raises(openai.BadRequestError, match="/s/NAME"):
+        await pending.end()
