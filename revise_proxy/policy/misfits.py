@@ -42,17 +42,28 @@ def misfits(rules: RuleTable, tools: Tools, server: str = "") -> Iterator[str]:
     return (misfit.message for misfit in _of_server(rules, tools, server))
 
 
-def decide_warily(
-    policy: Policy, server: str, tools: Tools, tool: str, arguments: JsonObject, read_only: bool
-) -> Match:
-    def decide(rules: RuleTable) -> Match:
-        return replace(policy, tools=rules).decide(tool, arguments, read_only)
+class WaryPolicy:
+    """A server's policy, held against its list of tools."""
 
-    found = list(_of_server(policy.tools, tools, server))
-    for misfit in found:
-        _warn_once(f"in the rules of the server `{server}`, {misfit.message}")
-    match = policy.decide(tool, arguments, read_only)
-    return unless_meant_stricter(match, (m for m in found if m.argument not in arguments), decide)
+    def __init__(self, policy: Policy, server: str, tools: Tools) -> None:
+        self._policy, self._tools = policy, tools
+        self._found = list(_of_server(policy.tools, tools, server))
+        for misfit in self._found:
+            _warn_once(f"in the rules of the server `{server}`, {misfit.message}")
+
+    def is_of(self, policy: Policy, tools: Tools) -> bool:
+        # Equal tables may differ in the order of their globs.
+        same_rules = policy.tools is self._policy.tools and policy == self._policy
+        return same_rules and tools is self._tools
+
+    def decide(self, tool: str, arguments: JsonObject, read_only: bool) -> Match:
+        def under(rules: RuleTable) -> Match:
+            return replace(self._policy, tools=rules).decide(tool, arguments, read_only)
+
+        in_play = (misfit for misfit in self._found if misfit.argument not in arguments)
+        return unless_meant_stricter(
+            self._policy.decide(tool, arguments, read_only), in_play, under
+        )
 
 
 def unless_meant_stricter(

@@ -96,10 +96,14 @@ async def read_json(request: Request, if_empty: Json = ...) -> Json:
         raise HttpError(400, f"the body is not valid JSON: {error}") from None
 
 
-async def within_limits(request: Request) -> Receive:
-    """For a handler that reads and parses the body itself: the same body, once it has passed."""
+async def read_within_limits(request: Request) -> bytes:
     body = await _read_decoded(request)
     check_nesting(body, limits_of(request))
+    return body
+
+
+def replaying(body: bytes, request: Request) -> Receive:
+    """For a handler that reads the body itself."""
     unread: list[Message] = [{"type": "http.request", "body": body}]
 
     async def receive() -> Message:

@@ -1,5 +1,6 @@
 """A running proxy: one for each state folder."""
 
+import gc
 import logging
 import os
 import signal
@@ -92,6 +93,8 @@ async def serve(
     with anyio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, signal.SIGHUP) as signals:
         async with running_proxy(settings) as proxy, anyio.create_task_group() as waiting:
             settings.home.leave_signpost()
+            gc.collect()
+            gc.freeze()  # or each full collection would walk all that has been imported
             ready(proxy)
             if idle_seconds is not None:
                 waiting.start_soon(_end_when_idle, proxy, idle_seconds, waiting.cancel_scope)

@@ -7,6 +7,8 @@ from collections.abc import AsyncIterable, AsyncIterator
 from mcp.shared.message import SessionMessage
 from mcp_types import jsonrpc_message_adapter
 
+from revise_proxy.core.values import Json, JsonObject
+
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
@@ -31,8 +33,8 @@ async def split_lines(chunks: AsyncIterable[bytes], limit: int) -> AsyncIterator
             raise LineTooLong
 
 
-def decode_line(line: bytes) -> SessionMessage | None:
-    """The message on a line, or None if it holds something else."""
+def parse_line(line: bytes) -> Json:
+    """None if it is not JSON."""
     text = line.decode("utf-8-sig", errors="replace")
     try:
         value = json.loads(text)
@@ -40,11 +42,21 @@ def decode_line(line: bytes) -> SessionMessage | None:
             # JavaScript can cut a string inside an emoji, and the SDK cannot send half of one.
             halves = json.dumps(value, ensure_ascii=False).encode("utf-16", "surrogatepass")
             value = json.loads(halves.decode("utf-16", "replace"))
+    except (ValueError, RecursionError):
+        return None
+    return value
+
+
+def as_message(value: Json) -> SessionMessage | None:
+    try:
         return SessionMessage(jsonrpc_message_adapter.validate_python(value, by_name=False))
     except (ValueError, RecursionError):
         return None
 
 
-def encode_line(message: SessionMessage) -> bytes:
-    fields = message.message.model_dump(by_alias=True, exclude_unset=True)
-    return json.dumps(fields, separators=(",", ":")).encode() + b"\n"
+def fields_of(message: SessionMessage) -> JsonObject:
+    return message.message.model_dump(by_alias=True, exclude_unset=True)
+
+
+def encode_line(message: JsonObject) -> bytes:
+    return json.dumps(message, separators=(",", ":")).encode() + b"\n"

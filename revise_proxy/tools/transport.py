@@ -21,7 +21,14 @@ from mcp.shared.message import SessionMessage
 from revise_proxy.config.network import is_loopback
 from revise_proxy.config.redaction import redacted, secrets_of, strip_urls_from_record
 from revise_proxy.config.schema import ServerConfig
-from revise_proxy.tools.lines import LineTooLong, decode_line, encode_line, split_lines
+from revise_proxy.tools.lines import (
+    LineTooLong,
+    as_message,
+    encode_line,
+    fields_of,
+    parse_line,
+    split_lines,
+)
 from revise_proxy.tools.process import Child, spawn
 
 logger = logging.getLogger(__name__)
@@ -131,7 +138,7 @@ async def _receive_all(
         reading.start_soon(stop_after_exit, reading.cancel_scope)
         try:
             async for line in split_lines(child.stdout, limit):
-                if message := decode_line(line):
+                if message := as_message(parse_line(line)):
                     await to_proxy.send(message)
                 else:
                     said = redacted(line[:4096].decode(errors="replace"), child.secrets)
@@ -154,4 +161,4 @@ async def _send_all(from_proxy: MemoryObjectReceiveStream[SessionMessage], child
     # If the child has gone, the reader will say how.
     with from_proxy, suppress(anyio.BrokenResourceError, anyio.ClosedResourceError, OSError):
         async for message in from_proxy:
-            await child.stdin.send(encode_line(message))
+            await child.stdin.send(encode_line(fields_of(message)))

@@ -20,12 +20,12 @@ from revise_proxy.models.replicas import Replica
 from revise_proxy.models.sse import SseEvent, SseParser
 from revise_proxy.policy.builtins import BuiltinPolicy
 from revise_proxy.policy.footprint import file_names, footprint, parse_path
-from revise_proxy.policy.misfits import decide_warily
+from revise_proxy.policy.misfits import WaryPolicy
 from revise_proxy.policy.presets import load_rules
 from revise_proxy.policy.rules import UndoRule
 from revise_proxy.policy.undo import CannotUndo, undo_arguments
 from revise_proxy.session.review import NoVerdict, read_verdict
-from revise_proxy.tools.lines import decode_line, encode_line
+from revise_proxy.tools.lines import as_message, encode_line, fields_of, parse_line
 from tests.config.test_load import FULL
 from tests.models.test_block_streams import everything
 from tests.policy.test_misfits import TOOLS
@@ -118,8 +118,8 @@ def test_a_prompt_is_refused_or_takes_every_edit(api, data, inline):
     | damaged(json.dumps(LINE).encode(), b"\xff", b"\\ud83d", b'"', b"[" * 2000, b"\xef\xbb\xbf")
 )
 def test_a_stdio_line_is_skipped_or_can_be_passed_on(line):
-    message = decode_line(line)
-    assert message is None or decode_line(encode_line(message)) is not None
+    message = as_message(parse_line(line))
+    assert message is None or as_message(parse_line(encode_line(fields_of(message))))
 
 
 @fuzz
@@ -160,7 +160,7 @@ def test_no_schema_or_argument_lifts_a_denial(definition, arguments):
     rules = {"merge": [{"when": when, "effect": "deny", "writes": ["{a.b}"]}, "deny"]}
     policy = ServerConfig(command="x", tools=rules).policy("s")
     if isinstance(definition, dict) and isinstance(arguments, dict):
-        match = decide_warily(policy, "s", {"merge": definition}, "merge", arguments, True)
+        match = WaryPolicy(policy, "s", {"merge": definition}).decide("merge", arguments, True)
         assert match.rule.effect == "deny"
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from revise_proxy.config.schema import Config, ServerConfig
 from revise_proxy.policy.builtins import BuiltinPolicy
-from revise_proxy.policy.misfits import decide_warily, misfits
+from revise_proxy.policy.misfits import WaryPolicy, misfits
 from revise_proxy.policy.presets import load_rules
 from tests.support.rig import comment
 
@@ -37,7 +37,7 @@ def table(rules):
 
 
 def decided(rules, name, **arguments):
-    return decide_warily(table(rules), "tracker", TOOLS, name, arguments, False)
+    return WaryPolicy(table(rules), "tracker", TOOLS).decide(name, arguments, False)
 
 
 @pytest.mark.parametrize(

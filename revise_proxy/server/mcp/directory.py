@@ -1,6 +1,6 @@
 """What an endpoint offers, gathered from its servers, and which server each name leads to."""
 
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Mapping
 from contextlib import suppress
 
 import anyio
@@ -112,7 +112,7 @@ class Directory:
         claimants = [upstream for upstream in self.upstreams if _claim(upstream, uri)]
         return max(claimants, key=lambda upstream: _claim(upstream, uri), default=None)
 
-    def _table(self, method: str) -> dict[str, Route]:
+    def _table(self, method: str) -> Mapping[str, Route]:
         # From each server's last known list, so that names stay put while one is down.
         offered = {upstream.name: upstream.named(method) for upstream in self.upstreams}
         return name_table(offered, reserved=_NAMED[method])

@@ -2,12 +2,13 @@
 
 from collections.abc import Awaitable, Callable
 from functools import partial
+from weakref import WeakKeyDictionary
 
 from mcp_types import INVALID_PARAMS, METHOD_NOT_FOUND
 
 from revise_proxy.conversation.profile import CallOrigin
 from revise_proxy.core.values import JsonObject, canonical
-from revise_proxy.policy.misfits import decide_warily
+from revise_proxy.policy.misfits import WaryPolicy
 from revise_proxy.server.mcp.directory import Directory
 from revise_proxy.server.mcp.parking import Operation, Parking
 from revise_proxy.server.mcp.peers import ChannelPeer
@@ -21,6 +22,8 @@ from revise_proxy.tools.upstream import LISTS, Upstream
 
 # From a call's name, arguments and `_meta` to its session.
 Place = Callable[[str, JsonObject, JsonObject], Awaitable[tuple[Session, CallOrigin]]]
+
+_policies = WeakKeyDictionary[Upstream, WaryPolicy]()  # making one takes a look at every tool
 
 
 class Endpoint:
@@ -72,7 +75,9 @@ class Endpoint:
             raise RpcError(INVALID_PARAMS, f"Unknown tool: {params['name']}")
         policy = self._session.toolbox.policy(upstream.name)
         arguments, read_only = params.get("arguments") or {}, is_read_only(definition)
-        match = decide_warily(policy, upstream.name, tools, name, arguments, read_only)
+        if upstream not in _policies or not _policies[upstream].is_of(policy, tools):
+            _policies[upstream] = WaryPolicy(policy, upstream.name, tools)
+        match = _policies[upstream].decide(name, arguments, read_only)
         forwarded = {key: value for key, value in params.items() if key != "task"} | {"name": name}
 
         async def operation(peer: Peer) -> JsonObject:

@@ -6,9 +6,7 @@ way to a client's raw channels, which is why `mcp` is pinned to a minor version.
 """
 
 from collections.abc import AsyncIterator
-from contextlib import ExitStack, asynccontextmanager, suppress
-from dataclasses import dataclass, replace
-from functools import partial
+from contextlib import ExitStack, asynccontextmanager
 from typing import Any
 
 import anyio
@@ -17,55 +15,30 @@ from mcp.server.connection import Connection
 from mcp.server.context import CallNext, HandlerResult, ServerRequestContext
 from mcp.server.lowlevel import Server
 from mcp.server.streamable_http_manager import StreamableHTTPSessionManager
-from mcp.shared.exceptions import MCPError
-from mcp.shared.inbound import validate_mcp_param_headers
-from mcp_types import (
-    CLIENT_CAPABILITIES_META_KEY,
-    INTERNAL_ERROR,
-    INVALID_PARAMS,
-    LOG_LEVEL_META_KEY,
-    METHOD_NOT_FOUND,
-    SERVER_INFO_META_KEY,
-)
+from mcp_types import METHOD_NOT_FOUND
 from mcp_types.methods import validate_client_request
 from mcp_types.version import MODERN_PROTOCOL_VERSIONS
 from starlette.requests import Request
 from starlette.types import Message, Send
 
-from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.errors import Cause
 from revise_proxy.core.values import JsonObject
-from revise_proxy.journal.store import JournalError
-from revise_proxy.server.http import HttpError, within_limits
+from revise_proxy.server.http import HttpError, read_within_limits, replaying
 from revise_proxy.server.mcp import tunnel
-from revise_proxy.server.mcp.directory import Directory
-from revise_proxy.server.mcp.endpoint import Endpoint
+from revise_proxy.server.mcp.exchanges import Exchanges
+from revise_proxy.server.mcp.generations import Asked, Generations, Greeted, Target, as_mcp_errors
 from revise_proxy.server.mcp.listeners import Listener, ListeningPeer
-from revise_proxy.server.mcp.parking import Parking
-from revise_proxy.server.mcp.peers import ChannelPeer, Client
-from revise_proxy.session import own_tools
-from revise_proxy.session.session import Session
+from revise_proxy.server.mcp.peers import Client
+from revise_proxy.server.mcp.shortcut import Shortcut
 from revise_proxy.session.switchboard import Caller, Switchboard
 from revise_proxy.tools import protocol
-from revise_proxy.tools.errors import RpcError, UpstreamError
+from revise_proxy.tools.errors import RpcError
 from revise_proxy.tools.protocol import PROXY_INFO, Dialect
-from revise_proxy.tools.subscriptions import ACKNOWLEDGED
-from revise_proxy.tools.upstream import LISTS
 
 Context = ServerRequestContext[Any, Request]
 
-_OLD_RESOURCE_NOT_FOUND = -32002
-# A client that cached a read would make it again unseen, and one that cached a list would
-# miss a change of policy.
-_NOT_CACHED = {"ttlMs": 0, "cacheScope": "private"}
-_CACHEABLE = {*LISTS, "resources/read", "server/discover"}
+_TARGET = "revise_proxy.target"  # in a request's scope
 _CLIENT_IDLE_SECONDS = 24 * 3600
-
-
-@dataclass(frozen=True, slots=True)
-class _Target:
-    caller: Caller
-    session: Session
-    server: str | None
 
 
 class McpFront:
@@ -77,12 +50,11 @@ class McpFront:
         self.http = StreamableHTTPSessionManager(
             self._server,
             session_idle_timeout=_CLIENT_IDLE_SECONDS,
-            max_request_body_size=2**63,  # `within_limits` has checked it
+            max_request_body_size=2**63,  # `read_within_limits` has checked it
         )
         self._switchboard = switchboard
-        self._tasks = tasks
-        self._parking = Parking(tasks)
-        self._listeners: set[Listener] = set()
+        self._generations = Generations(switchboard, tasks)
+        self._shortcut = Shortcut(self._generations)
 
     async def serve(self, caller: Caller, server: str | None, request: Request, send: Send) -> None:
         session = await self._switchboard.home(caller)
@@ -90,135 +62,68 @@ class McpFront:
         if server is not None and server not in known:
             message = f"the config has no server {server!r} (it has: {', '.join(known) or 'none'})"
             raise HttpError(404, message, Cause.NOT_FOUND)
-        request.scope["revise_proxy.target"] = _Target(caller, session, server)
+        tunnelled = request.headers.get("content-type") == tunnel.MEDIA_TYPE
+        target = Target(caller, session, server, None if tunnelled else request.headers)
+        request.scope[_TARGET] = target
 
-        async def answer(message: Message) -> None:
+        async def send_until_the_end(message: Message) -> None:
             if message["type"] == "http.response.body" and not message.get("more_body"):
                 attending.close()
             await send(message)
 
         with ExitStack() as attending:
             attending.enter_context(session.watched())
-            if request.headers.get("content-type") == tunnel.MEDIA_TYPE:
-                await tunnel.serve(self._server, request, answer)
-            else:
-                await self.http.handle_request(request.scope, await within_limits(request), answer)
+            await self._carry(target, request, send_until_the_end)
 
     async def announce_changes(self) -> None:
-        for listener in self._listeners:
-            self._tasks.start_soon(listener.config_changed)
+        self._generations.announce_changes()
+
+    async def _carry(self, target: Target, request: Request, send: Send) -> None:
+        if target.headers is None:
+            exchanges = Exchanges(self._generations)
+            await tunnel.Tunnel(target, exchanges, request, send).serve(self._server)
+            return
+        body = await read_within_limits(request)
+        if not await self._shortcut.takes(target, request, body, send):
+            await self.http.handle_request(request.scope, replaying(body, request), send)
 
     async def _handle(self, ctx: Context, call_next: CallNext) -> HandlerResult:
         new = ctx.protocol_version in MODERN_PROTOCOL_VERSIONS
-        try:
+        greeted: Greeted | None = None if new else _connection(ctx).state.get("greeted")
+        with as_mcp_errors(new):
             if ctx.request_id is None:
-                return await self._notification(ctx, call_next)
-            return await (self._new if new else self._old)(ctx, call_next)
-        except RpcError as error:
-            code = INVALID_PARAMS if new and error.code == _OLD_RESOURCE_NOT_FOUND else error.code
-            raise MCPError(code, str(error), error.data) from None
-        except (UpstreamError, Refused, JournalError) as error:
-            raise MCPError(INTERNAL_ERROR, f"revise-proxy: {error}") from None
-
-    async def _notification(self, ctx: Context, call_next: CallNext) -> HandlerResult:
-        client = _connection(ctx).state.get("client")
-        if client is not None and ctx.method == "notifications/roots/list_changed":
-            for upstream in _directory(ctx, client).upstreams:
-                await upstream.roots_changed()
-        return await call_next(ctx)
-
-    async def _old(self, ctx: Context, call_next: CallNext) -> HandlerResult:
-        if ctx.method == "initialize":
-            return await self._initialize(ctx, call_next)
-        state = _connection(ctx).state
-        if ctx.method == "ping" or "client" not in state:
-            return await call_next(ctx)
-        client, listener, params = state["client"], state["listener"], _validated(ctx)
-        await listener.follow(directory := _directory(ctx, client))
-        match ctx.method:
-            case "resources/subscribe":
-                await listener.subscribe(params["uri"])
-            case "resources/unsubscribe":
-                await listener.unsubscribe(params["uri"])
-            case "logging/setLevel":
-                client.log_level = params["level"]
-                for upstream in directory.upstreams:
-                    await upstream.want_logs(params["level"])
-            case _:
-                return await self._endpoint(ctx, client).answer(ctx.method, params)
-        return {}
+                if greeted and ctx.method == "notifications/roots/list_changed":
+                    await _roots_changed(_target(ctx), greeted.client)
+                return await call_next(ctx)
+            if not new and ctx.method == "initialize":
+                return await self._initialize(ctx, call_next)
+            if not new and (ctx.method == "ping" or greeted is None):
+                return await call_next(ctx)
+            asked = Asked(ctx.request_id, ctx.method, _validated(ctx), _target(ctx), greeted)
+        return await self._generations.answer(asked, ctx.session._request_outbound)
 
     async def _initialize(self, ctx: Context, call_next: CallNext) -> HandlerResult:
         handshake = await call_next(ctx)
         assert isinstance(handshake, dict)
-        connection, params = _connection(ctx), dict(ctx.params or {})
+        connection, target, params = _connection(ctx), _target(ctx), dict(ctx.params or {})
         dialect = Dialect(False, protocol.without_tasks(params["capabilities"]))
         client = Client(dialect, protocol.LOG_LEVELS[0], connection.initialized.is_set)
-        directory = _directory(ctx, client)
         if "roots" in dialect.capabilities:
-            for upstream in directory.upstreams:
-                await upstream.roots_changed()  # a running server has an earlier client's
-        listening = self._listening(Listener(directory, ListeningPeer(client, connection)))
-        listener = await connection.exit_stack.enter_async_context(listening)
-        connection.state |= {"client": client, "listener": listener}
+            await _roots_changed(target, client)  # a running server has an earlier client's
+        directory = target.directory(client)
+        listener = Listener(directory, ListeningPeer(client, connection))
+        await connection.exit_stack.enter_async_context(self._generations.listening(listener))
+        connection.state["greeted"] = greeted = Greeted(
+            client, listener, handshake["protocolVersion"]
+        )
         info, capabilities, instructions = await directory.greeting()
+        target.greeted = greeted
+        if connection.session_id is not None:
+            connection.exit_stack.enter_context(
+                self._shortcut.serving(connection.session_id, greeted)
+            )
         greeting = handshake | {"serverInfo": info, "capabilities": capabilities}
         return greeting | {"instructions": instructions} if instructions else greeting
-
-    async def _new(self, ctx: Context, call_next: CallNext) -> HandlerResult:
-        params = _validated(ctx)
-        meta = params.get("_meta") or {}
-        capabilities = protocol.without_tasks(meta.get(CLIENT_CAPABILITIES_META_KEY) or {})
-        client = Client(Dialect(True, capabilities), meta.get(LOG_LEVEL_META_KEY))
-        directory, info = _directory(ctx, client), PROXY_INFO
-        result: JsonObject
-        if ctx.method == "server/discover":
-            info, offered, instructions = await directory.greeting()
-            result = {"supportedVersions": list(MODERN_PROTOCOL_VERSIONS), "capabilities": offered}
-            result |= {"instructions": instructions} if instructions else {}
-        elif ctx.method == "subscriptions/listen":
-            return await self._listen(ctx, client, params["notifications"])
-        else:
-            await _check_argument_headers(ctx, directory, params)
-            result = await self._endpoint(ctx, client).answer(ctx.method, params)
-        if ctx.method in _CACHEABLE and not protocol.needs_input(result):
-            result = result | _NOT_CACHED
-        return protocol.with_meta({"resultType": "complete"} | result, {SERVER_INFO_META_KEY: info})
-
-    async def _listen(self, ctx: Context, client: Client, asked: JsonObject) -> HandlerResult:
-        directory, channel = _directory(ctx, client), ctx.session._request_outbound
-        wanted: JsonObject = {
-            flag: True for flag in protocol.LIST_CHANGES.values() if asked.get(flag)
-        }
-        peer = ListeningPeer(replace(client, log_level=None), channel, wanted, ctx.request_id)
-        listener = Listener(directory, peer)
-        async with self._listening(listener, attach=False):
-            await directory.listen()
-            for uri in asked.get("resourceSubscriptions") or ():
-                with suppress(UpstreamError):
-                    await listener.subscribe(uri)
-                    wanted.setdefault("resourceSubscriptions", []).append(uri)
-            meta = {protocol.SUBSCRIPTION_ID: ctx.request_id}
-            listener.attach()  # only now, as the acknowledgement must come first
-            await channel.notify(ACKNOWLEDGED, {"notifications": wanted, "_meta": meta})
-            await anyio.sleep_forever()
-        return None
-
-    @asynccontextmanager
-    async def _listening(self, listener: Listener, attach: bool = True) -> AsyncIterator[Listener]:
-        self._listeners.add(listener)
-        try:
-            if attach:
-                listener.attach()
-            yield listener
-        finally:
-            self._listeners.discard(listener)
-            await listener.close()
-
-    def _endpoint(self, ctx: Context, client: Client) -> Endpoint:
-        peer = ChannelPeer(client, ctx.session._request_outbound)
-        place = partial(self._switchboard.for_call, _target(ctx).caller)
-        return Endpoint(_directory(ctx, client), place, peer, self._parking)
 
 
 @asynccontextmanager
@@ -230,19 +135,19 @@ async def open_mcp_front(switchboard: Switchboard) -> AsyncIterator[McpFront]:
         tasks.cancel_scope.cancel()
 
 
+async def _roots_changed(target: Target, client: Client) -> None:
+    for upstream in target.directory(client).upstreams:
+        await upstream.roots_changed()
+
+
 def _connection(ctx: Context) -> Connection:
     return ctx.session._connection
 
 
-def _target(ctx: Context) -> _Target:
+def _target(ctx: Context) -> Target:
     assert ctx.request is not None
-    target: _Target = ctx.request.scope["revise_proxy.target"]
+    target: Target = ctx.request.scope[_TARGET]
     return target
-
-
-def _directory(ctx: Context, client: Client) -> Directory:
-    target = _target(ctx)
-    return Directory(target.session, target.server, client.dialect)
 
 
 def _validated(ctx: Context) -> JsonObject:
@@ -251,19 +156,3 @@ def _validated(ctx: Context) -> JsonObject:
     except KeyError:
         raise RpcError(METHOD_NOT_FOUND, "Method not found", ctx.method) from None
     return dict(ctx.params or {})
-
-
-async def _check_argument_headers(ctx: Context, directory: Directory, params: JsonObject) -> None:
-    """The SDK would, but its hook is not told which endpoint the call is for."""
-    assert ctx.request is not None
-    headers = ctx.request.headers
-    over_stdio = headers.get("content-type") == tunnel.MEDIA_TYPE
-    if ctx.method != "tools/call" or over_stdio or params["name"] in own_tools.NAMES:
-        return
-    try:
-        upstream, name = await directory.find("tools/list", params["name"])
-    except UpstreamError:
-        return  # the call itself will say so
-    schema = upstream.named("tools/list")[name].get("inputSchema")
-    if rejection := validate_mcp_param_headers(schema, params.get("arguments") or {}, headers):
-        raise RpcError(rejection.code, rejection.message, rejection.data)

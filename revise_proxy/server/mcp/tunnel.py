@@ -3,70 +3,86 @@
 This is how `revise-proxy mcp` reaches the proxy, with no need to load the SDK itself.
 """
 
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any
 
 import anyio
+from anyio.abc import TaskGroup
 from anyio.streams.memory import MemoryObjectReceiveStream, MemoryObjectSendStream
 from mcp.server.lowlevel import Server
 from mcp.shared.message import ServerMessageMetadata, SessionMessage
-from mcp_types import INVALID_REQUEST, ErrorData, JSONRPCError, JSONRPCMessage
+from mcp_types import INVALID_REQUEST
 from starlette.requests import ClientDisconnect, Request
 from starlette.types import Send
 
-from revise_proxy.config.limits import LimitsConfig
+from revise_proxy.core.values import JsonObject
 from revise_proxy.models.codec import parse_object
 from revise_proxy.server.http import HttpError, check_nesting, limits_of
-from revise_proxy.tools.lines import LineTooLong, decode_line, encode_line, split_lines
+from revise_proxy.server.mcp.exchanges import Exchanges, as_call
+from revise_proxy.server.mcp.generations import Asked, Target
+from revise_proxy.tools import lines
 
 MEDIA_TYPE = "application/x-ndjson"
 
-
-async def serve(server: Server[Any], request: Request, send: Send) -> None:
-    to_server, from_client = anyio.create_memory_object_stream[SessionMessage | Exception]()
-    to_client, from_server = anyio.create_memory_object_stream[SessionMessage](16)
-    headers = [(b"content-type", MEDIA_TYPE.encode())]
-    await send({"type": "http.response.start", "status": 200, "headers": headers})
-    async with anyio.create_task_group() as pumps:
-        pumps.start_soon(_receive, request, to_server, to_client.clone())
-        pumps.start_soon(_send, from_server, send)
-        await server.run(from_client, to_client, server.create_initialization_options())
-    await send({"type": "http.response.body", "body": b""})
+_ToSdk = MemoryObjectSendStream[SessionMessage | Exception]
 
 
-async def _receive(
-    request: Request,
-    to_server: MemoryObjectSendStream[SessionMessage | Exception],
-    to_client: MemoryObjectSendStream[SessionMessage],
-) -> None:
-    metadata, limits = ServerMessageMetadata(request_context=request), limits_of(request)
-    with to_server, to_client, suppress(ClientDisconnect, anyio.BrokenResourceError):
-        try:
-            async for line in split_lines(request.stream(), limits.body):
-                try:
-                    await to_server.send(SessionMessage(_message(line, limits), metadata))
-                except HttpError as refusal:
-                    await to_client.send(_error((parse_object(line) or {}).get("id"), str(refusal)))
-        except LineTooLong:
-            await to_client.send(_error(None, f"a message is more than {limits.named('body')}"))
+class Tunnel:
+    def __init__(self, target: Target, exchanges: Exchanges, request: Request, send: Send) -> None:
+        self._target = target
+        self._exchanges = exchanges
+        self._request = request
+        self._send = send
+        self._limits = limits_of(request)
 
+    async def serve(self, sdk: Server[Any]) -> None:
+        to_sdk, from_client = anyio.create_memory_object_stream[SessionMessage | Exception]()
+        to_client, from_sdk = anyio.create_memory_object_stream[SessionMessage](16)
+        headers = [(b"content-type", MEDIA_TYPE.encode())]
+        await self._send({"type": "http.response.start", "status": 200, "headers": headers})
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(self._receive, to_sdk, tasks)
+            tasks.start_soon(self._pass_on, from_sdk)
+            await sdk.run(from_client, to_client, sdk.create_initialization_options())
+        await self._send({"type": "http.response.body", "body": b""})
 
-def _message(line: bytes, limits: LimitsConfig) -> JSONRPCMessage:
-    check_nesting(line, limits)
-    if (decoded := decode_line(line)) is None:
-        raise HttpError(400, "that line is not a JSON-RPC message")
-    return decoded.message
+    async def _receive(self, to_sdk: _ToSdk, tasks: TaskGroup) -> None:
+        gone = suppress(ClientDisconnect, anyio.BrokenResourceError)
+        with to_sdk, closing(self._exchanges), gone:
+            try:
+                async for line in lines.split_lines(self._request.stream(), self._limits.body):
+                    try:
+                        await self._take(line, to_sdk, tasks)
+                    except HttpError as refusal:
+                        await self._refuse((parse_object(line) or {}).get("id"), str(refusal))
+            except lines.LineTooLong:
+                await self._refuse(None, f"a message is more than {self._limits.named('body')}")
 
+    async def _take(self, line: bytes, to_sdk: _ToSdk, tasks: TaskGroup) -> None:
+        check_nesting(line, self._limits)
+        value = lines.parse_line(line)
+        if asked := as_call(value, self._target, self._target.greeted):
+            tasks.start_soon(self._answer, asked, self._exchanges.begin(asked))
+        elif not self._exchanges.take(value):
+            if (message := lines.as_message(value)) is None:
+                raise HttpError(400, "that line is not a JSON-RPC message")
+            message.metadata = ServerMessageMetadata(request_context=self._request)
+            await to_sdk.send(message)
 
-async def _send(from_server: MemoryObjectReceiveStream[SessionMessage], send: Send) -> None:
-    with from_server:
-        async for message in from_server:
-            await send(
-                {"type": "http.response.body", "body": encode_line(message), "more_body": True}
-            )
+    async def _answer(self, asked: Asked, scope: anyio.CancelScope) -> None:
+        if response := await self._exchanges.run(asked, scope, self._write):
+            await self._write(response)
 
+    async def _pass_on(self, from_sdk: MemoryObjectReceiveStream[SessionMessage]) -> None:
+        with from_sdk:
+            async for message in from_sdk:
+                await self._write(lines.fields_of(message))
 
-def _error(sent_id: object, text: str) -> SessionMessage:
-    request_id = sent_id if type(sent_id) is int or type(sent_id) is str else None
-    error = ErrorData(code=INVALID_REQUEST, message=text)
-    return SessionMessage(JSONRPCError(jsonrpc="2.0", id=request_id, error=error))
+    async def _refuse(self, sent_id: object, text: str) -> None:
+        request_id = sent_id if type(sent_id) in (int, str) else None
+        error = {"code": INVALID_REQUEST, "message": text}
+        await self._write({"jsonrpc": "2.0", "id": request_id, "error": error})
+
+    async def _write(self, message: JsonObject) -> None:
+        body = lines.encode_line(message)
+        await self._send({"type": "http.response.body", "body": body, "more_body": True})

@@ -1,0 +1,161 @@
+"""Tool calls that go round the SDK's transports, which cost more than all the rest of a call.
+
+Only a well-formed call comes this way. Any other message goes to the SDK, whose errors then apply.
+"""
+
+import itertools
+import logging
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import anyio
+from mcp.shared.exceptions import MCPError
+from mcp.shared.inbound import (
+    InboundModernRoute,
+    classify_inbound_request,
+    find_duplicated_routing_header,
+)
+from mcp_types import CONNECTION_CLOSED, INTERNAL_ERROR, PROTOCOL_VERSION_META_KEY
+from mcp_types.methods import validate_client_request
+
+from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.server.mcp.generations import Asked, Generations, Greeted, Target
+
+logger = logging.getLogger(__name__)
+
+Write = Callable[[JsonObject], Awaitable[None]]
+
+_CALL = "tools/call"
+_CANCELLED = "notifications/cancelled"
+
+
+def as_call(message: Json, target: Target, greeted: Greeted | None) -> Asked | None:
+    match message:
+        case {"jsonrpc": "2.0", "method": "tools/call", "id": request_id, "params": dict(params)}:
+            version = greeted.version if greeted else _version_of_new(message, target)
+            if version and type(request_id) in (int, str) and _is_valid(params, version, greeted):
+                return Asked(request_id, _CALL, params, target, greeted)
+    return None
+
+
+def _version_of_new(message: JsonObject, target: Target) -> str | None:
+    if target.headers is not None and find_duplicated_routing_header(target.headers.items()):
+        return None
+    route = classify_inbound_request(message, headers=target.headers)
+    return route.protocol_version if isinstance(route, InboundModernRoute) else None
+
+
+def _is_valid(params: JsonObject, version: str, greeted: Greeted | None) -> bool:
+    try:
+        validate_client_request(_CALL, version, params)
+    except ValueError:
+        return False
+    return greeted is None or PROTOCOL_VERSION_META_KEY not in (params.get("_meta") or {})
+
+
+@dataclass(slots=True)
+class _Question:
+    answered: anyio.Event = field(default_factory=anyio.Event)
+    answer: JsonObject = field(default_factory=dict)  # empty if the client has gone
+
+
+class Exchanges:
+    """One client's calls that are under way, and the questions that they have put to it."""
+
+    def __init__(self, generations: Generations) -> None:
+        self._generations = generations
+        self._calls: dict[anyio.CancelScope, str] = {}  # their ids, as text
+        self._questions: dict[str, _Question] = {}
+        self._question_ids = (f"revise-proxy-{number}" for number in itertools.count(1))
+
+    def begin(self, asked: Asked) -> anyio.CancelScope:
+        """At once, since the very next message may cancel it."""
+        self._calls[scope := anyio.CancelScope()] = str(asked.id)
+        return scope
+
+    async def run(self, asked: Asked, scope: anyio.CancelScope, write: Write) -> JsonObject | None:
+        """The response, or None if it was cancelled. What comes before it goes to `write`."""
+        channel = _Channel(self, write)
+        outcome: JsonObject = {}
+        try:
+            with scope:
+                await anyio.lowlevel.checkpoint_if_cancelled()
+                outcome = {"result": await self._generations.answer(asked, channel)}
+        except MCPError as error:
+            outcome = {"error": error.error.model_dump(exclude_none=True)}
+        except Exception:
+            logger.exception("a call to %s raised", asked.params["name"])
+            outcome = {"error": {"code": INTERNAL_ERROR, "message": "Internal server error"}}
+        finally:
+            channel.open = False
+            del self._calls[scope]
+        return None if scope.cancel_called else {"jsonrpc": "2.0", "id": asked.id, **outcome}
+
+    def take(self, message: Json) -> bool:
+        """Act on a message that cancels one of the calls or answers a question, and say if so."""
+        match message:
+            case {"method": "notifications/cancelled", "params": {"requestId": wanted}}:
+                scopes = [scope for scope, its_id in self._calls.items() if its_id == str(wanted)]
+                for scope in scopes:
+                    scope.cancel()
+                return bool(scopes)
+            case {"id": str(asked)} if asked in self._questions and "method" not in message:
+                self._questions[asked].answer = message
+                self._questions[asked].answered.set()
+                return True
+        return False
+
+    def close(self) -> None:
+        for scope in self._calls:
+            scope.cancel()
+        for question in self._questions.values():
+            question.answered.set()
+
+    async def ask(self, request: JsonObject, write: Write) -> JsonObject:
+        self._questions[its_id := next(self._question_ids)] = question = _Question()
+        try:
+            await write(request | {"id": its_id})
+            await question.answered.wait()
+        finally:
+            del self._questions[its_id]
+            if not question.answered.is_set():
+                with anyio.move_on_after(1, shield=True):
+                    await write(_message(_CANCELLED, {"requestId": its_id}))
+        match question.answer:
+            case {"result": dict(result)}:
+                return result
+            case {"error": {"code": int(code), "message": str(text)} as error}:
+                raise MCPError(code, text, error.get("data"))
+        raise MCPError(CONNECTION_CLOSED, "the client gave no usable answer")
+
+
+@dataclass(slots=True)
+class _Channel:
+    """The way back to the client for as long as one call runs."""
+
+    exchanges: Exchanges
+    write: Write
+    open: bool = True
+
+    async def send_raw_request(
+        self, method: str, params: Mapping[str, Any] | None, opts: object = None
+    ) -> JsonObject:
+        if not self.open:
+            raise MCPError(CONNECTION_CLOSED, "the client's call has ended")
+        return await self.exchanges.ask(_message(method, params), self._write_while_open)
+
+    async def notify(
+        self, method: str, params: Mapping[str, Any] | None, opts: object = None
+    ) -> None:
+        await self._write_while_open(_message(method, params))
+
+    async def _write_while_open(self, message: JsonObject) -> None:
+        if self.open:
+            await self.write(message)
+
+
+def _message(method: str, params: Mapping[str, Any] | None) -> JsonObject:
+    return {"jsonrpc": "2.0", "method": method} | (
+        {} if params is None else {"params": dict(params)}
+    )
