@@ -10,6 +10,8 @@ JsonObject: TypeAlias = dict[str, Any]
 # Deeper values are kept out, so that nothing which walks one can run out of stack.
 MAX_DEPTH = 100
 
+_SORTED = json.JSONEncoder(sort_keys=True, separators=(",", ":"))
+
 
 def too_deep(value: Json, limit: int = MAX_DEPTH) -> bool:
     level = [value]
@@ -26,7 +28,7 @@ def canonical(value: Json) -> str:
 
     `1.0` is written as `1`, because a JavaScript client does so when it passes a value on.
     """
-    return json.dumps(_without_whole_floats(value), sort_keys=True, separators=(",", ":"))
+    return _SORTED.encode(_without_whole_floats(value))
 
 
 def same(left: Json, right: Json) -> bool:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable
 from dataclasses import fields, is_dataclass
+from functools import cache
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -12,13 +13,22 @@ from revise_proxy.core.values import JsonObject
 
 def encode(event: object) -> tuple[str, str]:
     # The standard library, because agents send lone surrogates and faster encoders refuse them.
-    return type(event).__name__, json.dumps(event, default=_fields_of, separators=(",", ":"))
+    return type(event).__name__, _ENCODER.encode(event)
 
 
 def _fields_of(value: object) -> JsonObject:
-    if not is_dataclass(value):
-        raise TypeError(f"{type(value).__name__} cannot be journalled")
-    return {field.name: getattr(value, field.name) for field in fields(value)}
+    kind: type = type(value)
+    return {name: getattr(value, name) for name in _field_names(kind)}
+
+
+@cache
+def _field_names(kind: type) -> tuple[str, ...]:
+    if not is_dataclass(kind):
+        raise TypeError(f"{kind.__name__} cannot be journalled")
+    return tuple(field.name for field in fields(kind))
+
+
+_ENCODER = json.JSONEncoder(default=_fields_of, separators=(",", ":"))
 
 
 class Decoder:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
 from hashlib import sha256
 from typing import NamedTuple
 
@@ -20,9 +21,16 @@ class Route(NamedTuple):
 
 def name_table(
     offered: Mapping[str, Iterable[str]], reserved: Collection[str] = ()
-) -> dict[str, Route]:
+) -> Mapping[str, Route]:
     """Keep each server's own names, except that a name which clashes gets its server's too."""
-    routes = list(dict.fromkeys(Route(s, name) for s, names in offered.items() for name in names))
+    return _table(tuple((s, tuple(names)) for s, names in offered.items()), frozenset(reserved))
+
+
+@lru_cache(maxsize=256)
+def _table(
+    offered: tuple[tuple[str, tuple[str, ...]], ...], reserved: frozenset[str]
+) -> Mapping[str, Route]:
+    routes = list(dict.fromkeys(Route(s, name) for s, names in offered for name in names))
     uses = Counter([*reserved, *(route.name for route in routes)])
     prefixed = {route: _prefixed(route) for route in routes if uses[route.name] > 1}
     uses.update(prefixed.values())

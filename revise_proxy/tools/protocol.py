@@ -6,6 +6,7 @@ asking, and a server that needs input answers `input_required`, to be called aga
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol
 
 from mcp_types import (
@@ -55,14 +56,14 @@ _HOP_RESULT_FIELDS = frozenset({"ttlMs", "cacheScope"})
 _TASKS_EXTENSION = "io.modelcontextprotocol/tasks"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Dialect:
     """What a client speaks. An old server adapts to it once, in the handshake."""
 
     new: bool = False
     capabilities: JsonObject = field(default_factory=dict)
 
-    @property
+    @cached_property
     def key(self) -> str:
         return canonical([self.new, self.capabilities])
 
