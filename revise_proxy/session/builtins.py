@@ -97,7 +97,10 @@ async def start(session: Session, step: Step, call: Builtin) -> None:
     decision = provenance.of_decision(session, released, call.thread)
     running = session.running_builtin(call.thread, call.id)
     if transcript.hooked and running and running.write.identity == call.write.identity:
-        session.ledger.gate.check_decision(decision)  # it left before we knew of the hooks
+        # It left before we knew of the hooks, and so is on record, but it has yet to start.
+        _check_allowed(session, call)
+        session.ledger.gate.check_decision(decision)
+        session.ledger.gate.check_parents(call.write)
         return
     attempt = _record_decision(session, step, call, released, decision)
     try:
@@ -159,10 +162,7 @@ def record_afterwards(session: Session, step: Step, known: OutstandingCall) -> N
 async def _check(session: Session, step: Step, call: Builtin, attempt: str) -> Effect | None:
     """Raise unless the call may start now. Returns its effect, if the user has approved one."""
     ledger, write = session.ledger, call.write
-    if rule := ledger.gate.forbidding(write.names):
-        raise Refused(Cause.FORBIDDEN, f"the user has forbidden {rule!r}")
-    if call.ruling.match.rule.effect == "deny":
-        raise Refused(Cause.DENIED, f"the user's policy denies it ({call.ruling.match.source})")
+    _check_allowed(session, call)
     if call.is_read:
         return None
     ledger.gate.check_proposal(attempt, write)
@@ -185,6 +185,13 @@ async def _check(session: Session, step: Step, call: Builtin, attempt: str) -> E
         )
     ledger.gate.check_send(effect)
     return effect
+
+
+def _check_allowed(session: Session, call: Builtin) -> None:
+    if rule := session.ledger.gate.forbidding(call.write.names):
+        raise Refused(Cause.FORBIDDEN, f"the user has forbidden {rule!r}")
+    if call.ruling.match.rule.effect == "deny":
+        raise Refused(Cause.DENIED, f"the user's policy denies it ({call.ruling.match.source})")
 
 
 async def _check_parents(session: Session, step: Step, write: Write) -> None:

@@ -92,3 +92,16 @@ async def test_a_task_whose_answer_was_lost_does_not_turn_an_addition_into_a_cor
     rig.agent.hear("+ and issue 3")
     await rig.agent.conclude()
     assert [revision["op"] for revision in (await rig.view())["revisions"]] == ["cancel", "append"]
+
+
+@pytest.mark.parametrize("meanwhile", ["forbidden", "depends on e2"])
+async def test_a_call_that_left_before_the_first_hook_passes_the_whole_gate(start, meanwhile):
+    pushes = {"effect": "immediate", "reads": ["tracker:issues"]}
+    rig = await start(agent_tools={"push": pushes})
+    agent = HookedAgent(rig)
+    staged, push = await agent.choose(comment(1), ("push", {}))
+    if meanwhile == "forbidden":
+        await rig.revise(op="control", forbid="push")
+    else:
+        await agent.run([staged])
+    assert meanwhile in await agent.begin(push)
