@@ -37,10 +37,9 @@ soak: $(READY)
 	$(BIN)/python -m tests.bench.soak
 
 bench: $(READY)
-	PYTHON=$(PYTHON) sh tests/live/install.sh
-	$(ISOLATED) $(BIN)/python -m tests.bench.enter_to_request
-	$(BIN)/python -m tests.bench.snapshots
-	$(BIN)/python -m tests.bench.startup
+	PYTHON=$(PYTHON) sh tests/live/install.sh --bench
+	$(BIN)/pip install --quiet --constraint tests/constraints.txt matplotlib scipy
+	$(BIN)/python -m tests.bench $(ONLY)
 
 $(READY): pyproject.toml tests/constraints.txt
 	$(PYTHON) -m venv .venv

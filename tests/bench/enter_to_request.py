@@ -5,12 +5,11 @@ unless it is cut. Nothing is held, so there is no review.
 """
 
 import asyncio
-import json
-import statistics
 import tempfile
 import time
 from pathlib import Path
 
+from tests.bench.records import recording
 from tests.live.agents.desk import RUN, Desk
 from tests.live.agents.homes import Claude, Codex, OpenCode
 from tests.support import web
@@ -38,31 +37,25 @@ async def one_round(desk, request, number):
     return corrected, seconds
 
 
-async def measure(kind, proxied):
+async def measure(kind, proxied, record):
     with tempfile.TemporaryDirectory() as folder:
         async with Desk.set_up(kind, Path(folder)) as desk:
             no_daemon = ["--no-daemon"] if kind is Codex else []  # which would outlive the run
             request = await desk.begin("Begin.", *no_daemon, under=RUN if proxied else ["env"])
-            times = []
+            way = "under `run`" if proxied else "alone"
             for number in range(ROUNDS):
                 request, seconds = await one_round(desk, request, number)
-                times.append(seconds)
-            return {
-                "agent": kind.name,
-                "proxy": proxied,
-                "median_s": round(statistics.median(times), 3),
-                "worst_s": round(max(times), 3),
-                "stale_writes": len(desk.files),
-                "rounds": ROUNDS,
-            }
+                record(round=number, case=f"{kind.name}, s", of=way, value=seconds)
+            record(round=0, case=f"{kind.name}, stale writes", of=way, value=len(desk.files))
 
 
-async def main():
+async def main(record):
     web.PATIENCE = 90
     for kind in (Claude, Codex, OpenCode):
         for proxied in (False, True):
-            print(json.dumps(await measure(kind, proxied)), flush=True)
+            await measure(kind, proxied, record)
 
 
 if __name__ == "__main__":
-    asyncio.run(main())
+    with recording("enter_to_request") as record:
+        asyncio.run(main(record))

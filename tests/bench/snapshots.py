@@ -1,13 +1,12 @@
 """What versioning adds to a step, beside `git status` on the same tree of 2 KB files."""
 
-import json
 import os
-import statistics
 import subprocess
 import tempfile
 import time
 from pathlib import Path
 
+from tests.bench.records import recording
 from tests.support.tree import Tree
 
 ROUNDS = 15
@@ -41,14 +40,16 @@ def measure(folder, files):
     def status():
         subprocess.run(["git", "status"], cwd=tree.root, check=True, stdout=subprocess.DEVNULL)
 
-    jobs = {"git_status": status, "declared_edit": lambda: step("0/0/0.py"), "shell_step": step}
+    jobs = {"git status": status, "a declared edit": lambda: step("0/0/0.py"), "a shell step": step}
     rounds = [{name: seconds(job) for name, job in jobs.items()} for _ in range(ROUNDS)]
-    medians = {name: statistics.median(each[name] for each in rounds) for name in jobs}
-    medians |= {"first_snapshot": first, "after_a_restart": restart}
-    return {"files": files} | {f"{name}_s": round(value, 3) for name, value in medians.items()}
+    rounds[0] |= {"the first snapshot": first, "the same after a restart": restart}
+    return rounds
 
 
 if __name__ == "__main__":
-    for files in (20_000, 200_000):
-        with tempfile.TemporaryDirectory() as folder:
-            print(json.dumps(measure(Path(folder), files)), flush=True)
+    with recording("snapshots") as record:
+        for files in (20_000, 200_000):
+            with tempfile.TemporaryDirectory() as folder:
+                for number, times in enumerate(measure(Path(folder), files)):
+                    for name, value in times.items():
+                        record(round=number, case=f"{files:,} files, s", of=name, value=value)

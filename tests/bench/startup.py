@@ -1,11 +1,12 @@
 """How long a command takes against a running proxy, beside `import mcp` alone."""
 
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+
+from tests.bench.records import recording
 
 ROUNDS = 15
 PROXY = [str(Path(sys.executable).with_name("revise-proxy"))]
@@ -30,8 +31,10 @@ def main():
                 rounds = [[seconds(c, folder) for c in COMMANDS.values()] for _ in range(ROUNDS)]
             finally:
                 proxy.terminate()
-    for name, times in zip(COMMANDS, zip(*rounds, strict=True), strict=True):
-        print(f"{name:<12}{statistics.median(times):.3f} s")
+    with recording("startup") as record:
+        for number, times in enumerate(rounds):
+            for name, value in zip(COMMANDS, times, strict=True):
+                record(round=number, case="Starting, s", of=name, value=value)
 
 
 if __name__ == "__main__":

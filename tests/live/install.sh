@@ -1,6 +1,7 @@
 #!/bin/sh
 # Installs the real programs that the live tests run, each in a folder of its own.
 # They are kept in the user's cache, and a part is installed again when its recipe changes.
+# With --bench, it also installs what only the benchmarks need.
 set -eu
 here=$(cd "$(dirname "$0")" && pwd)
 parts=${REVISE_LIVE_DIR:-${XDG_CACHE_HOME:-$HOME/.cache}/revise-proxy/live}
@@ -30,3 +31,7 @@ part haproxy debian.sh
 part postgresql
 part llmcompiler
 part langgraphs
+if [ "${1:-}" = --bench ]; then
+    part peers
+    part repositories
+fi

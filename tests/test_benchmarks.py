@@ -1,0 +1,50 @@
+"""The experiments' own logic, on simulated replicas. Nothing here is timed."""
+
+import asyncio
+from random import Random
+
+import pytest
+
+from revise_proxy.core.certificate import Certificate
+from tests.bench.paper import dag, graph
+from tests.bench.paper.job import POLICIES
+from tests.bench.paper.replica import in_simulated_time, simulated_replica
+
+
+def jobs(policy, unknown_share=0.0):
+    async def run():
+        draws = [dag.Draw.of(Random(seed), 1.0, unknown_share) for seed in range(25)]
+        return [await dag.one_job(simulated_replica(), draw, policy) for draw in draws]
+
+    return in_simulated_time(run())
+
+
+def test_with_complete_provenance_only_selective_recovery_is_always_at_the_floor():
+    for policy in POLICIES:
+        done = jobs(policy)
+        assert all(job["equals_oracle"] and job["calls"] >= job["floor"] for job in done)
+        assert all(job["calls"] == job["floor"] for job in done) is (policy == "selective")
+
+
+def test_with_no_provenance_all_is_done_again():
+    assert {job["calls"] for job in jobs("selective", unknown_share=1.0)} == {10}
+
+
+def test_the_oracle_objects_to_stale_work(monkeypatch):
+    monkeypatch.setattr(Certificate, "taint", lambda self, revision: None)
+    assert not all(job["equals_oracle"] for job in jobs("selective"))
+
+
+@pytest.mark.parametrize(
+    ("case", "calls"), [("budget", 4), ("policy", 2), ("global", 10), ("untracked", 10)]
+)
+async def test_the_langgraph_application(case, calls):
+    async def answer(node, prompt):
+        if node == "report" and not reports:
+            reports.append(prompt)
+            await asyncio.Event().wait()
+        return node, 1
+
+    reports = []
+    job = await graph.one_job(answer, case, "selective")
+    assert (job["calls"], job["equals_oracle"]) == (calls, True)
