@@ -39,11 +39,11 @@ def test_the_oracle_objects_to_stale_work(monkeypatch):
     ("case", "calls"), [("budget", 4), ("policy", 2), ("global", 10), ("untracked", 10)]
 )
 async def test_the_langgraph_application(case, calls):
-    async def answer(node, prompt):
-        if node == "report" and not reports:
-            reports.append(prompt)
+    async def answer(call):
+        if call.node == "report" and not reports:
+            reports.append(call)
             await asyncio.Event().wait()
-        return node, 1
+        return call.node
 
     reports = []
     job = await graph.one_job(answer, case, "selective")

@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+import subprocess
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,14 +13,16 @@ MACHINE = f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.pytho
 
 @contextmanager
 def recording(experiment):
-    """Gives `record(**fields)`. The experiment's earlier records are replaced."""
+    """Gives `record(**fields)`. These replace the earlier records only once all have been made."""
     FOLDER.mkdir(parents=True, exist_ok=True)
-    with (FOLDER / f"{experiment}.jsonl").open("w") as file:
+    origin = {"machine": MACHINE, "commit": subprocess.getoutput("git describe --always --dirty")}
+    with (unfinished := FOLDER / f"{experiment}.unfinished").open("w") as file:
 
         def record(**fields):
-            print(json.dumps(fields | {"machine": MACHINE}), file=file, flush=True)
+            print(json.dumps(fields | origin), file=file, flush=True)
 
         yield record
+    unfinished.replace(FOLDER / f"{experiment}.jsonl")
 
 
 def read(experiment):
@@ -28,7 +31,7 @@ def read(experiment):
 
 
 def rotated(items, turns):
-    """So that none is always first, or always after the same one."""
+    """So that none is always first."""
     items = list(items)
     cut = turns % len(items)
     return items[cut:] + items[:cut]

@@ -57,6 +57,7 @@ async def one_round(http, proxy, model, number, file):
     async with http.post(url, json={"text": "No."}, headers=processes.AS_USER):
         pass
     abort = await get(http, f"{model.url}/next_abort") - began
+    assert abort > 0, "that was an earlier correction's abort"
     return {"ours": abort, "/healthz and an fsync": healthz + fsync}
 
 

@@ -12,7 +12,7 @@ from tests.bench.records import recording, rotated
 from tests.support.agent import Agent
 from tests.support.rig import Rig, comment, read
 
-TURNS = {"short": 150, "10 times as long": 1500}
+TURNS = {"short": 129, "10 times as long": 1479}  # and 21 more by the middle of the measuring
 ROUNDS = 7
 TURNS_MEASURED = 6
 READS_PER_TURN = 4

@@ -102,7 +102,7 @@ async def one_job(way, corrected_at):
 
         running = rig.background(turn(agent, TASK))
         await model.halfway.wait()
-        said_at = time.monotonic()
+        said_at, sent_by_then = time.monotonic(), list(rig.tracker.writes)
         if way == "proxy":
             await rig.say(CORRECTION)
         elif way == "queue":
@@ -117,7 +117,8 @@ async def one_job(way, corrected_at):
         stale = [write for write in rig.tracker.writes if write not in wanted]
         all_wanted = [write for write in rig.tracker.writes if write in wanted] == wanted
         return {
-            "stale_effects": len(stale),
+            "stale_before": sum(write in sent_by_then for write in stale),
+            "stale_after": sum(write not in sent_by_then for write in stale),
             "to_request": model.heard_at - said_at,
             "calls": model.calls,
             "tokens": model.tokens,

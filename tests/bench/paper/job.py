@@ -1,4 +1,4 @@
-"""One job: a run, its revision, and the calls that it made after that."""
+"""One job: a run, its revision, and the work that was done after that."""
 
 import asyncio
 from collections import Counter
@@ -13,13 +13,23 @@ _SECONDS_INTO_THE_CALL = 0.02
 class Call:
     node: str
     prompt: str
-    seconds: float = 0.0
-    tokens: int = 0
-    output: str | None = None  # unless it has ended
+    began: float | None  # a simulated replica moves this to the end of its queue
+    ended: float | None = None
+    tokens: float = 0
+    output: str | None = None
+
+    def seconds_after(self, moment):
+        if self.began is None or self.ended is None:
+            return 0
+        return max(self.ended - max(self.began, moment), 0)
+
+    def tokens_after(self, moment):
+        seconds = self.seconds_after(moment)
+        return seconds and self.tokens * seconds / (self.ended - self.began)
 
 
 class Job:
-    """`answer(node, prompt)` gives a text and its tokens. `cue(calls)` says when to revise."""
+    """`answer(call)` gives a text, and notes the tokens. `cue(calls)` says when to revise."""
 
     def __init__(self, answer, cue):
         self._answer, self._cue = answer, cue
@@ -30,14 +40,13 @@ class Job:
         self._ended_at = None
 
     async def ask(self, node, prompt):
-        self._calls.append(call := Call(node, prompt))
+        self._calls.append(call := Call(node, prompt, self._clock()))
         if self._cue(self._calls):
             self._cued.set()
-        began = self._clock()
         try:
-            text, call.tokens = await self._answer(node, prompt)
+            text = await self._answer(call)
         finally:
-            call.seconds = self._clock() - began
+            call.ended = self._clock()
         # A small model says the same to many prompts, which would spare work that a good one needs.
         call.output = f"{text} #{sha256(prompt.encode()).hexdigest()[:4]}"
         return call.output
@@ -73,8 +82,8 @@ class Job:
         return {
             "calls": len(after),
             "floor": changed.total(),
-            "tokens": sum(call.tokens for call in after),
-            "model_seconds": sum(call.seconds for call in after),
+            "tokens": sum(call.tokens_after(self._revised_at) for call in self._calls),
+            "model_seconds": sum(call.seconds_after(self._revised_at) for call in self._calls),
             "seconds": self._ended_at - self._revised_at,
             "active": len(active),
             "recomputed": len(active & {call.node for call in after}),
@@ -86,10 +95,11 @@ def on_reaching(node):
 
 
 def answered_by(model, tokens):
-    async def answer(node, prompt):
-        length = {"max_tokens": tokens(node), "ignore_eos": True}
-        reply = await model.chat(prompt, temperature=0, **length)
-        return reply.text, reply.usage["prompt_tokens"] + reply.usage["completion_tokens"]
+    async def answer(call):
+        length = {"max_tokens": tokens(call.node), "ignore_eos": True}
+        reply = await model.chat(call.prompt, temperature=0, **length)
+        call.tokens = reply.usage["prompt_tokens"] + reply.usage["completion_tokens"]
+        return reply.text
 
     return answer
 

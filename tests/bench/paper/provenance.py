@@ -4,7 +4,7 @@ import time
 from itertools import product
 from random import Random
 
-from tests.bench.paper.dag import Draw, one_job
+from tests.bench.paper.dag import PLAIN, Draw, one_job
 from tests.bench.paper.job import POLICIES, keep
 from tests.bench.paper.replica import in_simulated_time, simulated_replica
 from tests.bench.records import recording, rotated
@@ -19,7 +19,7 @@ async def main(record):
         random = Random(seed)
         for number in range(seed * JOBS, (seed + 1) * JOBS):
             draw = Draw.of(random, revised, UNKNOWN_SHARES[provenance])
-            for policy in rotated(POLICIES, number):
+            for policy in rotated(POLICIES if revised else (*POLICIES, PLAIN), number):
                 began = time.process_time()
                 figures = await one_job(simulated_replica(), draw, policy)
                 figures |= {"cpu_seconds": time.process_time() - began, "revised_share": revised}

@@ -15,11 +15,17 @@ REPLY_TOKENS = dict(zip(SHAPE, (48, 64, 80, 32, 48, 96, 64, 64, 48, 96), strict=
 def simulated_replica():
     slots = asyncio.Semaphore(SLOTS)
 
-    async def answer(node, prompt):
+    async def answer(call):
+        clock, call.began = asyncio.get_running_loop().time, None
+        tokens = REPLY_TOKENS[call.node]
+        seconds = PROMPT_TOKENS * PREFILL_SECONDS + tokens * DECODE_SECONDS
         async with slots:  # so an abort frees the slot at once
-            tokens = REPLY_TOKENS[node]
-            await asyncio.sleep(PROMPT_TOKENS * PREFILL_SECONDS + tokens * DECODE_SECONDS)
-        return node, PROMPT_TOKENS + tokens
+            call.began = clock()
+            try:
+                await asyncio.sleep(seconds)
+            finally:
+                call.tokens = (PROMPT_TOKENS + tokens) * min((clock() - call.began) / seconds, 1)
+        return call.node
 
     return answer
 

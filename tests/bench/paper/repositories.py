@@ -55,7 +55,9 @@ async def python(tree, *arguments):
         sys.executable, "-B", *arguments, cwd=tree, env=importing_from(tree), stdout=subprocess.PIPE
     )
     try:
-        return (await process.communicate())[0].decode()
+        output = (await process.communicate())[0].decode()
+        assert process.returncode == 0, output
+        return output
     finally:
         if process.returncode is None:
             process.kill()
@@ -74,11 +76,11 @@ class Repository:
             loaded = await python(self.root, "-c", _LOADED, test)
             self.imports[test] = [file for file in self.files if f"/{file}'" in loaded]
 
-    async def answer(self, node, prompt):
+    async def answer(self, call):
         """Run a node for real, on a copy of the tree."""
         with tempfile.TemporaryDirectory() as folder:
             tree = shutil.copytree(self.root, Path(folder, "tree"))
-            return await self._run(node, json.loads(prompt), tree), 0
+            return await self._run(call.node, json.loads(call.prompt), tree)
 
     async def _run(self, node, given, tree):
         if node in self.files:

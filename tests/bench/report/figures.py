@@ -40,9 +40,9 @@ def ratio(ours, theirs, of=np.mean):
         return value, *bootstrap((ours, theirs), statistic, **options).confidence_interval
 
 
-def change(ours, theirs, of=np.mean):
-    value, low, high = (100 * (each - 1) for each in ratio(ours, theirs, of))
-    interval = f" [{low:+.1f}, {high:+.1f}]" if np.isfinite([low, high]).all() else ""
+def change(ours, theirs, with_interval=True):
+    value, low, high = (100 * (each - 1) for each in ratio(ours, theirs))
+    interval = f" [{low:+.1f}, {high:+.1f}]" if with_interval and low <= high else ""
     return f"{value:+.1f}%{interval}" if np.isfinite(value) else "-"
 
 

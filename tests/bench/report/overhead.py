@@ -47,7 +47,8 @@ class Compared(NamedTuple):
 
     @property
     def interval(self):
-        return f"{self.ratio:.2f} [{self.low:.2f}, {self.high:.2f}]"
+        ends = f" [{self.low:.2f}, {self.high:.2f}]" if self.low < self.high else ""
+        return f"{self.ratio:.3f}{ends}"
 
     @property
     def verdict(self):
@@ -65,6 +66,10 @@ def comparisons():
                 yield Compared(case, target, *map(np.median, pair), *ratio(*pair, np.median))
 
 
+def tail(values):
+    return p99(values) if len(values) >= 100 else max(values)
+
+
 def sections():
     rows = [
         [c.case, c.target.against, c.ours, c.theirs, c.interval, c.verdict] for c in comparisons()
@@ -73,8 +78,11 @@ def sections():
         yield "Overhead", table(["Path", "Against", "Ours", "Theirs", "Ratio", "Target"], rows)
     for experiment in filter(read, EXPERIMENTS):
         figures = (
-            [case, of, len(own), np.median(values := column(own, "value")), p99(values)]
+            [case, of, len(own), np.median(values := column(own, "value")), tail(values)]
             for case, in_case in grouped(read(experiment), "case").items()
             for of, own in grouped(in_case, "of").items()
         )
-        yield f"`{experiment}`", table(["Case", "Of", "Rounds", "Median", "p99"], figures)
+        yield (
+            f"`{experiment}`",
+            table(["Case", "Of", "Rounds", "Median", "The highest; p99 from 100 rounds"], figures),
+        )

@@ -1,19 +1,19 @@
 """Tables for the paper's experiments. All but latency is counted from the revision on."""
 
-import numpy as np
-
+from tests.bench.paper.job import POLICIES
 from tests.bench.records import read
-from tests.bench.report.figures import change, column, grouped, p99, paired, table
+from tests.bench.report.figures import change, column, grouped, p99, paired, ratio, table
 
 CONTROLS = ("global", "untracked")
 WORK = {
     "calls": "Calls",
     "tokens": "Tokens",
-    "model_seconds": "In calls, s",
+    "model_seconds": "Time in calls, s",
     "seconds": "To end, s",
 }
 TURN = {
-    "stale_effects": "Stale effects",
+    "stale_before": "Unwanted effects sent before the correction",
+    "stale_after": "And after it",
     "to_request": "To the corrected request, s",
     "calls": "Calls",
     "tokens": "Tokens",
@@ -48,16 +48,21 @@ def changes(jobs, fields, ours="selective"):
     return table([f"`{ours}` against", *fields.values()], rows)
 
 
+def at_the_floor(policies):
+    jobs = policies["selective"]
+    return f"{sum(job['calls'] == job['floor'] for job in jobs)} of {len(jobs)}"
+
+
 def by_case(jobs):
     policies = list(grouped(jobs, "policy"))
 
     def row(case, own):
         each = grouped(own, "policy")
         calls = (column(each[policy], "calls").mean() for policy in policies)
-        return [case, column(each["selective"], "floor").mean(), *calls]
+        return [case, column(each["selective"], "floor").mean(), at_the_floor(each), *calls]
 
     rows = (row(case, own) for case, own in grouped(jobs, "case").items())
-    return table(["Calls after", "Floor", *policies], rows)
+    return table(["Calls after", "Floor", "`selective` is at it", *policies], rows)
 
 
 def recovery(title, jobs):
@@ -79,12 +84,10 @@ def recomputed_share(jobs):
 def provenance(jobs):
     def row(name, own):
         each = grouped(revised(own), "policy")
-        ours, shares = each["selective"], [recomputed_share(each[p]) for p in policies]
-        at_floor = 100 * np.mean(column(ours, "calls") == column(ours, "floor"))
-        return [name, len(ours), *shares, at_floor]
+        shares = (ratio(column(each[p], "recomputed"), column(each[p], "active")) for p in POLICIES)
+        return [name, *("{:.1%} [{:.1%}, {:.1%}]".format(*s) for s in shares), at_the_floor(each)]
 
-    policies = sorted(grouped(jobs, "policy"))
-    header = ["Provenance", "Jobs", *(f"% recomputed, {p}" for p in policies), "% at the floor"]
+    header = ["Recomputed, of the work begun", *POLICIES, "`selective` is at the floor"]
     yield "Provenance", table(header, (row(*each) for each in grouped(jobs, "provenance").items()))
 
     def against_suffix(own):
@@ -92,10 +95,11 @@ def provenance(jobs):
         pairs = (paired(each["selective"], each["suffix"], "job", field) for field in fields)
         return [change(*pair) for pair in pairs]
 
-    fields = {"calls": "Calls", "tokens": "Tokens", "cpu_seconds": "The runtime's CPU"}
+    fields = {"calls": "Calls", "tokens": "Tokens", "model_seconds": "Model time"}
     shares = grouped(grouped(jobs, "provenance")["complete"], "revised_share")
     rows = ([f"{share:.0%}", *against_suffix(own)] for share, own in shares.items())
     yield "Share revised: `selective` against `suffix`", table(["Revised", *fields.values()], rows)
+    yield "No revisions", means(shares[0], WORK | {"cpu_seconds": "CPU, s"})
 
 
 def runs_of(jobs):
@@ -115,6 +119,7 @@ def runs_of(jobs):
 
 def serving(jobs):
     title, runs = "Serving, simulated" if jobs[0]["simulated"] else "Serving", runs_of(jobs)
+    yield f"{title}: each kind of revision", by_case(revised(jobs))
     yield f"{title}: revised jobs", means(revised(jobs), {"floor": "Floor"} | WORK)
     yield f"{title}: the change for revised jobs", changes(revised(jobs), WORK)
 
@@ -122,7 +127,7 @@ def serving(jobs):
         each = grouped(own, "policy")
         pairs = [paired(each["selective"], each["suffix"], "run", field) for field in fields]
         both = (" / ".join(f"{column(each[p], f).mean():.3g}" for p in policies) for f in fields)
-        return [load, *both, *(change(*pair) for pair in pairs)]
+        return [load, *both, *(change(*pair, with_interval=len(pair[0]) > 3) for pair in pairs)]
 
     policies, fields = list(grouped(runs, "policy")), ("goodput", "p99")
     loads = {f"{load}x": own for load, own in grouped(runs, "load").items()}
