@@ -11,7 +11,8 @@ from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from revise_proxy.config.limits import LimitsConfig
 from revise_proxy.core.errors import Cause
-from revise_proxy.server.http import LIMITS, HttpError
+from revise_proxy.server.bodies import LIMITS
+from revise_proxy.server.http import HttpError
 
 logger = logging.getLogger(__name__)
 

@@ -14,7 +14,7 @@ from starlette.responses import RedirectResponse, Response
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.values import JsonObject
 from revise_proxy.server import console_view
-from revise_proxy.server.http import HttpError, json_response
+from revise_proxy.server.http import HttpError, json_response, whole_number
 from revise_proxy.session import views
 from revise_proxy.session.registry import Registry
 
@@ -83,7 +83,10 @@ class ConsoleRoutes:
 
     async def _view(self, registry: Registry, request: Request) -> Response:
         query = request.query_params
-        turn, after = _number(request, "turn"), _number(request, "after")
+        turn, after = (
+            whole_number(request.query_params.get("turn"), "turn"),
+            whole_number(request.query_params.get("after"), "after"),
+        )
         session = None
         with suppress(Refused):
             session = await registry.find(query.get("session", ""))
@@ -106,13 +109,6 @@ class ConsoleRoutes:
 
 def _prominence(summary: JsonObject) -> tuple[bool, bool, float]:
     return summary["active"], summary["turn"] > 0, summary["updated_at"]
-
-
-def _number(request: Request, name: str) -> int | None:
-    text = request.query_params.get(name)
-    if text is not None and not (text.isdecimal() and len(text) < 18):
-        raise HttpError(400, f"`{name}` must be a whole number, not {text!r}")
-    return None if text is None else int(text)
 
 
 @cache

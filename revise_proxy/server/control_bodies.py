@@ -7,7 +7,8 @@ from starlette.requests import Request
 
 from revise_proxy.core.values import Json
 from revise_proxy.policy.fields import Section, as_list, problem
-from revise_proxy.server.http import HttpError, read_json
+from revise_proxy.server.bodies import read_json
+from revise_proxy.server.http import HttpError
 
 Words = Annotated[list[Annotated[str, Field(min_length=1)]], BeforeValidator(as_list)]
 Name = Annotated[str, Field(min_length=1, max_length=1000)]

@@ -15,7 +15,8 @@ from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.events import Judged
 from revise_proxy.core.revisions import Op
 from revise_proxy.server import control_bodies as bodies
-from revise_proxy.server.http import HttpError, json_response, read_json
+from revise_proxy.server.bodies import read_json
+from revise_proxy.server.http import HttpError, json_response, whole_number
 from revise_proxy.server.launch_routes import LaunchRoutes
 from revise_proxy.session import corrections, file_verdicts, views
 from revise_proxy.session.registry import Registry
@@ -127,7 +128,7 @@ class ControlRoutes:
 
     async def put_artifact(self, request: Request) -> Response:
         # The body is the value itself, so the base version rides in the query.
-        base_version = _number(request.query_params.get("base_version"), "base_version")
+        base_version = whole_number(request.query_params.get("base_version"), "base_version")
         value = await read_json(request)
         session = await self._registry.open(request.path_params["session"])
         draft = corrections.as_value(session, request.path_params["name"], value)
@@ -138,7 +139,7 @@ class ControlRoutes:
         last = request.headers.get("last-event-id") or request.query_params.get("after")
         session, follow = await self._find(request), "once" not in request.query_params
         await session.runtime.backlog.flush()
-        stream = self._journal_events(session, _number(last, "after") or 0, follow)
+        stream = self._journal_events(session, whole_number(last, "after") or 0, follow)
         return StreamingResponse(stream, 200, {"cache-control": "no-cache"}, "text/event-stream")
 
     async def _journal_events(
@@ -166,12 +167,6 @@ class ControlRoutes:
 
     async def _find(self, request: Request) -> Session:
         return await self._registry.find(request.path_params["session"])
-
-
-def _number(text: str | None, name: str) -> int | None:
-    if text is not None and not (text.isdecimal() and len(text) < 18):
-        raise HttpError(400, f"`{name}` must be a whole number, not {text!r}")
-    return None if text is None else int(text)
 
 
 async def _no_such_route(scope: Scope, receive: Receive, send: Send) -> None:

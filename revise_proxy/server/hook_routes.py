@@ -5,7 +5,8 @@ from starlette.responses import Response
 
 from revise_proxy.conversation.hooks import HookAnswer, MessageTyped
 from revise_proxy.core.errors import Cause
-from revise_proxy.server.http import HttpError, json_response, read_json
+from revise_proxy.server.bodies import read_json
+from revise_proxy.server.http import HttpError, json_response
 from revise_proxy.session import hooks
 from revise_proxy.session.switchboard import Caller, Switchboard
 

@@ -20,7 +20,8 @@ from revise_proxy.models.apis import APIS, api_of_caller
 from revise_proxy.models.codec import Api, ModelError, Response
 from revise_proxy.models.generation import ModelRequest
 from revise_proxy.models.replicas import Replica
-from revise_proxy.server.http import HttpError, disconnected, json_response, read_body, read_json
+from revise_proxy.server.bodies import read_body, read_json
+from revise_proxy.server.http import HttpError, disconnected, json_response
 from revise_proxy.server.own_keys import holds_a_key, query_without_keys
 from revise_proxy.session.relay import Relay
 from revise_proxy.session.review import PURPOSE_HEADER

@@ -6,9 +6,11 @@ from collections.abc import AsyncIterable, AsyncIterator
 
 from mcp.shared.message import SessionMessage
 from mcp_types import jsonrpc_message_adapter
+from pydantic_core import to_json
 
 from revise_proxy.core.values import Json, JsonObject
 
+_ENCODER = json.JSONEncoder(allow_nan=False, separators=(",", ":"))
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
@@ -59,4 +61,7 @@ def fields_of(message: SessionMessage) -> JsonObject:
 
 
 def encode_line(message: JsonObject) -> bytes:
-    return json.dumps(message, separators=(",", ":")).encode() + b"\n"
+    try:
+        return _ENCODER.encode(message).encode() + b"\n"
+    except ValueError:  # Python servers send NaN, which is not JSON
+        return to_json(message, inf_nan_mode="null") + b"\n"

@@ -90,6 +90,10 @@ class Peer(Protocol):
     async def notify(self, method: str, params: JsonObject | None) -> None: ...
 
 
+def error_response(request_id: int | str | None, code: int, message: str) -> JsonObject:
+    return {"jsonrpc": "2.0", "id": request_id, "error": {"code": code, "message": message}}
+
+
 def without_hop_meta(message: JsonObject) -> JsonObject:
     meta = message.get("_meta")
     if not isinstance(meta, dict) or not _HOP_META & meta.keys():

@@ -1,11 +1,14 @@
 """Tool calls over HTTP that go round the SDK's transport."""
 
 import json
+import sys
 
 import pytest
 
 from revise_proxy.server.mcp import shortcut
-from tests.support.mcp import GENERATIONS, META, url
+from tests.support import cli
+from tests.support.mcp import GENERATIONS, META, RawClient, proxied, url
+from tests.support.rig import close, comment
 from tests.support.web import soon
 
 READ = {"name": "get_issue", "arguments": {"id": 1}}
@@ -78,7 +81,12 @@ async def test_every_answer_is_the_one_that_the_sdk_would_give(rig, monkeypatch,
         for code in (-32601, -32602, -32021, 12):
             rig.tracker.hold("get_issue").answer({"error": {"code": code, "message": "No."}})
             found.append(outcome(await client.post(**client.calling())))
-        return found
+        rig.tracker.hold("get_issue").succeed(content=[], structuredContent={"x": float("nan")})
+        found.append(outcome(await client.post(**client.calling())))
+        in_latin_1 = client.request(**client.calling(READ | {"arguments": {"id": "cafe"}}))
+        content = in_latin_1.content.replace(b"cafe", b"caf\xe9")
+        sent = await rig.http.post(url(rig), content=content, headers=in_latin_1.headers)
+        return [*found, outcome(sent)]
 
     async def takes_nothing(*_):
         return False
@@ -129,3 +137,73 @@ async def test_now_and_then_a_call_shows_the_sdk_that_its_client_lives(old, monk
     assert await media_type() == "application/json"
     monkeypatch.setattr(shortcut, "_SIGN_OF_LIFE_SECONDS", 0)
     assert await media_type() == "text/event-stream"
+
+
+@pytest.mark.parametrize("generation", GENERATIONS)
+async def test_a_shutdown_does_not_pass_for_a_refusal(rig, generation):
+    client, hold = await Client(rig, generation).greet(), rig.tracker.hold("notify")
+    call = rig.background(client.post(**client.calling({"name": "notify", "arguments": {"id": 1}})))
+    await hold.arrived()
+    stopping = rig.background(rig.stop())
+    _, answer = outcome(await call)
+    assert (answer["id"], "may or may not have run" in answer["error"]["message"]) == (7, True)
+    hold.succeed()
+    await stopping
+
+
+async def test_over_stdio_calls_keep_their_order_behind_the_greeting(rig):
+    process = await cli.spawn("mcp", "--config", rig.file)
+    client, calls = RawClient(process, "old", {}), [comment(1, "a"), comment(1, "b"), close(1)]
+    hello = {"protocolVersion": "2025-11-25", "capabilities": {}}
+    client.send("initialize", hello | {"clientInfo": {"name": "raw", "version": "1"}})
+    client.write(method="notifications/initialized")
+    for name, arguments in calls:
+        client.send("tools/call", {"name": name, "arguments": arguments})
+    process.stdin.close()
+    await soon(process.communicate())
+    await rig.commit()
+    assert rig.tracker.writes == calls
+
+
+# It lists what it has heard, and drops its question when its call is cancelled.
+ATTENTIVE = """
+import json, sys
+heard = []
+def send(**message):
+    print(json.dumps({"jsonrpc": "2.0", **message}), flush=True)
+for message in map(json.loads, sys.stdin):
+    heard.append(method := message.get("method"))
+    if method == "initialize":
+        offer = {"protocolVersion": "2025-11-25", "capabilities": {"tools": {}}}
+        send(id=message["id"], result=offer)
+    elif method == "tools/list":
+        tools = [{"name": name, "inputSchema": {"type": "object"}} for name in ("ask", "heard")]
+        send(id=message["id"], result={"tools": tools})
+    elif method == "tools/call" and message["params"]["name"] == "ask":
+        send(id="q", method="roots/list")
+    elif method == "notifications/cancelled":
+        send(method=method, params={"requestId": "q"})
+    elif method and "id" in message:
+        send(id=message["id"], result={"content": [], "heard": heard})
+"""
+
+
+@pytest.fixture
+async def attended(start):
+    server = {"command": sys.executable, "args": ["-IS", "-c", ATTENTIVE], "default": "read"}
+    rig = await start(servers={"s": server})
+    async with proxied(rig.file, "s", capabilities={"roots": {}}) as client:
+        await client.call("heard")
+        yield client
+
+
+async def test_over_stdio_a_call_does_not_overtake_a_change_of_roots(attended):
+    attended.write(method=(changed := "notifications/roots/list_changed"))
+    assert (await attended.call("heard"))["heard"][-2:] == [changed, "tools/call"]
+
+
+async def test_over_stdio_a_cancelled_calls_question_is_withdrawn(attended):
+    call = attended.send("tools/call", {"name": "ask"})
+    question = await attended.read()
+    attended.write(method="notifications/cancelled", params={"requestId": call})
+    assert await attended.notification("notifications/cancelled") == {"requestId": question["id"]}

@@ -3,11 +3,11 @@
 Only a well-formed call comes this way. Any other message goes to the SDK, whose errors then apply.
 """
 
-import itertools
 import logging
 from collections.abc import Awaitable, Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
+from uuid import uuid4
 
 import anyio
 from mcp.shared.exceptions import MCPError
@@ -21,13 +21,11 @@ from mcp_types.methods import validate_client_request
 
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.server.mcp.generations import Asked, Generations, Greeted, Target
+from revise_proxy.server.mcp.peers import Question
 
 logger = logging.getLogger(__name__)
 
 Write = Callable[[JsonObject], Awaitable[None]]
-
-_CALL = "tools/call"
-_CANCELLED = "notifications/cancelled"
 
 
 def as_call(message: Json, target: Target, greeted: Greeted | None) -> Asked | None:
@@ -35,7 +33,7 @@ def as_call(message: Json, target: Target, greeted: Greeted | None) -> Asked | N
         case {"jsonrpc": "2.0", "method": "tools/call", "id": request_id, "params": dict(params)}:
             version = greeted.version if greeted else _version_of_new(message, target)
             if version and type(request_id) in (int, str) and _is_valid(params, version, greeted):
-                return Asked(request_id, _CALL, params, target, greeted)
+                return Asked(request_id, "tools/call", params, target, greeted)
     return None
 
 
@@ -48,16 +46,10 @@ def _version_of_new(message: JsonObject, target: Target) -> str | None:
 
 def _is_valid(params: JsonObject, version: str, greeted: Greeted | None) -> bool:
     try:
-        validate_client_request(_CALL, version, params)
+        validate_client_request("tools/call", version, params)
     except ValueError:
         return False
     return greeted is None or PROTOCOL_VERSION_META_KEY not in (params.get("_meta") or {})
-
-
-@dataclass(slots=True)
-class _Question:
-    answered: anyio.Event = field(default_factory=anyio.Event)
-    answer: JsonObject = field(default_factory=dict)  # empty if the client has gone
 
 
 class Exchanges:
@@ -66,8 +58,7 @@ class Exchanges:
     def __init__(self, generations: Generations) -> None:
         self._generations = generations
         self._calls: dict[anyio.CancelScope, str] = {}  # their ids, as text
-        self._questions: dict[str, _Question] = {}
-        self._question_ids = (f"revise-proxy-{number}" for number in itertools.count(1))
+        self._questions: dict[str, Question] = {}
 
     def begin(self, asked: Asked) -> anyio.CancelScope:
         """At once, since the very next message may cancel it."""
@@ -101,8 +92,7 @@ class Exchanges:
                     scope.cancel()
                 return bool(scopes)
             case {"id": str(asked)} if asked in self._questions and "method" not in message:
-                self._questions[asked].answer = message
-                self._questions[asked].answered.set()
+                self._questions[asked].settle(message)
                 return True
         return False
 
@@ -110,10 +100,11 @@ class Exchanges:
         for scope in self._calls:
             scope.cancel()
         for question in self._questions.values():
-            question.answered.set()
+            question.settle({})
 
     async def ask(self, request: JsonObject, write: Write) -> JsonObject:
-        self._questions[its_id := next(self._question_ids)] = question = _Question()
+        its_id = uuid4().hex  # so that a late answer from an earlier connection fits no question
+        self._questions[its_id] = question = Question(request)
         try:
             await write(request | {"id": its_id})
             await question.answered.wait()
@@ -121,7 +112,7 @@ class Exchanges:
             del self._questions[its_id]
             if not question.answered.is_set():
                 with anyio.move_on_after(1, shield=True):
-                    await write(_message(_CANCELLED, {"requestId": its_id}))
+                    await write(_message("notifications/cancelled", {"requestId": its_id}))
         match question.answer:
             case {"result": dict(result)}:
                 return result
@@ -143,16 +134,13 @@ class _Channel:
     ) -> JsonObject:
         if not self.open:
             raise MCPError(CONNECTION_CLOSED, "the client's call has ended")
-        return await self.exchanges.ask(_message(method, params), self._write_while_open)
+        return await self.exchanges.ask(_message(method, params), self.write)
 
     async def notify(
         self, method: str, params: Mapping[str, Any] | None, opts: object = None
     ) -> None:
-        await self._write_while_open(_message(method, params))
-
-    async def _write_while_open(self, message: JsonObject) -> None:
         if self.open:
-            await self.write(message)
+            await self.write(_message(method, params))
 
 
 def _message(method: str, params: Mapping[str, Any] | None) -> JsonObject:

@@ -23,7 +23,8 @@ from starlette.types import Message, Send
 
 from revise_proxy.core.errors import Cause
 from revise_proxy.core.values import JsonObject
-from revise_proxy.server.http import HttpError, read_within_limits, replaying
+from revise_proxy.server.bodies import read_within_limits, replaying
+from revise_proxy.server.http import HttpError
 from revise_proxy.server.mcp import tunnel
 from revise_proxy.server.mcp.exchanges import Exchanges
 from revise_proxy.server.mcp.generations import Asked, Generations, Greeted, Target, as_mcp_errors
@@ -93,7 +94,7 @@ class McpFront:
         with as_mcp_errors(new):
             if ctx.request_id is None:
                 if greeted and ctx.method == "notifications/roots/list_changed":
-                    await _roots_changed(_target(ctx), greeted.client)
+                    await _target(ctx).roots_changed(greeted.client)
                 return await call_next(ctx)
             if not new and ctx.method == "initialize":
                 return await self._initialize(ctx, call_next)
@@ -109,7 +110,7 @@ class McpFront:
         dialect = Dialect(False, protocol.without_tasks(params["capabilities"]))
         client = Client(dialect, protocol.LOG_LEVELS[0], connection.initialized.is_set)
         if "roots" in dialect.capabilities:
-            await _roots_changed(target, client)  # a running server has an earlier client's
+            await target.roots_changed(client)  # a running server has an earlier client's
         directory = target.directory(client)
         listener = Listener(directory, ListeningPeer(client, connection))
         await connection.exit_stack.enter_async_context(self._generations.listening(listener))
@@ -133,11 +134,6 @@ async def open_mcp_front(switchboard: Switchboard) -> AsyncIterator[McpFront]:
         async with front.http.run():
             yield front
         tasks.cancel_scope.cancel()
-
-
-async def _roots_changed(target: Target, client: Client) -> None:
-    for upstream in target.directory(client).upstreams:
-        await upstream.roots_changed()
 
 
 def _connection(ctx: Context) -> Connection:

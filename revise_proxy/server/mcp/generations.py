@@ -64,6 +64,10 @@ class Target:
     def directory(self, client: Client) -> Directory:
         return Directory(self.session, self.server, client.dialect)
 
+    async def roots_changed(self, client: Client) -> None:
+        for upstream in self.directory(client).upstreams:
+            await upstream.roots_changed()
+
 
 @dataclass(frozen=True, slots=True)
 class Asked:

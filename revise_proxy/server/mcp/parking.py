@@ -8,14 +8,13 @@ client brings back with its answers.
 import itertools
 import secrets
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass, field
 
 import anyio
 from anyio.abc import TaskGroup
 from mcp_types import INVALID_PARAMS
 
 from revise_proxy.core.values import JsonObject
-from revise_proxy.server.mcp.peers import ChannelPeer
+from revise_proxy.server.mcp.peers import ChannelPeer, Question
 from revise_proxy.tools.errors import RpcError
 from revise_proxy.tools.protocol import NEEDS, Dialect, Peer
 
@@ -25,13 +24,6 @@ _TOKEN_PREFIX = "revise-parked-"
 _UNCLAIMED_SECONDS = 600
 
 
-@dataclass(slots=True)
-class _Question:
-    request: JsonObject
-    answered: anyio.Event = field(default_factory=anyio.Event)
-    answer: JsonObject = field(default_factory=dict)
-
-
 class _ParkedCall:
     """Stands in for the client, across its several requests."""
 
@@ -39,7 +31,7 @@ class _ParkedCall:
         self.subject = subject
         self.peer = peer
         self.scope = anyio.CancelScope()
-        self.questions: dict[str, _Question] = {}
+        self.questions: dict[str, Question] = {}
         self.outcome: JsonObject | Exception | None = None
         self.stirred = anyio.Event()
         self._keys = (f"input-{number}" for number in itertools.count(1))
@@ -61,7 +53,7 @@ class _ParkedCall:
 
     async def ask(self, method: str, params: JsonObject | None) -> JsonObject:
         key = next(self._keys)
-        self.questions[key] = question = _Question({"method": method, "params": params or {}})
+        self.questions[key] = question = Question({"method": method, "params": params or {}})
         self.stirred.set()
         try:
             await question.answered.wait()
@@ -74,9 +66,7 @@ class _ParkedCall:
 
     def take(self, responses: JsonObject) -> None:
         for key in responses.keys() & self.questions.keys():
-            question = self.questions.pop(key)
-            question.answer = responses[key]
-            question.answered.set()
+            self.questions.pop(key).settle(responses[key])
 
 
 class Parking:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import anyio
 from mcp.shared.dispatcher import Outbound
 from mcp.shared.exceptions import MCPError
 
@@ -22,6 +23,19 @@ class Client:
 
     def is_capable_of(self, method: str) -> bool:
         return method not in NEEDS or NEEDS[method] in self.dialect.capabilities
+
+
+@dataclass(slots=True)
+class Question:
+    """What a server has asked of a client, until the client answers."""
+
+    request: JsonObject
+    answered: anyio.Event = field(default_factory=anyio.Event)
+    answer: JsonObject = field(default_factory=dict)
+
+    def settle(self, answer: JsonObject) -> None:
+        self.answer = answer
+        self.answered.set()
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,6 @@
 """A tool call over HTTP. It is answered in plain JSON, unless something has to be sent before."""
 
 import asyncio
-import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -9,17 +8,17 @@ from dataclasses import dataclass, field
 import anyio
 from mcp.server.streamable_http import REQUEST_CANCELLED, check_accept_headers
 from mcp.shared.inbound import ERROR_CODE_HTTP_STATUS
-from mcp_types import INVALID_PARAMS, INVALID_REQUEST, PARSE_ERROR
+from mcp_types import INTERNAL_ERROR, INVALID_PARAMS, INVALID_REQUEST, PARSE_ERROR
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import Send
 
 from revise_proxy.core.values import Json, JsonObject
-from revise_proxy.models.sse import SseEvent
-from revise_proxy.server.http import disconnected, json_response
+from revise_proxy.server.http import disconnected
 from revise_proxy.server.mcp.exchanges import Exchanges, as_call
 from revise_proxy.server.mcp.generations import Asked, Generations, Greeted, Target
-from revise_proxy.tools.lines import parse_line
+from revise_proxy.tools.lines import encode_line, parse_line
+from revise_proxy.tools.protocol import error_response
 
 KEEP_ALIVE_SECONDS = 15.0
 
@@ -28,6 +27,7 @@ _QUICK_SECONDS = 0.05  # a call that ends sooner needs no task to attend it
 _SIGN_OF_LIFE_SECONDS = 3600
 # With 400, these would blame the envelope, which has been checked.
 _SERVERS_OWN_ERRORS = (PARSE_ERROR, INVALID_REQUEST, INVALID_PARAMS)
+_CUT_OFF = "revise-proxy is stopping, so this may or may not have run; `revise_status` will say"
 _STREAM_HEADERS = [
     (b"content-type", b"text/event-stream"),
     (b"cache-control", b"no-cache, no-transform"),
@@ -64,6 +64,10 @@ class Shortcut:
         is_json = headers.get("content-type", "").partition(";")[0] == "application/json"
         if request.method != "POST" or not is_json or not all(check_accept_headers(request)):
             return False
+        try:
+            body.decode()
+        except UnicodeDecodeError:
+            return False
         message = parse_line(body)
         if (known := self._known.get(headers.get("mcp-session-id", ""))) is not None:
             return await self._takes_of_old(known, message, target, request, send)
@@ -79,16 +83,17 @@ class Shortcut:
             return True
         version, now = known.greeted.version, anyio.current_time()
         asked = as_call(message, target, known.greeted)
-        as_agreed = request.headers.get("mcp-protocol-version", version) == version
-        if asked is None or not as_agreed or now - known.shown_at >= _SIGN_OF_LIFE_SECONDS:
-            known.shown_at = now if asked and as_agreed else known.shown_at
+        if asked is None or request.headers.get("mcp-protocol-version", version) != version:
+            return False
+        if now - known.shown_at >= _SIGN_OF_LIFE_SECONDS:
+            known.shown_at = now
             return False
         await _answer(asked, known.exchanges, request, send)
         return True
 
 
 async def _answer(asked: Asked, exchanges: Exchanges, request: Request, send: Send) -> None:
-    stream, scope, loop = _Stream(send), exchanges.begin(asked), asyncio.get_running_loop()
+    reply, scope, loop = _Reply(send), exchanges.begin(asked), asyncio.get_running_loop()
     attendants: list[asyncio.Task[None]] = []
 
     async def cancel_when_the_client_goes() -> None:
@@ -96,26 +101,20 @@ async def _answer(asked: Asked, exchanges: Exchanges, request: Request, send: Se
         scope.cancel()
 
     def attend() -> None:
-        attendants.append(loop.create_task(stream.keep_alive()))
+        attendants.append(loop.create_task(reply.keep_alive()))
         if asked.greeted is None:  # an old client says so instead, and may only have lost touch
             attendants.append(loop.create_task(cancel_when_the_client_goes()))
 
     timer = loop.call_later(_QUICK_SECONDS, attend)
+    response = error_response(asked.id, INTERNAL_ERROR, _CUT_OFF)
     try:
-        response = await exchanges.run(asked, scope, stream.write)
+        cancelled = error_response(asked.id, REQUEST_CANCELLED, "Request cancelled")
+        response = await exchanges.run(asked, scope, reply.write) or cancelled
     finally:
         timer.cancel()
         for attendant in attendants:
             attendant.cancel()
-
-    cancelled = {"code": REQUEST_CANCELLED, "message": "Request cancelled"}
-    response = response or {"jsonrpc": "2.0", "id": asked.id, "error": cancelled}
-    if stream.started:
-        await stream.write(response, last=True)
-    else:
-        await json_response(response, _status(asked, response))(
-            request.scope, request.receive, send
-        )
+        await reply.end(response, _status(asked, response))  # it never waits, so nothing cuts it
 
 
 def _status(asked: Asked, response: JsonObject) -> int:
@@ -125,23 +124,42 @@ def _status(asked: Asked, response: JsonObject) -> int:
     return ERROR_CODE_HTTP_STATUS.get(code, 200)
 
 
-class _Stream:
-    def __init__(self, send: Send) -> None:
-        self.started = False
-        self._send = send
+class _Reply:
+    """It becomes a stream once anything is sent ahead of the response."""
 
-    async def write(self, message: JsonObject, last: bool = False) -> None:
-        await self._write(SseEvent(json.dumps(message).encode(), b"message").encode(), last)
+    def __init__(self, send: Send) -> None:
+        self._send = send
+        self._streams = self._ended = False
+
+    async def write(self, message: JsonObject) -> None:
+        await self._stream(_event(message))
 
     async def keep_alive(self) -> None:
         while True:
             await anyio.sleep(KEEP_ALIVE_SECONDS)
-            await self._write(b": keep-alive\n\n")
+            await self._stream(b": keep-alive\n\n")
 
-    async def _write(self, data: bytes, last: bool = False) -> None:
-        if not self.started:
-            self.started = True
+    async def end(self, response: JsonObject, status: int) -> None:
+        self._ended = True
+        body = _event(response) if self._streams else encode_line(response)
+        if not self._streams:
+            headers = [
+                (b"content-type", b"application/json"),
+                (b"content-length", b"%d" % len(body)),
+            ]
+            await self._send({"type": "http.response.start", "status": status, "headers": headers})
+        await self._send({"type": "http.response.body", "body": body})
+
+    async def _stream(self, data: bytes) -> None:
+        if self._ended:
+            return
+        if not self._streams:
+            self._streams = True
             await self._send(
                 {"type": "http.response.start", "status": 200, "headers": _STREAM_HEADERS}
             )
-        await self._send({"type": "http.response.body", "body": data, "more_body": not last})
+        await self._send({"type": "http.response.body", "body": data, "more_body": True})
+
+
+def _event(message: JsonObject) -> bytes:
+    return b"event: message\ndata: " + encode_line(message) + b"\n"

@@ -11,16 +11,19 @@ from anyio.abc import TaskGroup
 from anyio.streams.memory import MemoryObjectReceiveStream, MemoryObjectSendStream
 from mcp.server.lowlevel import Server
 from mcp.shared.message import ServerMessageMetadata, SessionMessage
-from mcp_types import INVALID_REQUEST
+from mcp_types import INVALID_REQUEST, JSONRPCNotification, JSONRPCRequest
 from starlette.requests import ClientDisconnect, Request
 from starlette.types import Send
 
-from revise_proxy.core.values import JsonObject
+from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.codec import parse_object
-from revise_proxy.server.http import HttpError, check_nesting, limits_of
+from revise_proxy.server.bodies import check_nesting, limits_of
+from revise_proxy.server.http import HttpError
 from revise_proxy.server.mcp.exchanges import Exchanges, as_call
-from revise_proxy.server.mcp.generations import Asked, Target
+from revise_proxy.server.mcp.generations import Asked, Greeted, Target
+from revise_proxy.server.mcp.peers import Question
 from revise_proxy.tools import lines
+from revise_proxy.tools.protocol import error_response
 
 MEDIA_TYPE = "application/x-ndjson"
 
@@ -34,6 +37,7 @@ class Tunnel:
         self._request = request
         self._send = send
         self._limits = limits_of(request)
+        self._greeting: Question | None = None  # an `initialize` that the SDK has yet to answer
 
     async def serve(self, sdk: Server[Any]) -> None:
         to_sdk, from_client = anyio.create_memory_object_stream[SessionMessage | Exception]()
@@ -64,10 +68,22 @@ class Tunnel:
         if asked := as_call(value, self._target, self._target.greeted):
             tasks.start_soon(self._answer, asked, self._exchanges.begin(asked))
         elif not self._exchanges.take(value):
-            if (message := lines.as_message(value)) is None:
-                raise HttpError(400, "that line is not a JSON-RPC message")
-            message.metadata = ServerMessageMetadata(request_context=self._request)
-            await to_sdk.send(message)
+            await self._hand_over(value, to_sdk)
+
+    async def _hand_over(self, value: Json, to_sdk: _ToSdk) -> None:
+        """Calls are quicker than the SDK, and must not overtake what they depend on."""
+        if (message := lines.as_message(value)) is None:
+            raise HttpError(400, "that line is not a JSON-RPC message")
+        message.metadata = ServerMessageMetadata(request_context=self._request)
+        match message.message, self._target.greeted:
+            case JSONRPCNotification(method="notifications/roots/list_changed"), Greeted(client):
+                await self._target.roots_changed(client)
+            case JSONRPCRequest(method="initialize"), _:
+                self._greeting = Question(value)
+                await to_sdk.send(message)
+                await self._greeting.answered.wait()
+            case _:
+                await to_sdk.send(message)
 
     async def _answer(self, asked: Asked, scope: anyio.CancelScope) -> None:
         if response := await self._exchanges.run(asked, scope, self._write):
@@ -76,12 +92,13 @@ class Tunnel:
     async def _pass_on(self, from_sdk: MemoryObjectReceiveStream[SessionMessage]) -> None:
         with from_sdk:
             async for message in from_sdk:
-                await self._write(lines.fields_of(message))
+                await self._write(fields := lines.fields_of(message))
+                if self._greeting and fields.get("id") == self._greeting.request["id"]:
+                    self._greeting.settle(fields)
 
     async def _refuse(self, sent_id: object, text: str) -> None:
-        request_id = sent_id if type(sent_id) in (int, str) else None
-        error = {"code": INVALID_REQUEST, "message": text}
-        await self._write({"jsonrpc": "2.0", "id": request_id, "error": error})
+        request_id = sent_id if type(sent_id) is int or type(sent_id) is str else None
+        await self._write(error_response(request_id, INVALID_REQUEST, text))
 
     async def _write(self, message: JsonObject) -> None:
         body = lines.encode_line(message)
