@@ -12,18 +12,18 @@ from revise_proxy.conversation.records import (
     Closing,
     Placed,
     Released,
-    Trimmed,
     Yielded,
 )
 from revise_proxy.conversation.transcript import MAIN
 from revise_proxy.core.attempts import Attempt, Phase
 from revise_proxy.core.events import Labelled, Started
-from revise_proxy.models.codec import Cut, Ending, Message, Prompt, Reply, Response, Role
+from revise_proxy.models.codec import Ending, Message, Prompt, Reply, Response, Role
 from revise_proxy.models.generation import ModelRequest
 from revise_proxy.runtime.commit import commit, due
 from revise_proxy.runtime.runtime import Step
 from revise_proxy.session import builtin_ends, builtins, lines, provenance, turns
 from revise_proxy.session.attempts import Client, finish, generate, next_attempt, running
+from revise_proxy.session.narrator import Narrator
 from revise_proxy.session.session import OpenRequest, Session
 
 _REFUSED_REPLIES = 3  # how often the model may choose calls that cannot be released
@@ -49,8 +49,7 @@ class Relay:
         self._history = History(session.profile.as_heard(prompt.messages))
         self._arrival = Arrival(MAIN)
         self._open = OpenRequest(MAIN, self._history.tail)
-        self._announced: int | None = None  # revisions up to here need no line in this response
-        self._cut = Cut()
+        self._narrator = Narrator(session, response, client, self._history.tail)
         self._commit_failed = False
         self._refused_replies = 0
 
@@ -87,7 +86,7 @@ class Relay:
         if thread != MAIN or session.profile is GENERIC:
             return
         # An agent's window is where its user is, so it also shows what came between requests.
-        self._announced = session.transcript.told.version
+        self._narrator.announced = session.transcript.told.version
         launch, transcript = session.toolbox.launch, session.transcript
         expects_hooks = launch and launch.spec.hooks and launch.current == session.name
         if (
@@ -95,7 +94,7 @@ class Relay:
             and self._arrival.said
             and not (transcript.hooked or MAIN in transcript.prompted)
         ):
-            await self._say(lines.NO_HOOKS)
+            await self._narrator.say(lines.NO_HOOKS)
 
     async def _try_to_answer(self) -> bool:
         """Make one upstream request. False means that the response goes on with another."""
@@ -106,7 +105,9 @@ class Relay:
             if self._arrival.thread not in (MAIN, SIDE):
                 self._session.reviewer.free_what_stays()
             await self._session.reviewer.settled()
-            await self._announce(version)
+            # A sub-agent's text is read by the model that it works for, and not by the user.
+            if self._arrival.thread == MAIN or self._session.profile is GENERIC:
+                await self._narrator.announce(version)
 
         async with self._runtime.step() as step:
             if self._ledger.version != version:
@@ -132,12 +133,12 @@ class Relay:
             self._refused_replies += 1
             if self._refused_replies == _REFUSED_REPLIES:
                 return await self._yield(lines.gave_up(objections))
-            await self._say(lines.refused(objections))
+            await self._narrator.say(lines.refused(objections))
             return False
         if closing is not None:
             return await self._close(closing)
         if final and self._arrival.thread == MAIN and not self._open.overtaken:
-            await self._mention_loose_ends()
+            await self._narrator.mention_loose_ends()
         await self._client.send(self._response.finish())
         return True
 
@@ -176,20 +177,9 @@ class Relay:
         async with self._runtime.step() as step:
             if self._agent_has_more_to_send():
                 step.note(Yielded(self._ledger.version))
-            self._note_cut(step, replace(self._response.shown, after=line))
-        await self._client.send(self._response.finish_with(self._paragraph(line).rstrip()))
+            self._narrator.note_cut(step, replace(self._response.shown, after=line))
+        await self._narrator.end_with(line)
         return True
-
-    async def _announce(self, version: int) -> None:
-        """Show the receipt in a stream that a revision has cut into."""
-        since, self._announced = self._announced, version
-        # A sub-agent's text is read by the model that it works for, and not by the user.
-        for_the_user = self._arrival.thread == MAIN or self._session.profile is GENERIC
-        if since is not None and self._response.streams and for_the_user:
-            withdrawn = self._session.transcript.inbox.withdrawn
-            for revision in self._ledger.revisions.since(since)[: version - since]:
-                if (revision.delta or revision.text) and revision.id not in withdrawn:
-                    await self._say(lines.receipt(self._session, revision))
 
     def _start(self, step: Step) -> tuple[Attempt, ModelRequest]:
         session, history, thread = self._session, self._history, self._arrival.thread
@@ -206,7 +196,7 @@ class Relay:
         if session.profile is not GENERIC:  # it asks again only once all its calls have ended
             over = {known.call.id for known in session.transcript.outstanding.calls}
         step.note(Asked(attempt, thread, certificate.version, tuple(over)))
-        self._note_cut(step, self._response.shown)
+        self._narrator.note_cut(step, self._response.shown)
 
         request = self._upstream_request()
         if thread == MAIN:
@@ -253,7 +243,7 @@ class Relay:
             or (closing.anchor, closing.version) != here
         ):
             return False
-        self._announced = closing.version
+        self._narrator.announced = closing.version
         await self._client.send(self._response.replay(closing.text))
         return await self._close(closing)
 
@@ -279,47 +269,16 @@ class Relay:
         if goes_on:
             self._response.keep_leg()
             self._commit_failed |= bool(report.failure)
-            await self._say(lines.commit_failed(report.failure) if report.failure else "")
+            await self._narrator.say(lines.commit_failed(report.failure) if report.failure else "")
             return False
 
         if not pauses:
-            await self._mention_loose_ends()
+            await self._narrator.mention_loose_ends()
         await self._client.send(self._response.finish())
         if session.transcript.closing is not None:
             await self._runtime.note(Answered())
         return True
 
-    async def _mention_loose_ends(self) -> None:
-        transcript = self._session.transcript
-        # The hook is silent while a message waits, since it cannot tell a yield from an answer.
-        if (
-            transcript.hooked
-            and self._session.profile.tells_by_hook
-            and not transcript.inbox.waiting
-        ):
-            return
-        if self._response.annotated and (line := lines.loose_ends(self._session)):
-            async with self._runtime.step() as step:
-                self._note_cut(step, replace(self._cut, after=line))
-            self._response.keep_leg()
-            await self._client.send(self._response.say(self._paragraph(line).rstrip()))
-
-    async def _say(self, line: str) -> None:
-        """Put a line of the proxy's own, or just a break, between two legs."""
-        if self._response.annotated and (text := self._paragraph(line)):
-            await self._client.send(self._response.say(text))
-            self._response.keep_leg()
-
-    def _paragraph(self, line: str) -> str:
-        shown = self._response.shown.before
-        lead = "\n\n" if shown and not shown.endswith("\n\n") else ""
-        return f"{lead}{line}\n\n" if line else lead
-
     def _place(self, step: Step, notice: str, role: Role, text: str) -> None:
         if text:
             step.note(Placed(notice, self._history.tail, Message(role, text)))
-
-    def _note_cut(self, step: Step, cut: Cut) -> None:
-        if cut != self._cut:
-            self._cut = cut
-            step.note(Trimmed(self._history.tail, cut))
