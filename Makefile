@@ -6,7 +6,7 @@ ISOLATED := $(BIN)/python tests/live/agents/isolated.py
 # Packages are compiled as they are first used. The tests start many processes, which need that kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test check format schema test-live soak bench
+.PHONY: demo test check format schema live-programs test-live soak bench
 
 demo: $(READY)
 	$(BIN)/revise-proxy demo
@@ -27,13 +27,14 @@ format: $(READY)
 schema: $(READY)
 	$(BIN)/python -m revise_proxy.config.json_schema > config/revise.schema.json
 
-test-live: $(READY)
+live-programs:
 	PYTHON=$(PYTHON) sh tests/live/install.sh
-	$(BIN)/pytest -q --timeout 900 tests/live --ignore tests/live/agents
+
+test-live: $(READY) live-programs
+	$(BIN)/pytest -q --timeout 900 -n 2 --dist loadgroup tests/live --ignore tests/live/agents
 	$(ISOLATED) $(BIN)/pytest -q --timeout 300 -n 2 tests/live/agents
 
-soak: $(READY)
-	PYTHON=$(PYTHON) sh tests/live/install.sh
+soak: $(READY) live-programs
 	$(BIN)/python -m tests.bench.soak
 
 bench: $(READY)

@@ -5,6 +5,13 @@ from tests.live.sglang import running_sglang
 from tests.support import web
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "sglang" in item.fixturenames:  # so that only one worker starts a server
+            item.add_marker(pytest.mark.xdist_group("sglang"))
+
+
 @pytest.fixture(autouse=True)
 def patience_for_real_programs(monkeypatch):
     monkeypatch.setattr(web, "PATIENCE", 300)
