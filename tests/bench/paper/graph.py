@@ -28,6 +28,8 @@ def opaque(node):
 
 def keyed_by_hand(name):
     parents, leaf = SHAPE.get(name, SHAPE["check"])
+    if name == "plan":  # its router's choice is cached with it, and would otherwise go stale
+        leaf = "check"
     return CachePolicy(key_func=lambda s: repr([s["brief"].get(leaf), *map(s.get, parents)]))
 
 
