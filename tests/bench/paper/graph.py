@@ -12,7 +12,6 @@ from tests.bench.paper.job import POLICIES, Job, answered_by, keep, on_reaching
 from tests.bench.paper.report_writer import BRIEF, REVISIONS, SHAPE, build
 from tests.bench.records import recording, rotated
 
-REPEATS = 2
 TOKENS = 8
 CASES = REVISIONS | {"untracked": REVISIONS["budget"]}
 
@@ -65,7 +64,7 @@ async def main(name, *replicas):
         for case in CASES:  # so that each policy finds the prefix cache equally warm
             await one_job(answer, case, "selective")
         with recording("graph") as record:
-            for number, case in enumerate([*CASES] * REPEATS):
+            for number, case in enumerate(CASES):
                 for policy in rotated([*POLICIES, *CACHES], number):
                     figures = await one_job(answer, case, policy)
                     keep(record, job=number, case=case, policy=policy, **figures)
