@@ -25,14 +25,14 @@ def opaque(node):
     return wrapped
 
 
-def keyed_by_hand(name):
+def keyed_by_its_reads(name):
     parents, leaf = SHAPE.get(name, SHAPE["check"])
     if name == "plan":  # its router's choice is cached with it, and would otherwise go stale
         leaf = "check"
     return CachePolicy(key_func=lambda s: repr([s["brief"].get(leaf), *map(s.get, parents)]))
 
 
-CACHES = {"CachePolicy": lambda name: CachePolicy(), "CachePolicy, keys by hand": keyed_by_hand}
+CACHES = {"CachePolicy": lambda name: CachePolicy(), "CachePolicy, own keys": keyed_by_its_reads}
 
 
 async def run_again_with_a_cache(job, graph, revised):
