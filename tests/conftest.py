@@ -1,3 +1,4 @@
+import gc
 from contextlib import AsyncExitStack
 
 import pytest
@@ -11,6 +12,10 @@ settings.register_profile(
     "steady", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("steady")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would walk all that has been imported
 
 
 @pytest.fixture

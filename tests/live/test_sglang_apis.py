@@ -8,7 +8,9 @@ STORY = "Write a very long story about a dog."
 
 
 @pytest.fixture(params=[MessagesClient, ResponsesClient])
-async def client(request, start, sglang):
+async def client(request, start, sglang, monkeypatch):
+    # On a busy CPU, the usage of an aborted request may take more than the usual second to come.
+    monkeypatch.setattr("revise_proxy.models.generation._ABORT_ROUNDS", 40)
     await sglang.idle()
     return request.param(await start(replicas=0, model={"replicas": [sglang.url]}), STORY)
 
@@ -69,7 +71,7 @@ async def test_a_splice_and_the_next_request_hit_the_cache(client, sglang):
     assert usage["input_tokens"] + usage.get("cache_read_input_tokens", 0) == retry["prompt_tokens"]
     # Only the end of the prompt, which opens the model's turn, differs in the retry.
     direct = type(client)(client.rig, STORY, url=sglang.url)
-    cut = (await direct.send(**up_to(1, direct)).end()).whole["usage"]
+    cut = (await direct.send(**up_to(12, direct)).end()).whole["usage"]
     cut_prompt = cut["input_tokens"] + cut.get("cache_read_input_tokens", 0)
     assert retry["cached_tokens"] >= cut_prompt - 8
     assert later["cached_tokens"] >= retry["prompt_tokens"] - 1

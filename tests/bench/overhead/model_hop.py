@@ -69,14 +69,22 @@ async def measure(http, proxy):
     }
 
 
+async def start(stack, http, folder, record, case):
+    proxies = await set_up(stack, Path(folder))
+    for name, proxy in proxies.items():
+        await ask(http, proxy.url, 0, 1, True)
+        record(round=0, case=case, of=name, value=processes.resident_mib(proxy.pid))
+    return proxies
+
+
 async def main():
     with tempfile.TemporaryDirectory() as folder, recording("model_hop") as record:
         async with AsyncExitStack() as stack, aiohttp.ClientSession() as http:
-            proxies = await set_up(stack, Path(folder))
-            for name, proxy in proxies.items():
-                await ask(http, proxy.url, 0, 1, True)
-                mib = processes.resident_mib(proxy.pid)
-                record(round=0, case="Idle memory, MiB", of=name, value=mib)
+            # A first start also loads the migrations, to make the journal.
+            await start(stack, http, folder, record, "Idle memory after the first start, MiB")
+            await stack.aclose()
+            proxies = await start(stack, http, folder, record, "Idle memory, MiB")
+            for proxy in proxies.values():
                 await measure(http, proxy)  # to warm up
             for number in range(ROUNDS):
                 for name, proxy in rotated(proxies.items(), number):

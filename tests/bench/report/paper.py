@@ -31,7 +31,7 @@ def means(jobs, fields):
         [policy, len(own), *(column(own, field).mean() for field in fields), p99_of(own)]
         for policy, own in grouped(jobs, "policy").items()
     )
-    return table(["Policy", "Jobs", *fields.values(), "Its p99"], rows)
+    return table(["Policy", "Jobs", *fields.values(), "p99 to end, s"], rows)
 
 
 def p99_of(jobs, field="seconds"):
