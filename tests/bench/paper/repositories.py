@@ -34,6 +34,7 @@ REPOSITORIES = {
     },
 }
 CASES = ("one file", "two files", "one more file", "global", "untracked")
+_PYTEST_OPTIONS = ("-q", "-p", "no:cacheprovider", "--noconftest")  # boltons has one for pytest 8
 _LOADED = "import runpy, sys; runpy.run_path(sys.argv[1]); print(*map(repr, sys.modules.values()))"
 
 
@@ -91,7 +92,7 @@ class Repository:
         for file, text in given.items():
             write(tree / file, text)
         tests = self.tests.values() if node == "all tests" else [node]
-        output = await python(tree, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests)
+        output = await python(tree, "-m", "pytest", *_PYTEST_OPTIONS, *tests)
         return re.search(r"^(.*\d+ passed.*) in \S+", output, re.MULTILINE)[1]
 
     def workflow(self, ask, tree, provenance="complete"):
