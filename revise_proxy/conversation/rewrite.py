@@ -96,9 +96,9 @@ def undelivered(ledger: Ledger, certificate: Certificate) -> bool:
 def _placed_in(transcript: Transcript, history: History) -> dict[str, Placed]:
     """Each notice once, at the first place that it was given in this history."""
     found: dict[str, Placed] = {}
-    for placed in transcript.placements:
-        if placed.anchor in history.positions:
-            found.setdefault(placed.notice, placed)
+    anchors = transcript.placements.keys() & history.positions.keys()
+    for _, placed in sorted(each for anchor in anchors for each in transcript.placements[anchor]):
+        found.setdefault(placed.notice, placed)
     return found
 
 

@@ -1,5 +1,7 @@
 """What the proxy remembers of a conversation. It keeps hashes of the history, not the history."""
 
+from itertools import count
+
 from revise_proxy.conversation.inbox import Inbox
 from revise_proxy.conversation.outstanding import Outstanding, OutstandingCall
 from revise_proxy.conversation.records import (
@@ -41,7 +43,8 @@ class Transcript:
         self.roots: set[str] = set()  # of every conversation that has been the main one
         self.answered_roots: set[str] = set()
 
-        self.placements: list[Placed] = []
+        self.placements: dict[str, list[tuple[int, Placed]]] = {}  # by anchor, and numbered
+        self._order = count()
         self.cuts: dict[str, list[Cut]] = {}
         self.told = Told(0, 0)
         self.prompted: dict[str, int] = {}  # by thread, the version of its latest prompt
@@ -83,13 +86,14 @@ class Transcript:
                 self.outstanding.end_turn(MAIN)
             case Heard(root, _, marks, starts_over):
                 if starts_over:
-                    self.placements = [p for p in self.placements if p.anchor not in marks]
-                    self.cuts = {at: cuts for at, cuts in self.cuts.items() if at not in marks}
+                    for mark in marks:
+                        self.placements.pop(mark, None)
+                        self.cuts.pop(mark, None)
                 self.main = event
                 self.roots.add(root)
                 self.marks.update(marks)
-            case Placed():
-                self.placements.append(event)
+            case Placed(_, anchor):
+                self.placements.setdefault(anchor, []).append((next(self._order), event))
             case Trimmed(anchor, cut):
                 self.cuts.setdefault(anchor, []).append(cut)
             case Told():
