@@ -35,7 +35,7 @@ REPOSITORIES = {
 }
 CASES = ("one file", "two files", "one more file", "global", "untracked")
 _PYTEST_OPTIONS = ("-q", "-p", "no:cacheprovider", "--noconftest")  # boltons has one for pytest 8
-_LOADED = "import runpy, sys; runpy.run_path(sys.argv[1]); print(*map(repr, sys.modules.values()))"
+_LOADED = "import sys; __import__(sys.argv[1]); print(*map(repr, sys.modules.values()))"
 
 
 def plan_and_patch(files, case):
@@ -74,7 +74,7 @@ class Repository:
 
     async def find_imports(self):
         for test in self.tests.values():
-            loaded = await python(self.root, "-c", _LOADED, test)
+            loaded = await python(self.root, "-c", _LOADED, test[:-3].replace("/", "."))
             self.imports[test] = [file for file in self.files if f"/{file}'" in loaded]
 
     async def answer(self, call):
