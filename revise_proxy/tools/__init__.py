@@ -2,9 +2,12 @@
 
 Messages stay plain dicts from end to end, so that fields we do not know survive.
 
-    process, transport   bytes to and from one server
-    link                 one connection, in either generation of the protocol
-    upstream             a server's one owner: it connects, and connects again
-    servers              which connection serves which client
-    catalog              the names that clients see
+    process, lines                a child process, and its framing
+    wire, stdio_wire, http_wire   JSON-RPC with one server
+    link                          one connection, in either generation of the protocol
+    owner                         the task that connects, and connects again
+    audience, subscriptions       what a server says unasked, and who hears it
+    upstream                      one server, as the rest of the proxy sees it
+    servers                       which connection serves which client
+    catalog                       the names that clients see
 """

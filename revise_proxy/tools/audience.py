@@ -13,6 +13,7 @@ from mcp_types import METHOD_NOT_FOUND
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.tools.errors import RpcError
 from revise_proxy.tools.protocol import (
+    CANCELLED,
     LOG_MESSAGE,
     PROGRESS_TOKEN,
     Peer,
@@ -36,14 +37,17 @@ class Mailbox:
     _queue: deque[tuple[str, JsonObject]] = field(
         default_factory=lambda: deque(maxlen=_QUEUED_NOTIFICATIONS)
     )
-    _delivering: anyio.Lock = field(default_factory=lambda: anyio.Lock(fast_acquire=True))
+    _delivering: anyio.Lock | None = None  # most calls never need one
 
     def post(self, method: str, params: JsonObject, tasks: TaskGroup) -> None:
+        self._delivering = self._delivering or anyio.Lock(fast_acquire=True)
         self._queue.append((method, params))
         if len(self._queue) == 1:
             tasks.start_soon(self.deliver)
 
     async def deliver(self) -> None:
+        if self._delivering is None:
+            return
         async with self._delivering:
             while self._queue:
                 method, params = self._queue.popleft()
@@ -79,7 +83,7 @@ class Audience:
             for mailbox in self._one_for_each_client():
                 if wants_log(mailbox.peer, params.get("level")):
                     mailbox.post(method, params, self._tasks)
-        elif method != "notifications/cancelled":  # the dispatcher has acted on it
+        elif method != CANCELLED:  # the wire has acted on it
             for listener in self._listeners:
                 listener.post(method, params, self._tasks)
 

@@ -11,6 +11,10 @@ class NotSent(UpstreamError):
     """The server cannot have acted on the request."""
 
 
+class SessionExpired(NotSent):
+    """The server has forgotten the handshake, and did not look at the request."""
+
+
 class Lost(UpstreamError):
     """The request may have been acted on, but no answer came."""
 

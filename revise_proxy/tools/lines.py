@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import AsyncIterable, AsyncIterator
+from collections.abc import Iterator
 
 from mcp.shared.message import SessionMessage
 from mcp_types import jsonrpc_message_adapter
@@ -11,6 +11,7 @@ from pydantic_core import to_json
 from revise_proxy.core.values import Json, JsonObject
 
 _ENCODER = json.JSONEncoder(allow_nan=False, separators=(",", ":"))
+_BOM = "\ufeff"
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
@@ -18,26 +19,29 @@ class LineTooLong(Exception):
     pass
 
 
-async def split_lines(chunks: AsyncIterable[bytes], limit: int) -> AsyncIterator[bytes]:
-    """Yield the lines that are not blank. The limit holds however the input is fragmented."""
-    partial = bytearray()
-    async for chunk in chunks:
+class LineSplitter:
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
+        self._partial = bytearray()
+
+    def feed(self, chunk: bytes) -> Iterator[bytes]:
+        """Yield the lines that are not blank. The limit holds however the input is fragmented."""
         *ends, rest = chunk.split(b"\n")
         for end in ends:
-            line = bytes(partial) + end
-            partial.clear()
-            if len(line) > limit:
+            line = bytes(self._partial) + end
+            self._partial.clear()
+            if len(line) > self._limit:
                 raise LineTooLong
             if line.strip():
                 yield line
-        partial += rest
-        if len(partial) > limit:
+        self._partial += rest
+        if len(self._partial) > self._limit:
             raise LineTooLong
 
 
 def parse_line(line: bytes) -> Json:
     """None if it is not JSON."""
-    text = line.decode("utf-8-sig", errors="replace")
+    text = line.decode(errors="replace").removeprefix(_BOM)
     try:
         value = json.loads(text)
         if _SURROGATE_ESCAPE.search(text):

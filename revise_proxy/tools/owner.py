@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Coroutine
+from contextlib import AbstractAsyncContextManager
 from pathlib import Path
 
 import anyio
@@ -10,9 +11,11 @@ from anyio.abc import TaskGroup
 from revise_proxy.config.redaction import bare_urls, redacted, secrets_of
 from revise_proxy.config.schema import ServerConfig
 from revise_proxy.tools.errors import Lost, NotSent, RpcError, UpstreamError, root_cause
-from revise_proxy.tools.link import Link, OnNotification, OnRequest
+from revise_proxy.tools.http_wire import open_http
+from revise_proxy.tools.link import Link
 from revise_proxy.tools.protocol import Dialect
-from revise_proxy.tools.transport import open_transport
+from revise_proxy.tools.stdio_wire import open_stdio
+from revise_proxy.tools.wire import Handlers, Wire
 
 logger = logging.getLogger(__name__)
 
@@ -27,8 +30,7 @@ class Owner:
         config: ServerConfig,
         folder: Path,
         dialect: Dialect,
-        on_request: OnRequest,
-        on_notification: OnNotification,
+        handlers: Handlers,
         while_connected: Callable[[Link], Coroutine[object, object, None]],
     ) -> None:
         self.link: Link | None = None
@@ -37,7 +39,7 @@ class Owner:
         self._config = config
         self._folder = folder
         self._dialect = dialect
-        self._handlers = (on_request, on_notification)
+        self._handlers = handlers
         self._while_connected = while_connected
         self._new_first = dialect.new
         self._failures = 0
@@ -81,9 +83,9 @@ class Owner:
                     await anyio.sleep(min(2 ** min(self._failures - 1, 6), _LONGEST_PAUSE_SECONDS))
 
     async def _connect_and_serve(self, scope: anyio.CancelScope) -> None:
-        async with open_transport(self._name, self._config, self._folder) as transport:
-            link = Link(self._name, transport, self._dialect, secrets_of(self._config))
-            async with link.running(*self._handlers), anyio.create_task_group() as tasks:
+        async with self._open_wire() as wire:
+            link = Link(self._name, wire, self._dialect)
+            async with anyio.create_task_group() as tasks:
                 with anyio.fail_after(self._config.startup_timeout):
                     await link.greet(self._new_first)
                 await anyio.lowlevel.checkpoint_if_cancelled()
@@ -95,11 +97,15 @@ class Owner:
             if not scope.cancel_called:
                 self._report_end(link, lasted=anyio.current_time() - began)
 
+    def _open_wire(self) -> AbstractAsyncContextManager[Wire]:
+        if self._config.url is None:
+            return open_stdio(self._name, self._config, self._folder, self._handlers)
+        return open_http(self._name, self._config, self._handlers)
+
     def _report_end(self, link: Link, lasted: float) -> None:
         self._failures = 1 if lasted > _STEADY_SECONDS else self._failures + 1
-        problem = f"the server `{self._name}` {link.ending}"
-        logger.warning("%s; starting it again", problem)
-        self._announce(None, problem if self._failures > 1 else None)
+        logger.warning("%s; starting it again", link.ending)
+        self._announce(None, link.ending if self._failures > 1 else None)
 
     def _report_failure(self, error: BaseException) -> None:
         if self._new_first and isinstance(error, Lost | NotSent):

@@ -5,6 +5,7 @@ requests to its client. The *new* one (2026-07-28) is stateless: each request sa
 asking, and a server that needs input answers `input_required`, to be called again.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
@@ -18,7 +19,7 @@ from mcp_types import (
 )
 
 from revise_proxy import __version__
-from revise_proxy.core.values import JsonObject, canonical
+from revise_proxy.core.values import Json, JsonObject, canonical
 
 PROXY_INFO = {"name": "revise-proxy", "version": __version__}
 SUBSCRIPTION_ID = "io.modelcontextprotocol/subscriptionId"
@@ -35,6 +36,7 @@ LIST_CHANGES = {
     "notifications/prompts/list_changed": "promptsListChanged",
     "notifications/resources/list_changed": "resourcesListChanged",
 }
+CANCELLED = "notifications/cancelled"
 TOOLS_CHANGED = "notifications/tools/list_changed"
 RESOURCE_UPDATED = "notifications/resources/updated"
 LOG_MESSAGE = "notifications/message"
@@ -90,8 +92,17 @@ class Peer(Protocol):
     async def notify(self, method: str, params: JsonObject | None) -> None: ...
 
 
-def error_response(request_id: int | str | None, code: int, message: str) -> JsonObject:
-    return {"jsonrpc": "2.0", "id": request_id, "error": {"code": code, "message": message}}
+def notification(method: str, params: Mapping[str, Json] | None) -> JsonObject:
+    """With an `id`, it is a request."""
+    message: JsonObject = {"jsonrpc": "2.0", "method": method}
+    return message if params is None else message | {"params": dict(params)}
+
+
+def error_response(
+    request_id: int | str | None, code: int, message: str, data: Json = None
+) -> JsonObject:
+    error = {"code": code, "message": message} | ({} if data is None else {"data": data})
+    return {"jsonrpc": "2.0", "id": request_id, "error": error}
 
 
 def without_hop_meta(message: JsonObject) -> JsonObject:

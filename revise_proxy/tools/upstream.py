@@ -12,11 +12,12 @@ from revise_proxy.config.schema import ServerConfig
 from revise_proxy.core.values import JsonObject
 from revise_proxy.tools import protocol
 from revise_proxy.tools.audience import Audience, Mailbox
-from revise_proxy.tools.errors import NotSent, RpcError, UpstreamError
-from revise_proxy.tools.link import Link, SessionExpired
+from revise_proxy.tools.errors import NotSent, RpcError, SessionExpired, UpstreamError
+from revise_proxy.tools.link import Link
 from revise_proxy.tools.owner import Owner
 from revise_proxy.tools.protocol import Dialect, Peer
 from revise_proxy.tools.subscriptions import ACKNOWLEDGED, Subscriptions
+from revise_proxy.tools.wire import Handlers
 
 # The capability behind each list, and the field that its items come in.
 LISTS = {
@@ -50,9 +51,8 @@ class Upstream:
         self._tasks = tasks
         self._on_change = on_change
         self._subscriptions = Subscriptions()
-        self._owner = Owner(
-            name, config, folder, dialect, self.audience.ask, self._notified, self._connected
-        )
+        handlers = Handlers(self.audience.ask, self._notified)
+        self._owner = Owner(name, config, folder, dialect, handlers, self._connected)
         self._named: dict[str, dict[str, JsonObject]] = {}
         self._tool_changes = 0
         self._tools_listed_at = -1  # the count of changes when they were last listed

@@ -9,7 +9,7 @@ from pathlib import Path
 import anyio
 import pytest
 
-from revise_proxy.tools.lines import LineTooLong, split_lines
+from revise_proxy.tools.lines import LineSplitter, LineTooLong
 from tests.support import cli
 from tests.support.agent import Agent
 from tests.support.mcp import gone, is_alive, proxied, scripted
@@ -79,17 +79,14 @@ async def test_large_results_pass_whole_and_in_fragments(start, size, piece):
 
 
 @pytest.mark.parametrize("piece", [1, 3, 100])
-async def test_the_line_limit_does_not_depend_on_fragmenting(piece):
-    async def lines(data):
-        async def pieces():
-            for start in range(0, len(data), piece):
-                yield data[start : start + piece]
+def test_the_line_limit_does_not_depend_on_fragmenting(piece):
+    def lines(data):
+        splitter, starts = LineSplitter(limit=5), range(0, len(data), piece)
+        return [line for at in starts for line in splitter.feed(data[at : at + piece])]
 
-        return [line async for line in split_lines(pieces(), limit=5)]
-
-    assert await lines(b"12345\n\n1\n") == [b"12345", b"1"]
+    assert lines(b"12345\n\n1\n") == [b"12345", b"1"]
     with pytest.raises(LineTooLong):
-        await lines(b"1\n123456\n")
+        lines(b"1\n123456\n")
 
 
 async def test_a_line_that_never_ends_is_a_clear_error_and_the_server_is_started_again(start):

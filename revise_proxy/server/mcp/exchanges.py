@@ -22,6 +22,7 @@ from mcp_types.methods import validate_client_request
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.server.mcp.generations import Asked, Generations, Greeted, Target
 from revise_proxy.server.mcp.peers import Question
+from revise_proxy.tools.protocol import CANCELLED, notification
 
 logger = logging.getLogger(__name__)
 
@@ -112,7 +113,7 @@ class Exchanges:
             del self._questions[its_id]
             if not question.answered.is_set():
                 with anyio.move_on_after(1, shield=True):
-                    await write(_message("notifications/cancelled", {"requestId": its_id}))
+                    await write(notification(CANCELLED, {"requestId": its_id}))
         match question.answer:
             case {"result": dict(result)}:
                 return result
@@ -134,16 +135,10 @@ class _Channel:
     ) -> JsonObject:
         if not self.open:
             raise MCPError(CONNECTION_CLOSED, "the client's call has ended")
-        return await self.exchanges.ask(_message(method, params), self.write)
+        return await self.exchanges.ask(notification(method, params), self.write)
 
     async def notify(
         self, method: str, params: Mapping[str, Any] | None, opts: object = None
     ) -> None:
         if self.open:
-            await self.write(_message(method, params))
-
-
-def _message(method: str, params: Mapping[str, Any] | None) -> JsonObject:
-    return {"jsonrpc": "2.0", "method": method} | (
-        {} if params is None else {"params": dict(params)}
-    )
+            await self.write(notification(method, params))

@@ -21,7 +21,6 @@ from revise_proxy.server.bodies import check_nesting, limits_of
 from revise_proxy.server.http import HttpError
 from revise_proxy.server.mcp.exchanges import Exchanges, as_call
 from revise_proxy.server.mcp.generations import Asked, Greeted, Target
-from revise_proxy.server.mcp.peers import Question
 from revise_proxy.tools import lines
 from revise_proxy.tools.protocol import error_response
 
@@ -37,7 +36,7 @@ class Tunnel:
         self._request = request
         self._send = send
         self._limits = limits_of(request)
-        self._greeting: Question | None = None  # an `initialize` that the SDK has yet to answer
+        self._greetings: dict[int | str, anyio.Event] = {}  # that the SDK has yet to answer, by id
 
     async def serve(self, sdk: Server[Any]) -> None:
         to_sdk, from_client = anyio.create_memory_object_stream[SessionMessage | Exception]()
@@ -51,24 +50,26 @@ class Tunnel:
         await self._send({"type": "http.response.body", "body": b""})
 
     async def _receive(self, to_sdk: _ToSdk, tasks: TaskGroup) -> None:
+        splitter = lines.LineSplitter(self._limits.body)
         gone = suppress(ClientDisconnect, anyio.BrokenResourceError)
         with to_sdk, closing(self._exchanges), gone:
             try:
-                async for line in lines.split_lines(self._request.stream(), self._limits.body):
-                    try:
+                async for chunk in self._request.stream():
+                    for line in splitter.feed(chunk):
                         await self._take(line, to_sdk, tasks)
-                    except HttpError as refusal:
-                        await self._refuse((parse_object(line) or {}).get("id"), str(refusal))
             except lines.LineTooLong:
                 await self._refuse(None, f"a message is more than {self._limits.named('body')}")
 
     async def _take(self, line: bytes, to_sdk: _ToSdk, tasks: TaskGroup) -> None:
-        check_nesting(line, self._limits)
-        value = lines.parse_line(line)
-        if asked := as_call(value, self._target, self._target.greeted):
-            tasks.start_soon(self._answer, asked, self._exchanges.begin(asked))
-        elif not self._exchanges.take(value):
-            await self._hand_over(value, to_sdk)
+        try:
+            check_nesting(line, self._limits)
+            value = lines.parse_line(line)
+            if asked := as_call(value, self._target, self._target.greeted):
+                tasks.start_soon(self._answer, asked, self._exchanges.begin(asked))
+            elif not self._exchanges.take(value):
+                await self._hand_over(value, to_sdk)
+        except HttpError as refusal:
+            await self._refuse((parse_object(line) or {}).get("id"), str(refusal))
 
     async def _hand_over(self, value: Json, to_sdk: _ToSdk) -> None:
         """Calls are quicker than the SDK, and must not overtake what they depend on."""
@@ -78,10 +79,10 @@ class Tunnel:
         match message.message, self._target.greeted:
             case JSONRPCNotification(method="notifications/roots/list_changed"), Greeted(client):
                 await self._target.roots_changed(client)
-            case JSONRPCRequest(method="initialize"), _:
-                self._greeting = Question(value)
+            case JSONRPCRequest(method="initialize", id=its_id), _:
+                self._greetings[its_id] = answered = anyio.Event()
                 await to_sdk.send(message)
-                await self._greeting.answered.wait()
+                await answered.wait()
             case _:
                 await to_sdk.send(message)
 
@@ -93,8 +94,8 @@ class Tunnel:
         with from_sdk:
             async for message in from_sdk:
                 await self._write(fields := lines.fields_of(message))
-                if self._greeting and fields.get("id") == self._greeting.request["id"]:
-                    self._greeting.settle(fields)
+                if fields.get("id") in self._greetings:
+                    self._greetings.pop(fields["id"]).set()
 
     async def _refuse(self, sent_id: object, text: str) -> None:
         request_id = sent_id if type(sent_id) is int or type(sent_id) is str else None

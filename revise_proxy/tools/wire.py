@@ -1,0 +1,58 @@
+"""JSON-RPC with one server, whatever carries it."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from typing import NamedTuple, Protocol
+
+import anyio
+from mcp_types import CONNECTION_CLOSED
+
+from revise_proxy.config.redaction import bare_urls, redacted
+from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.tools.errors import Lost, RpcError, UpstreamError
+
+_SHUTTING_DOWN = (CONNECTION_CLOSED, "Connection closed")
+
+
+class Handlers(NamedTuple):
+    """For what a server says unasked. Notifications come in order, before any later result."""
+
+    on_request: Callable[[str, JsonObject | None], Awaitable[JsonObject]]
+    on_notification: Callable[[str, JsonObject], None]
+
+
+class Terms(NamedTuple):
+    version: str | None  # none until the handshake has ended
+    new: bool
+    seconds: float | None = None
+    input_schema: Json = None  # over HTTP, it says which arguments are repeated as headers
+    cancellable: bool = True  # a greeting is not
+
+
+class Wire(Protocol):
+    closed: anyio.Event
+    ending: str  # why it closed, as far as is known
+
+    async def request(self, method: str, params: JsonObject, terms: Terms) -> JsonObject:
+        """Raises `UpstreamError`. The server is told of a request that is given up."""
+
+    async def notify(self, method: str, terms: Terms) -> None: ...
+
+
+def error_answer(server: str, error: JsonObject, secrets: Mapping[str, str]) -> UpstreamError:
+    code, message = error["code"], redacted(error["message"], secrets)
+    if (code, message) == _SHUTTING_DOWN:  # so it was cut off, and not refused
+        return unusable(server, message)
+    return RpcError(code, message, error.get("data"))
+
+
+def unusable(server: str, detail: str) -> Lost:
+    return Lost(f"the server `{server}` gave no usable answer ({bare_urls(detail):.200})")
+
+
+def timed_out(server: str, terms: Terms) -> Lost:
+    limit = f"its `timeout:` of {terms.seconds:g} s"
+    return Lost(f"the server `{server}` did not answer within {limit}")
+
+
+def sent_too_much(limit: int) -> str:
+    return f"sent a message of more than {limit} bytes; raise its `max_message:` to allow that"
