@@ -158,6 +158,17 @@ def _syntax_error(error: Exception, file: Path, text: str) -> ConfigError:
     return ConfigError.at(file, line, None, f"is not valid YAML ({error.problem}); {fix}")
 
 
+def _setting_at(path: KeyPath) -> str | None:
+    """The setting that a value is part of. A server or a tenant may itself be named `tools`."""
+    keys = (key for key in path if isinstance(key, str) and key != "<<")
+    for key in keys:
+        if key in ("servers", "mcpServers", "tenants"):
+            next(keys, None)  # its name
+        elif key != "model":
+            return key
+    return None
+
+
 class _Builder:
     def __init__(self, yaml: YAML, document: Document) -> None:
         self._constructor = yaml.constructor
@@ -232,13 +243,13 @@ class _Builder:
             raise self._document.error(path, message)
 
     def _scalar(self, node: Any, path: KeyPath) -> Json:
-        in_a_rule = bool({"tools", "agent_tools"} & set(path))
+        setting = _setting_at(path)
+        in_a_rule = setting in ("tools", "agent_tools")
         if in_a_rule:
             self._check_typing(node, path)
         if in_a_rule and "when" in path[2:-1]:
             self._check_condition(node, path)
-        verbatim = _VERBATIM.intersection(path) and not in_a_rule
-        if node.tag not in _TYPED or (verbatim and node.tag != f"{_CORE_TAG}null"):
+        if node.tag not in _TYPED or (setting in _VERBATIM and node.tag != f"{_CORE_TAG}null"):
             return self._text(node, path)
         try:
             return self._constructor.construct_object(node)

@@ -157,3 +157,15 @@ def test_generated_keys_are_private_and_last(load):
     assert keys.agent != keys.user
     assert stat.S_IMODE((home.state_dir / "keys.json").stat().st_mode) == 0o600
     assert load_keys(home, agent="mine").user == keys.user
+
+
+@pytest.mark.parametrize("name", ["tools", "agent_tools", "command", "env", "keys"])
+@pytest.mark.parametrize(
+    "place", ["servers: {%s}", "tenants: {keys: {keys: {agent: 1, user: 2}, servers: {%s}}}"]
+)
+def test_a_server_or_a_tenant_may_be_named_like_a_key(load, place, name):
+    settings = load(
+        place % f"{name}: {{command: x, args: [1.10], env: {{tools: 1}}, shared: true}}"
+    )
+    server = settings.of_tenant("".join(settings.config.tenants)).servers[name]
+    assert (server.args, server.shared) == (("1.10",), True)
