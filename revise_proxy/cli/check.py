@@ -47,13 +47,20 @@ def _without_secrets(shown: JsonObject, config: Path | None) -> JsonObject:
     from revise_proxy.config.redaction import bare_urls, redacted
 
     variables = {name: os.environ.get(name, "") for name in find_document(config).variables()}
-    model = shown["model"]
+
+    def masked(text: str) -> str:
+        return bare_urls(redacted(text, variables))
+
+    model, telemetry = shown["model"], shown["telemetry"]
     model["replicas"] = [bare_urls(url) for url in model["replicas"]]
-    for server in shown["servers"].values():
-        if "url" in server:
-            server["url"] = bare_urls(redacted(server["url"], variables))
-        if "args" in server:
-            server["args"] = [bare_urls(redacted(word, variables)) for word in server["args"]]
+    if "otlp" in telemetry:
+        telemetry["otlp"] = masked(telemetry["otlp"])
+    for owner in (shown, *shown["tenants"].values()):
+        for server in owner["servers"].values():
+            if "url" in server:
+                server["url"] = masked(server["url"])
+            if "args" in server:
+                server["args"] = [masked(word) for word in server["args"]]
     return shown
 
 

@@ -106,6 +106,18 @@ async def test_check_fails_on_a_server_that_does_not_start_but_offline_starts_no
     assert (offline.status, "command: no-such-program" in offline.out) == (0, True)
 
 
+async def test_offline_masks_a_tenants_servers_and_the_collector(tmp_path, run, monkeypatch):
+    monkeypatch.setenv("TOKEN", "hunter2hunter2")
+    servers = {"a": {"url": "http://a/${TOKEN}"}, "b": {"command": "b", "args": ["${TOKEN}"]}}
+    config = {
+        "tenants": {"t": {"keys": {"agent": "1", "user": "2"}, "servers": servers}},
+        "telemetry": {"otlp": "http://me:${TOKEN}@collector"},
+    }
+    (tmp_path / "revise.yaml").write_text(json.dumps(config))
+    shown = await run("check", "--offline")
+    assert (shown.status, "hunter2" in shown.out) == (0, False)
+
+
 async def test_serve_is_alone_on_its_state_and_stays_reachable_after_a_bad_edit(tmp_path, run):
     config = tmp_path / "revise.yaml"
     config.write_text("state_dir: elsewhere\n")
