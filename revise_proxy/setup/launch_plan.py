@@ -89,16 +89,15 @@ class LaunchPlan:
             env |= dict.fromkeys(("NO_PROXY", "no_proxy"), ",".join(filter(None, exempt)))
 
     def summary(self) -> str:
-        hosts = dict.fromkeys(_host(url) for url in self.replicas or self.found.models.values())
-        hooks, direct = self.launcher.hooks, self.found.direct
-        covered = [f"the model at {', '.join(hosts)}"] if self.found.models else []
-        covered += ["built-in tools"] if hooks or self.found.models else []
+        hooks, models, direct = self.launcher.hooks, self.found.models, self.found.direct
+        hosts = dict.fromkeys(_host(url) for url in self.replicas or models.values())
+        covered = [f"the model at {', '.join(hosts)}"] if models else []
+        covered += ["built-in tools"] if hooks or models else []
         covered += ["what you type"] if hooks else []
         covered += [f"MCP {', '.join(names)}"] if (names := self.servers + self.own_entries) else []
-        fenced = "fenced by hooks" if hooks else "fenced in the model's reply"
-        missed = (
-            [] if self.found.models else ["the model (it is not reached by a base URL we know)"]
-        )
+        without_hooks = "fenced in the model's reply" if models else "not fenced"
+        fenced = "fenced by hooks" if hooks else without_hooks
+        missed = [] if models else ["the model (it is not reached by a base URL we know)"]
         missed += [] if hooks else ["what you type, until it is sent (no hooks)"]
         missed += [f"MCP {name} ({why}; {fenced})" for name, why in direct.items()]
         missed += [] if self.launcher.finds_servers else ["MCP (point it at $REVISE_MCP_URL)"]

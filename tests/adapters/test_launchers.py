@@ -94,7 +94,10 @@ def test_what_claude_cannot_be_covered_in_is_said(monkeypatch):
     assert given(plan, "--settings=")["env"] == {}
     assert "PostToolBatch" in given(plan, "--settings=")["hooks"]
     save(".claude/settings.local.json", {"disableAllHooks": True})
-    assert "covers nothing" in planned("claude").summary()
+    save(".mcp.json", {"mcpServers": {"unknown": {"command": "serve"}}})
+    summary = planned("claude").summary()
+    assert "covers nothing" in summary
+    assert "MCP unknown (it is not approved yet; not fenced)" in summary
 
 
 def test_opencodes_layers_references_and_logins(monkeypatch):
