@@ -223,8 +223,9 @@ class TelemetryConfig(Section):
 
 class Config(Section):
     listen: Listen | None = None
-    hosts: tuple[str, ...] = ()
     """The default is a free loopback port, which is recorded in the state folder."""
+    hosts: tuple[str, ...] = ()
+    """Further names by which a proxy on loopback may be called, such as a load balancer's."""
     state_dir: Path | None = None
     """Where the journal and the keys live. The default is in the user's state folder."""
     journal: Annotated[SecretStr | None, AfterValidator(_journal)] = None
