@@ -5,6 +5,8 @@ import { h } from "./dom.js";
 import { count } from "./words.js";
 
 const MOST_LINES = 2000;
+// It follows the hunk before it with no gap, and begins as a removed line does.
+const NEXT_FILE = /^--- (a\/|\/dev\/null$)/;
 const fetched = new Map();
 
 // A verdict on some of an effect's files splits it, and so changes its diff.
@@ -43,7 +45,8 @@ export function diff(session, effect) {
 function coloured(lines) {
   let inHunk = false;
   return lines.map((line) => {
-    inHunk = line.startsWith("@@") || (inHunk && /^[-+ \\]/.test(line));
+    const continues = inHunk && /^[-+ \\]/.test(line) && !NEXT_FILE.test(line);
+    inHunk = continues || line.startsWith("@@");
     const kind = inHunk ? { "+": "added", "-": "removed", " ": "same" }[line[0]] : null;
     return h(`span.${kind ?? "heading"}`, {}, `${line}\n`);
   });
