@@ -117,13 +117,8 @@ class Home:
         return content
 
     def write(self, name: str, content: JsonObject) -> None:
-        """Replace a file in one step, readable by the user alone."""
         try:
-            with tempfile.NamedTemporaryFile("w", dir=self.state_dir, delete=False) as draft:
-                json.dump(content, draft)
-                draft.flush()
-                os.fsync(draft.fileno())
-            Path(draft.name).replace(self.state_dir / name)
+            replace_file(self.state_dir / name, json.dumps(content))
         except OSError as error:
             raise self._unusable(error) from None
 
@@ -132,6 +127,15 @@ class Home:
             f"the state folder {self.state_dir} cannot be used ({error.strerror}); "
             "mend that, or set `state_dir:` to another folder"
         )
+
+
+def replace_file(file: Path, text: str) -> None:
+    """In one step, so that no crash leaves half of it. Only the user can read it."""
+    with tempfile.NamedTemporaryFile("w", dir=file.parent, delete=False) as draft:
+        draft.write(text)
+        draft.flush()
+        os.fsync(draft.fileno())
+    Path(draft.name).replace(file)
 
 
 def _slug(path: Path) -> str:

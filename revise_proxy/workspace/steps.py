@@ -5,13 +5,13 @@ These fields are a file format. The journal holds only a step's id and its summa
 
 import json
 import os
-import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from uuid import uuid4
 
+from revise_proxy.config.paths import replace_file
 from revise_proxy.core.values import Json
 from revise_proxy.workspace.entries import Change, Entry
 from revise_proxy.workspace.errors import WorkspaceError
@@ -93,11 +93,7 @@ class Steps:
 
 def write_whole(file: Path, text: str) -> None:
     """It is on disk when this returns, and no crash leaves half of it."""
-    with tempfile.NamedTemporaryFile("w", dir=file.parent, delete=False) as draft:
-        draft.write(text)
-        draft.flush()
-        os.fsync(draft.fileno())
-    Path(draft.name).replace(file)
+    replace_file(file, text)
     sync_folder(file.parent)
 
 
