@@ -11,7 +11,7 @@ from revise_proxy.config.keys import client_key
 from revise_proxy.config.paths import DEFAULT_FILE, Home, find_document
 from revise_proxy.session.receipt_text import Row, count
 from revise_proxy.setup.agents import AGENTS
-from revise_proxy.setup.connecting import launches
+from revise_proxy.setup.connecting import mcp_commands
 
 
 @click.command()
@@ -62,7 +62,7 @@ def connect(agent: str | None, config: Path | None) -> None:
         _show_addresses(Home.find(config))
         return
     document = find_document(config)
-    if not (entries := launches(document)):
+    if not (entries := mcp_commands(document)):
         raise BadUsage(f"{document.file} lists no servers; `revise-proxy init` imports yours")
     chosen = AGENTS[agent]
     where = chosen.project_files[0]

@@ -15,10 +15,10 @@ from revise_proxy.core.values import Json, JsonObject
 
 
 @dataclass(frozen=True, slots=True)
-class Launch:
+class McpCommand:
     """How an agent is to start `revise-proxy mcp` for one server."""
 
-    command: list[str]
+    words: list[str]
     env: dict[str, str]  # fixed values
     variables: list[str]  # to be passed on from the agent's own environment
 
@@ -29,10 +29,10 @@ class Agent:
     key: str  # under which its files list servers
     project_files: tuple[str, ...]
     user_files: Callable[[], list[Path]]
-    entry: Callable[[Launch], JsonObject]
+    entry: Callable[[McpCommand], JsonObject]
 
-    def settings(self, launches: dict[str, Launch]) -> str:
-        content = {self.key: {name: self.entry(launch) for name, launch in launches.items()}}
+    def settings(self, commands: dict[str, McpCommand]) -> str:
+        content = {self.key: {name: self.entry(mcp) for name, mcp in commands.items()}}
         as_toml = self.project_files[0].endswith(".toml")
         return tomli_w.dumps(content) if as_toml else json.dumps(content, indent=2) + "\n"
 
@@ -63,19 +63,19 @@ def _folder(variable: str, default: str) -> Path:
     return Path(os.environ.get(variable) or Path.home() / default)
 
 
-def _env(launch: Launch, reference: str, key: str = "env") -> JsonObject:
-    env = launch.env | {name: reference.replace("NAME", name) for name in launch.variables}
+def _env(mcp: McpCommand, reference: str, key: str = "env") -> JsonObject:
+    env = mcp.env | {name: reference.replace("NAME", name) for name in mcp.variables}
     return {key: env} if env else {}
 
 
-def _command(launch: Launch) -> JsonObject:
-    return {"command": launch.command[0], "args": launch.command[1:]}
+def _command(mcp: McpCommand) -> JsonObject:
+    return {"command": mcp.words[0], "args": mcp.words[1:]}
 
 
-def _codex_entry(launch: Launch) -> JsonObject:
-    extras = {"env": launch.env, "env_vars": launch.variables}
+def _codex_entry(mcp: McpCommand) -> JsonObject:
+    extras = {"env": mcp.env, "env_vars": mcp.variables}
     # The first connection may have to start the proxy as well as the server.
-    return _command(launch) | {k: v for k, v in extras.items() if v} | {"startup_timeout_sec": 60}
+    return _command(mcp) | {k: v for k, v in extras.items() if v} | {"startup_timeout_sec": 60}
 
 
 AGENTS = {
@@ -84,7 +84,7 @@ AGENTS = {
         "mcpServers",
         (".mcp.json",),
         lambda: [_folder("CLAUDE_CONFIG_DIR", "") / ".claude.json"],
-        lambda launch: _command(launch) | _env(launch, "${NAME}"),
+        lambda mcp: _command(mcp) | _env(mcp, "${NAME}"),
     ),
     "codex": Agent(
         "Codex",
@@ -98,14 +98,14 @@ AGENTS = {
         "mcpServers",
         (".cursor/mcp.json",),
         lambda: [Path.home() / ".cursor" / "mcp.json"],
-        lambda launch: _command(launch) | _env(launch, "${env:NAME}"),
+        lambda mcp: _command(mcp) | _env(mcp, "${env:NAME}"),
     ),
     "vscode": Agent(
         "VS Code",
         "servers",
         (".vscode/mcp.json",),
         lambda: [user_config_path("Code") / "User" / "mcp.json"],
-        lambda launch: {"type": "stdio"} | _command(launch) | _env(launch, "${env:NAME}"),
+        lambda mcp: {"type": "stdio"} | _command(mcp) | _env(mcp, "${env:NAME}"),
     ),
     "opencode": Agent(
         "OpenCode",
@@ -115,9 +115,9 @@ AGENTS = {
             _folder("XDG_CONFIG_HOME", ".config") / "opencode" / f"opencode.{suffix}"
             for suffix in ("json", "jsonc")
         ],
-        lambda launch: (
-            {"type": "local", "command": launch.command, "timeout": 60_000}
-            | _env(launch, "{env:NAME}", key="environment")
+        lambda mcp: (
+            {"type": "local", "command": mcp.words, "timeout": 60_000}
+            | _env(mcp, "{env:NAME}", key="environment")
         ),
     ),
 }

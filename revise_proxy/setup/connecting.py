@@ -6,10 +6,10 @@ from pathlib import Path
 
 from revise_proxy.config.document import Document
 from revise_proxy.config.paths import Home
-from revise_proxy.setup.agents import Launch
+from revise_proxy.setup.agents import McpCommand
 
 
-def launches(document: Document) -> dict[str, Launch]:
+def mcp_commands(document: Document) -> dict[str, McpCommand]:
     """One for each server, under its own name, so that tools keep the names that the agent knows.
 
     It works from the file as written, as its variables need only be set where the agent runs.
@@ -20,7 +20,7 @@ def launches(document: Document) -> dict[str, Launch]:
     env = {name: os.environ[name] for name in ("XDG_STATE_HOME",) if os.environ.get(name)}
     servers = document.data.get("servers") or document.data.get("mcpServers")
     return {
-        name: Launch([*own_command(), "mcp", name, "--config", config], env, variables)
+        name: McpCommand([*own_command(), "mcp", name, "--config", config], env, variables)
         for name, server in (servers if isinstance(servers, dict) else {}).items()
         if isinstance(server, dict) and not server.get("disabled")
     }
