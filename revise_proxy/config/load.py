@@ -103,10 +103,10 @@ def _check_keys_differ(config: Config, document: Document) -> None:
     for place, section in sections.items():
         for role, key in section:
             path = (*place, role)
-            if key is not None and (first := seen.setdefault(key, ".".join(path))) != ".".join(
-                path
-            ):
-                raise document.error(path, f"is the same as `{first}`; give each its own value")
+            if key in seen:
+                raise document.error(path, f"is the same as `{seen[key]}`; give each its own value")
+            if key is not None:
+                seen[key] = ".".join(path)
 
 
 def _explain(error: ErrorDetails, document: Document, servers_key: str) -> ConfigError:

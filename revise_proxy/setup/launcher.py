@@ -10,6 +10,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import quote, urlsplit
 
 from revise_proxy.config.network import is_loopback
@@ -20,19 +21,24 @@ ENTRY_POINTS = "revise_proxy.launchers"
 
 _HOOK_SECONDS = 600  # longer than the hook's own limit, since an agent's time-out lets a call run
 _GATES = ("UserPromptSubmit", "PreToolUse")
-# By provider: the variables that give its base URL, its key's, its default, and what SDKs add.
+
+
+class _Provider(NamedTuple):
+    url_variables: tuple[str, ...]
+    key_variable: str
+    default_url: str
+    suffix: str = ""  # what its SDKs add to the base URL
+
+
 _PROVIDERS = {
-    "default": (
-        ("OPENAI_BASE_URL", "OPENAI_API_BASE"),
-        "OPENAI_API_KEY",
-        "https://api.openai.com/v1",
-        "",
+    "default": _Provider(
+        ("OPENAI_BASE_URL", "OPENAI_API_BASE"), "OPENAI_API_KEY", "https://api.openai.com/v1"
     ),
-    "anthropic": (
+    "anthropic": _Provider(
         ("ANTHROPIC_BASE_URL", "ANTHROPIC_API_BASE"),
         "ANTHROPIC_API_KEY",
         "https://api.anthropic.com",
-        "/v1",
+        suffix="/v1",
     ),
 }
 
@@ -90,18 +96,18 @@ class Launcher:
     def find(self, replaced: bool) -> Found:
         """`replaced` says that the config names a model, which takes the place of the agent's."""
         found = Found()
-        for provider, (names, key, default, suffix) in _PROVIDERS.items():
-            base = next((self.env[name] for name in names if self.env.get(name)), None)
+        for name, provider in _PROVIDERS.items():
+            base = next(filter(None, map(self.env.get, provider.url_variables)), None)
             # With no sign of this provider, its default could send another's key to it.
-            if base or self.env.get(key) or replaced:
-                found.models[provider] = (base or default).rstrip("/") + suffix
+            if base or self.env.get(provider.key_variable) or replaced:
+                found.models[name] = (base or provider.default_url).rstrip("/") + provider.suffix
         return found
 
     def wire(self, wiring: Wiring) -> None:
         """Change `command` and `env`, and none of the agent's files."""
-        for provider in wiring.models:
-            names, _, _, suffix = _PROVIDERS[provider]
-            self.env |= dict.fromkeys(names, f"{wiring.keyed_url}/v1".removesuffix(suffix))
+        for provider in (_PROVIDERS[name] for name in wiring.models):
+            base = f"{wiring.keyed_url}/v1".removesuffix(provider.suffix)
+            self.env |= dict.fromkeys(provider.url_variables, base)
         self.env["REVISE_MCP_URL"] = f"{wiring.keyed_url}/mcp"
 
     @property

@@ -139,9 +139,9 @@ class _WorkflowRun(GraphRun):
 
 
 def _as_names(route: Any) -> list[Any]:
-    return (
-        list(route) if isinstance(route, list | tuple | set) else [] if route is None else [route]
-    )
+    if route is None:
+        return []
+    return list(route) if isinstance(route, list | tuple | set) else [route]
 
 
 def _in_order(definitions: dict[str, _Definition]) -> dict[str, _Definition]:

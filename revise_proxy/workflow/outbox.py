@@ -39,10 +39,8 @@ class Outbox:
 
 
 def _write(staged: Staged) -> Write:
-    function, given = (
-        staged.call.func,
-        [*enumerate(staged.call.args), *staged.call.keywords.items()],
-    )
+    function = staged.call.func
+    given = [*enumerate(staged.call.args), *staged.call.keywords.items()]
     arguments = {str(name): reprlib.repr(value) for name, value in given}
     kind = Kind.STAGED if staged.undo is None else Kind.UNDOABLE
     return Write("", getattr(function, "__name__", repr(function)), arguments, kind)

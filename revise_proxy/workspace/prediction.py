@@ -31,9 +31,8 @@ def explains(
     if not patches or new is None:
         return True
     if old is None and "*** Move to: " in patches[0]:
-        return _lines(after).keys() <= _lines(deleted.decode(errors="replace")).keys() | _signed(
-            patches[0], "+"
-        )
+        moved = _lines(deleted.decode(errors="replace"))
+        return _lines(after).keys() <= moved.keys() | _signed(patches[0], "+")
     came, went = _lines(after) - _lines(before), _lines(before) - _lines(after)
     return came.keys() <= _signed(patches[0], "+") and went.keys() <= _signed(patches[0], "-")
 

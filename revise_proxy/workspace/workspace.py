@@ -235,10 +235,8 @@ class Workspace:
         of_files = [c for c in changes if not c.gap and (is_file(c.before) or is_file(c.after))]
         contents = self._objects.get(blobs_of(of_files))
         deleted = b"\n".join(contents[c.before.blob] for c in of_files if c.before and not c.after)
-        for path, *sides, _ in of_files:
-            old, new = (
-                contents.get(side.blob) if isinstance(side, Entry) else None for side in sides
-            )
+        for path, before, after, _ in of_files:
+            old, new = (contents.get(side.blob) if side else None for side in (before, after))
             if not explains(arguments, old, new, deleted):
                 return path
         return None

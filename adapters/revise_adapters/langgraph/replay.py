@@ -63,9 +63,8 @@ class Replay:
         """As `ainvoke` returns it."""
         if not self._interrupts:
             return self._state
-        return (self._state if isinstance(self._state, dict) else {}) | {
-            _INTERRUPT: self._interrupts
-        }
+        values = self._state if isinstance(self._state, dict) else {}
+        return values | {_INTERRUPT: self._interrupts}
 
     def observe(self, chunk: Chunk) -> None:
         if chunk.namespace:

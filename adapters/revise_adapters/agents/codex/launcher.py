@@ -42,9 +42,8 @@ class CodexLauncher(Launcher):
         profiles = (home / f"{name}.config.toml" for name in self.values_of("-p", "--profile"))
         self._config = layered(answers["config/read"]["config"], *map(read_settings, profiles))
         self._provider = self._config.get("model_provider") or _BUILT_IN
-        self._by_subscription = (answers["account/read"].get("account") or {}).get(
-            "type"
-        ) == "chatgpt"
+        account = answers["account/read"].get("account") or {}
+        self._by_subscription = account.get("type") == "chatgpt"
         # Codex skips a hook that it was not told to trust. The user's own keep their standing.
         self._trusted = {
             hook["key"]: {"trusted_hash": hook["currentHash"]}
