@@ -3,8 +3,8 @@
 It passes the payload to the proxy, and prints the answer. It runs around every tool call,
 so it imports next to nothing, and nothing from this package.
 
-Agents run the tool if a hook fails in any way but exit status 2. So on any error, that is
-what a write gets, and a message too: the agent then leaves the message in its input box.
+Agents run the tool if a hook fails in any way but exit status 2. So on any error it exits with 2
+for a write. It does so for a typed message too, which the agent then leaves in its input box.
 """
 
 import os
@@ -32,6 +32,7 @@ def ask(agent: str, payload: bytes) -> bytes:
             status, body = None, f"it does not answer at {address}".encode()
         if status == b"200":
             return body
+        # A proxy that has just started again answers 401 until `run` has registered with it.
         if status not in (None, b"401") or time.monotonic() > deadline:
             raise ConnectionError(body.decode(errors="replace") or "it closed the connection")
         time.sleep(0.1)

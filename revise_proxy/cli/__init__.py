@@ -1,4 +1,14 @@
-"""The `revise-proxy` command. Each subcommand's module is loaded only when it is called."""
+"""The `revise-proxy` command. Each subcommand's module is loaded only when it is called.
+
+`_MODULES` says where each command is. The other modules are what commands share:
+
+    options, suggestions   common options, and their completion in the shell
+    output, progress       what is printed
+    control, autostart     asking the proxy, and starting one in the background
+    running                the event loop, for a command that does its work itself
+    lease, foreground      for `run`: keeping its launch registered, and running the agent
+    bridge                 for `mcp`: from stdio to the proxy
+"""
 
 from importlib import import_module
 from typing import Any

@@ -1,1 +1,10 @@
-"""Which effect a tool call has, and which paths it reads and writes."""
+"""Which effect a tool call has, and which paths it reads and writes.
+
+fields, rules          settings as people type them, and a rule made of those
+presets                the rules that are shipped
+matching, builtins     the rule for a call to an MCP server, or to the agent's own tool
+shell                  the simple commands in a command line, each of which is matched
+misfits                rules that miss their tool by a slip, and so refuse its calls
+templates, footprint   filling in `{id}`, and the paths that come of it
+undo                   the call that takes another back
+"""

@@ -7,7 +7,7 @@ remembered by the values that it read, and is taken up again wherever those are 
     patches                how a revision changes the inputs
     tracking               the read-only view that records those reads
     work, outbox           one execution of a node, and the calls that it stages
-    run                    revisions, the commit and the report, for any kind of workflow
+    run, reports           revisions, the commit and the report, for any kind of workflow
     scheduler, graph       a run of a DAG, and `Workflow`, which declares one
     model                  a client whose requests are aborted with their node
 """

@@ -7,6 +7,9 @@ Git holds the contents, and merges text. It never writes the tree, nor the user'
     entries, objects       one path's state, and the store of contents
     manifest, repositories what has changed in the tree, and in git's own state
     attribution, steps     whose change it was, and the record of that on disk
+    prediction             whether a change is the one that the call asked for
+    summary                a step's changes, for a receipt or as a diff
     plan, apply            an undo: worked out whole, and then written file by file
-    workspace              the interface. Every method blocks, so callers use a thread
+    workspace              all of these together. Every method blocks
+    versions               what sessions use: the workspace, in a thread
 """
