@@ -1,6 +1,7 @@
 """From a file to checked settings, or to one error that names the line and the fix."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from pydantic import SecretStr, ValidationError
@@ -27,7 +28,7 @@ _ADVICE = {
 }
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Settings:
     """A config, and the places that its relative paths resolve to."""
 
@@ -47,7 +48,7 @@ class Settings:
         keys = self.config.tenants[tenant].keys
         return keys.agent.get_secret_value(), keys.user.get_secret_value()
 
-    @property
+    @cached_property
     def servers(self) -> dict[str, ServerConfig]:
         return {name: server for name, server in self.config.servers.items() if not server.disabled}
 

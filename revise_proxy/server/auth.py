@@ -1,6 +1,7 @@
 """Who may call what."""
 
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from hashlib import sha256
 from urllib.parse import urlsplit
 
@@ -79,6 +80,7 @@ def _digest(key: str) -> bytes:
     return sha256(key.encode(errors="replace")).digest()
 
 
+@lru_cache
 def _hostname(url: str) -> str:
     try:
         return urlsplit(url).hostname or ""

@@ -32,6 +32,8 @@ from revise_proxy.telemetry.tracing import open_tracer
 
 logger = logging.getLogger(__name__)
 
+_ALLOCATIONS_PER_COLLECTION = 10_000  # so that a request is over before one looks at its objects
+
 
 class StartError(Exception):
     """The proxy cannot start, though its config is sound."""
@@ -95,6 +97,7 @@ async def serve(
             settings.home.leave_signpost()
             gc.collect()
             gc.freeze()  # or each full collection would walk all that has been imported
+            gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
             ready(proxy)
             if idle_seconds is not None:
                 waiting.start_soon(_end_when_idle, proxy, idle_seconds, waiting.cancel_scope)

@@ -39,10 +39,10 @@ class LineSplitter:
             raise LineTooLong
 
 
-def parse_line(line: bytes) -> Json:
-    """None if it is not JSON."""
-    text = line.decode(errors="replace").removeprefix(_BOM)
+def parse_line(line: bytes, errors: str = "replace") -> Json:
+    """None if it is not JSON. `errors` is for bytes that are not UTF-8."""
     try:
+        text = line.decode(errors=errors).removeprefix(_BOM)
         value = json.loads(text)
         if _SURROGATE_ESCAPE.search(text):
             # JavaScript can cut a string inside an emoji, and the SDK cannot send half of one.

@@ -1,13 +1,14 @@
 """The requests that an endpoint answers, whichever generation and transport they came in."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from functools import partial
 from weakref import WeakKeyDictionary
 
+from mcp.shared.inbound import validate_mcp_param_headers
 from mcp_types import INVALID_PARAMS, METHOD_NOT_FOUND
 
 from revise_proxy.conversation.profile import CallOrigin
-from revise_proxy.core.values import JsonObject, canonical
+from revise_proxy.core.values import JsonObject
 from revise_proxy.policy.misfits import WaryPolicy
 from revise_proxy.server.mcp.directory import Directory
 from revise_proxy.server.mcp.parking import Operation, Parking
@@ -28,18 +29,19 @@ _policies = WeakKeyDictionary[Upstream, WaryPolicy]()  # making one takes a look
 
 class Endpoint:
     def __init__(
-        self, directory: Directory, place: Place, peer: ChannelPeer, parking: Parking
+        self, directory: Directory, place: Place, peer: ChannelPeer, parking: Parking, headers: Mapping[str, str] | None
     ) -> None:
         self._directory = directory
         self._session = directory.session
         self._place = place
         self._peer = peer
         self._parking = parking
+        self._headers = headers  # of a new client over HTTP, which repeats some arguments in them
 
     async def answer(self, method: str, params: JsonObject) -> JsonObject:
         if method in LISTS:
             return await self._directory.listing(method)
-        subject = canonical([self._session.name, method, params.get("name"), params.get("uri")])
+        subject = self._session.name, method, params.get("name"), params.get("uri")
         if self._parking.resumes(params):
             return await self._parking.resume(subject, self._peer, params)
         match method:
@@ -75,9 +77,10 @@ class Endpoint:
             raise RpcError(INVALID_PARAMS, f"Unknown tool: {params['name']}")
         policy = self._session.toolbox.policy(upstream.name)
         arguments, read_only = params.get("arguments") or {}, is_read_only(definition)
-        if upstream not in _policies or not _policies[upstream].is_of(policy, tools):
-            _policies[upstream] = WaryPolicy(policy, upstream.name, tools)
-        match = _policies[upstream].decide(name, arguments, read_only)
+        self._check_headers(definition, arguments)
+        if (wary := _policies.get(upstream)) is None or not wary.is_of(policy, tools):
+            _policies[upstream] = wary = WaryPolicy(policy, upstream.name, tools)
+        match = wary.decide(name, arguments, read_only)
         forwarded = {key: value for key, value in params.items() if key != "task"} | {"name": name}
 
         async def operation(peer: Peer) -> JsonObject:
@@ -86,6 +89,12 @@ class Endpoint:
             return await calls.call_tool(session, call)
 
         return upstream, operation
+
+    def _check_headers(self, tool: JsonObject, arguments: JsonObject) -> None:
+        """The SDK would, but its hook is not told which endpoint the call is for."""
+        schema, headers = tool.get("inputSchema"), self._headers
+        if headers is not None and (fault := validate_mcp_param_headers(schema, arguments, headers)):
+            raise RpcError(fault.code, fault.message, fault.data)
 
     async def _placed(self, params: JsonObject) -> tuple[Session, CallOrigin]:
         name = params.get("name") or params["uri"]

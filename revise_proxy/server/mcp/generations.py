@@ -9,7 +9,6 @@ import anyio
 from anyio.abc import TaskGroup
 from mcp.shared.dispatcher import Outbound
 from mcp.shared.exceptions import MCPError
-from mcp.shared.inbound import validate_mcp_param_headers
 from mcp_types import (
     CLIENT_CAPABILITIES_META_KEY,
     INTERNAL_ERROR,
@@ -28,7 +27,6 @@ from revise_proxy.server.mcp.endpoint import Endpoint
 from revise_proxy.server.mcp.listeners import Listener, ListeningPeer
 from revise_proxy.server.mcp.parking import Parking
 from revise_proxy.server.mcp.peers import ChannelPeer, Client
-from revise_proxy.session import own_tools
 from revise_proxy.session.session import Session
 from revise_proxy.session.switchboard import Caller, Switchboard
 from revise_proxy.tools import protocol
@@ -137,7 +135,6 @@ class Generations:
         elif asked.method == "subscriptions/listen":
             await self._listen(asked, directory, client, channel)
         else:
-            await _check_argument_headers(asked, directory)
             result = await self._at_endpoint(asked, directory, ChannelPeer(client, channel))
         if asked.method in _CACHEABLE and not protocol.needs_input(result):
             result = result | _NOT_CACHED
@@ -166,9 +163,9 @@ class Generations:
         self, asked: Asked, directory: Directory, peer: ChannelPeer
     ) -> JsonObject:
         place = partial(self._switchboard.for_call, asked.target.caller)
-        return await Endpoint(directory, place, peer, self._parking).answer(
-            asked.method, asked.params
-        )
+        headers = asked.target.headers if asked.greeted is None else None
+        endpoint = Endpoint(directory, place, peer, self._parking, headers)
+        return await endpoint.answer(asked.method, asked.params)
 
 
 @contextmanager
@@ -180,17 +177,3 @@ def as_mcp_errors(new: bool) -> Iterator[None]:
         raise MCPError(code, str(error), error.data) from None
     except (UpstreamError, Refused, JournalError) as error:
         raise MCPError(INTERNAL_ERROR, f"revise-proxy: {error}") from None
-
-
-async def _check_argument_headers(asked: Asked, directory: Directory) -> None:
-    """The SDK would, but its hook is not told which endpoint the call is for."""
-    headers, params = asked.target.headers, asked.params
-    if asked.method != "tools/call" or headers is None or params["name"] in own_tools.NAMES:
-        return
-    try:
-        upstream, name = await directory.find("tools/list", params["name"])
-    except UpstreamError:
-        return  # the call itself will say so
-    schema = upstream.named("tools/list")[name].get("inputSchema")
-    if rejection := validate_mcp_param_headers(schema, params.get("arguments") or {}, headers):
-        raise RpcError(rejection.code, rejection.message, rejection.data)

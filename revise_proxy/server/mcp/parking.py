@@ -19,6 +19,7 @@ from revise_proxy.tools.errors import RpcError
 from revise_proxy.tools.protocol import NEEDS, Dialect, Peer
 
 Operation = Callable[[Peer], Awaitable[JsonObject]]
+Subject = tuple[object, ...]  # what a request is about, which its repeat must be about too
 
 _TOKEN_PREFIX = "revise-parked-"
 _UNCLAIMED_SECONDS = 600
@@ -27,7 +28,7 @@ _UNCLAIMED_SECONDS = 600
 class _ParkedCall:
     """Stands in for the client, across its several requests."""
 
-    def __init__(self, subject: str, peer: ChannelPeer) -> None:
+    def __init__(self, subject: Subject, peer: ChannelPeer) -> None:
         self.subject = subject
         self.peer = peer
         self.scope = anyio.CancelScope()
@@ -78,13 +79,13 @@ class Parking:
     def resumes(params: JsonObject) -> bool:
         return str(params.get("requestState")).startswith(_TOKEN_PREFIX)
 
-    async def start(self, subject: str, peer: ChannelPeer, operation: Operation) -> JsonObject:
+    async def start(self, subject: Subject, peer: ChannelPeer, operation: Operation) -> JsonObject:
         token = _TOKEN_PREFIX + secrets.token_hex(16)
         self._calls[token] = call = _ParkedCall(subject, peer)
         self._tasks.start_soon(self._run, token, call, operation)
         return await self._next_result(token, call)
 
-    async def resume(self, subject: str, peer: ChannelPeer, params: JsonObject) -> JsonObject:
+    async def resume(self, subject: Subject, peer: ChannelPeer, params: JsonObject) -> JsonObject:
         token = params["requestState"]
         call = self._calls.get(token)
         if call is None or call.subject != subject:

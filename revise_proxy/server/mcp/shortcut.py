@@ -64,11 +64,7 @@ class Shortcut:
         is_json = headers.get("content-type", "").partition(";")[0] == "application/json"
         if request.method != "POST" or not is_json or not all(check_accept_headers(request)):
             return False
-        try:
-            body.decode()
-        except UnicodeDecodeError:
-            return False
-        message = parse_line(body)
+        message = parse_line(body, errors="strict")
         if (known := self._known.get(headers.get("mcp-session-id", ""))) is not None:
             return await self._takes_of_old(known, message, target, request, send)
         if (asked := as_call(message, target, None)) is not None:
@@ -106,14 +102,15 @@ async def _answer(asked: Asked, exchanges: Exchanges, request: Request, send: Se
             attendants.append(loop.create_task(cancel_when_the_client_goes()))
 
     timer = loop.call_later(_QUICK_SECONDS, attend)
-    response = error_response(asked.id, INTERNAL_ERROR, _CUT_OFF)
+    response = None
     try:
-        cancelled = error_response(asked.id, REQUEST_CANCELLED, "Request cancelled")
-        response = await exchanges.run(asked, scope, reply.write) or cancelled
+        response = await exchanges.run(asked, scope, reply.write)
+        response = response or error_response(asked.id, REQUEST_CANCELLED, "Request cancelled")
     finally:
         timer.cancel()
         for attendant in attendants:
             attendant.cancel()
+        response = response or error_response(asked.id, INTERNAL_ERROR, _CUT_OFF)
         await reply.end(response, _status(asked, response))  # it never waits, so nothing cuts it
 
 
