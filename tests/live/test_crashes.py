@@ -2,16 +2,15 @@
 
 import asyncio
 import itertools
-import re
 import signal
 import sys
-from types import SimpleNamespace
+from pathlib import Path
 
-from tests.support import rig as rigs
+from tests.live.process import as_a_process
 from tests.support.rig import Rig, comment, label, notify, unlabel
 from tests.support.web import soon
 
-DOOMED = rigs.__file__.replace("rig.py", "doomed_proxy.py")
+DOOMED = Path(__file__).parents[1] / "support" / "doomed_proxy.py"
 CALLS = {"e1": comment(1), "e2": comment(2), "e3": label(2), "e4": notify(3), "e5": comment(4)}
 
 
@@ -30,22 +29,12 @@ async def turn(rig, told):
 
 
 async def killed_during_a_turn(rig, edge):
-    keys, told = rig.keys, set()
-    await rig.stop()
-    process = await asyncio.create_subprocess_exec(
-        sys.executable, "-P", DOOMED, str(edge), cwd=rig.file.parent, stderr=asyncio.subprocess.PIPE
-    )
-    try:
-        url = re.search(r"http://\S+", (await soon(process.stderr.readline())).decode())[0]
-        rig.proxy = SimpleNamespace(url=url, keys=keys)
+    told = set()
+    async with as_a_process(rig, sys.executable, "-P", DOOMED, str(edge)) as process:
         death, story = rig.background(process.wait()), rig.background(turn(rig, told))
         await soon(asyncio.wait([death, story], return_when=asyncio.FIRST_COMPLETED))
         if "end" not in told:
             assert await soon(death) == -signal.SIGKILL
-    finally:
-        if process.returncode is None:
-            process.kill()
-        await process.wait()
     await rig.end_background()
     await rig.start()
     return told

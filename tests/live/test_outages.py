@@ -4,17 +4,18 @@ import asyncio
 import re
 import signal
 import sys
-from contextlib import asynccontextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
-from types import SimpleNamespace
 
 import openai
 import pytest
 
+from tests.live.process import as_a_process
 from tests.support import cli
 from tests.support.rig import comment
 from tests.support.web import soon
 
+SERVE = [*cli.COMMAND, "serve"]
 # Sends half of a tool call, and then waits to be killed.
 HALF_A_REPLY = """
 import json, socket, time
@@ -29,25 +30,6 @@ for delta in ({"tool_calls": [call]}, {"role": "assistant", "content": "On it"})
     client.sendall(f"data: {json.dumps(chunk)}\\n\\n".encode())
 time.sleep(600)
 """
-
-
-@asynccontextmanager
-async def as_a_process(rig, *wrapper):
-    keys = {"agent": rig.keys.agent, "user": rig.keys.user}
-    await rig.stop()
-    rig.config["keys"] = keys
-    rig.save()
-    process = await asyncio.create_subprocess_exec(
-        *wrapper, *cli.COMMAND, "serve", cwd=rig.file.parent, stderr=asyncio.subprocess.PIPE
-    )
-    try:
-        url = re.search(r"http://\S+", (await soon(process.stderr.readline())).decode())[0]
-        rig.proxy = SimpleNamespace(url=url, keys=SimpleNamespace(**keys))
-        yield process
-    finally:
-        with suppress(ProcessLookupError):
-            process.kill()
-        await process.wait()
 
 
 def fill(file):
@@ -65,7 +47,7 @@ async def test_a_full_disk_refuses_writes_and_loses_nothing(start, tmp_path):
         "-c",
         'mount -t tmpfs -o size=2m none state && exec "$@"',
     ]
-    async with as_a_process(rig, *small_disk, "sh") as proxy:
+    async with as_a_process(rig, *small_disk, "sh", *SERVE) as proxy:
         await rig.agent.step(comment(1))
         disk = Path(f"/proc/{proxy.pid}/root{tmp_path}/state")
         fill(filler := disk / "filler")
@@ -88,7 +70,7 @@ async def test_a_full_disk_refuses_writes_and_loses_nothing(start, tmp_path):
 
 async def test_sigterm_lets_the_write_under_way_finish_and_starts_no_other(start):
     rig = await start(workspace="none")
-    async with as_a_process(rig) as proxy:
+    async with as_a_process(rig, *SERVE) as proxy:
         await rig.agent.step(comment(1), comment(2))
         hold = rig.tracker.hold("comment")
         answer, exchange = await rig.agent.ask()

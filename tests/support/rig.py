@@ -6,6 +6,7 @@ import json
 import sqlite3
 import ssl
 from contextlib import AsyncExitStack, asynccontextmanager, closing
+from types import SimpleNamespace
 
 import httpx2
 
@@ -98,6 +99,10 @@ class Rig:
             with closing(sqlite3.connect(journal)) as live:
                 saved.backup(live)
         await self.start()
+
+    def talk_to(self, url, keys):
+        """Use a proxy in another process, in place of the stopped one, until the next `start`."""
+        self.proxy = SimpleNamespace(url=url, keys=Keys(**keys))
 
     def of_tenant(self, name):
         """The same proxy, as seen with that tenant's keys."""

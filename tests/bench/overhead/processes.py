@@ -109,5 +109,5 @@ async def in_a_process(rig):
     """The rig's own proxy is stopped, and the rig then talks to one that can be measured."""
     await rig.stop()
     async with revise_proxy(rig.file.parent, **rig.config) as proxy:
-        rig.proxy = SimpleNamespace(url=proxy.url, keys=SimpleNamespace(**KEYS))
+        rig.talk_to(proxy.url, KEYS)
         yield proxy

@@ -6,7 +6,6 @@ import os
 import signal
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
-from types import SimpleNamespace
 
 import httpx2
 from prometheus_client.parser import text_string_to_metric_families
@@ -96,7 +95,7 @@ async def running_cluster(rig):
                 stdout=log,
                 stderr=asyncio.subprocess.DEVNULL,
             )
-        rig.proxy = SimpleNamespace(url=f"http://{cluster.address}", keys=SimpleNamespace(**KEYS))
+        rig.talk_to(f"http://{cluster.address}", KEYS)
         await eventually(lambda: rig.http.get(f"{rig.url}/healthz"))
         yield cluster
     finally:
