@@ -3,6 +3,7 @@
 import pytest
 
 from revise_proxy.session.receipt_text import rows
+from tests.support.databases import full_disk
 from tests.support.hooked import HookedAgent, bash, made
 from tests.support.rig import comment
 
@@ -149,6 +150,27 @@ async def test_a_call_whose_end_is_never_reported_blocks_nothing(rig, agent):
     assert [effect["confirmed"] for effect in effects] == [False, True, True]
     await rig.say("no")
     assert (await shown(rig))[0][:2] == ("uncertain", "e1 bash: make a")
+
+
+@pytest.mark.parametrize("approved", [False, True])
+async def test_on_a_full_disk_the_hook_refuses_a_write_and_lets_a_read_run(start, approved):
+    rig = await start(workspace="none", agent_tools=PUSH_NEEDS_APPROVAL if approved else {})
+    agent, push = await HookedAgent.prompted(rig), bash("git push")
+    if approved:
+        await agent.use(push)
+        await rig.judge(keep=["e1"])
+    write, look = await agent.choose(push, ("read", {"filePath": "a.py"}))
+
+    with full_disk():
+        assert "disk is full" in await agent.begin(write)
+        assert await agent.begin(look) is None
+    agent.carry(write, "refused")
+    await agent.complete(look)
+    assert await rig.effects() == ({"e1": "staged"} if approved else {})
+
+    assert await agent.use(push) is None  # the refusal has not used up an approval
+    await rig.restart()
+    assert await rig.effects() == {"e1": "applied"}
 
 
 async def test_a_name_outside_the_catalog_is_a_builtin_and_one_inside_it_is_not(rig):

@@ -7,8 +7,9 @@ import openai
 import pytest
 from aiohttp import web
 
-from revise_proxy.journal.store import JournalError, Store
+from revise_proxy.journal.store import Store
 from tests.support.agent import Agent
+from tests.support.databases import full_disk
 from tests.support.rig import close, comment, notify, standing
 from tests.support.web import soon
 
@@ -265,14 +266,10 @@ class TestAnAppendDuringTheLastResponse:
         assert rig.tracker.writes == [comment(1), comment(2)]
 
 
-async def test_a_journal_that_cannot_be_written_refuses_writes_and_corrections(rig, monkeypatch):
+async def test_a_journal_that_cannot_be_written_refuses_writes_and_corrections(rig):
     await rig.agent.step(comment(1))
 
-    def full(*_):
-        raise JournalError("database or disk is full")
-
-    with monkeypatch.context() as patched:
-        patched.setattr(Store, "append", full)
+    with full_disk():
         assert "disk is full" in await rig.revise(503, text="not issue 1")
         refusal = await rig.agent.call("comment", id=2)
         assert (refusal.refused, "disk is full" in refusal.text) == ("journal", True)

@@ -2,9 +2,16 @@
 
 import sqlite3
 from contextlib import closing
+from unittest.mock import patch
 
 from revise_proxy.journal.postgres import PostgresStore
 from revise_proxy.journal.sqlite import SqliteStore
+from revise_proxy.journal.store import JournalError, Store
+
+
+def full_disk():
+    """A context in which no journal takes a record."""
+    return patch.object(Store, "append", side_effect=JournalError("database or disk is full"))
 
 
 class Sqlite:
