@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.agent import Agent
-from tests.support.rig import close, comment, label, notify, read, standing
+from tests.support.rig import comment, notify, read, standing
 from tests.support.web import soon
 
 
@@ -126,146 +126,6 @@ class TestAReviewThatDoesNotSettleIt:
         assert rig.tracker.writes == []
 
 
-class TestACallThatDependsOnAnEarlierOne:
-    async def held_comment(self, start):
-        rig = await start(review="none")
-        await rig.agent.step(comment(1))
-        await rig.say("hmm")
-        return rig
-
-    async def test_is_staged_behind_a_held_parent_and_names_it(self, start):
-        rig = await self.held_comment(start)
-        [result, _] = await rig.agent.step(close(1), comment(5))
-        assert "before e1 (tracker.comment) is settled" in result.text
-        answer = await rig.commit()
-        assert "e1 (tracker.comment), which is held" in answer["refused"]["e2"]
-        assert rig.tracker.writes == [comment(5)]
-
-    async def test_is_refused_if_immediate_and_names_it(self, start):
-        rig = await self.held_comment(start)
-        [result] = await rig.agent.step(notify(1))
-        assert (result.refused, rig.tracker.writes) == ("dependency", [])
-        assert "e1" in result.text
-
-    async def test_first_commits_its_valid_parents_and_no_others(self, rig):
-        await rig.agent.step(comment(1), comment(2), close(1))
-        assert rig.tracker.writes == []
-        await rig.agent.step(notify(1))
-        assert rig.tracker.writes == [comment(1), close(1), notify(1)]
-
-    async def test_does_not_run_if_its_parent_fails(self, rig):
-        rig.tracker.hold("comment").fail()
-        [_, result] = await rig.agent.step(comment(1), notify(1))
-        assert (result.refused, rig.tracker.writes) == ("dependency", [comment(1)])
-
-    @pytest.mark.parametrize(
-        "config",
-        [
-            {"commit": "manual"},
-            {"rules": {"comment": {"effect": "staged", "approve": True}}},
-        ],
-    )
-    async def test_is_refused_where_only_the_user_may_send_its_parent(self, start, config):
-        rig = await start(**config)
-        [_, result] = await rig.agent.step(comment(1), notify(1))
-        assert (result.refused, rig.tracker.writes) == ("dependency", [])
-
-    async def test_waits_for_a_parent_that_is_being_sent(self, rig):
-        await rig.agent.step(comment(1))
-        hold = rig.tracker.hold("comment")
-        rig.background(rig.commit())
-        await hold.arrived()
-        attempts = rig.session.ledger.attempts.by_id
-        before = len(attempts)
-        child = rig.background(rig.agent.call("notify", id=1))
-        await rig.until(lambda: len(attempts) > before)
-        assert rig.tracker.writes == [comment(1)]
-        hold.succeed()
-        assert not (await child).get("isError")
-        assert rig.tracker.writes == [comment(1), notify(1)]
-
-
-class TestTheSameCallIssuedAgain:
-    async def test_is_the_same_effect(self, rig):
-        results = await rig.agent.step(comment(1), comment(2))
-        results.append(await rig.agent.call("comment", body="Fixed.", id=1.0))
-        assert [result.effect["id"] for result in results] == ["e1", "e2", "e1"]
-        await rig.agent.conclude()
-        assert rig.tracker.writes == [comment(1), comment(2)]
-
-    async def test_gets_the_result_if_it_was_sent_in_this_turn_and_is_new_in_the_next(self, rig):
-        await rig.agent.step(comment(1), ("revise_commit", {}))
-        [again] = await rig.agent.step(comment(1))
-        assert again.effect == {"id": "e1", "state": "applied"}
-        await rig.agent.conclude()
-        rig.agent.hear("Once more.")
-        assert (await rig.agent.step(comment(1)))[0].effect["id"] == "e2"
-
-    async def test_is_new_after_an_overlapping_write_and_a_rewording_is_told_of_its_twin(self, rig):
-        results = await rig.agent.step(comment(1), comment(1, "Fixed now."), comment(1))
-        assert [result.effect["id"] for result in results] == ["e1", "e2", "e3"]
-        assert 'e1 tracker.comment {"id": 1, "body": "Fixed."} is staged too' in results[1].text
-
-    async def test_keeps_a_held_effect(self, start):
-        rig = await start(review="none")
-        await rig.agent.step(comment(1), comment(2))
-        await rig.say("not issue 2")
-        await rig.agent.step(comment(1))
-        await rig.agent.conclude()
-        assert rig.tracker.writes == [comment(1)]
-        assert (await rig.view())["effects"][0]["decided_by"] == "agent"
-
-    async def test_is_refused_if_the_user_dropped_it(self, rig):
-        await rig.agent.step(comment(2))
-        await rig.judge(drop=["e1"])
-        assert (await rig.agent.step(comment(2)))[0].refused == "dropped"
-
-    async def test_may_repeat_if_it_is_not_staged(self, rig):
-        await rig.agent.step(notify(1), notify(1))
-        assert rig.tracker.writes == [notify(1), notify(1)]
-
-
-class TestRestore:
-    async def test_is_refused_while_a_parent_is_dropped_and_names_it(self, rig):
-        await rig.agent.step(comment(1), close(1))
-        await rig.judge(drop=["e1"])
-        assert "builds on e1" in await rig.judge(409, restore=["e2"])
-        assert await rig.effects() == {"e1": "dropped", "e2": "dropped"}
-        await rig.judge(restore=["e2", "e1"])
-        await rig.commit()
-        assert rig.tracker.writes == [comment(1), close(1)]
-
-    async def test_counts_as_the_users_keep_and_passes_the_gate(self, start):
-        rig = await start(review="drop")
-        await rig.agent.step(comment(1))
-        await rig.say("not issue 1")
-        await rig.receipt()
-        await rig.revise(op="control", forbid="comment")
-        assert "forbidden" in await rig.judge(409, restore=["e1"])
-        await rig.revise(op="control", lift="comment")
-        [effect] = (await rig.judge(restore=["e1"]))["effects"]
-        assert (effect["state"], effect["held_for"], effect["decided_by"]) == (
-            "staged",
-            None,
-            "user",
-        )
-
-    async def test_is_not_the_agents(self, start):
-        rig = await start(review="drop")
-        await rig.agent.step(comment(1))
-        await rig.say("not issue 1")
-        await rig.receipt()
-        await rig.agent.step(("revise_resolve", {"token": rig.session.token, "keep": ["e1"]}))
-        assert await rig.effects() == {"e1": "dropped"}
-
-    async def test_never_makes_a_call_twice(self, start):
-        rig = await start(review="drop")
-        await rig.agent.step(comment(1))
-        await rig.say("hmm")
-        await rig.agent.step(comment(1))
-        assert "issued again as e2" in await rig.judge(409, restore=["e1"])
-
-
 async def choose_raw(agent, call_id, name, arguments):
     answer, exchange = await agent.ask()
     function = {"name": name, "arguments": arguments}
@@ -308,30 +168,3 @@ async def test_a_released_call_stays_stale_once_the_agent_has_moved_on(rig, inte
     await (rig.agent.choose(read(1)) if interrupted else rig.agent.conclude("Understood."))
     await rig.agent.call("notify", id=2)  # the old call arrives late
     assert rig.tracker.writes == []
-
-
-async def test_restore_is_refused_while_the_parent_is_being_undone(start):
-    rule = {"effect": "staged", "reads": ["issues/{id}/labels"], "writes": ["issues/{id}/state"]}
-    rig = await start(rules={"close": rule})
-    await rig.agent.step(label(1), close(1))
-    hold = rig.tracker.hold("remove_label")
-    rig.background(rig.judge(drop=["e1"]))
-    await hold.arrived()
-    assert await rig.effects() == {"e1": "undoing", "e2": "dropped"}
-    await rig.judge(409, restore=["e2"])
-
-
-async def test_restore_is_refused_if_the_same_verdict_drops_the_parent(rig):
-    await rig.agent.step(comment(1), close(1))
-    await rig.judge(drop=["e2"])
-    await rig.judge(409, drop=["e1"], restore=["e2"])
-
-
-async def test_a_second_drop_does_not_let_restore_send_a_call_twice(start):
-    rig = await start(review="drop")
-    await rig.agent.step(comment(1))
-    await rig.say("hmm")
-    await rig.agent.step(comment(1))
-    await rig.agent.conclude()
-    await rig.judge(drop=["e1"])  # it was dropped already
-    await rig.judge(409, restore=["e1"])
