@@ -137,4 +137,5 @@ async def test_a_client_that_has_only_greeted_keeps_no_session_in_memory(rig):
 
     known = {"mcp-session-id": greeted.headers["mcp-session-id"]}
     assert "get_issue" in (await post("tools/list", {}, **known)).text
-    assert all(upstream.audience for upstream in session.services.servers.all())
+    [upstream] = session.services.servers.all()
+    assert upstream.audience

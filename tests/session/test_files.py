@@ -2,6 +2,7 @@
 
 import subprocess
 import threading
+from unittest.mock import create_autospec
 
 import anyio
 import pytest
@@ -374,7 +375,14 @@ async def test_an_edit_while_the_proxy_is_down_holds_what_read_the_file(open_pro
     assert await project.rig.effects() == {"e1": "held"}
 
 
-async def test_a_tree_that_outgrows_the_store_is_not_read_again_for_each_write(open_project):
+async def test_a_tree_that_outgrows_the_store_is_not_read_again_for_each_write(
+    open_project, monkeypatch
+):
     project = await open_project(snapshots={"max_size": "1KiB"})
     await project.run("seq 2000 > large")
     assert "max_size" in project.rig.proxy.registry.services.versions.problem
+
+    scan = create_autospec(workspace.Manifest.scan, side_effect=workspace.Manifest.scan)
+    monkeypatch.setattr(workspace.Manifest, "scan", scan)
+    assert await project.run("touch small") is None
+    assert not scan.called

@@ -5,6 +5,7 @@ import pytest
 from tests.support.agent import Agent
 from tests.support.hooked import HookedAgent
 from tests.support.rig import comment, notify, read
+from tests.support.web import soon
 
 
 @pytest.mark.parametrize(
@@ -31,7 +32,7 @@ async def test_a_correction_that_only_a_failed_request_saw_is_still_due(rig):
     await rig.say("not issue 2")
     answer, exchange = await rig.agent.ask()
     await answer.disconnect()
-    await exchange.aborted.wait()
+    await soon(exchange.aborted.wait())
     await rig.until(lambda: not rig.session.ledger.interrupted)
     await rig.commit()
     assert not (await rig.view())["turn_open"]

@@ -145,8 +145,8 @@ async def test_a_stale_call_is_not_joined_to_a_tool_whose_name_ends_like_it(star
     stale = await helper.choose(("lock", {"id": 2}))
     await rig.say("do not lock issue 2, unlock it")
     await rig.agent.choose(("unlock", {"id": 2}))
-    await helper.run(stale)
-    assert rig.tracker.writes == []
+    [result] = await helper.run(stale)
+    assert (result.refused, rig.tracker.writes) == ("stale", [])
 
 
 async def test_a_reused_call_id_does_not_answer_another_threads_call(rig):
@@ -155,8 +155,8 @@ async def test_a_reused_call_id_does_not_answer_another_threads_call(rig):
     stale = await choose_raw(helper, "call_0", "notify", '{"id": 2}')
     await rig.say("not issue 2")
     await rig.agent.choose(read(3))
-    await helper.run(stale)
-    assert rig.tracker.writes == []
+    [result] = await helper.run(stale)
+    assert (result.refused, rig.tracker.writes) == ("stale", [])
 
 
 @pytest.mark.parametrize("interrupted", [False, True])
@@ -166,5 +166,5 @@ async def test_a_released_call_stays_stale_once_the_agent_has_moved_on(rig, inte
         rig.agent.messages.append({"role": "tool", "tool_call_id": stale["id"], "content": "Esc"})
     rig.agent.hear("not issue 2")
     await (rig.agent.choose(read(1)) if interrupted else rig.agent.conclude("Understood."))
-    await rig.agent.call("notify", id=2)  # the old call arrives late
-    assert rig.tracker.writes == []
+    result = await rig.agent.call("notify", id=2)  # the old call arrives late
+    assert (result.refused, rig.tracker.writes) == ("stale", [])
