@@ -27,10 +27,10 @@ from revise_proxy.policy.undo import CannotUndo, undo_arguments
 from revise_proxy.session.review import NoVerdict, read_verdict
 from revise_proxy.tools.lines import as_message, encode_line, fields_of, parse_line
 from tests.config.test_load import FULL
-from tests.models.test_block_streams import everything
 from tests.policy.test_misfits import TOOLS
 from tests.support.chat import ChatExchange
 from tests.support.fuzzing import ODD_TEXT, PROMPTS, damaged, fuzz, mutated, text_of
+from tests.support.streams import everything
 
 CODEX = BuiltinPolicy({}, "codex", load_rules("revise_adapters.agents.codex", "tools.yaml"))
 ARGUMENTS = {"id": 1, "a": [{"b": "x"}, {"b": "y/z"}], "path": "../b.py"}

@@ -3,25 +3,12 @@
 from revise_proxy.session import upkeep
 from tests.support.agent import Agent
 from tests.support.mcp import url
-from tests.support.rig import comment, read
+from tests.support.rig import AT_ONCE, comment, read
 from tests.support.tracker import RULES
-
-AT_ONCE = "0.001ms"
 
 
 def in_memory(rig):
     return [session.name for session in rig.proxy.registry]
-
-
-async def listed(rig):
-    answer = await rig.http.get(f"{rig.url}/api/sessions?summary", headers=rig.as_user)
-    return {session["id"]: session["unsent"] for session in answer.json()}
-
-
-async def sweep(rig, **limits):
-    rig.config["limits"] = {"session_idle": AT_ONCE} | limits
-    await rig.reload()
-    await rig.proxy.registry.put_away_idle()
 
 
 async def test_an_idle_session_leaves_memory_and_comes_back_with_its_fence(start):
@@ -30,9 +17,9 @@ async def test_an_idle_session_leaves_memory_and_comes_back_with_its_fence(start
     released = await rig.agent.choose(comment(2))
     await rig.say("not those")
 
-    await sweep(rig)
+    await rig.sweep()
     assert (in_memory(rig), rig.proxy.registry.services.servers.all()) == ([], [])
-    assert await listed(rig) == {"default": 1}
+    assert await rig.unsent() == {"default": 1}
     assert in_memory(rig) == []
 
     assert (await rig.agent.run(released))[0].refused == "stale"
@@ -41,7 +28,7 @@ async def test_an_idle_session_leaves_memory_and_comes_back_with_its_fence(start
 
 async def test_a_session_that_is_at_work_stays(rig):
     answer, exchange = await rig.agent.ask()
-    await sweep(rig)
+    await rig.sweep()
     exchange.text("Done.").finish()
     assert (await answer.end())["content"] == "Done."
     assert in_memory(rig) == ["default"]
@@ -78,7 +65,7 @@ async def test_old_sessions_are_pruned_unless_something_in_them_is_unsettled(sta
     await rig.control("POST", "/commit", session="doubtful")
 
     async def stored_after_pruning(keep):
-        await sweep(rig, keep_journal=keep)
+        await rig.sweep(keep_journal=keep)
         await upkeep.prune([rig.proxy.registry])
         return {name for (name,) in database.query("SELECT DISTINCT session FROM records")}
 
@@ -91,24 +78,24 @@ async def test_old_sessions_are_pruned_unless_something_in_them_is_unsettled(sta
 async def test_a_session_in_which_nothing_happened_leaves_no_trace(rig, database):
     await rig.agent.rpc("tools/list")
     assert in_memory(rig) == ["default"]
-    await sweep(rig)
+    await rig.sweep()
     assert database.query("SELECT * FROM sessions") == []
 
 
 async def test_a_damaged_session_costs_no_other(rig, database):
     for name in ("default", "other"):
         await Agent(rig, session=name).step(comment(1))
-    await sweep(rig)
+    await rig.sweep()
     database.execute("DELETE FROM records WHERE seq = 2 AND session = 'default'")
     assert "record 2 of session 'default'" in await rig.revise(503, text="not issue 1")
-    assert await listed(rig) == {"other": 1}
+    assert await rig.unsent() == {"other": 1}
     await rig.control("POST", "/commit", session="other")
     assert rig.tracker.writes == [comment(1)]
 
 
 async def test_a_session_with_unsent_calls_is_listed_behind_any_number_in_memory(rig):
     await Agent(rig, session="old").call("comment", id=1)
-    await sweep(rig)
+    await rig.sweep()
     for name in "abc":
         await rig.proxy.registry.open(name)
     assert "old" in [session.name for session in await rig.proxy.registry.listed(at_most=1)]
@@ -117,7 +104,7 @@ async def test_a_session_with_unsent_calls_is_listed_behind_any_number_in_memory
 async def test_cached_reads_leave_with_their_session(start):
     rig = await start(rules={"get_issue": RULES["get_issue"] | {"cache": "1h"}})
     await rig.agent.call("get_issue", id=1)
-    await sweep(rig)
+    await rig.sweep()
     await rig.agent.call("get_issue", id=1)
     assert rig.tracker.calls == [read(1), read(1)]
 
@@ -131,8 +118,8 @@ async def test_a_client_that_has_only_greeted_keeps_no_session_in_memory(rig):
     hello = {"protocolVersion": "2025-11-25", "capabilities": {}}
     greeted = await post("initialize", hello | {"clientInfo": {"name": "x", "version": "1"}})
     session = rig.session
-    await sweep(rig)
-    await sweep(rig, sessions=5)  # a reload must not start its servers again
+    await rig.sweep()
+    await rig.sweep(sessions=5)  # a reload must not start its servers again
     assert (in_memory(rig), session.services.servers.all(), session.on_leaving) == ([], [], set())
 
     known = {"mcp-session-id": greeted.headers["mcp-session-id"]}

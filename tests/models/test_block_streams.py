@@ -12,10 +12,12 @@ from revise_proxy.models.apis import APIS
 from revise_proxy.models.codec import NOTHING_LEFT, Edits, Ending, ModelError, ToolCall
 from revise_proxy.models.sse import SseEvent
 from tests.support.streams import (
+    AWKWARD,
     HI,
     REQUESTS,
     assembled,
     events_in,
+    everything,
     feed_leg,
     payloads_in,
     relayed,
@@ -26,28 +28,9 @@ from tests.support.streams import (
 
 pytestmark = pytest.mark.parametrize("api", REQUESTS)
 
-AWKWARD = "é界🙂\u2028\u0085"
 CAPTURES = Path(__file__).parent / "captures"
 BLOCKS = {"messages": "content", "responses": "output"}
 HISTORY = {"messages": "messages", "responses": "input"}
-
-
-def everything(api, word):
-    """A reply with each kind of block, and `word` in every one."""
-    exchange = script(api).reasoning(f"{word} thought", f"{word}-seal").text(word).text(AWKWARD)
-    if api == "messages":
-        exchange.delta("citations_delta", citation={"type": "char_location", "cited_text": word})
-        exchange.thinking("", f"{word}-seal-of-no-text")
-        exchange.begin("redacted_thinking", data=word)
-        exchange.begin("server_tool_use", id=f"srv_{word}", name="web_search", input={})
-        exchange.delta("input_json_delta", partial_json=json.dumps({"query": word}))
-        exchange.begin("web_search_tool_result", tool_use_id=f"srv_{word}", content=[], invented=1)
-    else:
-        search = {"id": f"ws_{word}", "type": "web_search_call", "status": "completed"}
-        exchange.begin(search).about(search, "web_search_call.searching").done(search)
-        exchange.custom_call("patch", f"{word}-call")
-    exchange.call("comment", body=f"{word}-call{AWKWARD}").text(f"{word} after").finish()
-    return exchange.written()
 
 
 def variants(api):

@@ -2,7 +2,6 @@
 
 import pytest
 
-from tests.journal.test_old_sessions import sweep
 from tests.support.agent import Result
 from tests.support.clients import ChatClient
 
@@ -25,7 +24,7 @@ async def test_its_call_still_meets_the_fence(start, agent, restarts):
     [(call, name, arguments)] = (await pending.end()).calls
     await rig.control("POST", "/revisions", {"text": "tell no one"}, session="own")
     await rig.agent.call("get_issue", id=1)  # so that it is not the latest session
-    await sweep(rig)
+    await rig.sweep()
     if restarts:
         await rig.restart()
 

@@ -18,6 +18,8 @@ from tests.support.model import Model
 from tests.support.tracker import RULES, Tracker
 from tests.support.web import serving, soon
 
+AT_ONCE = "0.001ms"
+
 
 class Rig:
     def __init__(self, folder):
@@ -129,6 +131,12 @@ class Rig:
         self.save()
         await self.proxy.watcher.reload()
 
+    async def sweep(self, **limits):
+        """Have every session that is not at work leave memory."""
+        self.config["limits"] = {"session_idle": AT_ONCE} | limits
+        await self.reload()
+        await self.proxy.registry.put_away_idle()
+
     def background(self, coroutine):
         self._tasks.append(task := asyncio.ensure_future(coroutine))
         return task
@@ -190,6 +198,11 @@ class Rig:
 
     async def effects(self):
         return standing((await self.view())["effects"])
+
+    async def unsent(self):
+        """How many calls each listed session has yet to send."""
+        answer = await self.http.get(f"{self.url}/api/sessions?summary", headers=self.as_user)
+        return {session["id"]: session["unsent"] for session in answer.json()}
 
 
 def standing(effects):

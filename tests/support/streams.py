@@ -13,6 +13,7 @@ from revise_proxy.models.sse import SseParser
 from tests.support.messages import MessagesExchange
 from tests.support.responses import ResponsesExchange
 
+AWKWARD = "é界🙂\u2028\u0085"
 HI = [{"role": "user", "content": "Hi"}]
 REQUESTS = {
     "messages": {"model": "m", "max_tokens": 100, "messages": HI},
@@ -23,6 +24,24 @@ _EXCHANGES = {"messages": MessagesExchange, "responses": ResponsesExchange}
 
 def script(api):
     return _EXCHANGES[api](SimpleNamespace(path_qs="", headers={}), {})
+
+
+def everything(api, word):
+    """A reply with each kind of block, and `word` in every one."""
+    exchange = script(api).reasoning(f"{word} thought", f"{word}-seal").text(word).text(AWKWARD)
+    if api == "messages":
+        exchange.delta("citations_delta", citation={"type": "char_location", "cited_text": word})
+        exchange.thinking("", f"{word}-seal-of-no-text")
+        exchange.begin("redacted_thinking", data=word)
+        exchange.begin("server_tool_use", id=f"srv_{word}", name="web_search", input={})
+        exchange.delta("input_json_delta", partial_json=json.dumps({"query": word}))
+        exchange.begin("web_search_tool_result", tool_use_id=f"srv_{word}", content=[], invented=1)
+    else:
+        search = {"id": f"ws_{word}", "type": "web_search_call", "status": "completed"}
+        exchange.begin(search).about(search, "web_search_call.searching").done(search)
+        exchange.custom_call("patch", f"{word}-call")
+    exchange.call("comment", body=f"{word}-call{AWKWARD}").text(f"{word} after").finish()
+    return exchange.written()
 
 
 def events_in(stream):

@@ -138,14 +138,10 @@ async def test_a_handover_lets_the_write_under_way_finish_and_starts_no_other(pa
 async def test_a_list_shows_another_proxys_sessions_and_takes_none(pair):
     holder, other = pair
 
-    async def unsent():
-        answer = await other.http.get(f"{other.url}/api/sessions?summary", headers=other.as_user)
-        return {session["id"]: session["unsent"] for session in answer.json()}
-
     await holder.agent.step(comment(1))
-    assert await unsent() == {"default": 1}
+    assert await other.unsent() == {"default": 1}
     await holder.agent.step(comment(2))
-    assert await unsent() == {"default": 2}
+    assert await other.unsent() == {"default": 2}
     assert "default" not in other.proxy.registry
 
 
