@@ -8,7 +8,7 @@ from mcp import Client
 from tests.live.parts import git, new_repository, python_server
 from tests.live.sglang import scripted
 from tests.support import cli
-from tests.support.agent import Agent
+from tests.support.agent import TOOLS, Agent
 from tests.support.rig import comment, standing, tenants
 
 ENDLESS = {"max_tokens": 4000, "extra_body": {"ignore_eos": True}}
@@ -19,11 +19,6 @@ LONG_TEXT = " ".join(f"Step {number} is fine." for number in range(1, 41))
 async def live(start, sglang):
     await sglang.idle()
     return lambda **config: start(replicas=0, model={"replicas": [sglang.url]}, **config)
-
-
-async def decoded(sglang):
-    """Counted by the scheduler as it goes, so it includes requests that no one waits for."""
-    return await sglang.metric("realtime_tokens_total", 'mode="decode"')
 
 
 async def prefilled(sglang):
@@ -57,7 +52,7 @@ async def test_a_correction_mid_generation(live, sglang, tmp_path, record_proper
         assert git(repository, "branch", "--list", "issue-*") == ""
 
         await sglang.idle()
-        decoded_before = await decoded(sglang)
+        decoded_before = await sglang.decoded()
         cached_before = await sglang.metric("cached_tokens_total")
         answer = agent.send(tools=tools, **scripted(LONG_TEXT, ("git_status", where)))
         await answer.shows("Step 1 is")
@@ -69,7 +64,7 @@ async def test_a_correction_mid_generation(live, sglang, tmp_path, record_proper
 
         first, cut, retry = [a for a in (await rig.view())["attempts"] if a["kind"] == "model"]
         whole = retry["usage"]["completion_tokens"]
-        wasted = await decoded(sglang) - decoded_before - whole
+        wasted = await sglang.decoded() - decoded_before - whole
         cached = await sglang.metric("cached_tokens_total") - cached_before
         record_property("tokens", {"whole": whole, "wasted": wasted, "retry": retry["usage"]})
         assert (cut["state"], cut["abort"]) == ("cancelled", "sent")
@@ -91,17 +86,17 @@ async def test_a_correction_mid_generation(live, sglang, tmp_path, record_proper
 @pytest.mark.parametrize("cause", ["stop", "disconnect"])
 async def test_decoding_stops(live, sglang, cause):
     rig = await live()
-    before = await decoded(sglang)
+    before = await sglang.decoded()
     answer = rig.agent.send(stream=cause == "stop", **ENDLESS)
 
     async def decoding():
-        return await decoded(sglang) > before + 3
+        return await sglang.decoded() > before + 3
 
     await sglang.until(decoding)
     await (rig.revise(op="cancel") if cause == "stop" else answer.disconnect())
-    at_the_cut = await decoded(sglang)
+    at_the_cut = await sglang.decoded()
     await sglang.idle()
-    assert await decoded(sglang) - at_the_cut < 100  # of 4,000
+    assert await sglang.decoded() - at_the_cut < 100  # of 4,000
 
 
 async def test_a_queued_request_never_runs(live, sglang):
@@ -175,11 +170,8 @@ async def test_the_official_client_gets_what_it_would_get_directly(live, sglang,
     proxied = await rig.agent.send(stream, **script).end()
 
     direct = rig.agent.openai.with_options(base_url=f"{sglang.url}/v1")
-    tools = [
-        {"type": "function", "function": {"name": "comment", "parameters": {"type": "object"}}}
-    ]
     completion = await direct.chat.completions.create(
-        model="m", messages=rig.agent.messages[:2], tools=tools, **script
+        model="m", messages=rig.agent.messages[:2], tools=TOOLS, **script
     )
     expected = completion.choices[0].message
     assert proxied["content"].strip() == expected.content

@@ -210,12 +210,19 @@ async def test_without_hooks_a_step_runs_from_its_release_to_the_next_request(op
     assert (await project.shown())["e2"].subject.endswith("a.py deleted")
 
 
-async def test_an_mcp_file_tool_is_undone_through_the_workspace(open_project):
+async def begin_an_mcp_write(open_project):
+    """Returns once a call that writes a.py has reached its server."""
     rule = {"effect": "undoable", "reads": [], "writes": ["file:{path}"]}
     project = await open_project(hooks=False, rules={"unruled": rule})
     rig, hold = project.rig, project.rig.tracker.hold("unruled")
     writing = rig.background(rig.agent.step(("unruled", {"path": "a.py"})))
     await hold.arrived()
+    return project, hold, writing
+
+
+async def test_an_mcp_file_tool_is_undone_through_the_workspace(open_project):
+    project, hold, writing = await begin_an_mcp_write(open_project)
+    rig = project.rig
     project["a.py"] = "new"
     hold.succeed()
     await writing
@@ -343,15 +350,11 @@ async def test_a_declined_shell_call_does_not_take_the_users_later_edits_with_it
 
 
 async def test_an_mcp_write_that_fails_after_changing_a_file_can_be_undone(open_project):
-    rule = {"effect": "undoable", "reads": [], "writes": ["file:{path}"]}
-    project = await open_project(hooks=False, rules={"unruled": rule})
-    rig, hold = project.rig, project.rig.tracker.hold("unruled")
-    writing = rig.background(rig.agent.step(("unruled", {"path": "a.py"})))
-    await hold.arrived()
+    project, hold, writing = await begin_an_mcp_write(open_project)
     project["a.py"] = ""
     hold.fail("disk full")
     assert (await writing)[0]["isError"]
-    await rig.judge(drop=["e1"])
+    await project.rig.judge(drop=["e1"])
     assert project["a.py"].startswith("old")
 
 

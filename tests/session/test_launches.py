@@ -14,11 +14,9 @@ TOOLS = [{"name": "comment", "input_schema": {"type": "object"}}]
 @asynccontextmanager
 async def launched(rig, **spec):
     spec = {"key": KEY, "agent": "claude", "routed": ["tracker"]} | spec
-    headers = {"authorization": f"Bearer {rig.keys.user}"}
-    async with rig.http.stream(
-        "PUT", f"{rig.url}/api/launches/one", json=spec, headers=headers
-    ) as r:
-        assert r.status_code == 200
+    url = f"{rig.url}/api/launches/one"
+    async with rig.http.stream("PUT", url, json=spec, headers=rig.as_user) as response:
+        assert response.status_code == 200
         yield
 
 

@@ -6,11 +6,10 @@ from itertools import count
 
 from revise_proxy.conversation.hooks import Hook, MessageTyped
 from tests.simulation import routes
+from tests.simulation.checker.facts import GONE, IN_PLACE
 from tests.simulation.tools import UNDO_PREFIX, Call
 
-_GONE = ("dropped", "undone", "failed")
-_IN_PLACE = ("applied", "undo_failed")
-_SETTLED = _GONE + _IN_PLACE
+_SETTLED = GONE + IN_PLACE
 _IN_FLIGHT = ("sending", "undoing")
 _ROUNDS_TO_FINISH = 4
 
@@ -52,7 +51,7 @@ class User:
         if self._random.random() < 0.3:
             view = await self._look()
             for effect in view["effects"]:
-                if effect["state"] in _GONE and effect["server"]:
+                if effect["state"] in GONE and effect["server"]:
                     await self._judge(view, restore=[effect["id"]])
         for _ in range(_ROUNDS_TO_FINISH):
             await self._wait_for_quiet()
@@ -139,7 +138,7 @@ class User:
 
     async def _verdict(self):
         view, random = await self._look(), self._random
-        effects = [e for e in view["effects"] if e["state"] not in _GONE]
+        effects = [e for e in view["effects"] if e["state"] not in GONE]
         effects = [e for e in effects if e["held_for"] or random.random() < 0.6]
         if not effects:
             return
@@ -163,7 +162,7 @@ class User:
 
     async def _restore(self):
         view = await self._look()
-        if gone := [e["id"] for e in view["effects"] if e["state"] in _GONE and e["server"]]:
+        if gone := [e["id"] for e in view["effects"] if e["state"] in GONE and e["server"]]:
             await self._judge(view, restore=self._random.sample(gone, min(len(gone), 2)))
 
     async def _settle_doubt(self, view, name):
@@ -172,7 +171,7 @@ class User:
         call = Call.of(effect["tool"], effect["arguments"])
         equal = [e["state"] for e in view["effects"] if Call.of(e["tool"], e["arguments"]) == call]
         if effect["state"] == "in_doubt" and not any(state in _IN_FLIGHT for state in equal):
-            happened = self._world.in_place[call] > sum(state in _IN_PLACE for state in equal)
+            happened = self._world.in_place[call] > sum(state in IN_PLACE for state in equal)
             await self._judge(view, **{"keep" if happened else "drop": [name]})
 
     async def _judge(self, view, keep=(), drop=(), restore=()):

@@ -55,7 +55,7 @@ READS = [
 
 output, counter, question_ids = threading.Lock(), itertools.count(1), itertools.count(1)
 answers, cancellations, listens, subscribed = {}, queue.Queue(), {}, set()
-state = {"flipped": False, "capabilities": {}}
+state = {"flipped": False}
 
 
 def write(data, piece=None):
