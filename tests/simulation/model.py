@@ -23,7 +23,7 @@ class Mind:
         self._chosen = []
 
     def choose(self, prompt):
-        """The next calls, as names and arguments. None of them is a final answer."""
+        """The next calls, as names and arguments. An empty list is a final answer."""
         scenario, random = self._scenario, self._scenario.random
         if self.steps_left <= 0 or (self._chosen and random.random() < 0.2):
             return []
