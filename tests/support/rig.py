@@ -6,6 +6,7 @@ import json
 import sqlite3
 import ssl
 from contextlib import AsyncExitStack, asynccontextmanager, closing
+from types import SimpleNamespace
 
 import httpx2
 
@@ -16,6 +17,8 @@ from tests.support.agent import Agent
 from tests.support.model import Model
 from tests.support.tracker import RULES, Tracker
 from tests.support.web import serving, soon
+
+AT_ONCE = "0.001ms"
 
 
 class Rig:
@@ -99,6 +102,10 @@ class Rig:
                 saved.backup(live)
         await self.start()
 
+    def talk_to(self, url, keys):
+        """Use a proxy in another process, in place of the stopped one, until the next `start`."""
+        self.proxy = SimpleNamespace(url=url, keys=Keys(**keys))
+
     def of_tenant(self, name):
         """The same proxy, as seen with that tenant's keys."""
         view = copy.copy(self)
@@ -123,6 +130,12 @@ class Rig:
     async def reload(self):
         self.save()
         await self.proxy.watcher.reload()
+
+    async def sweep(self, **limits):
+        """Have every session that is not at work leave memory."""
+        self.config["limits"] = {"session_idle": AT_ONCE} | limits
+        await self.reload()
+        await self.proxy.registry.put_away_idle()
 
     def background(self, coroutine):
         self._tasks.append(task := asyncio.ensure_future(coroutine))
@@ -185,6 +198,11 @@ class Rig:
 
     async def effects(self):
         return standing((await self.view())["effects"])
+
+    async def unsent(self):
+        """How many calls each listed session has yet to send."""
+        answer = await self.http.get(f"{self.url}/api/sessions?summary", headers=self.as_user)
+        return {session["id"]: session["unsent"] for session in answer.json()}
 
 
 def standing(effects):
