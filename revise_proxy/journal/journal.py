@@ -1,9 +1,11 @@
 """The store, for use from the event loop."""
 
+import asyncio
 import logging
 import math
 import time
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, closing
 from typing import TypeVar, TypeVarTuple
 from uuid import uuid4
@@ -38,7 +40,12 @@ class Journal:
         # Renewals have a thread of their own, or a busy proxy would lose its sessions.
         self._renewer = anyio.CapacityLimiter(1)
         self._readers = anyio.CapacityLimiter(3)
-        self._writers = anyio.CapacityLimiter(CONNECTIONS - 4 if store.shared else 1)
+        # Not anyio's threads, which take two more rounds of the loop to reach.
+        self._writers = ThreadPoolExecutor(CONNECTIONS - 4 if store.shared else 1, "journal")
+
+    def close(self) -> None:
+        self._writers.shutdown()
+        self._store.close()
 
     async def acquire(self, tenant: str, session: str) -> Lease:
         """Waits until the proxy that has the session lets it go, or is found to be dead."""
@@ -134,13 +141,17 @@ class Journal:
         return await anyio.to_thread.run_sync(call, *arguments, limiter=self._readers)
 
     async def _write(self, call: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
-        return await anyio.to_thread.run_sync(call, *arguments, limiter=self._writers)
+        await anyio.lowlevel.checkpoint_if_cancelled()
+        with anyio.CancelScope(shield=True):  # the thread would go on regardless
+            result = await asyncio.wrap_future(self._writers.submit(call, *arguments))
+        return result
 
 
 @asynccontextmanager
 async def open_journal(settings: Settings, kinds: Iterable[type]) -> AsyncIterator[Journal]:
-    with closing(await anyio.to_thread.run_sync(_open_store, settings)) as store:
-        yield Journal(store, kinds, settings.config.lease)
+    store = await anyio.to_thread.run_sync(_open_store, settings)
+    with closing(Journal(store, kinds, settings.config.lease)) as journal:
+        yield journal
 
 
 def _open_store(settings: Settings) -> Store:

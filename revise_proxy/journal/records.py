@@ -33,10 +33,15 @@ _ENCODER = json.JSONEncoder(default=_fields_of, separators=(",", ":"))
 
 class Decoder:
     def __init__(self, kinds: Iterable[type]) -> None:
-        self._adapters = {kind.__name__: TypeAdapter[Any](kind) for kind in kinds}
+        self._kinds = {kind.__name__: kind for kind in kinds}
 
     def decode(self, kind: str, body: str) -> object:
         """Raises `ValueError` on a record that this version does not understand."""
-        if kind not in self._adapters:
+        if kind not in self._kinds:
             raise ValueError(f"unknown kind of record {kind!r}")
-        return self._adapters[kind].validate_python(json.loads(body))
+        return _adapter(self._kinds[kind]).validate_python(json.loads(body))
+
+
+@cache
+def _adapter(kind: type) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)

@@ -1,8 +1,9 @@
 """The journal of one proxy. The lock on the state folder keeps others out, so no lease expires."""
 
 import sqlite3
+import threading
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ _ACQUIRE = """
     VALUES (:session, :tenant, :now, true, :fence)
     ON CONFLICT (session) DO UPDATE SET unfinished = true, fence = :fence
 """
+_INSERT = "INSERT INTO records (session, seq, at, kind, body) VALUES (?, ?, ?, ?, ?)"
 _OLD = """
     SELECT session FROM sessions WHERE NOT unfinished AND updated_at < ? ORDER BY session LIMIT ?
 """
@@ -25,6 +27,7 @@ class SqliteStore(Store):
 
     def __init__(self, path: Path) -> None:
         self.place = str(path)
+        self._appending = threading.Lock()
         self._engine = sa.create_engine(sa.URL.create("sqlite", database=str(path)))
         sa.event.listen(self._engine, "connect", _configure)
         sa.event.listen(self._engine, "begin", lambda link: link.exec_driver_sql("BEGIN"))
@@ -34,10 +37,13 @@ class SqliteStore(Store):
             with self._transaction("opened") as link:
                 self._migrate(link)
             # Only now, so that a file which is refused is also left untouched.
-            with self._failures("opened"), closing(self._engine.raw_connection()) as raw:
-                raw.cursor().execute("PRAGMA journal_mode=WAL")
+            with self._failures("opened"):
+                # A correction waits for its insert, and SQLAlchemy's layers would double that.
+                self._appender = sqlite3.connect(path, check_same_thread=False)
+                _configure(self._appender, None)
+                self._appender.execute("PRAGMA journal_mode=WAL")
         except BaseException:
-            self.close()
+            self._engine.dispose()
             raise
 
     def acquire(self, claim: Claim, now: float) -> bool:
@@ -55,12 +61,14 @@ class SqliteStore(Store):
             return deleted.rowcount
 
     def close(self) -> None:
+        self._appender.close()
         self._engine.dispose()
 
     def _insert(self, claim: Claim, rows: Sequence[Row]) -> None:
-        statement = "INSERT INTO records (session, seq, at, kind, body) VALUES (?, ?, ?, ?, ?)"
-        with self._transaction("written") as link:
-            link.exec_driver_sql(statement, [(claim.session, *row) for row in rows])
+        with self._failures("written"), self._appending, self._appender as link:
+            if len(rows) > 1:
+                link.execute("BEGIN")
+            link.executemany(_INSERT, [(claim.session, *row) for row in rows])
 
     def _run(self, verb: str, statement: str, **values: object) -> Sequence[sa.Row[Any]]:
         with self._transaction(verb) as link:

@@ -48,6 +48,7 @@ class Generation:
     ) -> None:
         self.replica = replica
         self.ended = False
+        self.abort_answered = anyio.Event()
         # Fresh, because SGLang aborts a reused id; fixed in length, because it matches by prefix.
         self._id = uuid4().hex
         self._http = http
@@ -113,7 +114,9 @@ class Generation:
         """Tell SGLang to stop, and read on briefly to learn what the request had cost."""
         usage = None
         for _ in range(_ABORT_ROUNDS):
-            if problem := await self._post_abort(headers):
+            problem = await self._post_abort(headers)
+            self.abort_answered.set()
+            if problem:
                 logger.warning("%s; closing the connection instead", problem)
                 return Aborted(problem=problem)
             with anyio.move_on_after(_ABORT_ROUND_SECONDS):

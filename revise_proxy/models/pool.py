@@ -20,6 +20,7 @@ logger = logging.getLogger(__name__)
 
 CREDENTIAL_HEADERS = ("authorization", "x-api-key", "api-key")
 
+_ABORT_HEAD_START_SECONDS = 0.005  # or the request that replaces it would be sent first
 _HEALTH_INTERVAL_SECONDS = 5
 _HEALTH_TIMEOUT = aiohttp.ClientTimeout(total=4)
 _IDLE_SOCKET_SECONDS = 3  # below the 5 s after which SGLang closes its end
@@ -41,7 +42,7 @@ class Pool:
     async def generate(
         self, request: ModelRequest, affinity: Affinity, on_abort: OnAbort | None = None
     ) -> AsyncIterator[Generation]:
-        """Start a generation. Leaving the block before it has ended aborts it, without waiting."""
+        """Start a generation. Leaving the block before it has ended aborts it, in the background."""
         candidates = self._candidates(affinity, request.origin)
         for replica in candidates:
             affinity.settle_on(replica)
@@ -67,7 +68,7 @@ class Pool:
                 raise
             finally:
                 replica.load -= 1
-                self._end(generation, sent, on_abort)
+                await self._end(generation, sent, on_abort)
 
     @asynccontextmanager
     async def forward(
@@ -142,12 +143,14 @@ class Pool:
             logger.info("the model server %s is back", replica)
         replica.problem = problem
 
-    def _end(self, generation: Generation, request: ModelRequest, on_abort: OnAbort | None) -> None:
+    async def _end(self, generation: Generation, request: ModelRequest, on_abort: OnAbort | None) -> None:
         if generation.ended or not self._is_sglang:
             generation.close()
-        else:
-            self._aborting.add(done := anyio.Event())
-            self._tasks.start_soon(self._abort, generation, request, on_abort, done)
+            return
+        self._aborting.add(done := anyio.Event())
+        self._tasks.start_soon(self._abort, generation, request, on_abort, done)
+        with anyio.move_on_after(_ABORT_HEAD_START_SECONDS, shield=True):
+            await generation.abort_answered.wait()
 
     async def _abort(
         self,

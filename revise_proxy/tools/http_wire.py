@@ -4,7 +4,8 @@ import logging
 import re
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
-from functools import partial
+from functools import cache, partial
+from ssl import SSLContext
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -117,11 +118,13 @@ async def _streams(config: ServerConfig) -> AsyncIterator[tuple[Any, Any]]:
         async with sse_client(config.url, headers, sse_read_timeout=24 * 3600) as streams:
             yield streams
         return
+    remote = not is_loopback(urlsplit(config.url).hostname or "")
     client = httpx2.AsyncClient(
         headers=headers,
         timeout=httpx2.Timeout(None, connect=10),  # each call has its own time limit
         limits=httpx2.Limits(max_connections=None, keepalive_expiry=3),
-        trust_env=not is_loopback(urlsplit(config.url).hostname or ""),
+        trust_env=remote,
+        verify=_trusted_roots(trust_env=remote),
         event_hooks={"response": [partial(_limit_whole_body, config.max_message)]},
     )
     async with (
@@ -134,6 +137,12 @@ async def _streams(config: ServerConfig) -> AsyncIterator[tuple[Any, Any]]:
         ) as streams,
     ):
         yield streams
+
+
+@cache
+def _trusted_roots(trust_env: bool) -> SSLContext:
+    """Once for all connections, since loading them holds the loop up for some 50 ms."""
+    return httpx2.create_ssl_context(trust_env=trust_env)
 
 
 async def _limit_whole_body(limit: int, response: httpx2.Response) -> None:

@@ -69,12 +69,13 @@ async def main():
             aiohttp.ClientSession(raise_for_status=True) as http,
         ):
             spawning = multiprocessing.get_context("spawn")
-            (
-                readers := spawning.Process(target=hold_streams, args=[proxy.url], daemon=True)
-            ).start()
+            readers = spawning.Process(target=hold_streams, args=[proxy.url], daemon=True)
+            readers.start()
             with (folder / "synced").open("wb") as file:
                 for number in range(CORRECTIONS):
-                    for of, seconds in (await one_round(http, proxy, model, number, file)).items():
+                    async with asyncio.timeout(60):  # if the streams have failed
+                        times = await one_round(http, proxy, model, number, file)
+                    for of, seconds in times.items():
                         record(round=number, case="To the abort, ms", of=of, value=seconds * 1e3)
             readers.kill()
 
