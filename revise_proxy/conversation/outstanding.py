@@ -82,7 +82,7 @@ class Outstanding:
         That is by the id of the call or of its item, if the agent gives one. Otherwise, of equal
         calls the newest is taken first: that one is wanted, whichever has arrived.
         """
-        if named := self.named(ids):
+        if (named := self.named(ids)) or not (self.calls or self._lapsed):
             return named
         name = plain_name(tool)
         equal = [

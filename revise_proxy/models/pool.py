@@ -143,7 +143,9 @@ class Pool:
             logger.info("the model server %s is back", replica)
         replica.problem = problem
 
-    async def _end(self, generation: Generation, request: ModelRequest, on_abort: OnAbort | None) -> None:
+    async def _end(
+        self, generation: Generation, request: ModelRequest, on_abort: OnAbort | None
+    ) -> None:
         if generation.ended or not self._is_sglang:
             generation.close()
             return

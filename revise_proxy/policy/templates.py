@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import product
 from math import prod
 
@@ -69,11 +70,9 @@ def fill_path(template: str, arguments: Json, default_artifact: str) -> list[Sel
     The path stops short at a missing argument, which makes it wider and so errs towards holding.
     So it does where lists would multiply to too many paths.
     """
-    pattern = Selector.parse(template, default_artifact)
-    rooted = template.startswith(f"{pattern.artifact}:/")
-    selectors = [Selector(pattern.artifact, ("",) if rooted else ())]
-    for segment in pattern.path:
-        names = list(placeholders(segment))
+    start, segments = _parsed(template, default_artifact)
+    selectors = [start]
+    for segment, names in segments:
         try:
             choices = [_items(look_up(arguments, name)) for name in names]
         except Missing:
@@ -84,6 +83,19 @@ def fill_path(template: str, arguments: Json, default_artifact: str) -> list[Sel
         texts = [_substitute(segment, dict(zip(names, c, strict=True))) for c in product(*choices)]
         selectors = [_extend(selector, text) for selector in selectors for text in texts]
     return selectors
+
+
+@lru_cache(maxsize=1024)
+def _parsed(template: str, default_artifact: str) -> tuple[Selector, list[tuple[str, list[str]]]]:
+    """The path up to the first placeholder, and each later segment with its placeholders."""
+    pattern = Selector.parse(template, default_artifact)
+    start = Selector(
+        pattern.artifact, ("",) if template.startswith(f"{pattern.artifact}:/") else ()
+    )
+    segments = [(segment, list(placeholders(segment))) for segment in pattern.path]
+    while segments and not segments[0][1]:
+        start = _extend(start, _substitute(segments.pop(0)[0], {}))
+    return start, segments
 
 
 def _extend(selector: Selector, text: str) -> Selector:

@@ -2,8 +2,9 @@
 
 import logging
 import time
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Self
 
 import anyio
 from anyio.abc import TaskGroup
@@ -20,10 +21,26 @@ logger = logging.getLogger(__name__)
 
 
 class Step:
-    """The right to change the ledger, for as long as the lock is held."""
+    """The right to change the ledger, for as long as the lock is held.
 
-    def __init__(self, runtime: "Runtime") -> None:
+    No cancellation can come between its parts: the wait for the lock is shielded, and so is
+    the journal, which is all that may be awaited inside.
+    """
+
+    def __init__(self, runtime: "Runtime", lock: anyio.Lock) -> None:
         self._runtime = runtime
+        self._lock = lock
+
+    async def __aenter__(self) -> Self:
+        try:
+            self._lock.acquire_nowait()
+        except anyio.WouldBlock:
+            with anyio.CancelScope(shield=True):
+                await self._lock.acquire()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._lock.release()
 
     async def record(self, event: object, *facts: object) -> list[Command]:
         """Check an event, put it on disk, and only then let it happen.
@@ -72,12 +89,8 @@ class Runtime:
         self._changed: anyio.Event | None = None
         self._cancellable: dict[str, anyio.CancelScope] = {}
 
-    @asynccontextmanager
-    async def step(self) -> AsyncIterator[Step]:
-        """Hold the lock. Nothing but the journal may be awaited inside."""
-        with anyio.CancelScope(shield=True):
-            async with self._lock:
-                yield Step(self)
+    def step(self) -> Step:
+        return Step(self, self._lock)
 
     async def record(self, event: object) -> list[Command]:
         async with self.step() as step:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 
 import anyio
 from starlette.requests import ClientDisconnect, Request
@@ -54,10 +53,12 @@ class App:
             await send(message)
 
         error = None
-        with anyio.CancelScope() as lifetime, suppress(ClientDisconnect):
+        with anyio.CancelScope() as lifetime:
             self._requests.add(lifetime)
             try:
                 await self._route(Request(scope, receive), send_noting_start)
+            except ClientDisconnect:
+                pass
             except (HttpError, Refused) as refusal:
                 error = HttpError.of(refusal)
             except JournalError as failure:

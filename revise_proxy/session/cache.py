@@ -3,6 +3,7 @@
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import anyio
 
@@ -13,8 +14,7 @@ from revise_proxy.core.values import JsonObject
 _MAX_ENTRIES = 1000
 
 
-@dataclass(frozen=True, slots=True)
-class ReadCall:
+class ReadCall(NamedTuple):
     identity: str  # of the session, the server, the tool and the arguments
     session: str
     server: str
@@ -58,12 +58,14 @@ class ReadCache:
             still_listed = self._entries.get(call.identity) is entry
             if still_listed and not result.get("isError") and "resultType" not in result:
                 entry.result = result
-                entry.expires = anyio.current_time() + (call.keep_for or 0)
+                if call.keep_for:
+                    entry.expires = anyio.current_time() + call.keep_for
             return result, False
         finally:
             entry.done.set()
-            if entry.result is None or not call.keep_for:
-                self._forget(lambda other: other is entry)
+            kept = entry.result is not None and call.keep_for
+            if not kept and self._entries.get(call.identity) is entry:
+                del self._entries[call.identity]
 
     @contextmanager
     def writing(self, write: Write) -> Iterator[None]:

@@ -1,4 +1,4 @@
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from revise_proxy.core.values import JsonObject
 from revise_proxy.policy.footprint import tool_names
@@ -7,8 +7,7 @@ from revise_proxy.tools.protocol import Peer
 from revise_proxy.tools.upstream import Upstream
 
 
-@dataclass(frozen=True, slots=True)
-class Call:
+class Call(NamedTuple):
     """One `tools/call`, with the rule that applies to it."""
 
     upstream: Upstream

@@ -2,10 +2,10 @@
 
 import hmac
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import entry_points
 from itertools import chain
+from typing import NamedTuple
 
 from revise_proxy.conversation.classify import Hints
 from revise_proxy.conversation.profile import ENTRY_POINTS, GENERIC, CallOrigin, Profile
@@ -20,8 +20,7 @@ from revise_proxy.session.registry import DEFAULT_SESSION, Registry
 from revise_proxy.session.session import Session
 
 
-@dataclass(frozen=True, slots=True)
-class Caller:
+class Caller(NamedTuple):
     """What the route and the key say, before anything of the request itself is read."""
 
     session: str | None = None
@@ -100,7 +99,8 @@ class Switchboard:
         waiting |= {} if launch else self._registry.calls_of_absent_sessions()
         by_id = (name for name, calls in waiting.items() if calls.named(origin.ids))
         by_likeness = (name for name, calls in waiting.items() if calls.join(tool, arguments))
-        return await self._registry.open(next(chain(by_id, by_likeness), usual.name)), origin
+        name = next(chain(by_id, by_likeness), None)
+        return usual if name is None else await self._registry.open(name), origin
 
     async def begin(self, launch_id: str, spec: LaunchSpec) -> Launch:
         """Register a launch. After a restart, this finds the sessions that it had."""

@@ -1,11 +1,16 @@
 """The Prometheus metrics that count what happens. Those of the present state are read on demand."""
 
+from collections.abc import Callable
+from functools import cache
+
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 
 _SECONDS = (0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60, 300)
 
 
 class Metrics:
+    """Each is called with the values of its labels."""
+
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
@@ -18,12 +23,14 @@ class Metrics:
         self._journal_seconds = self._histogram("journal_write", "Journal writes", "outcome")
 
     def journal_written(self, seconds: float, stored: bool) -> None:
-        self._journal_seconds.labels("stored" if stored else "failed").observe(seconds)
+        self._journal_seconds("stored" if stored else "failed").observe(seconds)
 
-    def _counter(self, name: str, text: str, *labels: str) -> Counter:
-        return Counter(f"revise_{name}", text, ("tenant", *labels), registry=self.registry)
+    def _counter(self, name: str, text: str, *labels: str) -> Callable[..., Counter]:
+        family = Counter(f"revise_{name}", text, ("tenant", *labels), registry=self.registry)
+        return cache(family.labels)
 
-    def _histogram(self, name: str, text: str, label: str) -> Histogram:
-        return Histogram(
+    def _histogram(self, name: str, text: str, label: str) -> Callable[[str], Histogram]:
+        family = Histogram(
             f"revise_{name}_seconds", text, (label,), registry=self.registry, buckets=_SECONDS
         )
+        return cache(family.labels)

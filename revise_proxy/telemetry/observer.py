@@ -33,7 +33,7 @@ class Observer:
     def __init__(self, telemetry: Telemetry, tenant: str, session: str, ledger: Ledger) -> None:
         self._metrics, self._tracer = telemetry.metrics, telemetry.tracer
         self._tenant, self._session, self._ledger = tenant, session, ledger
-        self._turn: Span = INVALID_SPAN
+        self._turn: Span | None = None
         self._running: dict[str, Span] = {}  # by attempt
         self._sending: dict[str, Span] = {}  # by effect
         self._states = {effect.id: effect.state for effect in ledger.effects.ordered}
@@ -42,13 +42,12 @@ class Observer:
     def apply(self, event: object) -> None:
         match event:
             case TurnOpened():
-                self._turn = self._span("turn", {}, INVALID_SPAN)
+                self._end_turn()
+                self._turn = self._span("turn", {})
             case TurnClosed():
                 self._end_turn()
             case Started(attempt, _, labels):
-                self._running[attempt] = self._span(
-                    labels["kind"], {"attempt": attempt}, self._turn
-                )
+                self._running[attempt] = self._span(labels["kind"], {"attempt": attempt})
             case Labelled(attempt, labels):
                 self._labelled(attempt, labels)
             case Finished(attempt):
@@ -69,52 +68,53 @@ class Observer:
 
     def _labelled(self, attempt: str, labels: JsonObject) -> None:
         if cause := labels.get("refused"):
-            self._metrics.refusals.labels(self._tenant, cause).inc()
+            self._metrics.refusals(self._tenant, cause).inc()
         if usage := labels.get("usage"):
             kind = self._ledger.attempts[attempt].labels["kind"]
             for name in _TOKENS:
                 count = max(usage[f"{name}_tokens"], 0)
-                self._metrics.tokens.labels(self._tenant, kind, name).inc(count)
+                self._metrics.tokens(self._tenant, kind, name).inc(count)
                 self._running.get(attempt, INVALID_SPAN).set_attribute(
                     f"revise.tokens.{name}", count
                 )
 
     def _ended(self, candidates: list[str]) -> None:
-        for attempt in (
-            self._ledger.attempts[each] for each in candidates if each in self._running
-        ):
-            if attempt.phase is not Phase.RUNNING:
+        for attempt in map(self._ledger.attempts.__getitem__, candidates):
+            if attempt.id in self._running and attempt.phase is not Phase.RUNNING:
                 kind, span = attempt.labels["kind"], self._running.pop(attempt.id)
                 seconds = (attempt.finished_at or 0) - (attempt.started_at or 0)
-                self._metrics.attempts.labels(self._tenant, kind, attempt.phase).inc()
-                self._metrics.attempt_seconds.labels(kind).observe(seconds)
+                self._metrics.attempts(self._tenant, kind, attempt.phase).inc()
+                self._metrics.attempt_seconds(kind).observe(seconds)
                 _end(span, attempt.phase, failed=attempt.phase is Phase.FAILED)
 
     def _revised(self, revision: Revision) -> None:
-        self._metrics.revisions.labels(self._tenant, revision.op).inc()
+        self._metrics.revisions(self._tenant, revision.op).inc()
         fields = {"op": revision.op.value, "version": revision.version}
-        self._span("revision", fields, self._turn).end()
+        self._span("revision", fields).end()
         self._log(f"revision {revision.version} ({revision.op})", fields)
         self._ended(list(self._running))
 
     def _moved(self, effect: Effect) -> None:
         self._states[effect.id] = state = effect.state
-        self._metrics.effects.labels(self._tenant, state).inc()
+        self._metrics.effects(self._tenant, state).inc()
         fields = {"effect": effect.id, "tool": str(effect.write)}
         _end(self._sending.pop(effect.id, INVALID_SPAN), state, failed=state in _TROUBLE)
         if state in IN_FLIGHT:
             name = "send" if state is State.SENDING else "undo"
-            self._sending[effect.id] = self._span(name, fields, self._turn)
+            self._sending[effect.id] = self._span(name, fields)
         else:
             self._log(f"{effect.id} {fields['tool']!r} is {state}", fields | {"state": state})
 
     def _end_turn(self) -> None:
-        self._turn.end()
-        self._turn = INVALID_SPAN
+        if self._turn is not None:
+            self._turn.end()
+        self._turn = None
 
-    def _span(self, name: str, fields: JsonObject, parent: Span) -> Span:
+    def _span(self, name: str, fields: JsonObject) -> Span:
+        if self._turn is not None and not self._turn.is_recording():
+            return INVALID_SPAN
         attributes = {f"revise.{key}": value for key, value in self._with_place(fields).items()}
-        context = trace.set_span_in_context(parent, Context())
+        context = trace.set_span_in_context(self._turn or INVALID_SPAN, Context())
         return self._tracer.start_span(name, context, attributes=attributes)
 
     def _log(self, message: str, fields: JsonObject) -> None:

@@ -1,18 +1,13 @@
 """JSON-RPC as one message to a line, which is MCP's stdio framing."""
 
 import json
-import re
 from collections.abc import Iterator
 
 from mcp.shared.message import SessionMessage
 from mcp_types import jsonrpc_message_adapter
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 
 from revise_proxy.core.values import Json, JsonObject
-
-_ENCODER = json.JSONEncoder(allow_nan=False, separators=(",", ":"))
-_BOM = "\ufeff"
-_SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
 class LineTooLong(Exception):
@@ -42,15 +37,19 @@ class LineSplitter:
 def parse_line(line: bytes, errors: str = "replace") -> Json:
     """None if it is not JSON. `errors` is for bytes that are not UTF-8."""
     try:
-        text = line.decode(errors=errors).removeprefix(_BOM)
-        value = json.loads(text)
-        if _SURROGATE_ESCAPE.search(text):
-            # JavaScript can cut a string inside an emoji, and the SDK cannot send half of one.
-            halves = json.dumps(value, ensure_ascii=False).encode("utf-16", "surrogatepass")
-            value = json.loads(halves.decode("utf-16", "replace"))
+        return from_json(line)
+    except ValueError:
+        return _parse_leniently(line, errors)
+
+
+def _parse_leniently(line: bytes, errors: str) -> Json:
+    try:
+        value = json.loads(line.decode("utf-8-sig", errors))
+        # JavaScript can cut a string inside an emoji, and the SDK cannot send half of one.
+        halves = json.dumps(value, ensure_ascii=False).encode("utf-16", "surrogatepass")
+        return json.loads(halves.decode("utf-16", "replace"))
     except (ValueError, RecursionError):
         return None
-    return value
 
 
 def as_message(value: Json) -> SessionMessage | None:
@@ -65,7 +64,9 @@ def fields_of(message: SessionMessage) -> JsonObject:
 
 
 def encode_line(message: JsonObject) -> bytes:
+    """Python servers send NaN, which is not JSON, and so becomes null."""
     try:
-        return _ENCODER.encode(message).encode() + b"\n"
-    except ValueError:  # Python servers send NaN, which is not JSON
-        return to_json(message, inf_nan_mode="null") + b"\n"
+        return to_json(message, ensure_ascii=True, inf_nan_mode="null") + b"\n"
+    except ValueError:  # half of an emoji, or very deep nesting
+        finite = json.loads(json.dumps(message), parse_constant=lambda _: None)
+        return json.dumps(finite).encode() + b"\n"

@@ -7,7 +7,6 @@ asking, and a server that needs input answers `input_required`, to be called aga
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Protocol
 
 from mcp_types import (
@@ -19,7 +18,7 @@ from mcp_types import (
 )
 
 from revise_proxy import __version__
-from revise_proxy.core.values import Json, JsonObject, canonical
+from revise_proxy.core.values import Json, JsonObject
 
 PROXY_INFO = {"name": "revise-proxy", "version": __version__}
 SUBSCRIPTION_ID = "io.modelcontextprotocol/subscriptionId"
@@ -58,16 +57,12 @@ _HOP_RESULT_FIELDS = frozenset({"ttlMs", "cacheScope"})
 _TASKS_EXTENSION = "io.modelcontextprotocol/tasks"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Dialect:
     """What a client speaks. An old server adapts to it once, in the handshake."""
 
     new: bool = False
     capabilities: JsonObject = field(default_factory=dict)
-
-    @cached_property
-    def key(self) -> str:
-        return canonical([self.new, self.capabilities])
 
 
 class Peer(Protocol):

@@ -31,31 +31,29 @@ class Servers:
         self._folder = folder
         self._tasks = tasks
         self._on_change = on_change
-        # By server and owner (a session, or a launch), and then by dialect.
-        self._upstreams: dict[tuple[str, str | None], dict[str, Upstream]] = {}
+        # By server and owner (a session, or a launch), with one for each dialect.
+        self._upstreams: dict[tuple[str, str | None], list[Upstream]] = {}
 
     def get(
         self, server: str, config: ServerConfig, owner: str, dialect: Dialect | None = None
     ) -> Upstream:
         """With no dialect, the connection that the owner used last."""
-        by_dialect = self._upstreams.setdefault((server, None if config.shared else owner), {})
-        if dialect is None and by_dialect:
-            return max(by_dialect.values(), key=lambda upstream: upstream.used_at)
+        group = self._upstreams.setdefault((server, None if config.shared else owner), [])
+        if dialect is None and group:
+            return max(group, key=lambda upstream: upstream.used_at)
         if dialect is None or config.shared:
             dialect = Dialect()
-        if dialect.key not in by_dialect and dialect.new:
-            # A new server is told the client's capabilities with each request.
-            for upstream in by_dialect.values():
-                if upstream.speaks_new and upstream.dialect.new:
-                    return upstream
-        if dialect.key not in by_dialect:
-            by_dialect[dialect.key] = Upstream(
-                server, config, self._folder, dialect, self._tasks, self._on_change
-            )
-        return by_dialect[dialect.key]
+        for upstream in group:
+            if upstream.dialect == dialect:
+                return upstream
+        for upstream in group:  # a new server is told the client's capabilities with each request
+            if dialect.new and upstream.dialect.new and upstream.speaks_new:
+                return upstream
+        group.append(Upstream(server, config, self._folder, dialect, self._tasks, self._on_change))
+        return group[-1]
 
     def all(self) -> list[Upstream]:
-        return [upstream for group in self._upstreams.values() for upstream in group.values()]
+        return [upstream for group in self._upstreams.values() for upstream in group]
 
     def release(self, owner: str) -> None:
         self.in_use.discard(owner)
@@ -70,14 +68,14 @@ class Servers:
         self._configs = configs
 
     def _retire(self, key: tuple[str, str | None]) -> None:
-        for upstream in self._upstreams.pop(key).values():
+        for upstream in self._upstreams.pop(key):
             self._tasks.start_soon(upstream.retire)
 
     async def stop_idle_ones(self) -> None:
         while True:
             await anyio.sleep(60)
             groups = (g for (_, owner), g in self._upstreams.items() if owner not in self.in_use)
-            for upstream in [upstream for group in groups for upstream in group.values()]:
+            for upstream in [upstream for group in groups for upstream in group]:
                 if upstream.idle and anyio.current_time() - upstream.used_at > _IDLE_SECONDS:
                     upstream.stop()
 

@@ -5,7 +5,7 @@ Under a preset an ordinary job needs no extra steps. A call whose result the age
 """
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 
 from pydantic import TypeAdapter
@@ -27,6 +27,7 @@ def load_rules(package: str, file: str) -> RuleTable:
     return TypeAdapter(dict[str, Rules]).validate_python(rules)
 
 
+@lru_cache
 def detect(server: str) -> str | None:
     """The preset that a name such as `git`, `github-work` or `mcp-server-time` points to."""
     return next((word for word in re.split(r"[^a-z]+", server.lower()) if word in NAMES), None)

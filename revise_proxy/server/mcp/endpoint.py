@@ -29,7 +29,12 @@ _policies = WeakKeyDictionary[Upstream, WaryPolicy]()  # making one takes a look
 
 class Endpoint:
     def __init__(
-        self, directory: Directory, place: Place, peer: ChannelPeer, parking: Parking, headers: Mapping[str, str] | None
+        self,
+        directory: Directory,
+        place: Place,
+        peer: ChannelPeer,
+        parking: Parking,
+        headers: Mapping[str, str] | None,
     ) -> None:
         self._directory = directory
         self._session = directory.session
@@ -93,7 +98,9 @@ class Endpoint:
     def _check_headers(self, tool: JsonObject, arguments: JsonObject) -> None:
         """The SDK would, but its hook is not told which endpoint the call is for."""
         schema, headers = tool.get("inputSchema"), self._headers
-        if headers is not None and (fault := validate_mcp_param_headers(schema, arguments, headers)):
+        if headers is not None and (
+            fault := validate_mcp_param_headers(schema, arguments, headers)
+        ):
             raise RpcError(fault.code, fault.message, fault.data)
 
     async def _placed(self, params: JsonObject) -> tuple[Session, CallOrigin]:
