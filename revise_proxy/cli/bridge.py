@@ -58,7 +58,7 @@ class Bridge:
         self._output = output
         self._changed = threading.Condition()  # guards the output too
         self._tunnel: Tunnel | None = None
-        self._waiting: dict[str, JsonObject] = {}  # requests, by their id as JSON
+        self._waiting: dict[str, JsonObject] = {}  # requests, by the `repr` of their id
         self._set_up: dict[tuple[str, str], JsonObject] = {}
 
     def run(self, source: BinaryIO) -> None:
@@ -107,7 +107,7 @@ class Bridge:
                     if "method" not in message:
                         if str(message.get("id")).startswith(_REPLAY_ID):
                             continue
-                        request = self._waiting.pop(json.dumps(message.get("id")), {})
+                        request = self._waiting.pop(repr(message.get("id")), {})
                         if "result" in message:
                             self._remember(request)
                     self._write(line)
@@ -119,9 +119,9 @@ class Bridge:
 
     def _note(self, message: JsonObject, is_request: bool) -> None:
         if is_request:
-            self._waiting[json.dumps(message["id"])] = message
+            self._waiting[repr(message["id"])] = message
         elif message.get("method") == "notifications/cancelled":
-            self._waiting.pop(json.dumps(_params(message).get("requestId")), None)
+            self._waiting.pop(repr(_params(message).get("requestId")), None)
         else:
             self._remember(message)
 

@@ -2,33 +2,26 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import fields, is_dataclass
+from dataclasses import fields
 from functools import cache
 from typing import Any
 
 from pydantic import TypeAdapter
+from pydantic_core import to_json
 
 from revise_proxy.core.values import JsonObject
 
 
 def encode(event: object) -> tuple[str, str]:
-    # The standard library, because agents send lone surrogates and faster encoders refuse them.
-    return type(event).__name__, _ENCODER.encode(event)
+    try:
+        body = to_json(event, ensure_ascii=True).decode()
+    except ValueError:  # agents send lone surrogates, which only the standard library takes
+        body = json.dumps(event, default=_fields_of, separators=(",", ":"))
+    return type(event).__name__, body
 
 
-def _fields_of(value: object) -> JsonObject:
-    kind: type = type(value)
-    return {name: getattr(value, name) for name in _field_names(kind)}
-
-
-@cache
-def _field_names(kind: type) -> tuple[str, ...]:
-    if not is_dataclass(kind):
-        raise TypeError(f"{kind.__name__} cannot be journalled")
-    return tuple(field.name for field in fields(kind))
-
-
-_ENCODER = json.JSONEncoder(default=_fields_of, separators=(",", ":"))
+def _fields_of(value: Any) -> JsonObject:
+    return {field.name: getattr(value, field.name) for field in fields(value)}
 
 
 class Decoder:

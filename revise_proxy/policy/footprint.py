@@ -41,9 +41,10 @@ def file_selector(path: str, root: str, cwd: str = "") -> Selector:
 
 
 def _normalised(selector: Selector, root: str, cwd: str) -> Selector:
-    if selector.artifact != FILE:
-        return Selector(selector.artifact, tuple(filter(None, selector.path)))
-    return file_selector("/".join(selector.path), root, cwd if selector.path else "")
+    if selector.artifact == FILE:
+        return file_selector("/".join(selector.path), root, cwd if selector.path else "")
+    rooted = selector.path[:1] == ("",)
+    return Selector(selector.artifact, selector.path[1:]) if rooted else selector
 
 
 def tool_names(server: str, tool: str) -> tuple[str, ...]:

@@ -60,10 +60,9 @@ class WaryPolicy:
         def under(rules: RuleTable) -> Match:
             return replace(self._policy, tools=rules).decide(tool, arguments, read_only)
 
-        in_play = (misfit for misfit in self._found if misfit.argument not in arguments)
-        return unless_meant_stricter(
-            self._policy.decide(tool, arguments, read_only), in_play, under
-        )
+        match = self._policy.decide(tool, arguments, read_only)
+        in_play = [misfit for misfit in self._found if misfit.argument not in arguments]
+        return unless_meant_stricter(match, in_play, under) if in_play else match
 
 
 def unless_meant_stricter(

@@ -4,7 +4,7 @@ import gzip
 import io
 import json
 import zlib
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import anyio
 import zstandard
@@ -16,7 +16,9 @@ from revise_proxy.core.errors import Cause
 from revise_proxy.core.values import Json, too_deep
 from revise_proxy.server.http import HttpError
 
-LIMITS = "revise_proxy.limits"  # in a request's scope
+# In a request's scope.
+LIMITS = "revise_proxy.limits"
+ARRIVED = "revise_proxy.arrived"  # all of the body has, so its sender need not be timed
 
 
 def limits_of(request: Request) -> LimitsConfig:
@@ -29,7 +31,7 @@ async def read_body(request: Request) -> bytes:
     if declared.isdecimal() and int(declared) > limits.body:
         raise _too_large("is", limits)
     body = bytearray()
-    with anyio.move_on_after(limits.slow_sender):
+    with nullcontext() if ARRIVED in request.scope else anyio.move_on_after(limits.slow_sender):
         async for chunk in request.stream():
             body += chunk
             if len(body) > limits.body:

@@ -11,14 +11,14 @@ from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from revise_proxy.config.limits import LimitsConfig
 from revise_proxy.core.errors import Cause
-from revise_proxy.server.bodies import LIMITS
+from revise_proxy.server.bodies import ARRIVED, LIMITS
 from revise_proxy.server.http import HttpError
 
 logger = logging.getLogger(__name__)
 
 
 class LimitedConnection(HttpToolsProtocol):
-    """Limits a request's head and the reading of a response. `http.py` limits the body."""
+    """Limits a request's head and the reading of a response. `bodies.py` limits the body."""
 
     def __init__(self, limits: Callable[[], LimitsConfig], **arguments: Any) -> None:
         super().__init__(**arguments)
@@ -73,6 +73,10 @@ class LimitedConnection(HttpToolsProtocol):
         self._head_bytes = None
         self._stop_timing_the_sender()
         super().on_headers_complete()
+
+    def on_message_complete(self) -> None:
+        super().on_message_complete()
+        self.scope[ARRIVED] = True  # type: ignore[typeddict-unknown-key,literal-required]
 
     def pause_writing(self) -> None:
         self._writable.clear()

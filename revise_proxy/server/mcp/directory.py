@@ -84,6 +84,10 @@ class Directory:
 
     async def find(self, method: str, name: str) -> tuple[Upstream, str]:
         """The server of a tool or a prompt, and its own name for it."""
+        if self.only is not None and name not in _NAMED[method]:  # then there is no clash to name
+            upstream = self._upstream(self.only)
+            if name in upstream.named(method):
+                return upstream, name
         route = self._table(method).get(name)
         if route is None:
             await self._refresh(method)
