@@ -93,6 +93,8 @@ def test_a_command_that_only_looks_is_a_read(command):
             "sed -n 1p -Ei a",
             "sed -n '1,50w head.tmp' a.py",
             "git diff --output=a",
+            "git grep -lOrm old",
+            "git grep --open-files-in-pager=rm old",
         ),
     ],
 )

@@ -24,6 +24,8 @@ reads:
         - find* -fls*
         - git *--output*
         - git grep* -O*
+        - git grep* -[a-zA-Z]O*
+        - git grep* --op*
         - rg *--pre*
         - sed -n * -*
         - sed -n *[0-9$/][weW]*p*
