@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from copy import deepcopy
 from typing import Any
 
-_EXACT = (str, bytes, int, bool, type(None), set, frozenset)
+_EXACT = (str, bytes, int, bool, type(None))
 
 
 def snapshot(value: Any, memo: dict[int, Any] | None = None) -> Any:
@@ -39,6 +39,9 @@ def _equal(left: Any, right: Any) -> bool:
         return bool(left == right)
     if kind is float:
         return repr(left) == repr(right)
+    if kind in (set, frozenset):
+        theirs = {member: member for member in right}
+        return left == right and all(_equal(member, theirs[member]) for member in left)
     if kind is dict:
         return _equal(list(left.items()), list(right.items()))
     if kind in (list, tuple):
