@@ -6,6 +6,7 @@ import click
 from revise_proxy.cli import options, output, suggestions
 from revise_proxy.cli.control import Control
 
+_FILE_HEADINGS = ("--- a/", "+++ b/", "--- /dev/null", "+++ /dev/null")
 _COLOURS = {"+": "green", "-": "red", "@": "cyan"}
 
 
@@ -30,7 +31,7 @@ def diff(effect: str | None, session: str | None, config: Path | None, as_json: 
     for each in answer["effects"]:
         output.show_rows(output.effect_rows([each]))
         for line in each["diff"].split("\n")[:-1]:
-            heads_a_file = line.startswith(("--- ", "+++ "))
+            heads_a_file = line.startswith(_FILE_HEADINGS)
             colour = None if heads_a_file else _COLOURS.get(line[:1])
             click.echo(output.styled(line.removesuffix("\r"), colour, bold=heads_a_file))
     if not answer["effects"]:
