@@ -64,6 +64,10 @@ class Gate:
         forbidden = self.forbidding(effect.write.names)
         return bool(self.why_held(effect) or self.awaits_approval(effect) or forbidden)
 
+    def check_not_forbidden(self, names: tuple[str, ...]) -> None:
+        if rule := self.forbidding(names):
+            raise Refused(Cause.FORBIDDEN, f"the user has forbidden {rule!r}")
+
     def check_decision(self, decision: Certificate) -> None:
         """Raise unless whoever knew only this much may release writes."""
         self._check_not_stopped()
@@ -74,7 +78,7 @@ class Gate:
     def check_proposal(self, attempt: str, write: Write) -> None:
         """Raise unless the write may be taken on, to be sent now or later."""
         self._check_not_stopped()
-        self._check_not_forbidden(write)
+        self.check_not_forbidden(write.names)
         if revision := self.fence(attempt, write):
             raise Refused(Cause.STALE, f"it was decided before revision {revision.version}")
         if (phase := self.attempts[attempt].phase) in (Phase.CANCELLED, Phase.FAILED):
@@ -110,7 +114,7 @@ class Gate:
             raise Refused(Cause.DEPENDENCY, f"its attempt {effect.attempt} is not yet accepted")
         if not self._kept_by_user_since_stop(effect):
             self._check_not_stopped()
-        self._check_not_forbidden(effect.write)
+        self.check_not_forbidden(effect.write.names)
         if why := self.why_held(effect):
             raise Refused(Cause.HELD, f"it is held for a verdict, as {why}")
         if self.awaits_approval(effect):
@@ -144,10 +148,6 @@ class Gate:
     def _check_not_stopped(self) -> None:
         if self.revisions.stopped_at is not None:
             raise Refused(Cause.STOPPED, "the user stopped all writes until their next message")
-
-    def _check_not_forbidden(self, write: Write) -> None:
-        if rule := self.forbidding(write.names):
-            raise Refused(Cause.FORBIDDEN, f"the user has forbidden {rule!r}")
 
     def _kept_by_user_since_stop(self, effect: Effect) -> bool:
         stopped_at = self.revisions.stopped_at or 0

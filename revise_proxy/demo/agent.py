@@ -12,10 +12,10 @@ from revise_proxy.core.values import JsonObject
 from revise_proxy.models.chat import chunks
 from revise_proxy.models.codec import ModelError, parse_arguments, parse_object
 from revise_proxy.models.sse import SseParser
+from revise_proxy.tools.protocol import EFFECT_META
 
 _MAX_STEPS = 50
 _CUT = "The turn was cut off before this call had a result."
-_EFFECT = "revise-proxy/effect"
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,4 +110,4 @@ class Agent:
         except MCPError as error:
             return str(error), {}
         texts = (block.text for block in result.content if isinstance(block, TextContent))
-        return "\n".join(texts), (result.meta or {}).get(_EFFECT, {})
+        return "\n".join(texts), (result.meta or {}).get(EFFECT_META, {})

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
+from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.values import JsonObject
 from revise_proxy.policy import shell
 from revise_proxy.policy.rules import EffectName, Rule, holds
@@ -18,6 +19,10 @@ class Match:
     rule: Rule
     source: str  # where the rule comes from, for `check` and for refusals
     commands: tuple[str, ...] = ()  # those in the call's command line, for `forbid` to match
+
+    def check_not_denied(self) -> None:
+        if self.rule.effect == "deny":
+            raise Refused(Cause.DENIED, f"the user's policy denies it ({self.source})")
 
 
 @dataclass(frozen=True, slots=True)

@@ -57,7 +57,7 @@ class ConfigWatcher:
         if waiting := [key for key, value in fixed.items() if getattr(new.config, key) != value]:
             self._report(f"the change to `{'`, `'.join(waiting)}` needs a restart of the proxy")
         for tenant in self._tenants:
-            await tenant.mcp.announce_changes()
+            tenant.mcp.announce_changes()
 
     def _report(self, problem: str) -> None:
         self._services.config_problem = problem

@@ -7,9 +7,7 @@ from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.revisions import Op
 from revise_proxy.core.values import JsonObject
 from revise_proxy.session.session import Session
-from revise_proxy.tools.protocol import with_meta
-
-EFFECT_META = "revise-proxy/effect"
+from revise_proxy.tools.protocol import EFFECT_META, with_meta
 
 _LISTED = 5
 _FENCED = (Cause.STALE, Cause.STOPPED)

@@ -188,10 +188,8 @@ async def _check(session: Session, step: Step, call: Builtin, attempt: str) -> E
 
 
 def _check_allowed(session: Session, call: Builtin) -> None:
-    if rule := session.ledger.gate.forbidding(call.write.names):
-        raise Refused(Cause.FORBIDDEN, f"the user has forbidden {rule!r}")
-    if call.ruling.match.rule.effect == "deny":
-        raise Refused(Cause.DENIED, f"the user's policy denies it ({call.ruling.match.source})")
+    session.ledger.gate.check_not_forbidden(call.write.names)
+    call.ruling.match.check_not_denied()
 
 
 async def _check_parents(session: Session, step: Step, write: Write) -> None:

@@ -5,7 +5,7 @@ from functools import partial
 
 import anyio
 
-from revise_proxy.core.errors import Cause, Refused, require_shallow
+from revise_proxy.core.errors import Refused, require_shallow
 from revise_proxy.core.values import JsonObject
 from revise_proxy.session import answers, idle, own_tools, reads, writes
 from revise_proxy.session.call import Call
@@ -24,13 +24,10 @@ async def call_own_tool(session: Session, call: own_tools.OwnCall) -> JsonObject
 
 async def _by_policy(session: Session, call: Call) -> JsonObject:
     require_shallow(call.arguments)
-    effect = call.match.rule.effect
-    if effect == "deny":
-        raise Refused(Cause.DENIED, f"the user's policy denies it ({call.match.source})")
-    if effect != "read":
+    call.match.check_not_denied()
+    if call.match.rule.effect != "read":
         return await writes.write(session, call)
-    if rule := session.ledger.gate.forbidding(call.names):
-        raise Refused(Cause.FORBIDDEN, f"the user has forbidden {rule!r}")
+    session.ledger.gate.check_not_forbidden(call.names)
     return await reads.read_tool(session, call)
 
 

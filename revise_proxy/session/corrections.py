@@ -117,7 +117,7 @@ async def commit_now(
         if base_version is not None:
             session.ledger.revisions.require_current(base_version)
         effects, version = due(session.runtime), session.ledger.version
-    report = await commit(session.runtime, effects, lambda: not session.leaving.is_set())
+    report = await commit(session.runtime, effects)
     async with session.runtime.step() as step:
         if session.ledger.version == version and not turns.main_is_busy(session):
             turns.close_turn(session, step)

@@ -21,6 +21,7 @@ from revise_proxy import __version__
 from revise_proxy.core.values import Json, JsonObject
 
 PROXY_INFO = {"name": "revise-proxy", "version": __version__}
+EFFECT_META = "revise-proxy/effect"  # in a result, for a client that shows effects
 SUBSCRIPTION_ID = "io.modelcontextprotocol/subscriptionId"
 PROGRESS_TOKEN = "progressToken"
 

@@ -10,9 +10,9 @@ from revise_proxy.core.revisions import Op
 from revise_proxy.models.chat import CHAT
 from revise_proxy.models.generation import ModelRequest
 from revise_proxy.session import calls, corrections, hooks, own_tools, views
-from revise_proxy.session.answers import EFFECT_META
 from revise_proxy.session.call import Call as McpCall
 from revise_proxy.session.relay import Relay
+from revise_proxy.tools.protocol import EFFECT_META
 from tests.simulation.ports import SERVER
 
 _OFFERED = [{"type": "function", "function": {"name": "comment"}}]

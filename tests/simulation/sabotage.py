@@ -62,7 +62,7 @@ REMOVED_CHECKS = [
     _removed(
         "Gate._check_not_stopped", "raise", "nothing_starts_while_stopped", 486, "stop", "about"
     ),
-    _removed("Gate._check_not_forbidden", "raise", "nothing_forbidden_starts", 2),
+    _removed("Gate.check_not_forbidden", "raise", "nothing_forbidden_starts", 2),
     _removed("Gate.check_decision", "not_stopped", _AT_ONCE, 1120, "stop", "revise_commit", "mcp"),
     _removed("Gate.check_decision", "STALE", _AT_ONCE, 28),
     _removed("Gate.check_proposal", "not_stopped", _AT_ONCE, 141, "about"),

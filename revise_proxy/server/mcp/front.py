@@ -76,7 +76,7 @@ class McpFront:
             attending.enter_context(session.watched())
             await self._carry(target, request, send_until_the_end)
 
-    async def announce_changes(self) -> None:
+    def announce_changes(self) -> None:
         self._generations.announce_changes()
 
     async def _carry(self, target: Target, request: Request, send: Send) -> None:
