@@ -2,14 +2,14 @@
 
 import logging
 import re
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable
 from dataclasses import replace
 from functools import partial
 
 import aiohttp
 import anyio
 from starlette.requests import Request
-from starlette.responses import Response as HttpResponse
+from starlette.responses import Response
 from starlette.types import Send
 
 from revise_proxy.conversation.classify import Hints
@@ -17,11 +17,12 @@ from revise_proxy.core.errors import Refused
 from revise_proxy.core.selectors import Selector
 from revise_proxy.journal.lease import MOVED
 from revise_proxy.models.apis import APIS, api_of_caller
-from revise_proxy.models.codec import Api, ModelError, Response
+from revise_proxy.models.codec import Api, ModelError
 from revise_proxy.models.generation import ModelRequest
 from revise_proxy.models.replicas import Replica
 from revise_proxy.server.bodies import read_body, read_json
 from revise_proxy.server.http import HttpError, disconnected, json_response
+from revise_proxy.server.outlet import Outlet, end_to_end
 from revise_proxy.server.own_keys import holds_a_key, query_without_keys
 from revise_proxy.session.relay import Relay
 from revise_proxy.session.review import PURPOSE_HEADER
@@ -29,15 +30,6 @@ from revise_proxy.session.session import Session
 
 logger = logging.getLogger(__name__)
 
-KEEP_ALIVE_SECONDS = 10.0
-
-_OF_ONE_HOP = frozenset(
-    {
-        *("connection", "keep-alive", "te", "trailer", "transfer-encoding", "upgrade", "expect"),
-        *("host", "date", "server", "proxy-authorization", "proxy-authenticate"),
-        *("content-length", "content-encoding", "accept-encoding"),
-    }
-)
 # `x-override-*` would let a client set SGLang's request ids, priorities and routing.
 _NEVER_UPSTREAM = ("x-revise-", "x-override-")
 # Any other route may reach what the model server has stored or cached for another tenant.
@@ -57,7 +49,7 @@ async def serve(session: Session, hints: Hints, route: str, request: Request, se
     if api is None and not passes:
         message = f"a tenant's key does not open /v1/{route}; use /v1/{', /v1/'.join(APIS)}"
         raise HttpError(403, message, "forbidden")
-    outlet = _Outlet(send)
+    outlet = Outlet(send)
     work: Callable[[], Awaitable[None]]
     error: ModelError | HttpError | Refused | None
     try:
@@ -74,7 +66,7 @@ async def serve(session: Session, hints: Hints, route: str, request: Request, se
 
 
 async def _relay(
-    session: Session, hints: Hints, api: Api, request: Request, outlet: "_Outlet"
+    session: Session, hints: Hints, api: Api, request: Request, outlet: Outlet
 ) -> Callable[[], Awaitable[None]]:
     body = await read_json(request)
     if not isinstance(body, dict):
@@ -89,7 +81,7 @@ async def _relay(
 
 
 async def _pass_through(
-    session: Session, route: str, request: Request, body: bytes, outlet: "_Outlet"
+    session: Session, route: str, request: Request, body: bytes, outlet: Outlet
 ) -> None:
     headers = _upstream_headers(request, session)
     if encoding := request.headers.get("content-encoding"):
@@ -111,7 +103,7 @@ async def _pass_through(
 
 
 async def _until_cut(
-    session: Session, work: Callable[[], Awaitable[None]], request: Request, outlet: "_Outlet"
+    session: Session, work: Callable[[], Awaitable[None]], request: Request, outlet: Outlet
 ) -> ModelError | Refused | None:
     error: ModelError | Refused | None = None
 
@@ -141,7 +133,7 @@ async def _report(
     failure: ModelError | HttpError | Refused,
     api: Api,
     request: Request,
-    outlet: "_Outlet",
+    outlet: Outlet,
     send: Send,
 ) -> None:
     if not isinstance(failure, ModelError):
@@ -154,8 +146,8 @@ async def _report(
     else:
         answer = json_response(api.error_body(failure), failure.status)
         if failure.body is not None:
-            headers = {"content-type": "application/json"} | _end_to_end(failure.headers)
-            answer = HttpResponse(failure.body, failure.status, headers)
+            headers = {"content-type": "application/json"} | end_to_end(failure.headers)
+            answer = Response(failure.body, failure.status, headers)
         await answer(request.scope, request.receive, send)
 
 
@@ -185,54 +177,6 @@ def _hints(request: Request, of_profile: Hints) -> Hints:
 def _upstream_headers(request: Request, session: Session) -> dict[str, str]:
     return {
         name: value
-        for name, value in _end_to_end(request.headers).items()
+        for name, value in end_to_end(request.headers).items()
         if not name.startswith(_NEVER_UPSTREAM) and not holds_a_key(value, session)
     }
-
-
-def _end_to_end(headers: Mapping[str, str]) -> dict[str, str]:
-    return {
-        name.lower(): value for name, value in headers.items() if name.lower() not in _OF_ONE_HOP
-    }
-
-
-class _Outlet:
-    """The client's response. It starts late, so that an early error can keep its own status."""
-
-    def __init__(self, send: Send) -> None:
-        self.status = 200
-        self.response: Response | None = None
-        self.started = False
-        self.failed = False  # so the response must not be ended as if it were whole
-        self._send = send
-        self._headers: dict[str, str] = {}
-        self._sent_at = anyio.current_time()
-
-    def adopt(self, headers: Mapping[str, str]) -> None:
-        self._headers = _end_to_end(headers)
-
-    async def start(self) -> None:
-        headers = self._headers
-        if self.response is not None:
-            headers = headers | {"content-type": self.response.content_type}
-            headers |= {"cache-control": "no-cache", "x-accel-buffering": "no"}
-        raw = [(k.encode(), v.encode("utf-8", "surrogateescape")) for k, v in headers.items()]
-        self.started = True
-        await self._send({"type": "http.response.start", "status": self.status, "headers": raw})
-
-    async def send(self, data: bytes) -> None:
-        if data:
-            if not self.started:
-                await self.start()
-            self._sent_at = anyio.current_time()
-            await self._send({"type": "http.response.body", "body": data, "more_body": True})
-
-    async def close(self) -> None:
-        if self.started and not self.failed:
-            await self._send({"type": "http.response.body", "body": b""})
-
-    async def keep_alive(self) -> None:
-        while self.response is not None and self.response.streams:
-            await anyio.sleep_until(self._sent_at + KEEP_ALIVE_SECONDS)
-            if anyio.current_time() >= self._sent_at + KEEP_ALIVE_SECONDS:
-                await self.send(self.response.keep_alive())

@@ -10,7 +10,7 @@ from aiohttp import web
 
 from revise_proxy.models import generation
 from revise_proxy.models.sse import SseParser
-from revise_proxy.server import model_routes
+from revise_proxy.server import outlet
 from tests.support.web import soon
 
 AWKWARD = "é界🙂\u2028\u2029\u0085"
@@ -124,7 +124,7 @@ async def test_a_full_queue_moves_the_request_though_the_stream_had_opened(start
 
 @pytest.mark.parametrize("waiting_for", ["the first event", "the end of a call"])
 async def test_keep_alives_cover_a_wait(rig, client, monkeypatch, waiting_for):
-    monkeypatch.setattr(model_routes, "KEEP_ALIVE_SECONDS", 0.01)
+    monkeypatch.setattr(outlet, "KEEP_ALIVE_SECONDS", 0.01)
     sign = {"messages": "event: ping", "responses": "event: response.in_progress"}
     body = client.request() | {"stream": True}
     async with rig.http.stream("POST", client.endpoint, json=body) as response:
