@@ -6,9 +6,11 @@ from random import Random
 import pytest
 
 from revise_proxy.core.certificate import Certificate
-from tests.bench.paper import dag, graph
+from tests.bench.paper import dag, graph, serving
 from tests.bench.paper.job import POLICIES
 from tests.bench.paper.replica import in_simulated_time, simulated_replica
+from tests.support import web
+from tests.support.model import Model
 
 
 def jobs(policy, unknown_share=0.0):
@@ -48,3 +50,20 @@ async def test_the_langgraph_application(case, calls):
     reports = []
     job = await graph.one_job(answer, case, "selective")
     assert (job["calls"], job["equals_oracle"]) == (calls, True)
+
+
+async def test_the_serving_experiment_takes_urls(monkeypatch):
+    async def answer_all():
+        while exchange := await model.request():
+            exchange.text("Words.").finish()
+
+    few = {"TENANTS": 1, "JOBS": 3, "STEADY": range(2), "LOADS": (10.0,), "REPEATS": 1}
+    for name, value in few.items():
+        monkeypatch.setattr(serving, name, value)
+    model, jobs = Model(), []
+    async with web.serving(model.handle) as url, asyncio.TaskGroup() as tasks:
+        answering = tasks.create_task(answer_all())
+        await serving.main(lambda **job: jobs.append(job), "m", url)
+        answering.cancel()
+    assert len(jobs) == 2 * len(POLICIES) * 3
+    assert all(job["equals_oracle"] and not job["simulated"] for job in jobs)

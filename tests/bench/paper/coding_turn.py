@@ -102,7 +102,7 @@ async def one_job(way, corrected_at):
 
         running = rig.background(turn(agent, TASK))
         await model.halfway.wait()
-        said_at, sent_by_then = time.monotonic(), list(rig.tracker.writes)
+        said_at, sent_by_then, calls_before = time.monotonic(), [*rig.tracker.writes], model.calls
         if way == "proxy":
             await rig.say(CORRECTION)
         elif way == "queue":
@@ -120,7 +120,8 @@ async def one_job(way, corrected_at):
             "stale_before": sum(write in sent_by_then for write in stale),
             "stale_after": sum(write not in sent_by_then for write in stale),
             "to_request": model.heard_at - said_at,
-            "calls": model.calls,
+            "calls": model.calls - calls_before,
+            "floor": sum(step[1]["id"] != 2 for step in STEPS[corrected_at:]) + 1,  # and an answer
             "tokens": model.tokens,
             "seconds": time.monotonic() - began,
             "equals_oracle": all_wanted and not (stale and way == "proxy"),

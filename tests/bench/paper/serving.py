@@ -3,7 +3,8 @@
 import asyncio
 import sys
 from contextlib import AsyncExitStack
-from itertools import accumulate, product
+from functools import partial
+from itertools import accumulate
 from random import Random
 
 from revise_proxy import Model
@@ -36,7 +37,7 @@ async def capacity(replicas):
     return len(STEADY) / (ends[STEADY.stop] - ends[STEADY.start])
 
 
-async def under_load(replicas, rate, seed, policy):
+async def under_load(replicas, rate, seed, policy, unknown_share=0.0):
     """Jobs arrive at random, however far behind the replicas are."""
 
     async def arrive(at, tenant, draw):
@@ -47,7 +48,8 @@ async def under_load(replicas, rate, seed, policy):
 
     random, clock = Random(seed), asyncio.get_running_loop().time
     times, began = list(accumulate(random.expovariate(rate) for _ in range(JOBS))), clock()
-    jobs = [(at, random.randrange(TENANTS), Draw.of(random, REVISED_SHARE)) for at in times]
+    draw = partial(Draw.of, random, REVISED_SHARE, unknown_share)
+    jobs = [(at, random.randrange(TENANTS), draw()) for at in times]
     return await asyncio.gather(*(arrive(*job) for job in jobs))
 
 
@@ -57,12 +59,16 @@ async def main(record, name=None, *urls):
         replicas = [answered_by(model, REPLY_TOKENS.get) for model in models]
         replicas = replicas or [simulated_replica() for _ in range(4)]
         most = await capacity(replicas)
-        for seed, (load, _) in enumerate(product(LOADS, range(REPEATS))):
+        runs = [(load, True) for load in LOADS for _ in range(REPEATS)] + [(LOADS[0], False)]
+        for seed, (load, tracked) in enumerate(runs):
             setting = {"run": seed, "load": load, "rate": load * most, "simulated": not urls}
             for policy in rotated(POLICIES, seed):
-                for n, figures in enumerate(await under_load(replicas, load * most, seed, policy)):
-                    figures |= setting | {"steady": n in STEADY}
-                    keep(record, job=seed * JOBS + n, policy=policy, **figures)
+                jobs = await under_load(replicas, load * most, seed, policy, float(not tracked))
+                for number, figures in enumerate(jobs):
+                    figures |= setting | {"steady": tracked and number in STEADY}
+                    if not tracked and figures["case"] != "unrevised":
+                        figures["case"] = "untracked"
+                    keep(record, job=seed * JOBS + number, policy=policy, **figures)
 
 
 if __name__ == "__main__":

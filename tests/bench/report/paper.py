@@ -15,7 +15,8 @@ TURN = {
     "stale_before": "Unwanted effects sent before the correction",
     "stale_after": "And after it",
     "to_request": "To the corrected request, s",
-    "calls": "Calls",
+    "calls": "Calls after the correction",
+    "floor": "Floor",
     "tokens": "Tokens",
     "seconds": "The turn, s",
 }
@@ -120,8 +121,9 @@ def runs_of(jobs):
 def serving(jobs):
     title, runs = "Serving, simulated" if jobs[0]["simulated"] else "Serving", runs_of(jobs)
     yield f"{title}: each kind of revision", by_case(revised(jobs))
-    yield f"{title}: revised jobs", means(revised(jobs), {"floor": "Floor"} | WORK)
-    yield f"{title}: the change for revised jobs", changes(revised(jobs), WORK)
+    tracked = [job for job in revised(jobs) if job["case"] != "untracked"]
+    yield f"{title}: revised jobs", means(tracked, {"floor": "Floor"} | WORK)
+    yield f"{title}: the change for revised jobs", changes(tracked, WORK)
 
     def row(load, own):
         each = grouped(own, "policy")
