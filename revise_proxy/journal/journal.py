@@ -143,8 +143,8 @@ class Journal:
     async def _write(self, call: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
         await anyio.lowlevel.checkpoint_if_cancelled()
         with anyio.CancelScope(shield=True):  # the thread would go on regardless
-            result = await asyncio.wrap_future(self._writers.submit(call, *arguments))
-        return result
+            await (written := asyncio.wrap_future(self._writers.submit(call, *arguments)))
+        return written.result()
 
 
 @asynccontextmanager

@@ -42,7 +42,7 @@ class Pool:
     async def generate(
         self, request: ModelRequest, affinity: Affinity, on_abort: OnAbort | None = None
     ) -> AsyncIterator[Generation]:
-        """Start a generation. Leaving the block before it has ended aborts it, in the background."""
+        """Start a generation. If the block is left before its end, an abort follows."""
         candidates = self._candidates(affinity, request.origin)
         for replica in candidates:
             affinity.settle_on(replica)

@@ -76,7 +76,7 @@ class LimitedConnection(HttpToolsProtocol):
 
     def on_message_complete(self) -> None:
         super().on_message_complete()
-        self.scope[ARRIVED] = True  # type: ignore[typeddict-unknown-key,literal-required]
+        self.scope[ARRIVED] = True  # type: ignore[literal-required]
 
     def pause_writing(self) -> None:
         self._writable.clear()

@@ -95,7 +95,7 @@ class HttpWire:
         message = redacted(error.error.message, self._secrets)
         unread = error.error.code == PARSE_ERROR and message.startswith("Failed to parse")
         if not (unread or message.startswith(_NO_ANSWER)):
-            return wire.error_answer(self._name, dict(error.error), self._secrets)
+            return wire.error_answer(self._name, error.error, self._secrets)
         if limit := _TOO_LARGE.search(message):
             return Lost(f"{server} {wire.sent_too_much(int(limit[1]))}")
         return wire.unusable(self._name, message)

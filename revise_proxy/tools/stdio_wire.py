@@ -13,11 +13,11 @@ from pathlib import Path
 
 import anyio
 from anyio.abc import TaskGroup
-from mcp_types import INTERNAL_ERROR
+from mcp_types import INTERNAL_ERROR, ErrorData
 
 from revise_proxy.config.redaction import redacted
 from revise_proxy.config.schema import ServerConfig
-from revise_proxy.core.values import JsonObject
+from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.tools import wire
 from revise_proxy.tools.errors import Lost, NotSent, RpcError, UpstreamError
 from revise_proxy.tools.lines import LineSplitter, LineTooLong, encode_line, parse_line
@@ -26,6 +26,8 @@ from revise_proxy.tools.protocol import CANCELLED, error_response, notification
 from revise_proxy.tools.wire import Handlers, Terms
 
 logger = logging.getLogger(__name__)
+
+_MOST_UNREAD_BYTES = 64 * 2**20
 
 
 class StdioWire:
@@ -48,11 +50,12 @@ class StdioWire:
 
     async def request(self, method: str, params: JsonObject, terms: Terms) -> JsonObject:
         await anyio.lowlevel.checkpoint_if_cancelled()
-        if self.child.unread_bytes > self._limit:
+        if self.child.unread_bytes > _MOST_UNREAD_BYTES:
             raise NotSent(f"the server `{self._name}` has stopped reading its input")
         its_id, timer = next(self._ids), None
         self._write(notification(method, params or None) | {"id": its_id})
-        self._awaited[str(its_id)] = answer = self._loop.create_future()
+        answer: asyncio.Future[JsonObject | UpstreamError] = self._loop.create_future()
+        self._awaited[str(its_id)] = answer
         if terms.seconds is not None:
             timer = self._loop.call_later(terms.seconds, self._time_out, its_id, terms)
         try:
@@ -93,26 +96,27 @@ class StdioWire:
             self._stirred.set()
 
     def _take_line(self, line: bytes) -> None:
-        match message := parse_line(line):
-            case {"jsonrpc": "2.0", "id": _} if "method" not in message and not self._inbox:
-                self._take_answer(message)
-            case {"jsonrpc": "2.0", "method": str()} | {"jsonrpc": "2.0", "id": _}:
-                self._inbox.append(message)
-                self._stirred.set()
-            case _:
-                said = redacted(line[:4096].decode(errors="replace"), self.child.secrets)
-                logger.warning("%s wrote a line that is not JSON-RPC: %.200r", self._name, said)
+        if not _is_json_rpc(message := parse_line(line)):
+            said = redacted(line[:4096].decode(errors="replace"), self.child.secrets)
+            logger.warning("%s wrote a line that is not JSON-RPC: %.200r", self._name, said)
+        elif "method" in message or self._inbox:
+            self._inbox.append(message)
+            self._stirred.set()
+        else:
+            self._take_answer(message)
 
     def _take_answer(self, message: JsonObject) -> None:
-        outcome: JsonObject | UpstreamError
-        match message:
-            case {"result": dict(result)}:
-                outcome = result
-            case {"error": {"code": int(), "message": str()} as error}:
-                outcome = wire.error_answer(self._name, error, self.child.secrets)
-            case _:
-                outcome = wire.unusable(self._name, "it is neither a result nor an error")
-        self._settle(str(message["id"]), outcome)
+        self._settle(str(message["id"]), self._outcome_of(message))
+
+    def _outcome_of(self, answer: JsonObject) -> JsonObject | UpstreamError:
+        # An error counts even beside a result, which some servers leave in, empty.
+        if answer.get("error") is None and isinstance(result := answer.get("result"), dict):
+            return result
+        try:
+            error = ErrorData.model_validate(answer.get("error"))
+        except ValueError:
+            return wire.unusable(self._name, "it is neither a result nor an error")
+        return wire.error_answer(self._name, error, self.child.secrets)
 
     def _handle(self, message: JsonObject, tasks: TaskGroup) -> None:
         params = message.get("params") if isinstance(message.get("params"), dict) else None
@@ -162,6 +166,15 @@ class StdioWire:
 
     def _write(self, message: JsonObject) -> None:
         self.child.write(encode_line(message))
+
+
+def _is_json_rpc(value: Json) -> bool:
+    match value:
+        case {"jsonrpc": "2.0", "method": method}:
+            return isinstance(method, str)
+        case {"jsonrpc": "2.0", "id": _}:
+            return "result" in value or "error" in value
+    return False
 
 
 @asynccontextmanager

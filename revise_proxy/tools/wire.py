@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable, Mapping
 from typing import NamedTuple, Protocol
 
 import anyio
-from mcp_types import CONNECTION_CLOSED
+from mcp_types import CONNECTION_CLOSED, ErrorData
 
 from revise_proxy.config.redaction import bare_urls, redacted
 from revise_proxy.core.values import Json, JsonObject
@@ -38,11 +38,11 @@ class Wire(Protocol):
     async def notify(self, method: str, terms: Terms) -> None: ...
 
 
-def error_answer(server: str, error: JsonObject, secrets: Mapping[str, str]) -> UpstreamError:
-    code, message = error["code"], redacted(error["message"], secrets)
+def error_answer(server: str, error: ErrorData, secrets: Mapping[str, str]) -> UpstreamError:
+    code, message = error.code, redacted(error.message, secrets)
     if (code, message) == _SHUTTING_DOWN:  # so it was cut off, and not refused
         return unusable(server, message)
-    return RpcError(code, message, error.get("data"))
+    return RpcError(code, message, error.data)
 
 
 def unusable(server: str, detail: str) -> Lost:

@@ -5,6 +5,7 @@ import socket
 import openai
 import pytest
 
+from revise_proxy.models import pool
 from tests.support.agent import Agent
 from tests.support.web import soon
 
@@ -62,13 +63,13 @@ async def test_a_failure_after_the_first_byte_is_an_error_and_releases_no_call(s
 
 async def test_an_unhealthy_replica_is_avoided_until_it_recovers(start):
     rig = await start(replicas=2)
-    pool = rig.proxy.registry.services.pool
+    check_health = rig.proxy.registry.services.pool.check_health
     rig.models[0].health_status = 503
-    await pool.check_health()
+    await check_health()
     rig.agent.send()
     await rig.models[1].request()
     rig.models[0].health_status = 200
-    await pool.check_health()
+    await check_health()
     Agent(rig, session="b").send()
     await rig.models[0].request()
     assert [len(replica.exchanges) for replica in rig.models] == [1, 1]
@@ -135,3 +136,21 @@ async def test_other_model_routes_pass_through(rig):
         "m"
     ]
     assert rig.model.others[0][:2] == ("GET", "/v1/models?a=b")
+
+
+async def test_an_abort_leaves_before_the_request_that_replaces_it(rig, monkeypatch):
+    def noting(name):
+        async def noted(*arguments):
+            steps.append(name)
+            return await method(*arguments)
+
+        method = getattr(pool.Generation, name)
+        monkeypatch.setattr(pool.Generation, name, noted)
+
+    await rig.agent.ask()
+    steps = []
+    noting("start")
+    noting("abort")
+    await rig.say("not issue 2")
+    await rig.model.request()
+    assert steps == ["abort", "start"]
