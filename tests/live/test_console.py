@@ -9,7 +9,7 @@ from playwright.async_api import async_playwright, expect
 from tests.live.parts import part
 from tests.support import cli
 from tests.support.agent import Agent
-from tests.support.hooked import HookedAgent
+from tests.support.hooked import HookedAgent, bash
 from tests.support.rig import comment, read
 from tests.support.web import soon
 
@@ -150,6 +150,21 @@ async def test_markup_stays_text_in_calls_diffs_and_receipts_at_phone_width(page
     await button(page, "Undo e1").click()
     await expect(standing(page)).to_have_text(["undone", "held"])
     assert file.read_text() == "old\n"
+
+
+async def test_the_heading_of_a_second_file_is_not_drawn_as_a_change(page, start, tmp_path):
+    (tmp_path / "project").mkdir()
+    files = [tmp_path / "project" / name for name in "ab"]
+    for file in files:
+        file.write_text("old\n")
+    rig = await start(review="none", workspace="project")
+    agent = await HookedAgent.prompted(rig)
+    await agent.use(bash("make"), lambda: [file.write_text("new\n") for file in files])
+    await sign_in(page, rig)
+
+    await page.locator("[data-effect=e1] summary").click()
+    await expect(page.locator(".diff .removed")).to_have_text(["-old"] * 2)
+    await expect(page.locator(".diff .added")).to_have_text(["+new"] * 2)
 
 
 async def test_an_address_signs_one_tab_in_and_leaves_the_address_bar(page, rig):
