@@ -45,55 +45,55 @@ _IN_QUESTION = "nothing_builds_on_what_is_in_question"
 _THROWN_AWAY = "nothing_is_thrown_away_without_cause"
 
 REMOVED_CHECKS = [
-    _removed("Gate.fence", "return revision", "no_stale_write_starts", 2),
+    _removed("Gate.fence", "return revision", "no_stale_write_starts", 5),
     _removed("Gate.why_held", "decided before", "what_is_fenced_is_shown_as_held", 1),
     _removed(
         "Gate.why_held",
         "return effect.suspicion",
         "nothing_builds_on_a_failure",
-        389,
+        109,
         "comment",
         "close",
         "tool error",
     ),
-    _removed("Gate._waits_for", "return parent.unwanted", _IN_QUESTION, 2),
-    _removed("Gate._waits_for", "State.UNDOING", "parents_go_first", 3854, "label", "pin", "say"),
-    _removed("Gate._waits_for", "return edge", "parents_go_first", 24),
+    _removed("Gate._waits_for", "return parent.unwanted", _IN_QUESTION, 150),
+    _removed("Gate._waits_for", "State.UNDOING", "parents_go_first", 1801, "label", "pin", "say"),
+    _removed("Gate._waits_for", "return edge", "parents_go_first", 39),
     _removed(
         "Gate._check_not_stopped", "raise", "nothing_starts_while_stopped", 486, "stop", "about"
     ),
-    _removed("Gate.check_not_forbidden", "raise", "nothing_forbidden_starts", 2),
+    _removed("Gate.check_not_forbidden", "raise", "nothing_forbidden_starts", 10),
     _removed("Gate.check_decision", "not_stopped", _AT_ONCE, 1120, "stop", "revise_commit", "mcp"),
-    _removed("Gate.check_decision", "STALE", _AT_ONCE, 28),
+    _removed("Gate.check_decision", "STALE", _AT_ONCE, 29),
     _removed("Gate.check_proposal", "not_stopped", _AT_ONCE, 141, "about"),
-    _removed("Gate.check_proposal", "not_forbidden", "nothing_forbidden_starts", 2),
-    _removed("Gate.check_proposal", "self.fence", "no_stale_write_starts", 28),
-    _removed("Gate.check_proposal", "IN_DOUBT, f", "nothing_in_doubt_is_sent_again", 16),
+    _removed("Gate.check_proposal", "not_forbidden", "nothing_forbidden_starts", 10),
+    _removed("Gate.check_proposal", "self.fence", "no_stale_write_starts", 22),
+    _removed("Gate.check_proposal", "IN_DOUBT, f", "nothing_in_doubt_is_sent_again", 359),
     _removed(
         "Gate.check_proposal",
         "DROPPED",
         "a_drop_by_the_user_stands",
-        3192,
+        2992,
         "repeat",
         "label",
         "comment",
     ),
-    _removed("Gate.check_parents", "raise", "parents_go_first", 24),
+    _removed("Gate.check_parents", "raise", "parents_go_first", 39),
     _removed(
         "Gate.check_send", "not_stopped", "nothing_starts_while_stopped", 129, "about", "commit"
     ),
     _removed(
-        "Gate.check_send", "not_forbidden", "nothing_forbidden_starts", 196, "forbid", "comment"
+        "Gate.check_send", "not_forbidden", "nothing_forbidden_starts", 39, "forbid", "comment"
     ),
-    _removed("Gate.check_send", "HELD", "no_stale_write_starts", 24),
+    _removed("Gate.check_send", "HELD", "no_stale_write_starts", 16),
     # The sender looks at the policy once more, so the call fails where it should have waited.
     _removed("Gate.check_send", "APPROVAL", _THROWN_AWAY, 1),
-    _removed("Gate.check_send", "check_parents", "parents_go_first", 24),
+    _removed("Gate.check_send", "check_parents", "parents_go_first", 129),
     _removed(
         "Gate.check_undo",
         "WRONG_STATE",
         "a_keep_by_the_user_stands",
-        1088,
+        585,
         "label",
         "pin",
         "slow disk",
@@ -102,7 +102,7 @@ REMOVED_CHECKS = [
         "Gate.check_undo",
         "DEPENDENCY",
         "no_undo_from_under_what_stays",
-        15799,
+        34535,
         "label",
         "pin",
         "tool error",
@@ -113,16 +113,16 @@ REMOVED_CHECKS = [
         "Ledger.check",
         "revisions.check",
         "nothing_raises_or_hangs",
-        578,
+        1790,
         "forbid",
         "crash",
         "full disk",
     ),
-    _removed("Ledger.check", "check_parents", _IN_QUESTION, 2),
-    _removed("Ledger.check", "_verdicts.check", "nothing_raises_or_hangs", 3),
-    _removed("Ledger.check", "check_send", "no_stale_write_starts", 24),
+    _removed("Ledger.check", "check_parents", _IN_QUESTION, 100),
+    _removed("Ledger.check", "_verdicts.check", "nothing_raises_or_hangs", 4),
+    _removed("Ledger.check", "check_send", "no_stale_write_starts", 59),
     _removed(
-        "Ledger.check", "check_undo", "a_keep_by_the_user_stands", 1088, "label", "pin", "slow disk"
+        "Ledger.check", "check_undo", "a_keep_by_the_user_stands", 585, "label", "pin", "slow disk"
     ),
 ]
 
@@ -137,18 +137,18 @@ OUT_OF_REACH = [
 ]
 
 BUGS = [
-    _bug(bugs.about_is_ignored, "nothing_is_held_without_cause", 3),
-    _bug(bugs.about_is_ignored, "a_valid_call_is_not_refused_as_stale", 47),
+    _bug(bugs.about_is_ignored, "nothing_is_held_without_cause", 2),
+    _bug(bugs.about_is_ignored, "a_valid_call_is_not_refused_as_stale", 137),
     _bug(bugs.approval_is_ignored, "only_the_user_releases", 1),
     _bug(bugs.a_review_drops_everything, _THROWN_AWAY, 1),
-    _bug(bugs.an_addition_is_a_correction, "no_reply_is_cut_without_cause", 3),
+    _bug(bugs.an_addition_is_a_correction, "no_reply_is_cut_without_cause", 8),
     _bug(bugs.the_journal_is_not_waited_for, "acknowledged_messages_stay", 6),
     _bug(bugs.the_journal_is_not_waited_for, "acknowledged_calls_stay", 40),
     _bug(bugs.a_restore_does_nothing, "what_is_gone_can_be_restored", 0),
     _bug(bugs.a_lost_call_is_retried, "each_call_is_sent_at_most_once", 11),
     _bug(bugs.a_lost_call_counts_as_done, "the_status_agrees_with_the_server", 11),
-    _bug(bugs.a_lost_call_counts_as_done, "only_what_is_in_place_is_undone", 89),
-    _bug(bugs.a_repeat_is_a_new_effect, "a_staged_call_that_is_made_twice_is_sent_once", 4),
+    _bug(bugs.a_lost_call_counts_as_done, "only_what_is_in_place_is_undone", 86),
+    _bug(bugs.a_repeat_is_a_new_effect, "a_staged_call_that_is_made_twice_is_sent_once", 20),
     _bug(bugs.a_receipt_hides_what_started, "a_receipt_leaves_nothing_out", 0),
     _bug(bugs.no_turn_closes, "the_turn_ends", 0),
 ]
