@@ -63,7 +63,8 @@ async def test_no_correction_can_come_between_the_check_and_the_sending(rig, mon
     rig.background(rig.commit())
     await soon(writing.wait())
     saying = rig.background(rig.say("not issue 1"))
-    await rig.view()  # a round trip, in which the correction could be acknowledged
+    while not (saying.done() or rig.session.runtime._lock.statistics().tasks_waiting):
+        await soon(rig.http.get(f"{rig.url}/healthz"))
     acknowledged_early = saying.done()
     proceed.set()
 
