@@ -20,7 +20,7 @@ from aiohttp import web
 from tests.live.gateway.cluster import running_cluster
 from tests.live.postgres import running_postgres
 from tests.support.agent import Agent
-from tests.support.mcp import SCRIPT
+from tests.support.mcp import SCRIPT, children
 from tests.support.model import Model
 from tests.support.rig import Rig, comment, label, read, tenants, unlabel
 from tests.support.web import serving
@@ -81,19 +81,11 @@ async def work(rig, name, until, issues, expected):
 def footprint(nodes):
     folders = [Path(f"/proc/{node.process.pid}") for node in nodes]
     pages = sum(int((folder / "statm").read_text().split()[1]) for folder in folders)
-    threads = [thread for folder in folders for thread in (folder / "task").iterdir()]
     return {
         "MiB": pages * os.sysconf("SC_PAGE_SIZE") / 2**20,
         "descriptors": sum(len(list((folder / "fd").iterdir())) for folder in folders),
-        "children": sum(len(children_of(thread)) for thread in threads),
+        "children": sum(len(children(node.process.pid)) for node in nodes),
     }
-
-
-def children_of(thread):
-    try:
-        return (thread / "children").read_text().split()
-    except OSError:  # the thread has ended
-        return []
 
 
 async def soak(folder, database, seconds):

@@ -15,12 +15,11 @@ from revise_proxy.cli import main
 from revise_proxy.cli.autostart import find_or_start
 from revise_proxy.config.keys import model_key_of
 from revise_proxy.config.paths import Home
-from tests.session.test_launches import KEY, launched
-from tests.support.mcp import scripted
+from tests.support.launch import KEY, launched
+from tests.support.mcp import children, scripted
 from tests.support.rig import comment
 from tests.support.tracker import Tracker
 from tests.support.web import serving
-from tests.tools.test_upstreams import children
 
 KEYS = {"agent": "MARKER-agent", "user": "MARKER-user"}
 CHAT = {"model": "m", "messages": [{"role": "user", "content": "Hi"}]}

@@ -9,8 +9,8 @@ from starlette.routing import Route
 
 from revise_proxy.config.keys import model_key_of
 from revise_proxy.models.apis import APIS
-from tests.session.test_launches import KEY, launched
 from tests.support.hooked import HookedAgent
+from tests.support.launch import KEY, launched
 from tests.support.web import soon
 
 AGENT_ROUTES = [
@@ -84,6 +84,14 @@ async def test_every_route_of_the_agents_takes_the_agent_key_alone(rig):
         assert await status_of(rig, method, f"/k/{rig.keys.agent}{path}", {}) not in (401, 500)
 
 
+async def test_the_agent_key_can_ride_in_a_header_or_the_path(rig):
+    key = rig.keys.agent
+    ways = [("", {"x-revise-key": key}), ("", {"x-api-key": key}), (f"/k/{key}/s/a", {})]
+    for prefix, headers in ways:
+        assert await status_of(rig, "GET", f"{prefix}/v1/models", headers) == 200
+    assert key not in str(rig.model.others)
+
+
 async def test_a_launchs_keys_end_with_it(rig):
     async with launched(rig):
         assert await status_of(rig, "GET", f"/k/{KEY}/v1/models", {}) == 200
@@ -106,6 +114,11 @@ async def test_a_name_that_only_looks_like_loopback_is_another_site(rig):
     for name in ("127.0.0.1.site.example", "localhost.site.example", "[::1", "0.0.0.0", ""):
         assert await status_of(rig, "GET", "/healthz", {"host": name}) == 421, name
         assert await status_of(rig, "GET", "/healthz", {"origin": f"http://{name}"}) == 403, name
+
+
+@pytest.mark.parametrize(("origin", "status"), [("null", 403), ("http://localhost:3000", 200)])
+async def test_a_page_is_served_only_if_its_origin_is_on_loopback(rig, origin, status):
+    assert await status_of(rig, "GET", "/healthz", {"origin": origin}) == status
 
 
 async def test_a_name_from_a_request_never_becomes_a_path(rig, tmp_path):

@@ -1,3 +1,5 @@
+"""What the routes take, refuse and show."""
+
 import json
 
 import pytest
@@ -9,57 +11,6 @@ CHAT = {"model": "m", "messages": [{"role": "user", "content": "Hi"}]}
 
 def bearer(key):
     return {"authorization": f"Bearer {key}"}
-
-
-@pytest.mark.parametrize(
-    ("method", "path", "role"),
-    [
-        ("GET", "/v1/models", "agent"),
-        ("POST", "/s/a/v1/chat/completions", "agent"),
-        ("POST", "/mcp", "agent"),
-        ("POST", "/s/a/mcp/tracker", "agent"),
-        ("GET", "/api/sessions", "user"),
-        ("POST", "/api/sessions/a/revisions", "user"),
-        ("POST", "/api/sessions/a/verdicts", "user"),
-        ("POST", "/api/sessions/a/commit", "user"),
-        ("PUT", "/api/sessions/a/artifacts/plan", "user"),
-        ("GET", "/api/sessions/a/events", "user"),
-    ],
-)
-async def test_each_route_takes_its_own_key_and_no_other(rig, method, path, role):
-    async def status(headers):
-        return (await rig.http.request(method, rig.url + path, headers=headers)).status_code
-
-    other = rig.keys.user if role == "agent" else rig.keys.agent
-    assert [await status(h) for h in ({}, bearer("wrong"), bearer(other))] == [401] * 3
-    assert await status(bearer(getattr(rig.keys, role))) != 401
-
-
-async def test_the_agent_key_can_ride_in_a_header_or_the_path(rig):
-    key = rig.keys.agent
-    for prefix, headers in [
-        ("", {"x-revise-key": key}),
-        ("", {"x-api-key": key}),
-        (f"/k/{key}/s/a", {}),
-    ]:
-        assert (
-            await rig.http.get(f"{rig.url}{prefix}/v1/models", headers=headers)
-        ).status_code == 200
-    assert key not in str(rig.model.others)
-    assert (await rig.http.get(f"{rig.url}/healthz")).status_code == 200
-
-
-@pytest.mark.parametrize(
-    ("headers", "status"),
-    [
-        ({"host": "site.example"}, 421),
-        ({"origin": "https://site.example"}, 403),
-        ({"origin": "null"}, 403),
-        ({"origin": "http://localhost:3000"}, 200),
-    ],
-)
-async def test_web_pages_from_elsewhere_are_kept_out(rig, headers, status):
-    assert (await rig.http.get(f"{rig.url}/healthz", headers=headers)).status_code == status
 
 
 @pytest.mark.parametrize(

@@ -1,23 +1,12 @@
 """One launch, and the conversations that its agent has."""
 
-from contextlib import asynccontextmanager
-
 from revise_proxy.config.keys import model_key_of
 from tests.support.hooked import HookedAgent, HookedClaude, made
+from tests.support.launch import KEY, launched
 from tests.support.mcp import scripted
 from tests.support.rig import standing
 
-KEY = "the-key-of-this-launch"
 TOOLS = [{"name": "comment", "input_schema": {"type": "object"}}]
-
-
-@asynccontextmanager
-async def launched(rig, **spec):
-    spec = {"key": KEY, "agent": "claude", "routed": ["tracker"]} | spec
-    url = f"{rig.url}/api/launches/one"
-    async with rig.http.stream("PUT", url, json=spec, headers=rig.as_user) as response:
-        assert response.status_code == 200
-        yield
 
 
 async def reply(rig, conversation, script, key=KEY, **headers):

@@ -4,7 +4,6 @@ import json
 import os
 import shlex
 import signal
-from pathlib import Path
 
 import anyio
 import pytest
@@ -12,7 +11,7 @@ import pytest
 from revise_proxy.tools.lines import LineSplitter, LineTooLong
 from tests.support import cli
 from tests.support.agent import Agent
-from tests.support.mcp import gone, is_alive, proxied, scripted
+from tests.support.mcp import children, gone, is_alive, proxied, scripted
 from tests.support.rig import comment, notify
 from tests.support.tracker import RULES, Tracker
 from tests.support.web import serving, soon
@@ -23,11 +22,6 @@ def behind_a_shell(server):
         "command": "sh",
         "args": ["-c", shlex.join([server["command"], *server["args"]]) + "; true"],
     }
-
-
-def children():
-    tasks = Path(f"/proc/{os.getpid()}/task").iterdir()
-    return {pid for task in tasks for pid in (task / "children").read_text().split()}
 
 
 async def test_stopping_ends_a_server_behind_a_wrapper_that_ignores_every_hint(start):
