@@ -13,7 +13,7 @@ from tests.bench.overhead.mcp_clients import HttpClient, StdioClient
 from tests.bench.records import recording, rotated
 from tests.support import cli
 
-ROUNDS = 9
+ROUNDS = 21
 CALLS = 160
 HERE = Path(__file__).parent
 SERVER = [sys.executable, str(HERE / "echo_server.py")]
