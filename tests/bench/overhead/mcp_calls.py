@@ -6,8 +6,6 @@ import tempfile
 from contextlib import AsyncExitStack
 from pathlib import Path
 
-import aiohttp
-
 from tests.bench.overhead import processes
 from tests.bench.overhead.mcp_clients import HttpClient, StdioClient
 from tests.bench.records import recording, rotated
@@ -29,7 +27,7 @@ async def set_up(stack, folder):
     server = {"command": SERVER[0], "args": SERVER[1:], "tools": {"echo": RULE}}
     ours = await enter(processes.revise_proxy(folder, servers={"echo": server}))
     bridge = [*cli.COMMAND, "mcp", "echo", "--config", folder / "project" / "revise.yaml"]
-    http, cases = await enter(aiohttp.ClientSession()), {}
+    http, cases = await enter(processes.http_client()), {}
 
     async def over_http(name, generation, proxy, route="/mcp", headers=None):
         client = HttpClient(generation, http, proxy.url + route, headers or {})

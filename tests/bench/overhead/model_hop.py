@@ -7,8 +7,6 @@ import tempfile
 from contextlib import AsyncExitStack
 from pathlib import Path
 
-import aiohttp
-
 from tests.bench.overhead import processes
 from tests.bench.records import recording, rotated
 
@@ -79,7 +77,7 @@ async def start(stack, http, folder, record, case):
 
 async def main():
     with tempfile.TemporaryDirectory() as folder, recording("model_hop") as record:
-        async with AsyncExitStack() as stack, aiohttp.ClientSession() as http:
+        async with AsyncExitStack() as stack, processes.http_client() as http:
             # A first start also loads the migrations, to make the journal.
             await start(stack, http, folder, record, "Idle memory after the first start, MiB")
             await stack.aclose()

@@ -11,6 +11,8 @@ from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from types import SimpleNamespace
 
+import aiohttp
+
 from tests.live.gateway.cluster import KEYS
 from tests.live.parts import free_port, part
 from tests.support import cli
@@ -31,6 +33,11 @@ _SETTLE_SECONDS = 0.12  # longer than the journal waits before it writes a batch
 
 def peer(name, program=None):
     return part("peers") / name / "bin" / (program or name)
+
+
+def http_client():
+    """The peers close an idle connection after 5 s, which would race with its next use."""
+    return aiohttp.ClientSession(connector=aiohttp.TCPConnector(keepalive_timeout=2))
 
 
 def cpu_seconds(pid):
