@@ -1,8 +1,8 @@
 """One streaming request to one replica, from its first byte to its end or its abort."""
 
-import json
 import logging
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from uuid import uuid4
 
@@ -10,6 +10,7 @@ import aiohttp
 import anyio
 
 from revise_proxy.core.values import JsonObject
+from revise_proxy.models import json_bytes
 from revise_proxy.models.codec import Api, ModelError, parse_object
 from revise_proxy.models.replicas import Replica
 from revise_proxy.models.sse import MAX_EVENT_BYTES, EventTooLarge, SseEvent, SseParser
@@ -20,6 +21,7 @@ logger = logging.getLogger(__name__)
 _ABORT_ROUNDS = 4
 _ABORT_ROUND_SECONDS = 0.25
 _ABORT_TIMEOUT = aiohttp.ClientTimeout(total=2)
+_BODY_END_SECONDS = 1
 
 
 class Unreachable(ModelError):
@@ -62,6 +64,10 @@ class Generation:
     def headers(self) -> Mapping[str, str]:
         return self._response.headers if self._response else {}
 
+    @property
+    def body_is_open(self) -> bool:
+        return self._response is not None and not self._response.closed
+
     async def start(self, sglang: bool, has_fallback: bool) -> None:
         """Send the request, and wait for a first event that is not an error."""
         api, body, headers = self._request.api, self._request.body, self._request.headers
@@ -74,7 +80,7 @@ class Generation:
         try:
             self._response = response = await self._http.post(
                 f"{self.replica.base}/{api.route}{query}",
-                data=json.dumps(body, separators=(",", ":")).encode(),
+                data=json_bytes.dumps(body),
                 headers={**headers, "content-type": "application/json"},
                 proxy=self.replica.via,
                 allow_redirects=False,
@@ -142,6 +148,16 @@ class Generation:
     def close(self) -> None:
         if self._response is not None:
             self._response.release()  # this closes the socket, unless all of the body has come
+
+    async def close_at_the_bodys_end(self) -> None:
+        """It comes just after the last event, and saves the next request a new connection."""
+        assert self._response is not None
+        try:
+            # The reply has been given, so nothing that goes wrong now matters.
+            with anyio.move_on_after(_BODY_END_SECONDS), suppress(Exception):
+                await self._response.content.wait_eof()
+        finally:
+            self.close()
 
     async def _overload_after_opening(self, events: list[SseEvent]) -> ModelError | None:
         """Read on into `events`. SGLang opens some streams before it finds its queue full."""

@@ -146,13 +146,15 @@ class Pool:
     async def _end(
         self, generation: Generation, request: ModelRequest, on_abort: OnAbort | None
     ) -> None:
-        if generation.ended or not self._is_sglang:
+        if generation.ended and generation.body_is_open:
+            self._tasks.start_soon(generation.close_at_the_bodys_end)
+        elif generation.ended or not self._is_sglang:
             generation.close()
-            return
-        self._aborting.add(done := anyio.Event())
-        self._tasks.start_soon(self._abort, generation, request, on_abort, done)
-        with anyio.move_on_after(_ABORT_HEAD_START_SECONDS, shield=True):
-            await generation.abort_answered.wait()
+        else:
+            self._aborting.add(done := anyio.Event())
+            self._tasks.start_soon(self._abort, generation, request, on_abort, done)
+            with anyio.move_on_after(_ABORT_HEAD_START_SECONDS, shield=True):
+                await generation.abort_answered.wait()
 
     async def _abort(
         self,

@@ -5,7 +5,7 @@ import socket
 import openai
 import pytest
 
-from revise_proxy.models import pool
+from revise_proxy.models import generation, pool
 from tests.support.agent import Agent
 from tests.support.web import soon
 
@@ -129,6 +129,32 @@ async def test_a_server_that_answers_in_one_piece_is_relayed_too(start):
         200, {"id": "x", "choices": [{"index": 0, "message": message, "finish_reason": "stop"}]}
     )
     assert await answer.end() == message
+
+
+class TestABodyThatOutlastsItsLastEvent:
+    async def answered(self, rig):
+        answer, exchange = await rig.agent.ask()
+        exchange.text("Hello").finish()
+        exchange.raw(exchange.written())  # all but the body's end
+        assert (await answer.end())["content"] == "Hello"
+        return exchange
+
+    @pytest.mark.parametrize("ending", ["end", "reset"])
+    async def test_leaves_its_connection_to_the_next_request_if_it_ends_well(
+        self, rig, monkeypatch, ending
+    ):
+        monkeypatch.setattr(generation, "_BODY_END_SECONDS", 3600)
+        first = await self.answered(rig)
+        getattr(first, ending)()
+        await soon(first.closed.wait())
+        await rig.view()  # a round trip, in which the end is read
+        second = await self.answered(rig)
+        assert (second.connection is first.connection) is (ending == "end")
+
+    async def test_is_closed_if_it_never_ends(self, rig, monkeypatch):
+        monkeypatch.setattr(generation, "_BODY_END_SECONDS", 0.01)
+        await soon((await self.answered(rig)).closed.wait())
+        assert rig.model.aborts == []
 
 
 async def test_other_model_routes_pass_through(rig):

@@ -40,6 +40,7 @@ class Model:
             self.others.append((request.method, request.path_qs, request.headers))
             return web.json_response({"data": [{"id": "m"}]}, status=self.health_status)
         exchange = _EXCHANGES[request.path](request, await request.json())
+        exchange.connection = request.transport
         self.exchanges.append(exchange)
         self._arrivals[request.headers.get("x-revise-purpose", "request")].put_nowait(exchange)
         try:
