@@ -10,17 +10,18 @@ JsonObject: TypeAlias = dict[str, Any]
 # Deeper values are kept out, so that nothing which walks one can run out of stack.
 MAX_DEPTH = 100
 
+_CONTAINERS = (dict, list)
 _SORTED = json.JSONEncoder(sort_keys=True, separators=(",", ":"))
 
 
 def too_deep(value: Json, limit: int = MAX_DEPTH) -> bool:
     level = [value]
     for _ in range(limit):
-        containers = [item for item in level if isinstance(item, dict | list)]
+        containers = [item for item in level if isinstance(item, _CONTAINERS)]
         level = [item for c in containers for item in (c.values() if isinstance(c, dict) else c)]
         if not level:
             return False
-    return any(isinstance(item, dict | list) for item in level)
+    return any(isinstance(item, _CONTAINERS) for item in level)
 
 
 def canonical(value: Json) -> str:

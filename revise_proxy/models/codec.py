@@ -12,6 +12,7 @@ from enum import StrEnum
 from typing import Protocol
 
 from revise_proxy.core.values import Json, JsonObject, too_deep
+from revise_proxy.models import json_bytes
 from revise_proxy.models.sse import SseEvent
 
 # Stands in for an assistant message of which a cut leaves nothing: APIs refuse an empty one.
@@ -202,7 +203,7 @@ class Api(Protocol):
 
 def parse_object(data: bytes) -> JsonObject | None:
     try:
-        value = json.loads(data)
+        value = json_bytes.loads(data)
     except (ValueError, RecursionError):
         return None
     return value if isinstance(value, dict) else None

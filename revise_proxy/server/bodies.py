@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import json
 import zlib
 from contextlib import nullcontext, suppress
 
@@ -14,6 +13,7 @@ from starlette.types import Message, Receive
 from revise_proxy.config.limits import LimitsConfig
 from revise_proxy.core.errors import Cause
 from revise_proxy.core.values import Json, too_deep
+from revise_proxy.models import json_bytes
 from revise_proxy.server.http import HttpError
 
 # In a request's scope.
@@ -75,7 +75,7 @@ def check_nesting(text: bytes, limits: LimitsConfig) -> None:
 
 def _parsed(text: bytes, limits: LimitsConfig) -> Json:
     with suppress(RecursionError):
-        if not too_deep(value := json.loads(text), limits.nesting):
+        if not too_deep(value := json_bytes.loads(text), limits.nesting):
             return value
     message = f"the request's JSON is nested deeper than {limits.named('nesting')}"
     raise HttpError(400, message, Cause.LIMIT)

@@ -104,9 +104,10 @@ def _runs(items: list[JsonObject]) -> Iterator[tuple[Role, list[JsonObject]]]:
     run: list[JsonObject] = []
     role, hosted_calls = Role.SYSTEM, set()
     for item in items:
-        if is_hosted(item):
+        if hosted := is_hosted(item):
             hosted_calls.add(call_id_of(item))
-        hosted = is_hosted(item) or (is_result(item) and call_id_of(item) in hosted_calls)
+        elif hosted_calls:
+            hosted = is_result(item) and call_id_of(item) in hosted_calls
         next_role = Role.ASSISTANT if hosted else _role_of(item)
         if run and (next_role is not role or role in (Role.USER, Role.SYSTEM)):
             yield role, run

@@ -22,8 +22,9 @@ class CodexProfile(HookedProfile):
     )
 
     def identify(self, headers: Mapping[str, str]) -> Hints | None:
-        turn = parse_object(headers.get("x-codex-turn-metadata", "").encode())
-        if turn is None or (session := headers.get("session-id")) is None:
+        if (session := headers.get("session-id")) is None:
+            return None
+        if (turn := parse_object(headers.get("x-codex-turn-metadata", "").encode())) is None:
             return None
         thread, kind = headers.get("thread-id", session), turn.get("request_kind", "turn")
         source = turn.get("thread_source", "user")
