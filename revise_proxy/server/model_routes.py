@@ -1,5 +1,6 @@
 """`/v1/...`: model requests."""
 
+import asyncio
 import logging
 import re
 from collections.abc import Awaitable, Callable
@@ -109,23 +110,25 @@ async def _until_cut(
 
     async def watch_the_client() -> None:
         await disconnected(request.receive)
-        tasks.cancel_scope.cancel()
+        working.cancel()
 
     async def watch_the_session() -> None:
         nonlocal error
         await session.leaving.wait()
         error = ModelError(503, MOVED)
-        tasks.cancel_scope.cancel()
+        working.cancel()
 
-    async with anyio.create_task_group() as tasks:
-        tasks.start_soon(watch_the_client)
-        tasks.start_soon(watch_the_session)
-        tasks.start_soon(outlet.keep_alive)
+    with anyio.CancelScope() as working:
+        # Plain tasks: a task group would add a tenth to the cost of a small request.
+        jobs = (watch_the_client(), watch_the_session(), outlet.keep_alive())
+        attendants = [asyncio.create_task(job) for job in jobs]
         try:
             await work()
         except (ModelError, Refused) as failure:
             error = failure
-        tasks.cancel_scope.cancel()
+        finally:
+            for attendant in attendants:
+                attendant.cancel()
     return error
 
 
