@@ -12,7 +12,7 @@ from tests.bench.records import recording
 from tests.support.clients import CLIENTS
 from tests.support.rig import Rig
 
-ROUNDS = 9
+ROUNDS = 21
 REQUESTS = 10
 BYTES = 10**6
 RESULT_CHARACTERS = 4000

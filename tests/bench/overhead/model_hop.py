@@ -10,7 +10,7 @@ from pathlib import Path
 from tests.bench.overhead import processes
 from tests.bench.records import recording, rotated
 
-ROUNDS = 7
+ROUNDS = 15
 REQUESTS = 80
 STREAMS = 16
 CHUNKS = 200
