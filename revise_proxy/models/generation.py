@@ -10,7 +10,7 @@ import aiohttp
 import anyio
 
 from revise_proxy.core.values import JsonObject
-from revise_proxy.models import json_bytes
+from revise_proxy.models import connections, json_bytes
 from revise_proxy.models.codec import Api, ModelError, parse_object
 from revise_proxy.models.replicas import Replica
 from revise_proxy.models.sse import MAX_EVENT_BYTES, EventTooLarge, SseEvent, SseParser
@@ -78,12 +78,12 @@ class Generation:
                 body = {k: v for k, v in body.items() if k != "extra_key"} | {"cache_salt": salt}
         query = f"?{self._request.query}" if self._request.query else ""
         try:
-            self._response = response = await self._http.post(
+            self._response = response = await connections.post(
+                self._http,
                 f"{self.replica.base}/{api.route}{query}",
                 data=json_bytes.dumps(body),
                 headers={**headers, "content-type": "application/json"},
                 proxy=self.replica.via,
-                allow_redirects=False,
             )
             if response.status != 200 or response.content_type == "application/json":
                 self._take_whole(response, await _whole_body(response))
@@ -183,13 +183,13 @@ class Generation:
 
     async def _post_abort(self, headers: Mapping[str, str]) -> str | None:
         try:
-            async with self._http.post(
+            async with await connections.post(
+                self._http,
                 f"{self.replica.root}/abort_request",
                 json={"rid": self._id},
                 headers=headers,
                 proxy=self.replica.via,
                 timeout=_ABORT_TIMEOUT,
-                allow_redirects=False,
             ) as answer:
                 status = answer.status
         except (aiohttp.ClientError, TimeoutError) as error:

@@ -13,6 +13,7 @@ from pydantic import SecretStr
 from revise_proxy.config.redaction import bare_urls, redacted
 from revise_proxy.config.schema import ModelConfig
 from revise_proxy.models.codec import ModelError
+from revise_proxy.models.connections import new_client
 from revise_proxy.models.generation import Aborted, Generation, ModelRequest, Unreachable
 from revise_proxy.models.replicas import Affinity, Replica, in_order_of_preference
 
@@ -23,7 +24,6 @@ CREDENTIAL_HEADERS = ("authorization", "x-api-key", "api-key")
 _ABORT_HEAD_START_SECONDS = 0.005  # or the request that replaces it would be sent first
 _HEALTH_INTERVAL_SECONDS = 5
 _HEALTH_TIMEOUT = aiohttp.ClientTimeout(total=4)
-_IDLE_SOCKET_SECONDS = 3  # below the 5 s after which SGLang closes its end
 _TRY_ANOTHER = frozenset({429, 500, 502, 503, 504, 529})
 
 OnAbort = Callable[[Aborted], Awaitable[object]]
@@ -198,13 +198,7 @@ def _redact(error: ModelError, replica: Replica, headers: Mapping[str, str]) -> 
 
 @asynccontextmanager
 async def open_pool(config: ModelConfig) -> AsyncIterator[Pool]:
-    http = aiohttp.ClientSession(
-        connector=aiohttp.TCPConnector(limit=0, keepalive_timeout=_IDLE_SOCKET_SECONDS),
-        # No limit on a reply: a queue or a long prefill can be silent for minutes.
-        timeout=aiohttp.ClientTimeout(total=None, sock_connect=10),
-        cookie_jar=aiohttp.DummyCookieJar(),
-    )
-    async with http, anyio.create_task_group() as tasks:
+    async with new_client() as http, anyio.create_task_group() as tasks:
         pool = Pool(config, http, tasks)
         tasks.start_soon(pool.watch_health)
         yield pool

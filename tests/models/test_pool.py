@@ -5,8 +5,9 @@ import socket
 import openai
 import pytest
 
-from revise_proxy.models import generation, pool
+from revise_proxy.models import connections, generation, pool
 from tests.support.agent import Agent
+from tests.support.rig import read
 from tests.support.web import soon
 
 QUEUE_FULL = {"object": "error", "message": "The request queue is full.", "code": 503}
@@ -141,10 +142,11 @@ class TestABodyThatOutlastsItsLastEvent:
 
     @pytest.mark.parametrize("ending", ["end", "reset"])
     async def test_leaves_its_connection_to_the_next_request_if_it_ends_well(
-        self, rig, monkeypatch, ending
+        self, start, monkeypatch, ending
     ):
+        monkeypatch.setattr(connections, "_IDLE_SOCKET_SECONDS", 3600)
         monkeypatch.setattr(generation, "_BODY_END_SECONDS", 3600)
-        first = await self.answered(rig)
+        first = await self.answered(rig := await start())
         getattr(first, ending)()
         await soon(first.closed.wait())
         await rig.view()  # a round trip, in which the end is read
@@ -155,6 +157,23 @@ class TestABodyThatOutlastsItsLastEvent:
         monkeypatch.setattr(generation, "_BODY_END_SECONDS", 0.01)
         await soon((await self.answered(rig)).closed.wait())
         assert rig.model.aborts == []
+
+
+@pytest.mark.parametrize("resets", [1, 2])
+async def test_a_request_on_a_kept_connection_that_fails_is_sent_once_more(
+    start, monkeypatch, resets
+):
+    monkeypatch.setattr(connections, "_IDLE_SOCKET_SECONDS", 3600)
+    rig = await start(replicas=2)
+    await rig.agent.step(read(1))
+    answer, exchange = await rig.agent.ask()
+    assert exchange.connection is rig.model.exchanges[0].connection
+    for replica in rig.models[:resets]:
+        exchange.reset()
+        exchange = await replica.request()
+    exchange.text("Hello").finish()
+    assert (await answer.end())["content"] == "Hello"
+    assert (await rig.view())["replica"] == replica.url
 
 
 async def test_other_model_routes_pass_through(rig):

@@ -1,0 +1,36 @@
+"""Connections to model servers, which are kept from one request to the next."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import aiohttp
+
+_IDLE_SOCKET_SECONDS = 3  # below the 5 s after which SGLang closes its end
+
+
+def new_client() -> aiohttp.ClientSession:
+    tracing = aiohttp.TraceConfig()
+    tracing.on_connection_reuseconn.append(_note_reuse)
+    return aiohttp.ClientSession(
+        connector=aiohttp.TCPConnector(limit=0, keepalive_timeout=_IDLE_SOCKET_SECONDS),
+        # No limit on a reply: a queue or a long prefill can be silent for minutes.
+        timeout=aiohttp.ClientTimeout(total=None, sock_connect=10),
+        cookie_jar=aiohttp.DummyCookieJar(),
+        trace_configs=[tracing],
+    )
+
+
+async def post(http: aiohttp.ClientSession, url: str, **options: Any) -> aiohttp.ClientResponse:
+    """Tries once more if a kept connection fails: the server may just have been closing it."""
+    connection = {"reused": False}
+    try:
+        return await http.post(url, allow_redirects=False, trace_request_ctx=connection, **options)
+    except aiohttp.ClientConnectionError:
+        if not connection["reused"]:
+            raise
+    return await http.post(url, allow_redirects=False, **options)
+
+
+async def _note_reuse(_http: object, context: SimpleNamespace, _details: object) -> None:
+    if context.trace_request_ctx is not None:
+        context.trace_request_ctx["reused"] = True
