@@ -1,6 +1,7 @@
 """A chat client for nodes. When a node is cancelled, its request is aborted on the server."""
 
 import asyncio
+import json
 import time
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
@@ -54,7 +55,8 @@ class Model:
         pool, work = self._opened()[0], current_work.get()
         if isinstance(messages, str):
             messages = [{"role": "user", "content": messages}]
-        prompt = CHAT.parse(plain({"model": self._name, "messages": messages, **fields}))
+        body = plain({"model": self._name, "messages": messages, **fields})
+        prompt = CHAT.parse(json.loads(json.dumps(body)))  # or what is not JSON would be coerced
         request, response = ModelRequest(CHAT, prompt.edited(Edits()), {}), prompt.response()
         affinity = self._affinities.setdefault(work.run, Affinity()) if work else Affinity()
         cost: JsonObject = {"seconds": 0.0}

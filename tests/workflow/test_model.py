@@ -35,3 +35,12 @@ async def test_a_cancelled_node_aborts_its_request(in_a_thread):
 async def test_a_model_that_is_not_open_says_so():
     with pytest.raises(RuntimeError, match="async with"):
         await Model("http://127.0.0.1:9", "m").chat("Hello")
+
+
+@pytest.mark.parametrize("value", [{"a"}, b"a", iter("a")], ids=["set", "bytes", "iterator"])
+async def test_a_field_that_is_not_json_is_refused(value):
+    server = scripted.Model()
+    async with serving(server.handle) as url, Model(url, "m") as model:
+        with pytest.raises(TypeError, match="not JSON serializable"):
+            await soon(model.chat("Hello", stop=value))
+    assert server.exchanges == []
