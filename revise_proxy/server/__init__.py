@@ -2,6 +2,7 @@
 
 serve, reload, tenants        the process, and what it holds
 connection, bodies, http      one request, within its limits
+attendants                    the tasks beside it
 app, auth, own_keys           whose it is, and which route it takes
 model_routes, outlet          `/v1`
 mcp                           `/mcp`

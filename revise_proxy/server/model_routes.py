@@ -21,6 +21,7 @@ from revise_proxy.models.apis import APIS, api_of_caller
 from revise_proxy.models.codec import Api, ModelError
 from revise_proxy.models.generation import ModelRequest
 from revise_proxy.models.replicas import Replica
+from revise_proxy.server.attendants import dismiss
 from revise_proxy.server.bodies import read_body, read_json
 from revise_proxy.server.http import HttpError, disconnected, json_response
 from revise_proxy.server.outlet import Outlet, end_to_end
@@ -119,7 +120,6 @@ async def _until_cut(
         working.cancel()
 
     with anyio.CancelScope() as working:
-        # Plain tasks: a task group would add a tenth to the cost of a small request.
         jobs = (watch_the_client(), watch_the_session(), outlet.keep_alive())
         attendants = [asyncio.create_task(job) for job in jobs]
         try:
@@ -127,8 +127,7 @@ async def _until_cut(
         except (ModelError, Refused) as failure:
             error = failure
         finally:
-            for attendant in attendants:
-                attendant.cancel()
+            dismiss(attendants)
     return error
 
 

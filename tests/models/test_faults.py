@@ -137,6 +137,16 @@ async def test_keep_alives_cover_a_wait(rig, client, monkeypatch, waiting_for):
             assert "comment" not in line
 
 
+async def test_a_fault_in_the_keep_alives_is_logged_and_spares_the_reply(rig, monkeypatch, caplog):
+    async def broken(_):
+        raise RuntimeError("a bug")
+
+    monkeypatch.setattr(outlet.Outlet, "keep_alive", broken)
+    assert await rig.agent.conclude("Hello") == "Hello"
+    await rig.stop()
+    assert "RuntimeError: a bug" in caplog.text
+
+
 async def test_unknown_fields_and_headers_pass_both_ways(rig, client):
     body = client.request() | {"stream": True, "invented": {"a": "\ud83d"}}
     asking = post(client, json.dumps(body), anthropic_beta="b")

@@ -14,6 +14,7 @@ from starlette.responses import Response
 from starlette.types import Send
 
 from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.server.attendants import dismiss
 from revise_proxy.server.http import disconnected
 from revise_proxy.server.mcp.exchanges import Exchanges, as_call
 from revise_proxy.server.mcp.generations import Asked, Generations, Greeted, Target
@@ -108,8 +109,7 @@ async def _answer(asked: Asked, exchanges: Exchanges, request: Request, send: Se
         response = response or error_response(asked.id, REQUEST_CANCELLED, "Request cancelled")
     finally:
         timer.cancel()
-        for attendant in attendants:
-            attendant.cancel()
+        dismiss(attendants)
         response = response or error_response(asked.id, INTERNAL_ERROR, _CUT_OFF)
         await reply.end(response, _status(asked, response))  # it never waits, so nothing cuts it
 
