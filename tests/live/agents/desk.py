@@ -77,6 +77,7 @@ class Desk:
         return await self.request()
 
     async def conclude(self, exchange, text="All done."):
+        """Look for the turn's earlier text first: Codex may fold it away once the turn ends."""
         exchange.text(text).finish()
         await self.window.shows(text)
 

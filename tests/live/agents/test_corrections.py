@@ -45,9 +45,10 @@ async def test_a_typed_correction_takes_effect_at_once(desk):
     assert corrected.prompt.count("not issue 2") == 1
     # Codex cuts the stream by itself, so there the text is its own to keep.
     assert "stale part" not in corrected.prompt or desk.agent.name == "codex"
-    await desk.conclude(await desk.answer(corrected, desk.agent.shell("touch corrected")))
-
+    last = await desk.answer(corrected, desk.agent.shell("touch corrected"))
     await desk.window.shows('Correction 1: "not issue 2"')
+    await desk.conclude(last)
+
     await desk.until(lambda: turn_is_closed(desk))
     assert desk.files == {"earlier", "corrected"}
     assert desk.tracker.writes == [comment(1)]
@@ -67,9 +68,9 @@ async def test_a_correction_from_outside_is_spliced_into_the_reply(desk):
     last = await desk.answer(corrected, desk.agent.shell("touch corrected"))
     assert last.prompt.count("use another name") == 1
     assert "stale part" not in last.prompt
+    await desk.window.shows('Correction 1: "use another name"')
     await desk.conclude(last)
 
-    await desk.window.shows('Correction 1: "use another name"')
     assert desk.files == {"corrected"}
 
 

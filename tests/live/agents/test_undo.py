@@ -26,8 +26,8 @@ async def test_only_the_file_that_the_user_names_goes_back(desk):
     lines = [(agent.project / name).read_text().splitlines()[1] for name in names]
     assert lines == ["new = 1", "old = 1", "new = 1"]
     assert "[files: b.py (changed)]: undone" in corrected.prompt
-    await desk.conclude(corrected)
     await desk.window.shows("b.py +1 -1")
+    await desk.conclude(corrected)
     assert "-old = 1\n+new = 1" in await desk.command("diff", held["b.py"])
     await desk.command("restore", held["b.py"])
     assert "new = 1" in (agent.project / "b.py").read_text()
