@@ -9,7 +9,7 @@ import click
 from revise_proxy.cli import options, output
 from revise_proxy.cli.progress import progress
 from revise_proxy.core.values import JsonObject
-from revise_proxy.session.receipt_text import Row, count
+from revise_proxy.receipts.wording import Row, count
 
 
 @click.command()
@@ -31,7 +31,7 @@ def check(offline: bool, config: Path | None, as_json: bool) -> None:
         return
 
     from revise_proxy.cli.running import log_to_stderr, run
-    from revise_proxy.session.survey import survey
+    from revise_proxy.setup.survey import survey
 
     log_to_stderr(logging.ERROR)
     with progress("Starting each server"):

@@ -5,7 +5,7 @@ from tempfile import TemporaryDirectory
 import click
 
 from revise_proxy.cli import options, output
-from revise_proxy.session.receipt_text import count
+from revise_proxy.receipts.wording import count
 
 
 @click.command()

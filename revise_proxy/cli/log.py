@@ -9,7 +9,7 @@ import click
 from revise_proxy.cli import options, output
 from revise_proxy.cli.control import Control, path_of
 from revise_proxy.core.values import Json, JsonObject
-from revise_proxy.session.receipt_text import one_line
+from revise_proxy.receipts.wording import one_line
 
 _RETRY_SECONDS = 1
 _LINE_LIMIT = 160

@@ -9,8 +9,8 @@ from contextvars import ContextVar
 import click
 
 from revise_proxy.core.values import Json, JsonObject
-from revise_proxy.session import receipt_text
-from revise_proxy.session.receipt_text import Row
+from revise_proxy.receipts import wording
+from revise_proxy.receipts.wording import Row
 
 _COLOURS = {
     "green": ("kept", "sent", "read"),
@@ -61,8 +61,8 @@ def show_rows(rows: Iterable[Row], err: bool = False) -> None:
 
 
 def show_receipt(receipt: JsonObject) -> None:
-    heading(receipt_text.title(receipt))
-    rows = list(receipt_text.rows(receipt))
+    heading(wording.title(receipt))
+    rows = list(wording.rows(receipt))
     if (problem := (receipt["review"] or {}).get("problem")) and any(
         r.verb == "held" for r in rows
     ):
@@ -74,5 +74,5 @@ def show_receipt(receipt: JsonObject) -> None:
 
 def effect_rows(effects: Iterable[JsonObject]) -> list[Row]:
     """Effects as they stand, rather than as a correction found them."""
-    rows = (receipt_text.effect_row(effect, staged_verb="staged") for effect in effects)
+    rows = (wording.effect_row(effect, staged_verb="staged") for effect in effects)
     return [row._replace(verb="sent") if row.verb == "happened" else row for row in rows]

@@ -11,7 +11,7 @@ from revise_proxy.cli.foreground import exit_as, run_in_foreground
 from revise_proxy.cli.lease import Lease
 from revise_proxy.cli.progress import progress
 from revise_proxy.core.values import JsonObject
-from revise_proxy.session.receipt_text import count
+from revise_proxy.receipts.wording import count
 
 
 @click.command(context_settings={"allow_interspersed_args": False})

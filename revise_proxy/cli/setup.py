@@ -9,7 +9,7 @@ from revise_proxy.cli.control import running_at
 from revise_proxy.config.document import read_document
 from revise_proxy.config.keys import client_key
 from revise_proxy.config.paths import DEFAULT_FILE, Home, find_document
-from revise_proxy.session.receipt_text import Row, count
+from revise_proxy.receipts.wording import Row, count
 from revise_proxy.setup.agents import AGENTS
 from revise_proxy.setup.connecting import mcp_commands
 

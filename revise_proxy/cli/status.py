@@ -7,7 +7,7 @@ import click
 from revise_proxy.cli import options, output
 from revise_proxy.cli.control import Control, path_of
 from revise_proxy.core.values import JsonObject
-from revise_proxy.session.receipt_text import Row, count, title
+from revise_proxy.receipts.wording import Row, count, title
 
 _WATCH_SECONDS = 0.3
 _UNSETTLED = ("staged", "sending", "in_doubt", "undoing", "undo_failed")

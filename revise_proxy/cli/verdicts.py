@@ -7,7 +7,7 @@ import click
 from revise_proxy.cli import options, output, suggestions
 from revise_proxy.cli.control import Control
 from revise_proxy.cli.progress import progress
-from revise_proxy.session.receipt_text import Row
+from revise_proxy.receipts.wording import Row
 
 
 def _verdict_command(name: str, summary: str) -> click.Command:

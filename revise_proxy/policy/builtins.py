@@ -8,8 +8,8 @@ from revise_proxy.core.selectors import EVERYTHING, Selector
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.policy.footprint import FILE, file_names, file_selector, footprint
 from revise_proxy.policy.matching import Match, RuleTable, by_command, rules_for
-from revise_proxy.policy.misfits import of_builtin, unless_meant_stricter
 from revise_proxy.policy.presets import load_preset
+from revise_proxy.policy.rule_lint import of_builtin, unless_meant_stricter
 from revise_proxy.policy.rules import Rule
 from revise_proxy.policy.shell import parse
 

@@ -1,12 +1,9 @@
 """HTTP: the routes that agents and users call, and the process that serves them.
 
-serve, reload, tenants        the process, and what it holds
-connection, bodies, http      one request, within its limits
-attendants                    the tasks beside it
-app, auth, own_keys           whose it is, and which route it takes
-model_routes, outlet          `/v1`
-mcp                           `/mcp`
-hook_routes, launch_routes    an agent's hooks, and `revise-proxy run`
-control_*, console_*          the user's API and page
-metrics                       `/metrics`
+serve, reload, tenants   the process, and what it holds
+app                      checks the caller's key, and picks the route
+http                     one request: its limits, its key, its body and its errors
+model, mcp, hooks        the agent's routes: `/v1`, `/mcp` and `/hooks`
+api, console             the user's routes: `/api` and the web page
+metrics                  `/metrics`
 """

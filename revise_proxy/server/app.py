@@ -8,13 +8,15 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.types import Message, Receive, Scope, Send
 
 from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.hosting.switchboard import Caller
 from revise_proxy.journal.store import JournalError
-from revise_proxy.server import auth, hook_routes, model_routes
-from revise_proxy.server.console_routes import ConsoleRoutes
-from revise_proxy.server.http import HttpError, json_response
+from revise_proxy.server import hooks as hook_routes
+from revise_proxy.server.console.routes import ConsoleRoutes
+from revise_proxy.server.http import auth
+from revise_proxy.server.http.responses import HttpError, json_response
 from revise_proxy.server.metrics import MetricsRoute
+from revise_proxy.server.model import routes as model_routes
 from revise_proxy.server.tenants import Tenant
-from revise_proxy.session.switchboard import Caller
 from revise_proxy.telemetry.metrics import Metrics
 
 SESSION_HEADER = "x-revise-session"

@@ -10,7 +10,7 @@ from starlette.responses import Response
 
 from revise_proxy.core.effects import Effect, State
 from revise_proxy.core.gate import Gate
-from revise_proxy.session.registry import Registry
+from revise_proxy.hosting.registry import Registry
 from revise_proxy.telemetry.metrics import Metrics
 
 

@@ -20,12 +20,12 @@ from revise_proxy.config.load import Settings
 from revise_proxy.config.network import is_loopback
 from revise_proxy.config.paths import ADDRESS_FILE, Home
 from revise_proxy.config.schema import Address
+from revise_proxy.hosting.lifetime import open_registries
+from revise_proxy.hosting.registry import Registry
 from revise_proxy.server.app import App
-from revise_proxy.server.connection import LimitedConnection
+from revise_proxy.server.http.protocol import LimitedConnection
 from revise_proxy.server.reload import ConfigWatcher
 from revise_proxy.server.tenants import Tenant, open_tenants
-from revise_proxy.session.lifetime import open_registries
-from revise_proxy.session.registry import Registry
 from revise_proxy.telemetry.metrics import Metrics
 from revise_proxy.telemetry.observer import Telemetry
 from revise_proxy.telemetry.tracing import open_tracer

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from starlette.routing import Router
 
-from revise_proxy.server.control_routes import ControlRoutes
+from revise_proxy.hosting.registry import Registry
+from revise_proxy.hosting.switchboard import Switchboard
+from revise_proxy.server.api.routes import ControlRoutes
 from revise_proxy.server.mcp.front import McpFront, open_mcp_front
-from revise_proxy.session.registry import Registry
-from revise_proxy.session.switchboard import Switchboard
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from ruamel.yaml import YAML
+from tests.policy.test_misfits import TOOLS
 
 from revise_proxy.config.errors import ConfigError
 from revise_proxy.config.load import load_settings, resolved
@@ -20,14 +21,13 @@ from revise_proxy.models.replicas import Replica
 from revise_proxy.models.sse import SseEvent, SseParser
 from revise_proxy.policy.builtins import BuiltinPolicy
 from revise_proxy.policy.footprint import file_names, footprint, parse_path
-from revise_proxy.policy.misfits import WaryPolicy
 from revise_proxy.policy.presets import load_rules
+from revise_proxy.policy.rule_lint import WaryPolicy
 from revise_proxy.policy.rules import UndoRule
 from revise_proxy.policy.undo import CannotUndo, undo_arguments
 from revise_proxy.session.review import NoVerdict, read_verdict
 from revise_proxy.tools.lines import as_message, encode_line, fields_of, parse_line
 from tests.config.test_load import FULL
-from tests.policy.test_misfits import TOOLS
 from tests.support.chat import ChatExchange
 from tests.support.fuzzing import ODD_TEXT, PROMPTS, damaged, fuzz, mutated, text_of
 from tests.support.streams import everything

@@ -1,6 +1,6 @@
 """Sessions leave memory, and in the end the journal. These also run on PostgreSQL."""
 
-from revise_proxy.session import upkeep
+from revise_proxy.hosting import upkeep
 from tests.support.agent import Agent
 from tests.support.mcp import url
 from tests.support.rig import AT_ONCE, comment, read

@@ -8,8 +8,8 @@ import mcp_types as types
 import pytest
 from mcp import StdioServerParameters
 
-from revise_proxy.policy.misfits import misfits
 from revise_proxy.policy.presets import load_preset
+from revise_proxy.policy.rule_lint import misfits
 from tests.live.parts import git, new_repository, node_server, python_server
 from tests.support import cli
 from tests.support.mcp import GENERATIONS, direct, official

@@ -10,7 +10,7 @@ from aiohttp import web
 
 from revise_proxy.models import generation
 from revise_proxy.models.sse import SseParser
-from revise_proxy.server import outlet
+from revise_proxy.server.model import outlet
 from tests.support.web import soon
 
 AWKWARD = "é界🙂\u2028\u2029\u0085"

@@ -8,7 +8,7 @@ from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
-from revise_proxy.server import console_routes
+from revise_proxy.server.console import routes as console_routes
 from tests.support import cli
 from tests.support.agent import Agent
 from tests.support.rig import comment, label, notify, read

@@ -11,7 +11,7 @@ import pytest
 from aiohttp import web
 from mcp.shared.exceptions import MCPError
 
-from revise_proxy.server.connection import LimitedConnection
+from revise_proxy.server.http.protocol import LimitedConnection
 from tests.support.mcp import official, url
 from tests.support.rig import comment, notify
 from tests.support.web import soon

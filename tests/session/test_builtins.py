@@ -2,7 +2,7 @@
 
 import pytest
 
-from revise_proxy.session.receipt_text import rows
+from revise_proxy.receipts.wording import rows
 from tests.support.databases import full_disk
 from tests.support.hooked import HookedAgent, bash, made
 from tests.support.rig import comment

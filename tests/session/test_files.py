@@ -7,7 +7,7 @@ from unittest.mock import create_autospec
 import anyio
 import pytest
 
-from revise_proxy.session.receipt_text import rows
+from revise_proxy.receipts.wording import rows
 from revise_proxy.workspace import workspace
 from tests.support import cli
 from tests.support.hooked import HookedAgent, bash

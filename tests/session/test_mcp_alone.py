@@ -2,7 +2,7 @@
 
 import pytest
 
-from revise_proxy.session.idle import commit_when_idle
+from revise_proxy.handlers.mcp.idle import commit_when_idle
 from tests.support.rig import comment, notify
 
 

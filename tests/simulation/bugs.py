@@ -5,8 +5,10 @@ from unittest.mock import patch
 from revise_proxy.core import gate
 from revise_proxy.core.revisions import Op, Revisions
 from revise_proxy.core.verdicts import Verdicts
+from revise_proxy.handlers.mcp import writes
+from revise_proxy.receipts import views
 from revise_proxy.runtime.runtime import Step
-from revise_proxy.session import review, turns, views, writes
+from revise_proxy.session import review, turns
 from revise_proxy.session.sender import Sender
 from revise_proxy.tools.errors import Lost
 

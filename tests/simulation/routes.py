@@ -7,11 +7,14 @@ from revise_proxy.conversation.notices import result_text
 from revise_proxy.conversation.profile import Profile
 from revise_proxy.conversation.transcript import MAIN
 from revise_proxy.core.revisions import Op
+from revise_proxy.handlers import hooks
+from revise_proxy.handlers.mcp import calls, own_tools
+from revise_proxy.handlers.mcp.call import Call as McpCall
+from revise_proxy.handlers.model.relay import Relay
+from revise_proxy.handlers.user import corrections
 from revise_proxy.models.chat import CHAT
 from revise_proxy.models.generation import ModelRequest
-from revise_proxy.session import calls, corrections, hooks, own_tools, views
-from revise_proxy.session.call import Call as McpCall
-from revise_proxy.session.relay import Relay
+from revise_proxy.receipts import views
 from revise_proxy.tools.protocol import EFFECT_META
 from tests.simulation.ports import SERVER
 

@@ -14,7 +14,7 @@ from revise_proxy.cli.chat.turns import Turns
 from revise_proxy.cli.chat.window import COMMANDS, Window
 from revise_proxy.cli.progress import progress
 from revise_proxy.core.values import JsonObject
-from revise_proxy.session.receipt_text import Row, count
+from revise_proxy.receipts.wording import Row, count
 from revise_proxy.tools.errors import root_cause
 
 _AT_REST = "Enter sends. /help lists the commands."

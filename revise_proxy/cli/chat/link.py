@@ -12,7 +12,7 @@ from revise_proxy.cli.control import Control, path_of
 from revise_proxy.config.keys import client_key
 from revise_proxy.config.paths import Home
 from revise_proxy.core.values import Json, JsonObject
-from revise_proxy.session.receipt_text import Row
+from revise_proxy.receipts.wording import Row
 
 
 class Link:

@@ -15,7 +15,7 @@ from revise_proxy.cli.chat.window import Window
 from revise_proxy.cli.status import show_problems
 from revise_proxy.core.values import JsonObject
 from revise_proxy.demo.agent import Agent, Called
-from revise_proxy.session.receipt_text import Row, one_line
+from revise_proxy.receipts.wording import Row, one_line
 
 _AT_WORK = "Working. Enter corrects, a leading + adds, and Ctrl-C stops."
 _RECEIPT_IN_A_REPLY = re.compile(r"\[revise-proxy\] (?:Correction|Addition|Stop) (\d+)")

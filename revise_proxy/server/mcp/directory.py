@@ -7,8 +7,8 @@ import anyio
 from mcp_types import INVALID_PARAMS
 
 from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.handlers.mcp import own_tools
 from revise_proxy.policy.matching import Match
-from revise_proxy.session import own_tools
 from revise_proxy.session.session import Session
 from revise_proxy.tools.catalog import Route, is_read_only, name_table
 from revise_proxy.tools.errors import RpcError, UpstreamError

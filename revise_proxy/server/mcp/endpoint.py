@@ -9,12 +9,12 @@ from mcp_types import INVALID_PARAMS, METHOD_NOT_FOUND
 
 from revise_proxy.conversation.profile import CallOrigin
 from revise_proxy.core.values import JsonObject
-from revise_proxy.policy.misfits import WaryPolicy
+from revise_proxy.handlers.mcp import answers, calls, own_tools, reads
+from revise_proxy.handlers.mcp.call import Call
+from revise_proxy.policy.rule_lint import WaryPolicy
 from revise_proxy.server.mcp.directory import Directory
 from revise_proxy.server.mcp.parking import Operation, Parking
 from revise_proxy.server.mcp.peers import ChannelPeer
-from revise_proxy.session import answers, calls, own_tools, reads
-from revise_proxy.session.call import Call
 from revise_proxy.session.session import Session
 from revise_proxy.tools.catalog import is_read_only
 from revise_proxy.tools.errors import Lost, NotSent, RpcError

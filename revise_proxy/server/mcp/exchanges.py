@@ -20,7 +20,7 @@ from mcp_types import CONNECTION_CLOSED, INTERNAL_ERROR, PROTOCOL_VERSION_META_K
 from mcp_types.methods import validate_client_request
 
 from revise_proxy.core.values import Json, JsonObject
-from revise_proxy.server.mcp.generations import Asked, Generations, Greeted, Target
+from revise_proxy.server.mcp.dispatcher import Asked, Generations, Greeted, Target
 from revise_proxy.server.mcp.peers import Question
 from revise_proxy.tools.protocol import CANCELLED, notification
 

@@ -23,15 +23,15 @@ from starlette.types import Message, Send
 
 from revise_proxy.core.errors import Cause
 from revise_proxy.core.values import JsonObject
-from revise_proxy.server.bodies import read_within_limits, replaying
-from revise_proxy.server.http import HttpError
+from revise_proxy.hosting.switchboard import Caller, Switchboard
+from revise_proxy.server.http.bodies import read_within_limits, replaying
+from revise_proxy.server.http.responses import HttpError
 from revise_proxy.server.mcp import tunnel
+from revise_proxy.server.mcp.dispatcher import Asked, Generations, Greeted, Target, as_mcp_errors
 from revise_proxy.server.mcp.exchanges import Exchanges
-from revise_proxy.server.mcp.generations import Asked, Generations, Greeted, Target, as_mcp_errors
 from revise_proxy.server.mcp.listeners import Listener, ListeningPeer
 from revise_proxy.server.mcp.peers import Client
 from revise_proxy.server.mcp.shortcut import Shortcut
-from revise_proxy.session.switchboard import Caller, Switchboard
 from revise_proxy.tools import protocol
 from revise_proxy.tools.errors import RpcError
 from revise_proxy.tools.protocol import PROXY_INFO, Dialect

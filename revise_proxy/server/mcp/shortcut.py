@@ -14,10 +14,10 @@ from starlette.responses import Response
 from starlette.types import Send
 
 from revise_proxy.core.values import Json, JsonObject
-from revise_proxy.server.attendants import dismiss
-from revise_proxy.server.http import disconnected
+from revise_proxy.server.http.attendants import dismiss
+from revise_proxy.server.http.responses import disconnected
+from revise_proxy.server.mcp.dispatcher import Asked, Generations, Greeted, Target
 from revise_proxy.server.mcp.exchanges import Exchanges, as_call
-from revise_proxy.server.mcp.generations import Asked, Generations, Greeted, Target
 from revise_proxy.tools.lines import encode_line, parse_line
 from revise_proxy.tools.protocol import error_response
 

@@ -17,10 +17,10 @@ from starlette.types import Send
 
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.codec import parse_object
-from revise_proxy.server.bodies import check_nesting, limits_of
-from revise_proxy.server.http import HttpError
+from revise_proxy.server.http.bodies import check_nesting, limits_of
+from revise_proxy.server.http.responses import HttpError
+from revise_proxy.server.mcp.dispatcher import Asked, Greeted, Target
 from revise_proxy.server.mcp.exchanges import Exchanges, as_call
-from revise_proxy.server.mcp.generations import Asked, Greeted, Target
 from revise_proxy.tools import lines
 from revise_proxy.tools.protocol import error_response
 

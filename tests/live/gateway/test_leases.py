@@ -6,9 +6,9 @@ import time
 import openai
 import pytest
 
+from revise_proxy.hosting import upkeep
 from revise_proxy.journal.postgres import PostgresStore
 from revise_proxy.journal.store import Claim, Fenced, JournalError, Row, Store
-from revise_proxy.session import upkeep
 from tests.live.postgres import PASSWORD
 from tests.support import cli
 from tests.support.clients import ChatClient

@@ -1,0 +1,1 @@
+"""Calls to the agent's own tools: whether they may start, and how they ended."""

@@ -1,0 +1,1 @@
+"""Calls that come over MCP, and what the proxy answers to them."""

@@ -1,0 +1,1 @@
+"""A model request: `relay` answers it, and `narrator` adds the proxy's own lines."""

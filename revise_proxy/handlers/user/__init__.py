@@ -1,0 +1,1 @@
+"""What the user asks of a session through the control API."""

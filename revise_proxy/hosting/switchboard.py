@@ -1,0 +1,169 @@
+"""Which session a request belongs to, and the launches that lead to several in turn."""
+
+import hmac
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import entry_points
+from itertools import chain
+from typing import NamedTuple
+
+from revise_proxy.conversation.classify import Hints
+from revise_proxy.conversation.profile import ENTRY_POINTS, GENERIC, CallOrigin, Profile
+from revise_proxy.conversation.records import Joined
+from revise_proxy.conversation.transcript import MAIN
+from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.events import Parked
+from revise_proxy.core.values import JsonObject
+from revise_proxy.handlers.builtin import ends as builtin_ends
+from revise_proxy.handlers.user import corrections
+from revise_proxy.hosting.registry import DEFAULT_SESSION, Registry
+from revise_proxy.session import turns
+from revise_proxy.session.launch import Launch, LaunchSpec
+from revise_proxy.session.session import Session
+
+
+class Caller(NamedTuple):
+    """What the route and the key say, before anything of the request itself is read."""
+
+    session: str | None = None
+    launch: Launch | None = None
+
+
+class Switchboard:
+    def __init__(self, registry: Registry) -> None:
+        self._registry = registry
+        self._launches: dict[str, Launch] = {}
+        self.profiles = _profiles()
+
+    def launch_of(self, key: str, for_the_model: bool) -> Launch | None:
+        for launch in self._launches.values():
+            keys = [launch.spec.key.get_secret_value(), *[launch.model_key] * for_the_model]
+            if any(hmac.compare_digest(key.encode(), own.encode()) for own in keys):
+                return launch
+        return None
+
+    async def home(self, caller: Caller) -> Session:
+        """The session that owns a client's MCP connections, whichever its calls are part of."""
+        fallback = caller.launch.id if caller.launch else DEFAULT_SESSION
+        return await self._open(caller.session or fallback, caller.launch)
+
+    async def for_request(
+        self, caller: Caller, headers: Mapping[str, str]
+    ) -> tuple[Session, Hints]:
+        known = ((p, hints) for p in self.profiles.values() if (hints := p.identify(headers)))
+        profile, hints = next(known, (GENERIC, Hints()))
+        if profile is GENERIC and caller.launch and caller.launch.spec.agent != GENERIC.name:
+            return await self.home(caller), hints  # from a program with the agent's variables
+        speaks = hints.thread in (None, MAIN) and hints.purpose is None
+        # Where hooks work, a conversation that they never reported is of a nested agent.
+        current = caller.launch and await self._registry.open(caller.launch.current)
+        if speaks and current and current.transcript.hooked and hints.session:
+            await self._registry.open(hints.session)
+            speaks = False
+        return await self.for_conversation(caller, profile, hints.session, speaks), hints
+
+    async def for_conversation(
+        self, caller: Caller, profile: Profile, own_id: str | None, speaks: bool
+    ) -> Session:
+        """`speaks` is for what comes from the main thread, and so shows where the user is."""
+        launch, name = caller.launch, caller.session or own_id
+        if own_id and self._registry.journal.shared and not (caller.session or launch):
+            # Its MCP calls could reach a proxy that knows nothing of its corrections.
+            raise Refused(
+                Cause.INVALID,
+                "a gateway needs each conversation named: put `/s/NAME` before `/v1` and `/mcp` "
+                "in the agent's URLs",
+            )
+        if launch is not None and not (name and (speaks or name in self._registry)):
+            name = launch.current
+        session = await self._open(name or DEFAULT_SESSION, launch)
+        if profile is not GENERIC:
+            session.profile = profile
+        if launch is not None and speaks:
+            await self._enter(launch, session)
+        return session
+
+    async def for_call(
+        self, caller: Caller, tool: str, arguments: JsonObject, meta: JsonObject
+    ) -> tuple[Session, CallOrigin]:
+        """An MCP call belongs with the reply that chose it."""
+        said = (origin for p in self.profiles.values() if (origin := p.origin(meta)))
+        origin, launch = next(said, CallOrigin()), caller.launch
+        if caller.session is not None:
+            return await self.home(caller), origin
+        if origin.session is not None and await self._registry.has(origin.session):
+            return await self._registry.open(origin.session), origin
+        usual = await self._open(launch.current if launch else DEFAULT_SESSION, launch)
+        present = (usual, *self._sessions_of(launch))
+        waiting = {
+            s.name: s.transcript.outstanding for s in present if s.transcript.outstanding.calls
+        }
+        waiting |= {} if launch else self._registry.calls_of_absent_sessions()
+        by_id = (name for name, calls in waiting.items() if calls.named(origin.ids))
+        by_likeness = (name for name, calls in waiting.items() if calls.join(tool, arguments))
+        name = next(chain(by_id, by_likeness), None)
+        return usual if name is None else await self._registry.open(name), origin
+
+    async def begin(self, launch_id: str, spec: LaunchSpec) -> Launch:
+        """Register a launch. After a restart, this finds the sessions that it had."""
+        self._launches[launch_id] = launch = Launch(launch_id, spec, launch_id)
+        earlier = [session for session in self._registry if session.transcript.launch == launch_id]
+        for session in sorted(earlier, key=lambda session: session.runtime.updated_at):
+            session.toolbox.launch = launch
+            if not session.transcript.parked:
+                launch.current = session.name
+        await self._open(launch_id, launch)
+        self._registry.services.servers.in_use.add(launch_id)
+        self._registry.services.versions.warm_up()
+        return launch
+
+    async def end(self, launch_id: str) -> list[Session]:
+        """The agent has exited. Returns its sessions, with their unsent effects parked."""
+        if (launch := self._launches.pop(launch_id, None)) is None:
+            return []
+        launch.running = False
+        sessions = self._sessions_of(launch)
+        for session in sessions:
+            await _park(session)
+        self._registry.services.servers.release(launch_id)
+        await self._registry.forget_if_unused(launch_id)
+        return sessions
+
+    async def _open(self, name: str, launch: Launch | None) -> Session:
+        session = await self._registry.open(name)
+        if launch is not None:
+            session.toolbox.launch = launch
+        return session
+
+    def _sessions_of(self, launch: Launch | None) -> list[Session]:
+        return [session for session in self._registry if session.toolbox.launch is launch]
+
+    async def _enter(self, launch: Launch, session: Session) -> None:
+        left, launch.current = launch.current, session.name
+        before = await self._registry.open(left)
+        if session.transcript.launch != launch.id or session.transcript.parked:
+            await session.runtime.note(Joined(launch.id))
+        if before is session:
+            return
+        # The user forbade it of the agent, and would not expect `/clear` to lift that.
+        for rule in list(before.ledger.revisions.forbidden):
+            if rule not in session.ledger.revisions.forbidden:
+                await corrections.revise(session, corrections.as_rule(session, rule, None))
+        if before.profile.one_conversation or not turns.threads_are_busy(before):
+            await _park(before)
+
+
+@cache
+def _profiles() -> dict[str, Profile]:
+    found: list[Profile] = [point.load()() for point in entry_points(group=ENTRY_POINTS)]
+    return {profile.name: profile for profile in found}
+
+
+async def _park(session: Session) -> None:
+    if session.transcript.parked or not session.has_events:
+        return
+    await builtin_ends.catch_up(session, None, set())
+    async with session.runtime.step() as step:
+        step.note(Parked())
+        turns.close_turn(session, step)
+    await session.runtime.backlog.flush()

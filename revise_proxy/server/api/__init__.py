@@ -1,0 +1,1 @@
+"""`/api`: the control routes, which take the user's key."""

@@ -1,0 +1,174 @@
+"""`/api/...`: what the user can see and decide."""
+
+import json
+from collections.abc import AsyncIterator
+
+import anyio
+from starlette.requests import Request
+from starlette.responses import Response, StreamingResponse
+from starlette.routing import Route, Router
+from starlette.types import Receive, Scope, Send
+
+from revise_proxy import __version__
+from revise_proxy.core.effects import Decider
+from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.events import Judged
+from revise_proxy.core.revisions import Op
+from revise_proxy.handlers.user import corrections, file_verdicts
+from revise_proxy.hosting.registry import Registry
+from revise_proxy.hosting.switchboard import Switchboard
+from revise_proxy.receipts import views
+from revise_proxy.server.api import bodies
+from revise_proxy.server.api.launches import LaunchRoutes
+from revise_proxy.server.http.bodies import read_json
+from revise_proxy.server.http.responses import HttpError, json_response, whole_number
+from revise_proxy.session.session import Session
+
+_EVENTS_KEEP_ALIVE_SECONDS = 15
+
+
+class ControlRoutes:
+    def __init__(self, registry: Registry, switchboard: Switchboard) -> None:
+        self._registry = registry
+        one = "/api/sessions/{session}"
+        routes = [
+            Route("/api/proxy", self.proxy),
+            Route("/api/sessions", self.sessions),
+            Route(one, self.session),
+            Route(f"{one}/revisions", self.revise, methods=["POST"]),
+            Route(f"{one}/revisions/{{id}}", self.receipt),
+            Route(f"{one}/verdicts", self.judge, methods=["POST"]),
+            Route(f"{one}/diff", self.diff),
+            Route(f"{one}/commit", self.commit, methods=["POST"]),
+            Route(f"{one}/artifacts/{{name}}", self.put_artifact, methods=["PUT"]),
+            Route(f"{one}/events", self.events),
+            *LaunchRoutes(switchboard, registry.services).routes,
+        ]
+        self.router = Router(routes, default=_no_such_route)
+
+    async def proxy(self, request: Request) -> Response:
+        services = self._registry.services
+        replicas = [
+            {"url": str(replica), "load": replica.load, "problem": replica.problem}
+            for replica in services.pool.replicas
+        ]
+        problems = {u.name: u.problem for u in services.servers.all() if u.problem}
+        return json_response(
+            {
+                "version": __version__,
+                "config_problem": services.config_problem,
+                "workspace_problem": services.versions.problem,
+                "replicas": replicas,
+                "servers": [
+                    {"name": n, "problem": problems.get(n)} for n in services.settings.servers
+                ],
+            }
+        )
+
+    async def sessions(self, request: Request) -> Response:
+        view = views.summary if "summary" in request.query_params else views.whole
+        return json_response([view(session) for session in await self._registry.listed()])
+
+    async def session(self, request: Request) -> Response:
+        return json_response(views.whole(await self._find(request)))
+
+    async def revise(self, request: Request) -> Response:
+        body = await bodies.read(request, bodies.RevisionBody)
+        session = await self._registry.open(request.path_params["session"])
+        if body.artifact is not None:
+            draft = corrections.as_patch(session, body.artifact, body.patch, body.text)
+        elif body.op == "control":
+            draft = corrections.as_rule(session, body.forbid, body.lift)
+        else:
+            draft = corrections.in_words(session, Op(body.op), body.text, body.about)
+        revision = await corrections.revise(session, draft, body.id, body.base_version)
+        return json_response(views.receipt(session, revision))
+
+    async def receipt(self, request: Request) -> Response:
+        session, name = await self._find(request), request.path_params["id"]
+        revision = session.ledger.revisions.by_id.get(name)
+        if revision is None:
+            raise Refused(Cause.NOT_FOUND, f"there is no revision {name!r} in this session")
+        if "wait" in request.query_params:
+            await session.reviewer.settled()
+        return json_response(views.receipt(session, revision))
+
+    async def judge(self, request: Request) -> Response:
+        body, session = await bodies.read(request, bodies.VerdictBody), await self._find(request)
+        if body.paths:
+            # A verdict that is refused must not leave the effect split.
+            version = session.ledger.version if body.base_version is None else body.base_version
+            lists = (tuple(ids) for ids in (body.keep, body.drop, body.restore))
+            session.ledger.check(Judged(Decider.USER, version, *lists))
+            named = body.keep or body.drop or body.restore
+            named[0] = await file_verdicts.narrowed(session, named[0], body.paths)
+        effects = await corrections.judge(
+            session, body.keep, body.drop, body.restore, body.base_version
+        )
+        return json_response({"effects": [views.effect(session, effect) for effect in effects]})
+
+    async def diff(self, request: Request) -> Response:
+        session, chosen = await self._find(request), request.query_params.get("effect")
+        effects = [session.ledger.effects.find(chosen)] if chosen else views.with_changes(session)
+        shown = [
+            views.effect(session, e) | {"diff": await file_verdicts.diff(session, e)}
+            for e in effects
+        ]
+        return json_response({"effects": shown, "problem": session.services.versions.problem})
+
+    async def commit(self, request: Request) -> Response:
+        body, session = await bodies.read(request, bodies.Versioned), await self._find(request)
+        effects, report = await corrections.commit_now(session, body.base_version)
+        return json_response(
+            {
+                "effects": [views.effect(session, effect) for effect in effects],
+                "refused": {effect: str(refusal) for effect, refusal in report.refused.items()},
+                "failure": report.failure,
+            }
+        )
+
+    async def put_artifact(self, request: Request) -> Response:
+        # The body is the value itself, so the base version rides in the query.
+        base_version = whole_number(request.query_params.get("base_version"), "base_version")
+        value = await read_json(request)
+        session = await self._registry.open(request.path_params["session"])
+        draft = corrections.as_value(session, request.path_params["name"], value)
+        revision = await corrections.revise(session, draft, base_version=base_version)
+        return json_response({"version": revision.version, "revision": revision.id})
+
+    async def events(self, request: Request) -> Response:
+        last = request.headers.get("last-event-id") or request.query_params.get("after")
+        session, follow = await self._find(request), "once" not in request.query_params
+        await session.runtime.backlog.flush()
+        stream = self._journal_events(session, whole_number(last, "after") or 0, follow)
+        return StreamingResponse(stream, 200, {"cache-control": "no-cache"}, "text/event-stream")
+
+    async def _journal_events(
+        self, session: Session, after: int, follow: bool
+    ) -> AsyncIterator[str]:
+        journal, tenant = self._registry.journal, session.services.tenant
+        while not session.leaving.is_set():
+            for row in (rows := await journal.rows(tenant, session.name, after)):
+                after = row.seq
+                record = {
+                    "seq": row.seq,
+                    "at": row.at,
+                    "kind": row.kind,
+                    "event": json.loads(row.body),
+                }
+                yield f"id: {row.seq}\ndata: {json.dumps(record)}\n\n"
+            if not follow:
+                if rows:
+                    continue
+                return
+            with session.watched(), anyio.move_on_after(_EVENTS_KEEP_ALIVE_SECONDS) as quiet:
+                await session.runtime.backlog.wait_beyond(after)
+            if quiet.cancelled_caught:
+                yield ": keep-alive\n\n"
+
+    async def _find(self, request: Request) -> Session:
+        return await self._registry.find(request.path_params["session"])
+
+
+async def _no_such_route(scope: Scope, receive: Receive, send: Send) -> None:
+    raise HttpError(404, f"there is no route {scope['path']}", Cause.NOT_FOUND)

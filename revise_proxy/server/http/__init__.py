@@ -1,0 +1,1 @@
+"""One HTTP request: its limits, its key, its body and its errors."""

@@ -1,0 +1,50 @@
+"""Hold a config against its real servers, for `revise-proxy check`."""
+
+import anyio
+
+from revise_proxy.config.load import Settings
+from revise_proxy.core.values import JsonObject
+from revise_proxy.models.pool import open_pool
+from revise_proxy.policy.matching import Match
+from revise_proxy.policy.rule_lint import misfits
+from revise_proxy.tools.catalog import is_read_only
+from revise_proxy.tools.errors import UpstreamError
+from revise_proxy.tools.protocol import Dialect
+from revise_proxy.tools.upstream import Upstream
+
+
+async def survey(settings: Settings) -> JsonObject:
+    servers: list[JsonObject] = [{"name": name} for name in settings.servers]
+    async with open_pool(settings.config.model) as pool, anyio.create_task_group() as tasks:
+        tasks.start_soon(pool.check_health)
+        for report in servers:
+            tasks.start_soon(_survey_server, settings, report)
+    replicas = [{"url": str(replica), "problem": replica.problem} for replica in pool.replicas]
+    return {"servers": servers, "replicas": replicas}
+
+
+async def _survey_server(settings: Settings, report: JsonObject) -> None:
+    name = report["name"]
+    config = settings.servers[name]
+    report |= {"problem": None, "tools": [], "warnings": []}
+    async with anyio.create_task_group() as tasks:
+        upstream = Upstream(name, config, settings.home.folder, Dialect(), tasks)
+        try:
+            tools = await upstream.tools()
+        except UpstreamError as error:
+            report["problem"] = str(error)
+        tasks.cancel_scope.cancel()
+    if report["problem"] is None:
+        policy = settings.policy(name)
+        report["tools"] = [
+            {
+                "name": tool,
+                "rules": [_shown(m) for m in policy.candidates(tool, is_read_only(listed))],
+            }
+            for tool, listed in tools.items()
+        ]
+        report["warnings"] = list(dict.fromkeys(misfits(config.tools, tools, name)))
+
+
+def _shown(match: Match) -> JsonObject:
+    return match.rule.model_dump(mode="json", exclude_defaults=True) | {"source": match.source}
