@@ -8,14 +8,16 @@ from contextvars import ContextVar
 
 import click
 
-from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.core.values import Json
 from revise_proxy.receipts import wording
+from revise_proxy.receipts.shapes import EffectView, Receipt
+from revise_proxy.receipts.standing import Standing
 from revise_proxy.receipts.wording import Row
 
 _COLOURS = {
-    "green": ("kept", "sent", "read"),
-    "yellow": ("held", "staged", "started", "released", "undoing", "happened", "warning"),
-    "red": ("failed", "in doubt", "not undone", "forbidden", "not sent", "deny", "down"),
+    "green": ("kept", "done", "read"),
+    "yellow": ("held", "staged", "started", "released", "undoing", "warning"),
+    "red": ("failed", "in doubt", "not undone", "forbidden", "deny", "down"),
     "cyan": ("stopped", "dropped", "undone"),
 }
 _COLOUR_OF = {verb: colour for colour, verbs in _COLOURS.items() for verb in verbs}
@@ -60,19 +62,16 @@ def show_rows(rows: Iterable[Row], err: bool = False) -> None:
             click.echo(f"  {'':<10} {styled(as_typed(row.command), dim=True)}", err=err)
 
 
-def show_receipt(receipt: JsonObject) -> None:
+def show_receipt(receipt: Receipt) -> None:
     heading(wording.title(receipt))
     rows = list(wording.rows(receipt))
-    if (problem := (receipt["review"] or {}).get("problem")) and any(
-        r.verb == "held" for r in rows
-    ):
+    problem = receipt["review"] and receipt["review"]["problem"]
+    if problem and any(row.verb == Standing.HELD for row in rows):
         rows.append(Row("warning", f"the review left calls held: {problem}"))
     if not rows and receipt["op"] != "control":
         rows.append(Row("noted", "nothing is stopped or held; the agent will be told"))
     show_rows(rows)
 
 
-def effect_rows(effects: Iterable[JsonObject]) -> list[Row]:
-    """Effects as they stand, rather than as a correction found them."""
-    rows = (wording.effect_row(effect, staged_verb="staged") for effect in effects)
-    return [row._replace(verb="sent") if row.verb == "happened" else row for row in rows]
+def effect_rows(effects: Iterable[EffectView]) -> list[Row]:
+    return [wording.effect_row(effect) for effect in effects]

@@ -10,7 +10,7 @@ from revise_proxy.cli import BadUsage, options, output
 from revise_proxy.cli.foreground import exit_as, run_in_foreground
 from revise_proxy.cli.lease import Lease
 from revise_proxy.cli.progress import progress
-from revise_proxy.core.values import JsonObject
+from revise_proxy.receipts.shapes import EffectView
 from revise_proxy.receipts.wording import count
 
 
@@ -70,7 +70,7 @@ def _settings_of(agent: str) -> Iterator[None]:
         raise BadUsage(f"a setting of `{agent}` is malformed ({error!r}); mend it") from None
 
 
-def _show_unsent(unsent: dict[str, list[JsonObject]]) -> None:
+def _show_unsent(unsent: dict[str, list[EffectView]]) -> None:
     for session, effects in unsent.items():
         heading = f"The agent left {count(len(effects), 'call')} unsent or in doubt."
         click.echo(output.styled(heading, bold=True), err=True)

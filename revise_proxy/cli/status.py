@@ -6,10 +6,13 @@ import click
 
 from revise_proxy.cli import options, output
 from revise_proxy.cli.control import Control, path_of
+from revise_proxy.core.labels import total
 from revise_proxy.core.values import JsonObject
+from revise_proxy.receipts.shapes import AttemptView, SessionView
 from revise_proxy.receipts.wording import Row, count, title
 
 _WATCH_SECONDS = 0.3
+_TOKENS = "{prompt_tokens} tokens in, {cached_tokens} of them cached; {completion_tokens} out"
 _UNSETTLED = ("staged", "sending", "in_doubt", "undoing", "undo_failed")
 
 
@@ -83,7 +86,7 @@ def show_problems(proxy: JsonObject) -> None:
         output.show_rows(rows)
 
 
-def _show_session(view: JsonObject) -> None:
+def _show_session(view: SessionView) -> None:
     turn = view["turn"]
     state = "open" if view["turn_open"] else "closed"
     output.heading(f"Session {view['id']}: " + (f"turn {turn}, {state}" if turn else "no turn yet"))
@@ -103,16 +106,12 @@ def _show_session(view: JsonObject) -> None:
     output.show_rows(rows + output.effect_rows(effects))
 
 
-def _work(attempts: list[JsonObject]) -> list[Row]:
+def _work(attempts: list[AttemptView]) -> list[Row]:
     rows = []
     if requests := [attempt for attempt in attempts if attempt["kind"] in ("model", "review")]:
         usages = [attempt["usage"] for attempt in requests if attempt["usage"]]
-        prompt, cached, completion = (
-            sum(usage[f"{part}_tokens"] for usage in usages)
-            for part in ("prompt", "cached", "completion")
-        )
         running = ", generating now" if any(a["state"] == "running" for a in requests) else ""
-        tokens = f"{prompt} tokens in, {cached} of them cached; {completion} out" if usages else ""
+        tokens = _TOKENS.format(**total(usages)) if usages else ""
         rows.append(Row("model", count(len(requests), "request") + running, tokens))
     reads = (attempt["reads"] for attempt in attempts if attempt["kind"] == "read")
     if paths := list(dict.fromkeys(path for each in reads for path in each)):

@@ -74,8 +74,8 @@ def commit(session: str | None, config: Path | None, as_json: bool) -> None:
         rows = output.effect_rows(answer["effects"])
         for index, effect in enumerate(answer["effects"]):
             if rows[index].verb == "staged":
-                why = answer["refused"].get(effect["id"]) or answer["failure"] or ""
-                rows[index] = rows[index]._replace(verb="not sent", remark=why)
+                why = answer["refused"].get(effect["id"]) or answer["failure"]
+                rows[index] = rows[index]._replace(remark=f"not sent: {why}")
         output.show_rows(rows or [Row("nothing", "is staged")])
     if any(effect["state"] != "applied" for effect in answer["effects"]):
         raise click.exceptions.Exit(1)

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 from revise_proxy.conversation.history import History, digest
 from revise_proxy.conversation.records import Heard
-from revise_proxy.conversation.transcript import MAIN, Transcript
+from revise_proxy.conversation.threads import MAIN, SIDE, branch_name
+from revise_proxy.conversation.transcript import Transcript
 from revise_proxy.core.selectors import Selector
 
-SIDE = "side"
 COMPACTION = "compaction"
-_BRANCH = "branch:"
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +24,8 @@ class Hints:
 
 @dataclass(frozen=True, slots=True)
 class Arrival:
+    """What a model request turned out to be, and what is new in it."""
+
     thread: str
     follows_instructions: bool = True  # so a correction cancels it, and is put in its prompt
     heard: Heard | None = None
@@ -83,17 +84,13 @@ def _thread(
         return MAIN
     if hints.reads is not None:
         # Requests that declare their reads come from a program, which may run several at once.
-        branch = f"{_BRANCH}{history.root[:8]}"
-        return branch if main_busy or branch in transcript.prompted else MAIN
+        branch = branch_name(history.root)
+        return branch if main_busy or branch in transcript.knowledge.prompted else MAIN
     if has_tools:
         return MAIN
     # A client that never offers tools has gone back to an earlier chat, or has begun another.
     changes_chat = history.root in transcript.roots or not main_busy
     return MAIN if changes_chat and not main.has_tools else SIDE
-
-
-def is_branch(thread: str) -> bool:
-    return thread.startswith(_BRANCH)
 
 
 def _starts_over(transcript: Transcript, history: History) -> bool:

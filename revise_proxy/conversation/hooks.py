@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from revise_proxy.conversation.transcript import MAIN
+from revise_proxy.conversation.threads import MAIN
 from revise_proxy.core.values import Json
 
 

@@ -5,28 +5,21 @@ the message back, and no hook says so. So nothing is dropped or undone on its ac
 its text shows in a request, and the agent is paused for it only once.
 """
 
-from revise_proxy.conversation.records import Delivered, Queued, Yielded
+from revise_proxy.conversation.records import Delivered, Queued
 
 
 class Inbox:
     def __init__(self) -> None:
         self.waiting: list[Queued] = []
         self.withdrawn: set[str] = set()
-        self._yielded_at = 0
 
-    @property
-    def calls_for_a_yield(self) -> bool:
-        return any(queued.version > self._yielded_at for queued in self.waiting)
-
-    def apply(self, event: Queued | Delivered | Yielded) -> None:
+    def apply(self, event: Queued | Delivered) -> None:
         match event:
             case Queued():
                 self.waiting.append(event)
             case Delivered(revision):
                 while (first := self.waiting.pop(0)).revision != revision:
                     self.withdrawn.add(first.revision)
-            case Yielded(version):
-                self._yielded_at = version
 
     def withdraw_all(self) -> None:
         self.withdrawn.update(queued.revision for queued in self.waiting)

@@ -91,11 +91,14 @@ def review_question(gate: Gate, revisions: Sequence[Revision], held: Sequence[Ef
 
 def describe(effect: Effect, limit: int = _ARGUMENT_LIMIT) -> str:
     arguments = json.dumps(effect.write.arguments, ensure_ascii=False)
-    files = [f"{f['path']} ({f['change']})" for f in (effect.trace or {}).get("files", ())]
-    changed = f" [files: {_listed(files)}]" if files else ""
-    if gaps := (effect.trace or {}).get("uncovered"):
-        changed += f" [also changed, and cannot be undone: {_listed(gaps)}]"
-    return f"{effect.id} {effect.write} {shorten(arguments, limit)}{changed}"
+    text = f"{effect.id} {effect.write} {shorten(arguments, limit)}"
+    if (trace := effect.trace) is None:
+        return text
+    if files := [f"{file['path']} ({file['change']})" for file in trace["files"]]:
+        text += f" [files: {_listed(files)}]"
+    if trace["uncovered"]:
+        text += f" [also changed, and cannot be undone: {_listed(trace['uncovered'])}]"
+    return text
 
 
 def result_text(result: Json) -> str:

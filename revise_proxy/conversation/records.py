@@ -9,7 +9,7 @@ from revise_proxy.models.codec import Cut, Message, ToolCall
 
 @dataclass(frozen=True, slots=True)
 class TurnOpened:
-    by_user: bool
+    by_user: bool  # by a message, and not by a call that came with none
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +54,8 @@ class Resolved:
 
 @dataclass(frozen=True, slots=True)
 class Asked:
+    """A prompt went to the model."""
+
     attempt: str
     thread: str
     version: int
@@ -82,6 +84,8 @@ class Claimed:
 
 @dataclass(frozen=True, slots=True)
 class Trimmed:
+    """The answer that follows this anchor has parts that later prompts must leave out."""
+
     anchor: str
     cut: Cut
 
@@ -107,6 +111,13 @@ class Joined:
     """The agent of this launch has taken up the conversation."""
 
     launch: str
+
+
+@dataclass(frozen=True, slots=True)
+class Identified:
+    """A request or a hook has shown which agent this is."""
+
+    agent: str  # the name of its profile
 
 
 @dataclass(frozen=True, slots=True)
@@ -139,7 +150,7 @@ class Yielded:
 
 @dataclass(frozen=True, slots=True)
 class HandedOver:
-    """The agent was let run one of its built-in tools."""
+    """The agent was allowed to run one of its built-in tools."""
 
     effect: str
     thread: str
@@ -179,6 +190,7 @@ Record: TypeAlias = (
     | Closing
     | Answered
     | Joined
+    | Identified
     | Hooked
     | Queued
     | Delivered

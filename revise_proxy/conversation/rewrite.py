@@ -4,7 +4,8 @@ from revise_proxy.conversation import notices
 from revise_proxy.conversation.classify import Arrival
 from revise_proxy.conversation.history import History
 from revise_proxy.conversation.records import Placed, Record, Told
-from revise_proxy.conversation.transcript import MAIN, Transcript
+from revise_proxy.conversation.threads import MAIN
+from revise_proxy.conversation.transcript import Transcript
 from revise_proxy.core.certificate import Certificate
 from revise_proxy.core.effects import Effect
 from revise_proxy.core.ledger import Ledger
@@ -42,7 +43,9 @@ def new_text(
 ) -> list[Record]:
     """Place whatever this history lacks, so that its request has seen every revision."""
     present, thread = _placed_in(transcript, history), arrival.thread
-    since = min(transcript.settled_version, transcript.prompted.get(thread, ledger.version))
+    since = min(
+        transcript.knowledge.retired, transcript.knowledge.prompted.get(thread, ledger.version)
+    )
     missing = [
         revision
         for revision in ledger.revisions.since(since)
@@ -60,7 +63,7 @@ def new_text(
     news = (effect for effect in effects if notices.is_news(effect) or effect.revocable)
     note = [notices.of_effects(ledger.gate, news, token)]
     if thread == MAIN:
-        note.append(notices.of_outside_edits(transcript.edits[transcript.told.edits :]))
+        note.append(notices.of_outside_edits(transcript.edits[transcript.knowledge.told.edits :]))
     if any(revision.op is not Op.CONTROL for revision in missing):
         note.append(notices.KEEP_IN_SUMMARY if arrival.compacts else notices.CARRY_ON)
     if any(note):
@@ -70,7 +73,7 @@ def new_text(
         Placed(notice, history.tail, Message(Role.USER, text)) for notice, text in texts.items()
     ]
     told = all_told(ledger, transcript)
-    return [*records, told] if thread == MAIN and told != transcript.told else records
+    return [*records, told] if thread == MAIN and told != transcript.knowledge.told else records
 
 
 def all_told(ledger: Ledger, transcript: Transcript) -> Told:
@@ -79,8 +82,10 @@ def all_told(ledger: Ledger, transcript: Transcript) -> Told:
 
 def unreported(ledger: Ledger, transcript: Transcript) -> list[Effect]:
     """Effects that have changed, or come to be held, since the agent was last told."""
-    changed = [e for e in ledger.effects.changes[transcript.told.changes :] if notices.is_news(e)]
-    if changed or transcript.told.version < ledger.version:
+    changed = [
+        e for e in ledger.effects.changes[transcript.knowledge.told.changes :] if notices.is_news(e)
+    ]
+    if changed or transcript.knowledge.told.version < ledger.version:
         changed += ledger.gate.held()
     return changed
 

@@ -3,6 +3,7 @@
 from itertools import count
 
 from revise_proxy.conversation.inbox import Inbox
+from revise_proxy.conversation.knowledge import Knowledge
 from revise_proxy.conversation.outstanding import Outstanding, OutstandingCall
 from revise_proxy.conversation.records import (
     Answered,
@@ -14,51 +15,49 @@ from revise_proxy.conversation.records import (
     HandedOver,
     Heard,
     Hooked,
+    Identified,
     Joined,
     Placed,
     Queued,
     Released,
     Reread,
-    Resolved,
     Rewritten,
-    Told,
     Trimmed,
     TurnClosed,
     TurnOpened,
-    Yielded,
 )
+from revise_proxy.conversation.threads import MAIN as MAIN  # adapters import it from here
 from revise_proxy.core.events import Changed, Parked, Revised, Settled
 from revise_proxy.core.selectors import Selector
 from revise_proxy.models.codec import Cut
 
-MAIN = "main"
-
 
 class Transcript:
+    """The conversation's state. Like the ledger, it changes only by applying an event."""
+
     def __init__(self) -> None:
         self.turn = 0
         self.turn_open = False
         self.main: Heard | None = None
-        self.marks: set[str] = set()
+        self.marks: set[str] = set()  # the anchors and hashes of user messages that we have seen
         self.roots: set[str] = set()  # of every conversation that has been the main one
         self.answered_roots: set[str] = set()
 
         self.placements: dict[str, list[tuple[int, Placed]]] = {}  # by anchor, and numbered
         self._order = count()
         self.cuts: dict[str, list[Cut]] = {}
-        self.told = Told(0, 0)
-        self.prompted: dict[str, int] = {}  # by thread, the version of its latest prompt
-        self.settled_version = 0  # revisions up to here belong to turns that are over
+        self.knowledge = Knowledge()
 
         self.outstanding = Outstanding()
         self.replies: dict[str, str] = {}  # this turn's accepted requests, by their last anchor
         self.last_answered: str | None = None  # that anchor, for the main thread's latest
-        self.known_version = 0  # the latest that the agent has shown that it knows
-        self.at_large: dict[str, list[OutstandingCall]] = {}  # by revision, as it came
+        self.unclaimed_calls_at_revision: dict[str, list[OutstandingCall]] = {}
         self.closing: Closing | None = None
 
+        self.agent = ""  # the name of its profile, once that is known
         self.launch: str | None = None
         self.parked = False  # the agent has exited, or has gone on to another conversation
+        self.model_route = False  # whether the agent's model requests come through the proxy
         self.hooked = False
         self._bypassed = False
         self.inbox = Inbox()
@@ -68,18 +67,18 @@ class Transcript:
         self.unread: set[Selector] = set()  # files that are no longer as the agent last saw them
 
     @property
-    def mcp_alone(self) -> bool:
-        return self._bypassed or not self.prompted
+    def owes_a_yield(self) -> bool:
+        """Whether the agent has a message queued, and has had no chance to send it."""
+        return any(queued.version > self.knowledge.yielded for queued in self.inbox.waiting)
 
     def apply(self, event: object) -> None:
+        self.knowledge.apply(event)
         match event:
             case TurnOpened(by_user):
                 self.turn += 1
                 self.turn_open, self.parked = True, False
                 if by_user:
                     self.inbox.withdraw_all()
-                    # A prompt whose request failed has told the agent nothing.
-                    self.settled_version = min(self.prompted.get(MAIN, 0), self.known_version)
                     self.replies.clear()
             case TurnClosed():
                 self.turn_open = False
@@ -96,25 +95,20 @@ class Transcript:
                 self.placements.setdefault(anchor, []).append((next(self._order), event))
             case Trimmed(anchor, cut):
                 self.cuts.setdefault(anchor, []).append(cut)
-            case Told():
-                self.told = event
-            case Resolved(version):
-                self.known_version = max(self.known_version, version)
-            case Asked(_, thread, version):
-                self.prompted[thread] = version
+            case Asked(_, thread):
                 self._bypassed &= thread != MAIN
+                self.model_route = not self._bypassed
                 self.outstanding.answer(event)
-            case Released(attempt, thread, version, anchor):
+            case Released(attempt, thread, _, anchor):
                 self.outstanding.release(event)
                 self.replies[anchor] = attempt
                 if thread == MAIN:
                     self.last_answered = anchor
                     self.answered_roots.add(self.main.root if self.main else anchor)
-                    self.known_version = max(self.known_version, version)
             case Claimed():
                 self.outstanding.claim(event)
             case Revised(revision) if revision.delta:
-                self.at_large[revision.id] = self.outstanding.unclaimed
+                self.unclaimed_calls_at_revision[revision.id] = self.outstanding.unclaimed
             case Closing():
                 self.closing = event
             case Answered():
@@ -134,11 +128,13 @@ class Transcript:
             case Reread(files):
                 self.unread.difference_update(files)
             case Bypassed():
-                self._bypassed = True
+                self._bypassed, self.model_route = True, False
                 self.outstanding.lapse_all()
+            case Identified(agent):
+                self.agent = agent
             case Hooked():
                 self.hooked = True
-            case Queued() | Delivered() | Yielded():
+            case Queued() | Delivered():
                 self.inbox.apply(event)
             case HandedOver(effect):
                 self.handed_over[effect] = event

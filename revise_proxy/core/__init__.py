@@ -14,4 +14,5 @@ journal through `apply` rebuilds the state.
     plan                           what a revision means for each attempt
     effects, gate, verdicts        the life of a write
     events, commands, ledger       the interface
+    labels                         what callers attach, and the core never reads
 """

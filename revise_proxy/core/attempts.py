@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from revise_proxy.core.certificate import Certificate, Mode, Taint
+from revise_proxy.core.labels import Labels
 from revise_proxy.core.readers import ReaderIndex
 from revise_proxy.core.revisions import Revisions
 from revise_proxy.core.selectors import Selector, Use
-from revise_proxy.core.values import JsonObject
 
 
 class Phase(StrEnum):
@@ -27,11 +27,13 @@ VALID = frozenset({Phase.PENDING, Phase.RUNNING, Phase.ACCEPTED})
 
 @dataclass(slots=True)
 class Attempt:
+    """One piece of work that a revision may invalidate: a model request, a call or a node."""
+
     id: str
     index: int  # its place in the order of declaration, which is topological
     certificate: Certificate
     phase: Phase = Phase.PENDING
-    labels: JsonObject = field(default_factory=dict)  # the caller's own; never read here
+    labels: Labels = field(default_factory=Labels)
     started_at: float | None = None
     finished_at: float | None = None
 

@@ -16,6 +16,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
 
 from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.labels import Delivery, Trace
 from revise_proxy.core.selectors import Selector, any_overlap
 from revise_proxy.core.values import Json, JsonObject, canonical
 
@@ -68,6 +69,9 @@ TRANSITIONS: dict[tuple[State, Trigger], State] = {
 IN_FLIGHT = frozenset({State.SENDING, State.UNDOING})
 GONE = frozenset({State.DROPPED, State.UNDONE, State.FAILED})
 
+# The result of an agent-run call whose end was never reported.
+UNCONFIRMED = {"confirmed": False}
+
 
 class Kind(StrEnum):
     STAGED = "staged"
@@ -111,13 +115,18 @@ class Write:
     writes: tuple[Selector, ...] = ()
     needs_approval: bool = False
     names: tuple[str, ...] = ()  # what a `forbid` rule is matched against
-    delivery: JsonObject = field(default_factory=dict)  # for whoever sends it; never read here
+    delivery: Delivery = field(default_factory=Delivery)
     delegated: bool = False  # whoever proposes it also runs it, once the gate allows
     repeatable: bool = False  # it may be made again, even while an equal one is in doubt
-    merges: bool = False  # its undo is a merge, which either keeps later such writes or fails
+    merges: bool = False  # the journal's name for `undone_by_snapshot`
 
     def __str__(self) -> str:
         return f"{self.server}.{self.tool}" if self.server else self.tool
+
+    @property
+    def undone_by_snapshot(self) -> bool:
+        """Whether its undo is a merge of files, which either keeps later edits or fails."""
+        return self.merges
 
     @property
     def identity(self) -> str:
@@ -125,7 +134,9 @@ class Write:
 
     def falls_with(self, earlier: "Write") -> Edge:
         """The edge along which it would be taken back with `earlier`, or keep that from being."""
-        return Edge.NONE if self.merges and earlier.merges else self.edge_to(earlier)
+        if self.undone_by_snapshot and earlier.undone_by_snapshot:
+            return Edge.NONE
+        return self.edge_to(earlier)
 
     def edge_to(self, earlier: "Write") -> Edge:
         edges = (
@@ -140,6 +151,8 @@ class Write:
 
 @dataclass(slots=True)
 class Effect:
+    """A write, and all that has happened to it since it was proposed."""
+
     id: str
     index: int
     attempt: str  # the attempt that decided on it
@@ -152,7 +165,7 @@ class Effect:
     suspicion: str | None = None  # why it needs a verdict, where versions do not show that
     reason: str | None = None  # why it is in its state, if that needs saying
     result: Json = None
-    trace: JsonObject | None = None  # what it was seen to change; never read here
+    trace: Trace | None = None
     recall: Recall = Recall.AS_DECLARED
     outdated_by: str | None = None  # an effect that its result may show, and that was undone
     handed_over: bool = False  # it is `sending`, but by its proposer, and so outlives a restart
@@ -169,8 +182,18 @@ class Effect:
         return ours or (self.state is State.APPLIED and self.unwanted)
 
     @property
+    def confirmed(self) -> bool:
+        """False for an agent-run call whose end the agent never reported."""
+        return not (self.write.delegated and self.result == UNCONFIRMED)
+
+    @property
+    def may_not_have_run(self) -> bool:
+        """Whether nothing shows that it ran: the user may have declined it in the agent."""
+        return not self.confirmed and not (self.trace and self.trace["count"])
+
+    @property
     def sendable(self) -> bool:
-        """Whether we can make it happen. Of a call that its proposer runs, only a second time."""
+        """The proxy can send it. An agent-run call can only be redone from its snapshot."""
         return not self.write.delegated or self.trace is not None
 
     @property
@@ -182,6 +205,8 @@ class Effect:
 
 
 class Effects:
+    """Every effect of a ledger, with an index of those that can still change."""
+
     def __init__(self) -> None:
         self.by_id: dict[str, Effect] = {}
         self.ordered: list[Effect] = []

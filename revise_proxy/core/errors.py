@@ -1,4 +1,7 @@
-from enum import StrEnum
+"""How the core says no."""
+
+from collections.abc import Mapping, Sequence
+from enum import Enum, StrEnum, auto
 
 from revise_proxy.core.values import MAX_DEPTH, Json, too_deep
 
@@ -24,12 +27,24 @@ class Cause(StrEnum):
     LIMIT = "limit"
 
 
+class Remedy(Enum):
+    """What the user can do to get past a refusal. The caller knows how to ask for it."""
+
+    KEEP = auto()
+    DROP = auto()
+    RESTORE = auto()
+    LIFT = auto()
+
+
 class Refused(Exception):
     """Something may not happen. The message is for a person or a model, and says why."""
 
-    def __init__(self, cause: Cause, message: str) -> None:
+    def __init__(
+        self, cause: Cause, message: str, remedies: Mapping[Remedy, Sequence[str]] | None = None
+    ) -> None:
         super().__init__(message)
         self.cause = cause
+        self.remedies = remedies or {}  # each with the effects, or the rule, to apply it to
 
 
 def require_shallow(value: Json) -> None:

@@ -5,9 +5,10 @@ from typing import TypeAlias
 
 from revise_proxy.core.certificate import Certificate, Mode
 from revise_proxy.core.effects import Decider, Recall, Trigger, Write
+from revise_proxy.core.labels import Labels, Trace
 from revise_proxy.core.revisions import Revision
 from revise_proxy.core.selectors import Selector
-from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.core.values import Json
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,7 +17,7 @@ class Declared:
 
     attempt: str
     parents: tuple[str, ...] = ()
-    labels: JsonObject = field(default_factory=dict)
+    labels: Labels = field(default_factory=Labels)
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,7 +26,7 @@ class Started:
 
     attempt: str
     certificate: Certificate
-    labels: JsonObject = field(default_factory=dict)
+    labels: Labels = field(default_factory=Labels)
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +41,7 @@ class Labelled:
     """Something was learnt of an attempt, such as its cost, that has no bearing on validity."""
 
     attempt: str
-    labels: JsonObject
+    labels: Labels
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,7 +89,7 @@ class Settled:
     outcome: Trigger
     result: Json = None
     reason: str | None = None
-    trace: JsonObject | None = None
+    trace: Trace | None = None
     recall: Recall = Recall.AS_DECLARED
 
 
@@ -99,8 +100,8 @@ class Split:
     effect: str
     part: str
     write: Write
-    trace_of_rest: JsonObject
-    trace_of_part: JsonObject
+    trace_of_rest: Trace
+    trace_of_part: Trace
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from revise_proxy.core.attempts import Attempts, Phase
 from revise_proxy.core.certificate import Certificate
 from revise_proxy.core.effects import IN_FLIGHT, Decider, Edge, Effect, Effects, State, Write
-from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.errors import Cause, Refused, Remedy
 from revise_proxy.core.revisions import Revision, Revisions
 from revise_proxy.core.selectors import any_overlap
 
@@ -18,6 +18,8 @@ def spared(write: Write, revision: Revision) -> bool:
 
 @dataclass(frozen=True, slots=True)
 class Gate:
+    """Answers questions about writes. Its `check_` methods raise `Refused`, and change nothing."""
+
     revisions: Revisions
     attempts: Attempts
     effects: Effects
@@ -90,14 +92,15 @@ class Gate:
             raise Refused(
                 Cause.IN_DOUBT,
                 f"the same call was sent as {twin.id}, and may have happened; only the user can "
-                f"settle that (`revise-proxy keep {twin.id}` or `revise-proxy drop {twin.id}`)",
+                "settle that",
+                {Remedy.KEEP: [twin.id], Remedy.DROP: [twin.id]},
             )
         recent = twin.changed_in == self.effects.seals
         if twin.unwanted and twin.decided_by is Decider.USER and recent:
             raise Refused(
                 Cause.DROPPED,
-                f"the user dropped the same call, {twin.id}; only they can bring it back "
-                f"(`revise-proxy restore {twin.id}`)",
+                f"the user dropped the same call, {twin.id}; only they can bring it back",
+                {Remedy.RESTORE: [twin.id]},
             )
 
     def check_parents(self, write: Write, index: int | None = None) -> None:
@@ -127,7 +130,8 @@ class Gate:
             raise Refused(Cause.WRONG_STATE, "no drop asks for its undo")
         for later in self.effects.ordered[effect.index + 1 :]:
             stuck = later.unwanted and later.state in (State.UNDO_FAILED, State.IN_DOUBT)
-            least = Edge.WRITES if later.write.delegated else Edge.COARSE  # a shell is in no way
+            # A coarse overlap with an agent-run command does not block the undo.
+            least = Edge.WRITES if later.write.delegated else Edge.COARSE
             under_way = later.state in IN_FLIGHT and later.write.edge_to(effect.write) >= least
             if under_way or (stuck and later.write.falls_with(effect.write) >= least):
                 raise Refused(Cause.DEPENDENCY, f"{later} builds on it, and is {later.state}")

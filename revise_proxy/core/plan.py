@@ -33,7 +33,7 @@ _IF_UNAFFECTED = {Phase.RUNNING: Action.CONTINUE, Phase.ACCEPTED: Action.REUSE}
 
 
 @dataclass(frozen=True, slots=True)
-class Step:
+class PlannedAction:
     attempt: str
     action: Action
     reason: str
@@ -42,7 +42,7 @@ class Step:
 @dataclass(frozen=True, slots=True)
 class Plan:
     scope: Scope
-    steps: tuple[Step, ...]
+    actions: tuple[PlannedAction, ...]
     direct: frozenset[str]  # attempts whose own reads the revision touches
     affected: dict[str, Taint]
     effects: tuple[str, ...] = ()  # every effect that was in play, affected or not
@@ -58,13 +58,13 @@ def make_plan(attempts: Attempts, revision: Revision, at_least: Scope = Scope.SE
         scope = max(scope, at_least, key=list(Scope).index)
         affected = _swept_up(attempts, affected, at_least) | affected
 
-    steps = []
+    actions = []
     for attempt in attempts.live.values():
         if taint := affected.get(attempt.id):
-            steps.append(Step(attempt.id, _IF_AFFECTED[attempt.phase], taint.reason))
+            actions.append(PlannedAction(attempt.id, _IF_AFFECTED[attempt.phase], taint.reason))
         elif action := _IF_UNAFFECTED.get(attempt.phase):
-            steps.append(Step(attempt.id, action, "nothing that it relied on changed"))
-    return Plan(scope, tuple(steps), frozenset(direct), affected)
+            actions.append(PlannedAction(attempt.id, action, "nothing that it relied on changed"))
+    return Plan(scope, tuple(actions), frozenset(direct), affected)
 
 
 def _direct_taint(attempts: Attempts, revision: Revision) -> dict[str, Taint]:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from revise_proxy.core.effects import GONE, Decider, Edge, Effect, Kind, State, Trigger
-from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.errors import Cause, Refused, Remedy
 from revise_proxy.core.events import Judged
 from revise_proxy.core.gate import Gate
 
@@ -112,7 +112,8 @@ class Verdicts:
         if effect.state in GONE or effect.state is State.UNDOING:
             raise Refused(
                 Cause.WRONG_STATE,
-                f"{effect} is {effect.state}: get it back with `revise-proxy restore {effect.id}`",
+                f"{effect} is {effect.state}: restore it to get it back",
+                {Remedy.RESTORE: [effect.id]},
             )
 
     def _check_drop(self, effect: Effect) -> None:
@@ -127,7 +128,8 @@ class Verdicts:
         if rule := self.gate.forbidding(effect.write.names):
             raise Refused(
                 Cause.FORBIDDEN,
-                f"{effect} is forbidden: first run `revise-proxy forbid --lift {rule!r}`",
+                f"{effect} is forbidden: lift the rule first",
+                {Remedy.LIFT: [rule]},
             )
         twin = self.gate.effects.latest[effect.write.identity]
         if twin.index >= effect.outlived and twin.state not in GONE and effect.trace is None:
@@ -143,6 +145,6 @@ class Verdicts:
             if missing and effect.write.falls_with(parent.write) > Edge.COARSE:
                 raise Refused(
                     Cause.DEPENDENCY,
-                    f"{effect} builds on {parent}, which is dropped or gone: restore both with "
-                    f"`revise-proxy restore {parent.id} {effect.id}`",
+                    f"{effect} builds on {parent}, which is dropped or gone: restore both",
+                    {Remedy.RESTORE: [parent.id, effect.id]},
                 )

@@ -2,7 +2,7 @@
 
 model      a model request, from its arrival to the end of its response
 mcp        a tool call or a resource read that comes over MCP
-builtin    a call that the agent runs itself, such as an edit or a shell command
+builtins   a call that the agent runs itself, such as an edit or a shell command
 hooks      an agent's hook
-user       a correction, a verdict or a commit, from the control API
+user       a correction, a rule or a patch, from the control API
 """

@@ -15,6 +15,7 @@ from revise_proxy.core.events import Event
 from revise_proxy.hosting import upkeep
 from revise_proxy.hosting.registry import Registry
 from revise_proxy.hosting.residence import DRAIN_SECONDS
+from revise_proxy.hosting.switchboard import installed_profiles
 from revise_proxy.journal.journal import open_journal
 from revise_proxy.models.pool import Pool, open_pool
 from revise_proxy.receipts.views import UNSENT
@@ -65,7 +66,7 @@ def _services(
     """Tenants share no connection to a server and no cached read, so none can leak through one."""
     own, cache = settings.of_tenant(tenant), ReadCache()
     servers = Servers(own.servers, own.home.folder, tasks, cache.forget_server)
-    return Services(own, keys, pool, servers, cache, versions, tasks, tenant)
+    return Services(own, keys, pool, servers, cache, versions, tasks, installed_profiles(), tenant)
 
 
 async def _wind_down(registries: list[Registry], pool: Pool) -> None:

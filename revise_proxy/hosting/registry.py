@@ -40,9 +40,11 @@ class Registry:
         self._telemetry = telemetry
         self._tenant = services.tenant
         self._residents: dict[str, Resident] = {}
-        self._moving: dict[str, anyio.Event] = {}  # on their way in or out
-        self._glimpses: dict[str, Session] = {}  # read-only replays, of sessions that are elsewhere
-        self._left_calls: dict[str, Outstanding] = {}  # of sessions that left with calls to come
+        self._moving: dict[str, anyio.Event] = {}  # being loaded or evicted
+        self._read_only_copies: dict[str, Session] = {}  # of sessions that are not in memory here
+        self._left_calls: dict[
+            str, Outstanding
+        ] = {}  # released by evicted sessions, and yet to come
 
     def __iter__(self) -> Iterator[Session]:
         return iter([resident.session for resident in self._residents.values()])
@@ -74,9 +76,9 @@ class Registry:
             if name in self._moving:
                 await self._moving[name].wait()
             elif resident is None:
-                await self._bring_in(name)
+                await self._acquire_and_load(name)
             elif resident.lease.ended:
-                await self._put_away(resident)
+                await self._evict(resident)
             elif not resident.lease.holds:
                 await self.journal.renew()  # another proxy may have had it meanwhile
             else:
@@ -87,34 +89,36 @@ class Registry:
         """Sessions that are in use or have unsent calls. This takes none from another proxy."""
         current = await self._current(at_most + len(self._residents))
         elsewhere = [name for name in current if name not in self]
-        self._glimpses = glimpses = {
-            name: self._glimpses.get(name) or assemble(name, self.services, NoLog())
+        self._read_only_copies = copies = {
+            name: self._read_only_copies.get(name) or assemble(name, self.services, NoLog())
             for name in elsewhere
         }
-        for glimpse in glimpses.values():
-            await self._catch_up(glimpse)
-        return [*(g for g in glimpses.values() if g.has_events and g.name not in self), *self]
+        for copy in copies.values():
+            await self._catch_up(copy)
+        return [*(g for g in copies.values() if g.has_events and g.name not in self), *self]
 
     async def recover(self) -> None:
         """Bring back what the last proxy had. All is read first, so damage leaves no mark."""
         names = await self._current(self.services.settings.config.limits.sessions)
         histories = {name: await self.journal.events(self._tenant, name) for name in names}
         for name in reversed(names):
-            await self._settle_in(name, await self._acquire(name), histories.pop(name))
+            await self._load(name, await self._acquire(name), histories.pop(name))
 
     async def forget_if_unused(self, name: str) -> None:
         if name in self and not self[name].has_events:
-            await self._put_away(self._residents[name])
+            await self._evict(self._residents[name])
 
-    async def put_away_idle(self) -> None:
+    async def evict_idle(self) -> None:
         idle = self.services.settings.config.limits.session_idle
         for resident in list(self._residents.values()):
             if resident.in_use:
                 resident.used_at = anyio.current_time()
             elif anyio.current_time() - resident.used_at >= idle:
-                await self._put_away(resident)
-        recent = (g for g in self._glimpses.values() if g.runtime.updated_at > time.time() - idle)
-        self._glimpses = {glimpse.name: glimpse for glimpse in recent}
+                await self._evict(resident)
+        recent = (
+            g for g in self._read_only_copies.values() if g.runtime.updated_at > time.time() - idle
+        )
+        self._read_only_copies = {copy.name: copy for copy in recent}
 
     async def adopt_abandoned(self) -> None:
         """A dead proxy could not say which of its sessions were finished, and may be pruned."""
@@ -122,12 +126,12 @@ class Registry:
         for name in await self.journal.abandoned(self._tenant, time.time() - idle):
             if name not in self:
                 await self.open(name)
-                await self._put_away(self._residents[name])
+                await self._evict(self._residents[name])
 
     async def close(self) -> None:
         async with anyio.create_task_group() as tasks:
             for resident in list(self._residents.values()):
-                tasks.start_soon(self._put_away, resident)
+                tasks.start_soon(self._evict, resident)
         while self._moving:
             await next(iter(self._moving.values())).wait()
 
@@ -137,17 +141,17 @@ class Registry:
         current = [each for each in listed if each.unfinished or each.updated_at > since]
         return [each.session for each in current or listed[:1]]
 
-    async def _catch_up(self, glimpse: Session) -> None:
-        seen = glimpse.runtime.backlog.written
+    async def _catch_up(self, copy: Session) -> None:
+        seen = copy.runtime.backlog.written
         try:
-            news = await self.journal.events(self._tenant, glimpse.name, seen)
+            news = await self.journal.events(self._tenant, copy.name, seen)
         except JournalError as error:  # the other sessions can still be corrected
             logger.error("%s", error)
             return
-        if glimpse.runtime.backlog.written == seen:
-            glimpse.runtime.replay(news)
+        if copy.runtime.backlog.written == seen:
+            copy.runtime.replay(news)
 
-    async def _bring_in(self, name: str) -> None:
+    async def _acquire_and_load(self, name: str) -> None:
         if not _NAME.fullmatch(name):
             raise Refused(
                 Cause.INVALID,
@@ -158,9 +162,7 @@ class Registry:
             lease = await self._acquire(name)
             with anyio.CancelScope(shield=True):
                 try:
-                    await self._settle_in(
-                        name, lease, await self.journal.events(self._tenant, name)
-                    )
+                    await self._load(name, lease, await self.journal.events(self._tenant, name))
                 except BaseException:
                     await self.journal.release(lease, time.time(), unfinished=True)
                     raise
@@ -170,7 +172,7 @@ class Registry:
             raise Refused(Cause.JOURNAL, "the proxy is shutting down")
         return await self.journal.acquire(self._tenant, name)
 
-    async def _settle_in(self, name: str, lease: Lease, events: list[tuple[float, object]]) -> None:
+    async def _load(self, name: str, lease: Lease, events: list[tuple[float, object]]) -> None:
         session = assemble(name, self.services, lease)
         session.runtime.replay(events)
         observer = Observer(self._telemetry, self._tenant, name, session.ledger)
@@ -178,7 +180,7 @@ class Registry:
         await recover(session)
         self._residents[name] = resident = Resident(session, lease, observer)
         self._left_calls.pop(name, None)
-        lease.on_recall = lambda: self.services.tasks.start_soon(self._put_away, resident)
+        lease.on_recall = lambda: self.services.tasks.start_soon(self._evict, resident)
 
     async def _make_room(self) -> None:
         limit = self.services.settings.config.limits.sessions
@@ -191,9 +193,9 @@ class Registry:
                     f"every session is in use, and the limit is {limit}; end one, or raise "
                     "`limits.sessions`",
                 )
-            await self._put_away(idle)
+            await self._evict(idle)
 
-    async def _put_away(self, resident: Resident) -> None:
+    async def _evict(self, resident: Resident) -> None:
         name = resident.session.name
         if self._residents.get(name) is not resident or name in self._moving:
             return

@@ -15,6 +15,8 @@ DRAIN_SECONDS = 10
 
 @dataclass(slots=True, eq=False)
 class Resident:
+    """A session that is in memory, with the lease that lets this proxy change it."""
+
     session: Session
     lease: Lease
     observer: Observer
@@ -23,7 +25,7 @@ class Resident:
     @property
     def in_use(self) -> bool:
         session, launch = self.session, self.session.toolbox.launch
-        at_work = session.requests or session.calls or session.has_work_ahead
+        at_work = session.requests or session.running.mcp_calls or session.has_work_ahead
         return bool(at_work or session.watchers or (launch and launch.running))
 
     async def leave(self, journal: Journal) -> None:
@@ -37,11 +39,11 @@ class Resident:
         with anyio.move_on_after(DRAIN_SECONDS):
             await session.reviewer.settled()
             await runtime.drain()
-        async with runtime.step():
+        async with runtime.locked():
             if not self.lease.ended:
                 await runtime.backlog.flush()
             await journal.release(self.lease, runtime.updated_at, self._unfinished)
-        session.cancel_calls()
+        session.running.cancel_mcp_calls()
         for let_go in list(session.on_leaving):
             let_go()
         session.services.servers.release(session.name)
@@ -51,8 +53,8 @@ class Resident:
     @property
     def _unfinished(self) -> bool:
         """Whether an effect waits to be sent, judged or settled, or a call to be refused."""
-        ledger, at_large = self.session.ledger, self.session.transcript.outstanding.unclaimed
-        if any(call.version < ledger.version or ledger.revisions.forbidden for call in at_large):
+        ledger, unclaimed = self.session.ledger, self.session.transcript.outstanding.unclaimed
+        if any(call.version < ledger.version or ledger.revisions.forbidden for call in unclaimed):
             return True
         return any(
             effect.state is not State.APPLIED or effect.busy or ledger.gate.why_held(effect)

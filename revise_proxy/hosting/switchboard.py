@@ -8,16 +8,14 @@ from itertools import chain
 from typing import NamedTuple
 
 from revise_proxy.conversation.classify import Hints
+from revise_proxy.conversation.connection import Via
 from revise_proxy.conversation.profile import ENTRY_POINTS, GENERIC, CallOrigin, Profile
-from revise_proxy.conversation.records import Joined
-from revise_proxy.conversation.transcript import MAIN
+from revise_proxy.conversation.threads import MAIN
 from revise_proxy.core.errors import Cause, Refused
-from revise_proxy.core.events import Parked
 from revise_proxy.core.values import JsonObject
-from revise_proxy.handlers.builtin import ends as builtin_ends
-from revise_proxy.handlers.user import corrections
+from revise_proxy.handlers import user
 from revise_proxy.hosting.registry import DEFAULT_SESSION, Registry
-from revise_proxy.session import turns
+from revise_proxy.session import presence, revising, turns
 from revise_proxy.session.launch import Launch, LaunchSpec
 from revise_proxy.session.session import Session
 
@@ -33,7 +31,7 @@ class Switchboard:
     def __init__(self, registry: Registry) -> None:
         self._registry = registry
         self._launches: dict[str, Launch] = {}
-        self.profiles = _profiles()
+        self.profiles = registry.services.profiles
 
     def launch_of(self, key: str, for_the_model: bool) -> Launch | None:
         for launch in self._launches.values():
@@ -57,7 +55,7 @@ class Switchboard:
         speaks = hints.thread in (None, MAIN) and hints.purpose is None
         # Where hooks work, a conversation that they never reported is of a nested agent.
         current = caller.launch and await self._registry.open(caller.launch.current)
-        if speaks and current and current.transcript.hooked and hints.session:
+        if speaks and current and current.connection.hears_messages is Via.HOOK and hints.session:
             await self._registry.open(hints.session)
             speaks = False
         return await self.for_conversation(caller, profile, hints.session, speaks), hints
@@ -78,7 +76,7 @@ class Switchboard:
             name = launch.current
         session = await self._open(name or DEFAULT_SESSION, launch)
         if profile is not GENERIC:
-            session.profile = profile
+            await presence.identify(session, profile)
         if launch is not None and speaks:
             await self._enter(launch, session)
         return session
@@ -124,7 +122,7 @@ class Switchboard:
         launch.running = False
         sessions = self._sessions_of(launch)
         for session in sessions:
-            await _park(session)
+            await presence.leave(session)
         self._registry.services.servers.release(launch_id)
         await self._registry.forget_if_unused(launch_id)
         return sessions
@@ -141,29 +139,18 @@ class Switchboard:
     async def _enter(self, launch: Launch, session: Session) -> None:
         left, launch.current = launch.current, session.name
         before = await self._registry.open(left)
-        if session.transcript.launch != launch.id or session.transcript.parked:
-            await session.runtime.note(Joined(launch.id))
+        await presence.join(session, launch.id)
         if before is session:
             return
         # The user forbade it of the agent, and would not expect `/clear` to lift that.
         for rule in list(before.ledger.revisions.forbidden):
             if rule not in session.ledger.revisions.forbidden:
-                await corrections.revise(session, corrections.as_rule(session, rule, None))
+                await revising.revise(session, user.as_rule(session, rule, None))
         if before.profile.one_conversation or not turns.threads_are_busy(before):
-            await _park(before)
+            await presence.leave(before)
 
 
 @cache
-def _profiles() -> dict[str, Profile]:
+def installed_profiles() -> dict[str, Profile]:
     found: list[Profile] = [point.load()() for point in entry_points(group=ENTRY_POINTS)]
     return {profile.name: profile for profile in found}
-
-
-async def _park(session: Session) -> None:
-    if session.transcript.parked or not session.has_events:
-        return
-    await builtin_ends.catch_up(session, None, set())
-    async with session.runtime.step() as step:
-        step.note(Parked())
-        turns.close_turn(session, step)
-    await session.runtime.backlog.flush()

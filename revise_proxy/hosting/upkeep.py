@@ -27,7 +27,7 @@ async def keep_sweeping(registries: Sequence[Registry]) -> None:
         idle = registries[0].services.settings.config.limits.session_idle
         await anyio.sleep(min(idle / 2, _SWEEP_SECONDS))
         for registry in registries:
-            await registry.put_away_idle()
+            await registry.evict_idle()
 
 
 async def keep_pruning(registries: Sequence[Registry]) -> None:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from hashlib import blake2b
 from typing import ClassVar
 
+from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.codec import (
     Cut,
@@ -198,7 +199,7 @@ class BlockResponse(ABC):
         """How the leg says that it ended, if it has."""
 
     @abstractmethod
-    def _usage(self) -> JsonObject | None: ...
+    def _usage(self) -> Usage | None: ...
 
     @abstractmethod
     def _own_start(self, model: Json) -> JsonObject: ...

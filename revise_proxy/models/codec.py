@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Protocol
 
+from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import Json, JsonObject, too_deep
 from revise_proxy.models import json_bytes
 from revise_proxy.models.sse import SseEvent
@@ -110,7 +111,7 @@ class Reply:
     text: str
     calls: tuple[ToolCall, ...]
     ending: Ending
-    usage: JsonObject | None  # prompt_tokens, completion_tokens and cached_tokens
+    usage: Usage | None
 
 
 class Response(Protocol):
@@ -196,7 +197,7 @@ class Api(Protocol):
 
     def error_in(self, event: SseEvent) -> ModelError | None: ...
 
-    def usage_in(self, event: SseEvent) -> JsonObject | None: ...
+    def usage_in(self, event: SseEvent) -> Usage | None: ...
 
     def error_body(self, error: ModelError) -> JsonObject: ...
 

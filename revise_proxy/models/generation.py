@@ -9,6 +9,7 @@ from uuid import uuid4
 import aiohttp
 import anyio
 
+from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import JsonObject
 from revise_proxy.models import connections, json_bytes
 from revise_proxy.models.codec import Api, ModelError, parse_object
@@ -40,7 +41,7 @@ class ModelRequest:
 
 @dataclass(frozen=True, slots=True)
 class Aborted:
-    usage: JsonObject | None = None
+    usage: Usage | None = None
     problem: str | None = None
 
 
@@ -58,7 +59,7 @@ class Generation:
         self._response: aiohttp.ClientResponse | None = None
         self._parser = SseParser()
         self._unread: list[SseEvent] = []
-        self._usage: JsonObject | None = None
+        self._usage: Usage | None = None
 
     @property
     def headers(self) -> Mapping[str, str]:
@@ -131,7 +132,7 @@ class Generation:
                 break
         return Aborted(usage)
 
-    async def drain(self) -> JsonObject | None:
+    async def drain(self) -> Usage | None:
         """Read to the end, keeping only the usage."""
         if self._response is None:
             await anyio.sleep_forever()  # it was still queued, so no end can be seen
@@ -140,7 +141,13 @@ class Generation:
                 for usage in filter(None, map(self._request.api.usage_in, events)):
                     # Messages gives the prompt's counts first, and the reply's last.
                     known = self._usage or usage
-                    self._usage = {name: max(count, known[name]) for name, count in usage.items()}
+                    self._usage = Usage(
+                        prompt_tokens=max(usage["prompt_tokens"], known["prompt_tokens"]),
+                        cached_tokens=max(usage["cached_tokens"], known["cached_tokens"]),
+                        completion_tokens=max(
+                            usage["completion_tokens"], known["completion_tokens"]
+                        ),
+                    )
         except ModelError:
             self.ended = True
         return self._usage

@@ -46,7 +46,7 @@ def loose_ends(session: Session) -> str | None:
     unsent = [e for e in ledger.effects.open if e.state in views.UNSENT or ledger.gate.why_held(e)]
     failed = [e for e in unreported(ledger, session.transcript) if e.state in _FAILED]
     waiting = [
-        wording.effect_row(views.effect(session, effect), staged_verb="not sent")
+        wording.effect_row(views.effect(session, effect))
         for effect in {effect.id: effect for effect in failed + unsent}.values()
     ]
     if not waiting:

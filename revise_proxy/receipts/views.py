@@ -1,19 +1,33 @@
 """A session as the control API gives it."""
 
+from typing import Literal
+
+from revise_proxy.conversation.connection import Via
 from revise_proxy.core.attempts import Attempt
 from revise_proxy.core.certificate import Mode
 from revise_proxy.core.effects import GONE, Effect, State
-from revise_proxy.core.plan import Action, Step
+from revise_proxy.core.plan import Action, PlannedAction
 from revise_proxy.core.revisions import Revision
-from revise_proxy.core.values import JsonObject
 from revise_proxy.models.codec import ToolCall
+from revise_proxy.receipts.shapes import (
+    ActionView,
+    AttemptView,
+    CallView,
+    EffectView,
+    Receipt,
+    ReviewView,
+    RevisionView,
+    SessionSummary,
+    SessionView,
+)
+from revise_proxy.receipts.standing import standing_of
 from revise_proxy.session import turns
 from revise_proxy.session.session import Session
 
 UNSENT = (State.STAGED, State.IN_DOUBT)
 
 
-def summary(session: Session) -> JsonObject:
+def summary(session: Session) -> SessionSummary:
     ledger, replica = session.ledger, session.affinity.replica
     return {
         "id": session.name,
@@ -22,20 +36,21 @@ def summary(session: Session) -> JsonObject:
         "turn_open": session.transcript.turn_open,
         "active": turns.is_active(session),
         "agent": session.profile.name,
-        "hooks": session.transcript.hooked,
+        "hooks": session.connection.gates_builtins is Via.HOOK,
         "parked": session.transcript.parked,
         "unsent": sum(effect.state in UNSENT for effect in ledger.effects.open),
         "stopped": ledger.revisions.stopped_at is not None,
         "forbidden": list(ledger.revisions.forbidden),
-        "replica": replica and str(replica),
+        "replica": str(replica) if replica else None,
         "updated_at": session.runtime.updated_at,
     }
 
 
-def whole(session: Session) -> JsonObject:
+def whole(session: Session) -> SessionView:
     ledger = session.ledger
     artifacts = ledger.revisions.artifacts
-    return summary(session) | {
+    return {
+        **summary(session),
         "revisions": [_revision(revision) for revision in ledger.revisions.since(0)],
         "attempts": [attempt(each) for each in ledger.attempts.by_id.values()],
         "effects": [effect(session, each) for each in ledger.effects.ordered],
@@ -46,25 +61,30 @@ def whole(session: Session) -> JsonObject:
     }
 
 
-def unsent(session: Session) -> list[JsonObject]:
+def unsent(session: Session) -> list[EffectView]:
     return [effect(session, each) for each in session.ledger.effects.open if each.state in UNSENT]
 
 
 def with_changes(session: Session) -> list[Effect]:
     """The latest turn's effects that changed a file, or git's state."""
     ledger, turn = session.ledger, session.transcript.turn
-    recent = (
-        e for e in ledger.effects.ordered if ledger.attempts[e.attempt].labels["turn"] == turn
-    )
-    return [e for e in recent if any((e.trace or {}).get(k) for k in ("count", "uncovered", "git"))]
+    return [
+        effect
+        for effect in ledger.effects.ordered
+        if ledger.attempts[effect.attempt].labels["turn"] == turn
+        and (trace := effect.trace)
+        and (trace["count"] or trace["uncovered"] or trace["git"])
+    ]
 
 
-def effect(session: Session, effect: Effect) -> JsonObject:
+def effect(session: Session, effect: Effect) -> EffectView:
     gate, write = session.ledger.gate, effect.write
-    why_held = gate.why_held(effect)
-    approval = "approval" if gate.awaits_approval(effect) else None
-    staged = effect.state is State.STAGED
-    rule = gate.forbidding(write.names) if staged else None
+    why_held, staged = gate.why_held(effect), effect.state is State.STAGED
+    held_for: Literal["verdict", "approval"] | None = None
+    if why_held:
+        held_for = "verdict"
+    elif gate.awaits_approval(effect):
+        held_for = "approval"
     return {
         "id": effect.id,
         "server": write.server or None,
@@ -72,15 +92,16 @@ def effect(session: Session, effect: Effect) -> JsonObject:
         "arguments": write.arguments,
         "command": write.delivery.get("command"),
         "changes": effect.trace,
-        "confirmed": not write.delegated or (effect.result or {}).get("confirmed", True),
+        "confirmed": effect.confirmed,
         "outdated_by": effect.outdated_by,
         "kind": write.kind,
         "state": effect.state,
-        "held_for": "verdict" if why_held else approval,
+        "standing": standing_of(gate, effect),
+        "held_for": held_for,
         "decided_by": effect.decided_by,
         "reason": why_held or effect.reason,
-        "forbidden_by": rule,
-        "waits_for": [p.id for p in gate.blocking_parents(effect)] if staged else [],
+        "forbidden_by": gate.forbidding(write.names) if staged else None,
+        "waits_for": [parent.id for parent in gate.blocking_parents(effect)] if staged else [],
         "attempt": effect.attempt,
         "turn": session.ledger.attempts[effect.attempt].labels.get("turn"),
         "reads": [str(path) for path in write.reads],
@@ -88,46 +109,68 @@ def effect(session: Session, effect: Effect) -> JsonObject:
     }
 
 
-def receipt(session: Session, revision: Revision) -> JsonObject:
+def attempt(attempt: Attempt) -> AttemptView:
+    certificate, labels = attempt.certificate, attempt.labels.copy()
+    coarse = labels.pop("coarse", False) and certificate.mode is Mode.COMPLETE
+    return {
+        "id": attempt.id,
+        "parents": list(certificate.parents),
+        "usage": None,
+        **labels,
+        "state": attempt.phase,
+        "version": certificate.version,
+        "reads": [str(read) for read in certificate.reads],
+        "mode": Mode.COARSE if coarse else certificate.mode,
+        "started_at": attempt.started_at,
+        "finished_at": attempt.finished_at,
+    }
+
+
+def receipt(session: Session, revision: Revision) -> Receipt:
     ledger = session.ledger
     plan = ledger.plans[revision.id]
-    effects = {ledger.effects[e].attempt: ledger.effects[e] for e in reversed(plan.effects)}
-    at_large = [
-        known
-        for known in session.transcript.at_large.get(revision.id, ())
-        if ledger.attempts[known.request].certificate.taint(revision)
-    ]
-    running = session.transcript.handed_over
-    arrived = ((known, ledger.attempts[known.attempt]) for known in at_large if known.attempt)
-    return _revision(revision) | {
+    by_attempt = {ledger.effects[e].attempt: ledger.effects[e] for e in reversed(plan.effects)}
+    released, refused = _stale_calls(session, revision)
+    return {
+        **_revision(revision),
         "scope": plan.scope,
-        "actions": [_action(session, step, effects.get(step.attempt)) for step in plan.steps],
+        "actions": [_action(session, a, by_attempt.get(a.attempt)) for a in plan.actions],
         "unsafe_effects": list(plan.unsafe_effects),
         "effects": [effect(session, ledger.effects[each]) for each in plan.effects],
-        # Calls that left before the revision. One that comes back over MCP, or to a hook, is
-        # refused; any other is beyond our reach.
-        "released": [_call(known.call) for known in at_large if known.attempt is None]
-        + [
-            {
-                "id": running[e.id].call,
-                "tool": e.write.tool,
-                "arguments": e.write.arguments,
-                "effect": e.id,
-            }
-            for e in reversed(effects.values())
-            if e.id in running
-        ],
-        "refused": [_call(known.call) for known, its in arrived if "refused" in its.labels],
-        "hooks": session.transcript.hooked,
+        "released": released + _running_builtins(session, list(reversed(by_attempt.values()))),
+        "refused": refused,
+        "hooks": session.connection.gates_builtins is Via.HOOK,
         "review": _review(session, revision),
     }
 
 
-def _call(call: ToolCall) -> JsonObject:
+def _stale_calls(session: Session, revision: Revision) -> tuple[list[CallView], list[CallView]]:
+    """The calls that the agent had been given: those yet to reach the gate, and those refused."""
+    attempts, to_come, refused = session.ledger.attempts, [], []
+    for released in session.transcript.unclaimed_calls_at_revision.get(revision.id, ()):
+        if not attempts[released.request].certificate.taint(revision):
+            continue
+        if released.attempt is None:
+            to_come.append(_call(released.call))
+        elif "refused" in attempts[released.attempt].labels:
+            refused.append(_call(released.call))
+    return to_come, refused
+
+
+def _running_builtins(session: Session, effects: list[Effect]) -> list[CallView]:
+    running = session.transcript.handed_over
+    return [
+        CallView(id=running[e.id].call, tool=e.write.tool, arguments=e.write.arguments, effect=e.id)
+        for e in effects
+        if e.id in running
+    ]
+
+
+def _call(call: ToolCall) -> CallView:
     return {"id": call.id, "tool": call.name, "arguments": call.arguments}
 
 
-def _revision(revision: Revision) -> JsonObject:
+def _revision(revision: Revision) -> RevisionView:
     return {
         "id": revision.id,
         "version": revision.version,
@@ -141,45 +184,36 @@ def _revision(revision: Revision) -> JsonObject:
     }
 
 
-def attempt(attempt: Attempt) -> JsonObject:
-    certificate = attempt.certificate
-    coarse = attempt.labels.get("coarse") and certificate.mode is Mode.COMPLETE
-    return {
-        "id": attempt.id,
-        "parents": list(certificate.parents),
-        "usage": None,
-        **{name: value for name, value in attempt.labels.items() if name != "coarse"},
-        "state": attempt.phase,
-        "version": certificate.version,
-        "reads": [str(read) for read in certificate.reads],
-        "mode": Mode.COARSE if coarse else certificate.mode,
-        "started_at": attempt.started_at,
-        "finished_at": attempt.finished_at,
-    }
-
-
-def _action(session: Session, step: Step, effect: Effect | None) -> JsonObject:
-    labels = session.ledger.attempts[step.attempt].labels
-    action, reason = step.action, step.reason
+def _action(session: Session, planned: PlannedAction, effect: Effect | None) -> ActionView:
+    action, reason = planned.action, planned.reason
     if effect is not None and action is Action.RECOMPUTE:
-        # For a write, the evidence only opens the question, and a verdict may close it either way.
-        void = effect.state in GONE or effect.unwanted or session.ledger.gate.why_held(effect)
-        if effect.state is State.SENDING:
-            action, reason = Action.CONTINUE, f"{reason}, but {effect.id} had already started"
-        elif not void and effect.decided_by:
-            action, reason = Action.REUSE, f"{reason}; the {effect.decided_by} kept {effect.id}"
-        elif not void:
-            stands = "had already happened" if effect.state is State.APPLIED else "stands"
-            action, reason = Action.REUSE, f"{reason}, but {effect.id} {stands}"
-        elif effect.state in (State.STAGED, State.DROPPED):
-            action = Action.AVOID
-    shown: JsonObject = {
-        name: labels[name] for name in ("kind", "discarded", "abort") if name in labels
-    }
-    return {"attempt": step.attempt, "action": action, "reason": reason, **shown}
+        action, reason = _as_judged(session, effect, reason)
+    view = ActionView(attempt=planned.attempt, action=action, reason=reason)
+    labels = session.ledger.attempts[planned.attempt].labels
+    if "kind" in labels:
+        view["kind"] = labels["kind"]
+    if "discarded" in labels:
+        view["discarded"] = labels["discarded"]
+    if "abort" in labels:
+        view["abort"] = labels["abort"]
+    return view
 
 
-def _review(session: Session, revision: Revision) -> JsonObject | None:
+def _as_judged(session: Session, effect: Effect, reason: str) -> tuple[Action, str]:
+    """For a write, the evidence only opens the question, and a verdict may close it either way."""
+    if effect.state is State.SENDING:
+        return Action.CONTINUE, f"{reason}, but {effect.id} had already started"
+    if effect.state in GONE or effect.unwanted or session.ledger.gate.why_held(effect):
+        never_ran = effect.state in (State.STAGED, State.DROPPED)
+        return (Action.AVOID if never_ran else Action.RECOMPUTE), reason
+    if effect.decided_by:
+        return Action.REUSE, f"{reason}; the {effect.decided_by} kept {effect.id}"
+    if effect.state is State.APPLIED:
+        return Action.REUSE, f"{reason}, but {effect.id} had already happened"
+    return Action.REUSE, f"{reason}, but {effect.id} stands"
+
+
+def _review(session: Session, revision: Revision) -> ReviewView | None:
     review = session.reviewer.latest
     if review is None or review.version < revision.version:
         return None

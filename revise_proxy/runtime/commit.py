@@ -57,14 +57,14 @@ async def send(runtime: Runtime, effect: Effect) -> None:
     """Send one effect unless someone else has, and wait for its outcome."""
     gate = runtime.ledger.gate
     while True:
-        await checkpoint_if_cancelled()  # a step is shielded, and would send regardless
-        async with runtime.step() as step:
+        await checkpoint_if_cancelled()  # taking the lock is shielded, and would send regardless
+        async with runtime.locked() as recorder:
             if effect.state is not State.STAGED:
                 break
             parents = gate.unsettled_parents(effect.write, effect.index)
             under_way = next((parent for parent in parents if parent.state in IN_FLIGHT), None)
             if under_way is None:
-                await step.record(Sending(effect.id))
+                await recorder.record(Sending(effect.id))
                 break
         await runtime.settled(under_way)
     await runtime.settled(effect)

@@ -7,15 +7,18 @@ from typing import Protocol
 from revise_proxy.core.commands import AskVerdict
 from revise_proxy.core.effects import Effect, Recall, Trigger
 from revise_proxy.core.events import Settled
-from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.core.labels import Trace
+from revise_proxy.core.values import Json
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
+    """How a send or an undo ended."""
+
     trigger: Trigger
     result: Json = None
     reason: str | None = None
-    trace: JsonObject | None = None
+    trace: Trace | None = None
     recall: Recall = Recall.AS_DECLARED
 
     def of(self, effect: Effect) -> Settled:

@@ -20,7 +20,7 @@ from revise_proxy.runtime.ports import Follower, Judge, Outcome, Sender
 logger = logging.getLogger(__name__)
 
 
-class Step:
+class Recorder:
     """The right to change the ledger, for as long as the lock is held.
 
     No cancellation can come between its parts: the wait for the lock is shielded, and so is
@@ -89,16 +89,16 @@ class Runtime:
         self._changed: anyio.Event | None = None
         self._cancellable: dict[str, anyio.CancelScope] = {}
 
-    def step(self) -> Step:
-        return Step(self, self._lock)
+    def locked(self) -> Recorder:
+        return Recorder(self, self._lock)
 
     async def record(self, event: object) -> list[Command]:
-        async with self.step() as step:
-            return await step.record(event)
+        async with self.locked() as recorder:
+            return await recorder.record(event)
 
     async def note(self, event: object) -> list[Command]:
-        async with self.step() as step:
-            return step.note(event)
+        async with self.locked() as recorder:
+            return recorder.note(event)
 
     async def until(self, condition: Callable[[], object]) -> None:
         """Wait for a condition that only an event can bring about."""
@@ -179,13 +179,13 @@ class Runtime:
         await self.settle(outcome.of(effect))
 
     async def settle(self, *outcomes: Settled) -> None:
-        async with self.step() as step:
+        async with self.locked() as recorder:
             try:
                 if outcomes:
-                    await step.record(*outcomes)
+                    await recorder.record(*outcomes)
             except Refused:
                 for settled in outcomes:
-                    step.note(settled)  # it has happened, whether or not the disk can say so
+                    recorder.note(settled)  # it has happened, whether or not the disk can say so
 
     async def _undo_in_order(self, effect_ids: tuple[str, ...]) -> None:
         async with self._undo_order:
@@ -197,12 +197,12 @@ class Runtime:
         await self.until(
             lambda: all(e.state not in IN_FLIGHT or e.handed_over for e, _ in dependants(effect))
         )
-        async with self.step() as step:
+        async with self.locked() as recorder:
             try:
-                await step.record(Sending(effect.id, undo=True))
+                await recorder.record(Sending(effect.id, undo=True))
             except Refused as refusal:
                 if refusal.cause is not Cause.WRONG_STATE:  # else the drop was taken back
-                    step.note(Settled(effect.id, Trigger.FAIL, reason=str(refusal)))
+                    recorder.note(Settled(effect.id, Trigger.FAIL, reason=str(refusal)))
         await self.settled(effect)
 
 

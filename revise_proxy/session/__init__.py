@@ -1,13 +1,18 @@
-"""A session joins the core, the conversation, the model pool and the MCP servers.
+"""One conversation's state, and the operations that change it.
 
-`Session` is a record of parts. What can be done with one is a function, in the module
-named for that job:
+`Session` holds the state. Each operation is written once, in a module of its own, and every
+way in (`revise_proxy.handlers`) calls that one. Only this package takes the session's lock.
 
-    relay            one model request, from arrival to its end; `narrator` adds our own lines
-    calls            one MCP call; `reads`, `writes` and `own_tools` take it from there
-    hooks            one hook of the agent's; `builtins` gates the calls that it runs itself
-    corrections      what the user asks for: revisions, verdicts and commits
-    views            what the user is shown
+    revising     record a revision: a message, a stop, a rule or a patch
+    recording    record a tool call, with the reply that chose it
+    admission    take a write through the gate
+    committing   send the staged calls, and close the turn
+    judging      record a verdict of the user's or of the agent's
 
-The `switchboard` finds the session for each of these, and the `registry` brings it into memory.
+    exchange     the steps of one model request
+    hearing      find the user's messages in hooks and in requests
+    news         tell an agent what changed, when there is no model route
+    turns        open and close a turn
+
+The rest are the parts that a session is assembled from (`assembly`).
 """

@@ -10,6 +10,7 @@ from revise_proxy.runtime.runtime import Runtime
 from revise_proxy.session.file_watch import FileWatch
 from revise_proxy.session.files import Files, step_of
 from revise_proxy.session.review import Reviewer
+from revise_proxy.session.running import RunningCalls
 from revise_proxy.session.sender import Sender
 from revise_proxy.session.services import Services
 from revise_proxy.session.session import Session
@@ -24,7 +25,8 @@ def assemble(name: str, services: Services, log: Log) -> Session:
     runtime = Runtime(ledger, backlog, services.tasks, sender, [transcript])
     runtime.judge = reviewer = Reviewer(services, runtime, transcript, affinity)
     sender.watch = watch = FileWatch(services, runtime, transcript)
-    parts = reviewer, sender, affinity, toolbox, files, watch
+    running = RunningCalls(runtime, transcript, files, watch)
+    parts = reviewer, sender, affinity, toolbox, files, watch, running
     return Session(name, services, runtime, transcript, *parts)
 
 

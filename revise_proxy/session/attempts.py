@@ -7,15 +7,16 @@ from typing import Protocol
 from revise_proxy.core.attempts import Phase
 from revise_proxy.core.commands import Accept
 from revise_proxy.core.events import Finished, Labelled
+from revise_proxy.core.labels import Labels
 from revise_proxy.core.ledger import Ledger
 from revise_proxy.models.codec import Reply, Response
 from revise_proxy.models.generation import Aborted, ModelRequest
 from revise_proxy.models.pool import Pool
 from revise_proxy.models.replicas import Affinity
-from revise_proxy.runtime.runtime import Runtime, Step
+from revise_proxy.runtime.runtime import Recorder, Runtime
 
 
-class Client(Protocol):
+class ResponseSink(Protocol):
     """Where a response goes."""
 
     def adopt(self, headers: Mapping[str, str]) -> None:
@@ -50,32 +51,32 @@ async def generate(
     request: ModelRequest,
     affinity: Affinity,
     response: Response,
-    client: Client | None = None,
+    sink: ResponseSink | None = None,
 ) -> Reply:
     """Feed one upstream reply into `response`. If this is cancelled, the request is aborted."""
 
     async def note_abort(aborted: Aborted) -> None:
-        labels = {"usage": aborted.usage, "abort": aborted.problem or "sent"}
+        labels = Labels(usage=aborted.usage, abort=aborted.problem or "sent")
         await runtime.note(Labelled(attempt, labels))
 
     response.begin_leg()
     async with pool.generate(request, affinity, note_abort) as generation:
-        if client is not None:
-            client.adopt(generation.headers)
+        if sink is not None:
+            sink.adopt(generation.headers)
         while not response.complete and (events := await generation.read()):
             flowing = []
             try:
                 for event in events:
                     flowing.append(response.feed(event))
             finally:  # text that came before an error is still the client's
-                if client is not None:
-                    await client.send(b"".join(flowing))
+                if sink is not None:
+                    await sink.send(b"".join(flowing))
         generation.ended = True
     return response.reply()
 
 
-def finish(step: Step, attempt: str, reply: Reply) -> bool:
+def finish(recorder: Recorder, attempt: str, reply: Reply) -> bool:
     """Revalidate a model's reply, and say whether it is accepted."""
     if reply.usage is not None:
-        step.note(Labelled(attempt, {"usage": reply.usage}))
-    return Accept(attempt) in step.note(Finished(attempt))
+        recorder.note(Labelled(attempt, {"usage": reply.usage}))
+    return Accept(attempt) in recorder.note(Finished(attempt))

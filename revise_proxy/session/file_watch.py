@@ -18,7 +18,7 @@ from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.events import Changed
 from revise_proxy.core.selectors import Selector, any_overlap
 from revise_proxy.policy.footprint import FILE
-from revise_proxy.runtime.runtime import Runtime, Step
+from revise_proxy.runtime.runtime import Recorder, Runtime
 from revise_proxy.session.services import Services
 from revise_proxy.workspace.entries import stamp_of
 
@@ -62,7 +62,8 @@ class FileWatch:
         before = dict(self._seen)
         await self.wrote(effect.write)
         files = [file for file, seen in before.items() if self._seen.get(file, seen)[1] != seen[1]]
-        files += (Selector(FILE).child(file["path"]) for file in (effect.trace or {})["files"])
+        if effect.trace is not None:
+            files += (Selector(FILE).child(file["path"]) for file in effect.trace["files"])
         await self._runtime.note(Rewritten(tuple(dict.fromkeys(files))))
 
     async def resume(self) -> None:
@@ -81,7 +82,7 @@ class FileWatch:
             return
         before = dict(self._seen)
         now = await anyio.to_thread.run_sync(self._look, list(before))
-        async with self._runtime.step() as step:
+        async with self._runtime.locked() as recorder:
             running = (e for e in self._runtime.ledger.effects.open if e.state in IN_FLIGHT)
             in_use = [path for effect in running for path in effect.write.writes]
             settled = {
@@ -91,13 +92,13 @@ class FileWatch:
             }
             self._seen |= settled
             if edited := [file for file, seen in settled.items() if seen[1] != before[file][1]]:
-                step.note(Changed(tuple(edited)))
+                recorder.note(Changed(tuple(edited)))
 
-    def check_not_from_memory(self, step: Step, write: Write) -> None:
+    def check_not_from_memory(self, recorder: Recorder, write: Write) -> None:
         """Refuse, once, to replace a file whole that has changed since the agent saw it."""
         blind = [f for f in write.writes if f in self._transcript.unread and f not in write.reads]
-        if blind and write.merges:
-            step.note(Reread(tuple(blind)))
+        if blind and write.undone_by_snapshot:
+            recorder.note(Reread(tuple(blind)))
             files = ", ".join("/".join(file.path) for file in blind)
             raise Refused(
                 Cause.OUTDATED,

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from revise_proxy.core.effects import Decider, Effect, Kind, Recall, State, Trigger, Write
-from revise_proxy.core.values import JsonObject
 from revise_proxy.policy.footprint import FILE
 from revise_proxy.runtime.ports import Outcome
 from revise_proxy.session.services import Services
@@ -18,8 +17,7 @@ Snapshot = OpenStep | str  # or why there is none
 
 def step_of(effect: Effect) -> str | None:
     """The id under which the workspace has the effect's changes, if it changed anything."""
-    trace = effect.trace or {}
-    return str(trace["step"]) if trace.get("count") else None
+    return effect.trace["step"] if effect.trace and effect.trace["count"] else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +53,7 @@ class Files:
             if isinstance(snapshot, str):
                 raise WorkspaceError(snapshot)
             versions = self.services.versions
-            trace: JsonObject = await versions.do(lambda w: w.end(snapshot, write.arguments))
+            trace = await versions.do(lambda w: w.end(snapshot, write.arguments))
         except WorkspaceError as error:
             reason = outcome.reason or f"its files are not versioned: {error}"
             return replace(outcome, reason=reason, recall=Recall.NOBODY)
@@ -77,6 +75,14 @@ class Files:
     async def resume(self, effect: Effect) -> Outcome:
         undo = effect.state is State.UNDOING
         return await self._on_step(effect, lambda workspace, step: workspace.resume(step, undo))
+
+    async def diff(self, effect: Effect) -> str:
+        if (step := step_of(effect)) is None:
+            return ""
+        try:
+            return await self.services.versions.do(lambda workspace: workspace.diff(step))
+        except WorkspaceError as error:
+            return f"({error})\n"
 
     async def _on_step(self, effect: Effect, action: Callable[[Workspace, str], None]) -> Outcome:
         if (step := step_of(effect)) is None:

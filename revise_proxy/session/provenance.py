@@ -7,24 +7,33 @@ work that the correction has put out of date. Parents are kept as a label, to be
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from revise_proxy.conversation.classify import Arrival, Hints
 from revise_proxy.conversation.history import History
 from revise_proxy.conversation.outstanding import OutstandingCall
 from revise_proxy.core.certificate import Certificate, Mode
+from revise_proxy.core.labels import Labels
 from revise_proxy.core.revisions import INSTRUCTIONS
 from revise_proxy.core.selectors import Selector, Use
-from revise_proxy.core.values import JsonObject
+from revise_proxy.session.calls import BuiltinCall, Call
 from revise_proxy.session.session import Session
 
 _INSTRUCTIONS = Selector(INSTRUCTIONS, use=Use.CONTROL)
 
 
+class Choice(NamedTuple):
+    """Where a call came from."""
+
+    released: OutstandingCall | None  # the model's own call, if that is known
+    certificate: Certificate  # what the agent knew when it chose the call
+
+
 def of_request(
     session: Session, history: History, arrival: Arrival, hints: Hints
-) -> tuple[Certificate, JsonObject]:
+) -> tuple[Certificate, Labels]:
     ledger, transcript = session.ledger, session.transcript
-    labels = {"kind": "model", "turn": transcript.turn, "thread": arrival.thread}
+    labels = Labels(kind="model", turn=transcript.turn, thread=arrival.thread)
     if not arrival.follows_instructions:
         return Certificate(ledger.version), labels
 
@@ -34,26 +43,38 @@ def of_request(
         certificate = Certificate(ledger.version, (_INSTRUCTIONS, *hints.reads))
     parents = []
     if (previous := _previous_request(session, history)) is not None:
-        certificate = with_reads(certificate, ledger.attempts[previous].certificate)
+        certificate = _with_reads(certificate, ledger.attempts[previous].certificate)
         parents.append(previous)
     answered = transcript.outstanding.of_thread(arrival.thread, history.answered_calls)
     parents += [known.attempt for known in answered if known.attempt]
     return certificate, labels | {"parents": parents}
 
 
-def of_decision(
-    session: Session, released: OutstandingCall | None, thread: str | None = None
-) -> Certificate:
-    """What the agent knew when it chose a call. Where that is uncertain, the least it can be."""
+def choice_of(session: Session, call: Call) -> Choice:
+    """Trace a call back to the reply that chose it."""
+    outstanding, thread = session.transcript.outstanding, None
+    if isinstance(call, BuiltinCall):
+        thread = call.thread
+        released = (
+            outstanding.named(call.ids, thread)
+            or outstanding.script(thread, session.profile.script_tool)
+            or outstanding.join(call.tool, call.arguments)
+        )
+    else:
+        released = outstanding.join(call.tool, call.arguments, call.ids)
     if released is not None:
-        return session.ledger.attempts[released.request].certificate
-    oldest = session.transcript.outstanding.oldest(thread)
-    return _undeclared(
-        session, session.transcript.known_version if oldest is None else oldest.version
-    )
+        return choice_of_released(session, released)
+    # With no reply to go by, assume that the agent knew as little as it possibly can have.
+    oldest = outstanding.oldest(thread)
+    version = session.transcript.knowledge.confirmed if oldest is None else oldest.version
+    return Choice(None, _undeclared(session, version))
 
 
-def with_reads(certificate: Certificate, other: Certificate) -> Certificate:
+def choice_of_released(session: Session, released: OutstandingCall) -> Choice:
+    return Choice(released, session.ledger.attempts[released.request].certificate)
+
+
+def _with_reads(certificate: Certificate, other: Certificate) -> Certificate:
     reads = tuple(dict.fromkeys(certificate.reads + other.reads))
     mode = max(certificate.mode, other.mode, key=list(Mode).index)
     return replace(certificate, reads=reads, mode=mode)

@@ -14,6 +14,7 @@ from revise_proxy.core.commands import AskVerdict
 from revise_proxy.core.effects import Decider, Effect
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.events import Judged, Started
+from revise_proxy.core.labels import Labels
 from revise_proxy.core.revisions import Op
 from revise_proxy.models.codec import Ending, ModelError
 from revise_proxy.models.generation import ModelRequest
@@ -65,7 +66,7 @@ class Reviewer:
         if self._ledger.gate.held():
             self._begin(Review(self._ledger.version))
 
-    def free_what_stays(self) -> None:
+    def start_keep_only_review(self) -> None:
         """A sub-agent goes on before the message is sent, and should not wait on valid work."""
         latest, version = self.latest, self._ledger.version
         done = latest is not None and latest.keeps_only and latest.version == version
@@ -160,15 +161,15 @@ class Reviewer:
         request = replace(last, body=body, headers={**last.headers, PURPOSE_HEADER: "review"})
         response = last.api.parse(body).response()
 
-        async with self._runtime.step() as step:
+        async with self._runtime.locked() as recorder:
             attempt = next_attempt(ledger)
-            labels = {"kind": "review", "turn": self._transcript.turn}
-            step.note(Started(attempt, Certificate(version), labels))
+            labels = Labels(kind="review", turn=self._transcript.turn)
+            recorder.note(Started(attempt, Certificate(version), labels))
         async with running(self._runtime, attempt):
             pool = self._services.pool
             reply = await generate(pool, self._runtime, attempt, request, self._affinity, response)
-            async with self._runtime.step() as step:
-                finish(step, attempt, reply)
+            async with self._runtime.locked() as recorder:
+                finish(recorder, attempt, reply)
         if reply.ending is not Ending.ANSWERED:
             raise NoVerdict("the model's answer was not a verdict: it was cut short, or was a call")
         keep, drop = read_verdict(reply.text, {effect.id for effect in held})

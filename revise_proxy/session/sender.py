@@ -35,20 +35,28 @@ class Waiting:
 
 
 class Sender:
+    """Carries out the ledger's `Send` commands."""
+
     def __init__(self, toolbox: Toolbox, files: Files, gate: Gate) -> None:
         self.watch: FileWatch | None = None
-        self.waiting: dict[str, Waiting] = {}
+        self._waiting: dict[str, Waiting] = {}
         # A server may hold state for its connection, so an effect goes back the way that it came.
-        self.came_through: dict[str, Upstream] = {}
+        self._came_through: dict[str, Upstream] = {}
         self._toolbox = toolbox
         self._files = files
         self._gate = gate
+
+    def expect(self, effect: Effect, upstream: Upstream, client: Waiting | None) -> None:
+        """Say how an effect came, before the task that sends it has had its turn."""
+        self._came_through[effect.id] = upstream
+        if client is not None:
+            self._waiting[effect.id] = client
 
     async def send(self, effect: Effect) -> Outcome:
         write = effect.write
         if step_of(effect):  # a restore brings back the very changes, and runs nothing again
             return await self._rewritten(effect, await self._files.redo(effect))
-        if write.merges:
+        if write.undone_by_snapshot:
             snapshot = await self._files.begin(write)
             outcome = await self._files.end(snapshot, write, await self._send_call(effect))
         else:
@@ -58,7 +66,7 @@ class Sender:
         return outcome
 
     async def undo(self, effect: Effect) -> Outcome:
-        if effect.write.merges:
+        if effect.write.undone_by_snapshot:
             return await self._rewritten(effect, await self._files.undo(effect))
         return await self._undo_call(effect)
 
@@ -69,7 +77,7 @@ class Sender:
 
     async def _send_call(self, effect: Effect) -> Outcome:
         write = effect.write
-        waiting = self.waiting.pop(effect.id, None)
+        waiting = self._waiting.pop(effect.id, None)
         if waiting is None:
             if objection := self._objection(effect):
                 return Outcome(Trigger.FAIL, reason=objection)
@@ -104,7 +112,7 @@ class Sender:
         self, effect: Effect, params: JsonObject, peer: Peer | None = None
     ) -> JsonObject | UpstreamError:
         try:
-            upstream = self.came_through.get(effect.id)
+            upstream = self._came_through.get(effect.id)
             if upstream is None or upstream.retired:
                 upstream = self._toolbox.upstream(effect.write.server)
             with self._toolbox.services.cache.writing(effect.write):

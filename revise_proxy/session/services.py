@@ -1,3 +1,6 @@
+"""What a tenant's sessions share."""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
 from hashlib import sha256
 
@@ -5,6 +8,7 @@ from anyio.abc import TaskGroup
 
 from revise_proxy.config.keys import Keys
 from revise_proxy.config.load import Settings
+from revise_proxy.conversation.profile import Profile
 from revise_proxy.models.pool import Pool
 from revise_proxy.session.cache import ReadCache
 from revise_proxy.tools.servers import Servers
@@ -13,8 +17,6 @@ from revise_proxy.workspace.versions import Versions
 
 @dataclass(slots=True)
 class Services:
-    """What all the sessions of one tenant share."""
-
     settings: Settings  # replaced when the config is edited, so never keep a copy
     keys: Keys
     pool: Pool
@@ -22,6 +24,7 @@ class Services:
     cache: ReadCache
     versions: Versions
     tasks: TaskGroup
+    profiles: Mapping[str, Profile]  # of the installed agents, by name
     tenant: str = ""  # none for the proxy's own keys
     config_problem: str | None = None  # why the latest edit is not in force
     stopping: bool = False

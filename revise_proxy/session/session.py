@@ -1,3 +1,5 @@
+"""The state of one conversation. The package's docstring lists what can be done with it."""
+
 import hmac
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -6,15 +8,16 @@ from dataclasses import dataclass, field
 import anyio
 
 from revise_proxy.config.schema import Config
+from revise_proxy.conversation.connection import Connection, connection_of
 from revise_proxy.conversation.profile import GENERIC, Profile
 from revise_proxy.conversation.transcript import Transcript
-from revise_proxy.core.effects import Effect
 from revise_proxy.core.ledger import Ledger
 from revise_proxy.models.replicas import Affinity
 from revise_proxy.runtime.runtime import Runtime
 from revise_proxy.session.file_watch import FileWatch
-from revise_proxy.session.files import Files, Snapshot
+from revise_proxy.session.files import Files
 from revise_proxy.session.review import Reviewer
+from revise_proxy.session.running import RunningCalls
 from revise_proxy.session.sender import Sender
 from revise_proxy.session.services import Services
 from revise_proxy.session.toolbox import Toolbox
@@ -32,6 +35,8 @@ class OpenRequest:
 
 @dataclass(slots=True, eq=False)
 class Session:
+    """The journal rebuilds `runtime` and `transcript`. All else lasts only while in memory."""
+
     name: str
     services: Services
     runtime: Runtime
@@ -42,11 +47,8 @@ class Session:
     toolbox: Toolbox
     files: Files
     watch: FileWatch
-    profile: Profile = GENERIC
+    running: RunningCalls
     requests: list[OpenRequest] = field(default_factory=list)
-    calls: set[anyio.CancelScope] = field(default_factory=set)  # running ones, for `stop` to end
-    snapshots: dict[str, Snapshot] = field(default_factory=dict)  # of running built-ins, by effect
-    settling: anyio.Lock = field(default_factory=anyio.Lock)
     warned_of_held: tuple[int, str] | None = None  # the version, and the call that was refused
     idle_timer: anyio.CancelScope | None = None
     watchers: int = 0  # clients that follow its events, or have an MCP request or stream open
@@ -62,6 +64,14 @@ class Session:
         return self.services.settings.config
 
     @property
+    def profile(self) -> Profile:
+        return self.services.profiles.get(self.transcript.agent, GENERIC)
+
+    @property
+    def connection(self) -> Connection:
+        return connection_of(self.profile, self.transcript.model_route, self.transcript.hooked)
+
+    @property
     def has_work_ahead(self) -> bool:
         """Whether something will yet happen in it without any request."""
         timed = self.idle_timer is not None and not self.idle_timer.cancel_called
@@ -71,10 +81,11 @@ class Session:
     def has_events(self) -> bool:
         return bool(self.transcript.turn or self.transcript.launch or self.ledger.version)
 
-    def running_builtin(self, thread: str, call_id: str) -> Effect | None:
-        running = self.transcript.handed_over.values()
-        found = (each.effect for each in running if (each.thread, each.call) == (thread, call_id))
-        return next((self.ledger.effects[effect] for effect in found), None)
+    @property
+    def token(self) -> str:
+        """Proof that an agent has read about the latest revision, since only then is it shown."""
+        subject = f"{self.name}@{self.ledger.version}".encode()
+        return hmac.digest(self.services.keys.user.encode(), subject, "sha256").hex()[:8]
 
     @contextmanager
     def watched(self) -> Iterator[None]:
@@ -83,13 +94,3 @@ class Session:
             yield
         finally:
             self.watchers -= 1
-
-    def cancel_calls(self) -> None:
-        for call in self.calls:
-            call.cancel()
-
-    @property
-    def token(self) -> str:
-        """Proof that an agent has read about the latest revision, since only then is it shown."""
-        subject = f"{self.name}@{self.ledger.version}".encode()
-        return hmac.digest(self.services.keys.user.encode(), subject, "sha256").hex()[:8]

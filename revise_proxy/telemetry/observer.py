@@ -11,6 +11,7 @@ from revise_proxy.conversation.records import TurnClosed, TurnOpened
 from revise_proxy.core.attempts import Phase
 from revise_proxy.core.effects import IN_FLIGHT, Effect, State
 from revise_proxy.core.events import Finished, Labelled, Revised, Started
+from revise_proxy.core.labels import Labels
 from revise_proxy.core.ledger import Ledger
 from revise_proxy.core.revisions import Revision
 from revise_proxy.core.values import JsonObject
@@ -30,6 +31,8 @@ class Telemetry:
 
 
 class Observer:
+    """Follows a session's events as they happen. It sees none of a replay."""
+
     def __init__(self, telemetry: Telemetry, tenant: str, session: str, ledger: Ledger) -> None:
         self._metrics, self._tracer = telemetry.metrics, telemetry.tracer
         self._tenant, self._session, self._ledger = tenant, session, ledger
@@ -66,13 +69,14 @@ class Observer:
                 spans.popitem()[1].end()
         self._end_turn()
 
-    def _labelled(self, attempt: str, labels: JsonObject) -> None:
+    def _labelled(self, attempt: str, labels: Labels) -> None:
         if cause := labels.get("refused"):
             self._metrics.refusals(self._tenant, cause).inc()
         if usage := labels.get("usage"):
             kind = self._ledger.attempts[attempt].labels["kind"]
-            for name in _TOKENS:
-                count = max(usage[f"{name}_tokens"], 0)
+            counts = usage["prompt_tokens"], usage["cached_tokens"], usage["completion_tokens"]
+            for name, reported in zip(_TOKENS, counts, strict=True):
+                count = max(reported, 0)
                 self._metrics.tokens(self._tenant, kind, name).inc(count)
                 self._running.get(attempt, INVALID_SPAN).set_attribute(
                     f"revise.tokens.{name}", count

@@ -5,7 +5,7 @@ import reprlib
 from revise_proxy.core.effects import Effect, Kind, Trigger, Write
 from revise_proxy.core.events import Proposed
 from revise_proxy.runtime.ports import Outcome
-from revise_proxy.runtime.runtime import Step
+from revise_proxy.runtime.runtime import Recorder
 from revise_proxy.workflow.work import Staged, Work, call
 
 
@@ -14,12 +14,12 @@ class Outbox:
         self.error: Exception | None = None  # of the call that stopped the commit
         self._staged: dict[str, Staged] = {}
 
-    def propose(self, step: Step, work: Work) -> None:
+    def propose(self, recorder: Recorder, work: Work) -> None:
         work.effects = []
         for staged in work.staged:
             self._staged[effect := f"e{len(self._staged) + 1}"] = staged
             work.effects.append(effect)
-            step.note(Proposed(effect, work.attempt, _write(staged)))
+            recorder.note(Proposed(effect, work.attempt, _write(staged)))
 
     async def send(self, effect: Effect) -> Outcome:
         try:

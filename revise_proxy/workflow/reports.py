@@ -13,7 +13,7 @@ from revise_proxy.workflow.work import Work
 
 def receipt(ledger: Ledger, revision: Revision) -> JsonObject:
     plan = ledger.plans[revision.id]
-    steps = ((step, ledger.attempts[step.attempt].labels["node"]) for step in plan.steps)
+    steps = ((step, ledger.attempts[step.attempt].labels["node"]) for step in plan.actions)
     return {
         "id": revision.id,
         "version": revision.version,

@@ -23,7 +23,7 @@ from revise_proxy.core.values import JsonObject
 from revise_proxy.runtime.backlog import Backlog
 from revise_proxy.runtime.commit import commit
 from revise_proxy.runtime.ports import NoLog
-from revise_proxy.runtime.runtime import Runtime, Step
+from revise_proxy.runtime.runtime import Recorder, Runtime
 from revise_proxy.workflow import reports
 from revise_proxy.workflow.observations import delta_of
 from revise_proxy.workflow.outbox import Outbox
@@ -66,7 +66,7 @@ class Run(ABC):
         self._began, self._ended = time.monotonic(), float("inf")
 
     @abstractmethod
-    def _advance(self, step: Step) -> None:
+    def _advance(self, recorder: Recorder) -> None:
         """Start whatever can start. Called at first, and after each revision and each end."""
 
     @abstractmethod
@@ -91,8 +91,8 @@ class Run(ABC):
             backlog = Backlog("run", NoLog(), tasks)  # its staged calls are Python objects
             self._runtime = Runtime(self._ledger, backlog, tasks, self._outbox)
             try:
-                async with self._runtime.step() as step:
-                    self._progress(step)
+                async with self._runtime.locked() as recorder:
+                    self._progress(recorder)
                 yield self
             except Exception as error:  # a task group would wrap it
                 failure = error
@@ -124,11 +124,11 @@ class Run(ABC):
             changed = self._changed
             if self._closed:
                 raise Refused(Cause.WRONG_STATE, "the run has ended: await its result inside it")
-            async with self._runtime.step() as step:
+            async with self._runtime.locked() as recorder:
                 if self._cancelled:
                     raise RunCancelled("the run was cancelled; revise it to go on")
                 if self._commit is None and self._is_settled():
-                    self._begin_commit(step, self._outcome())
+                    self._begin_commit(recorder, self._outcome())
             if self._commit is None:
                 await changed.wait()
         return await asyncio.shield(self._commit)
@@ -138,39 +138,41 @@ class Run(ABC):
         return reports.report(self._ledger, self._executed, self._kept(), seconds)
 
     async def _revise(self, change: Callable[[Any], Any], op: Op) -> JsonObject:
-        async with self._runtime.step() as step:
+        async with self._runtime.locked() as recorder:
             if self._commit is not None or self._closed:
                 raise Refused(Cause.WRONG_STATE, "it is too late: the run has committed, or ended")
             inputs = change(self._queued[-1][0] if self._queued else self._inputs)
             if self._recovery == "wait" and not (self._cancelled or self._is_settled()):
                 self._queued.append((inputs, op))
                 return reports.queued(self._ledger.version + len(self._queued), op)
-            revision = self._apply(step, inputs, op)
-            self._progress(step)
+            revision = self._apply(recorder, inputs, op)
+            self._progress(recorder)
             return reports.receipt(self._ledger, revision)
 
-    def _apply(self, step: Step, inputs: Any, op: Op) -> Revision:
+    def _apply(self, recorder: Recorder, inputs: Any, op: Op) -> Revision:
         for work in self._running.values():
-            self._note_reads(step, work)
+            self._note_reads(recorder, work)
         self._cancelled, version = op is Op.CANCEL, self._ledger.version + 1
         delta = (_WANTED,) if self._cancelled else delta_of(self._inputs, inputs)
         revision, self._inputs = Revision(f"r{version}", version, op, "inputs", delta), inputs
-        for command in step.note(Revised(revision)):
+        for command in recorder.note(Revised(revision)):
             if isinstance(command, Cancel):
                 self._running[command.attempt].cancel()
         # Work that is only suspected is done again too, so its calls need no verdict.
         if held := self._ledger.gate.held():
-            step.note(Judged(Decider.EVIDENCE, version, drop=tuple(effect.id for effect in held)))
+            recorder.note(
+                Judged(Decider.EVIDENCE, version, drop=tuple(effect.id for effect in held))
+            )
         return revision
 
-    def _progress(self, step: Step) -> None:
+    def _progress(self, recorder: Recorder) -> None:
         if not self._closed:
-            self._advance(step)
+            self._advance(recorder)
         if self._queued and not self._closed and self._is_settled():
             queued, self._queued = self._queued, []
             for inputs, op in queued:
-                self._apply(step, inputs, op)
-            self._advance(step)
+                self._apply(recorder, inputs, op)
+            self._advance(recorder)
         self._stir()
 
     def _stir(self) -> None:
@@ -180,24 +182,29 @@ class Run(ABC):
     def _is_valid(self, attempt: str) -> bool:
         return attempt in self._ledger.attempts.live
 
-    def _declare(self, step: Step, node: str, parents: Iterable[str]) -> str:
+    def _declare(self, recorder: Recorder, node: str, parents: Iterable[str]) -> str:
         attempt = f"a{len(self._ledger.attempts.by_id) + 1}"
-        step.note(Declared(attempt, tuple(parents), {"node": node}))
+        recorder.note(Declared(attempt, tuple(parents), {"node": node}))
         return attempt
 
     def _execute(
-        self, step: Step, attempt: str, work: Work, body: Callable[[], Awaitable[Any]], mode: Mode
+        self,
+        recorder: Recorder,
+        attempt: str,
+        work: Work,
+        body: Callable[[], Awaitable[Any]],
+        mode: Mode,
     ) -> None:
-        self._start(step, attempt, work, mode)
+        self._start(recorder, attempt, work, mode)
         work.version = self._ledger.version
         self._executed.append(work)
         self._running[attempt] = work
         self._spawn(self._perform(work, body), work.context)
 
-    def _take_up(self, step: Step, attempt: str, work: Work, mode: Mode) -> None:
+    def _take_up(self, recorder: Recorder, attempt: str, work: Work, mode: Mode) -> None:
         """Let finished work stand for a new attempt, since all that it read is equal."""
-        self._start(step, attempt, work, mode)
-        self._finish(step, work)
+        self._start(recorder, attempt, work, mode)
+        self._finish(recorder, work)
 
     def _spawn(
         self, coroutine: Coroutine[Any, Any, Any], context: Context | None = None
@@ -208,9 +215,11 @@ class Run(ABC):
         task.add_done_callback(self._tasks.discard)
         return task
 
-    def _start(self, step: Step, attempt: str, work: Work, mode: Mode) -> None:
+    def _start(self, recorder: Recorder, attempt: str, work: Work, mode: Mode) -> None:
         work.attempt, parents = attempt, self._ledger.attempts[attempt].certificate.parents
-        step.note(Started(attempt, Certificate(self._ledger.version, (_WANTED,), parents, mode)))
+        recorder.note(
+            Started(attempt, Certificate(self._ledger.version, (_WANTED,), parents, mode))
+        )
 
     async def _perform(self, work: Work, body: Callable[[], Awaitable[Any]]) -> None:
         current_work.set(work)
@@ -227,29 +236,33 @@ class Run(ABC):
             work.error = error
         work.on_cancel.clear()
         work.seconds = time.monotonic() - began
-        async with self._runtime.step() as step:
+        async with self._runtime.locked() as recorder:
             work.ended_at = self._ledger.version
             work.ended.set()
             del self._running[work.attempt]
-            self._finish(step, work)
-            self._progress(step)
+            self._finish(recorder, work)
+            self._progress(recorder)
 
-    def _finish(self, step: Step, work: Work) -> None:
+    def _finish(self, recorder: Recorder, work: Work) -> None:
         # An exception is an outcome like any other: it stands only if what led to it still does.
-        self._note_reads(step, work)
-        commands = step.note(Finished(work.attempt, "it was cancelled" if work.cancelled else None))
+        self._note_reads(recorder, work)
+        commands = recorder.note(
+            Finished(work.attempt, "it was cancelled" if work.cancelled else None)
+        )
         if Accept(work.attempt) in commands and work.error is None:
-            self._outbox.propose(step, work)
+            self._outbox.propose(recorder, work)
 
-    def _note_reads(self, step: Step, work: Work) -> None:
+    def _note_reads(self, recorder: Recorder, work: Work) -> None:
         known = set(self._ledger.attempts[work.attempt].certificate.reads)
         if new := tuple(read for read in dict.fromkeys(work.reads[:]) if read not in known):
-            step.note(Read(work.attempt, new))
+            recorder.note(Read(work.attempt, new))
 
-    def _begin_commit(self, step: Step, outcome: Any) -> None:
+    def _begin_commit(self, recorder: Recorder, outcome: Any) -> None:
         wanted = [effect for work in self._kept() for effect in work.effects]
         if unreached := {effect.id for effect in self._ledger.effects.staged} - set(wanted):
-            step.note(Judged(Decider.AGENT, self._ledger.version, drop=tuple(sorted(unreached))))
+            recorder.note(
+                Judged(Decider.AGENT, self._ledger.version, drop=tuple(sorted(unreached)))
+            )
         self._commit = asyncio.create_task(self._send(wanted, outcome))
 
     async def _send(self, wanted: list[str], outcome: Any) -> Any:

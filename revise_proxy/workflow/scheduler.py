@@ -11,7 +11,7 @@ from typing import Any
 from revise_proxy.core.certificate import Mode
 from revise_proxy.core.events import Read
 from revise_proxy.core.selectors import Selector
-from revise_proxy.runtime.runtime import Step
+from revise_proxy.runtime.runtime import Recorder
 from revise_proxy.workflow.observations import Observation
 from revise_proxy.workflow.run import Recovery, Run
 from revise_proxy.workflow.values import equal
@@ -66,22 +66,22 @@ class GraphRun(Run):
         work = self._slots[key].work
         return work if work is not None and work.succeeded else None
 
-    def _advance(self, step: Step) -> None:
+    def _advance(self, recorder: Recorder) -> None:
         before, self._slots = self._slots, {}
         for node in () if self._cancelled else self._nodes():
             slot = before.get(node.key)
             if slot is None or not self._is_valid(slot.attempt):
                 parents = (self._slots[parent].attempt for parent in node.parents)
-                slot = _Slot(self._declare(step, node.name, parents))
-                step.note(Read(slot.attempt, node.reads))
+                slot = _Slot(self._declare(recorder, node.name, parents))
+                recorder.note(Read(slot.attempt, node.reads))
             self._slots[node.key] = slot
             ended = [work.value for key in node.parents if (work := self._work_of(key))]
             if slot.work is None and len(ended) == len(node.parents):
-                slot.work = self._begin(step, node, slot.attempt, ended)
+                slot.work = self._begin(recorder, node, slot.attempt, ended)
             if slot.work is not None:
                 slot.work.node = node.name
 
-    def _begin(self, step: Step, node: Node, attempt: str, parents: list[Any]) -> NodeWork:
+    def _begin(self, recorder: Recorder, node: Node, attempt: str, parents: list[Any]) -> NodeWork:
         work = NodeWork(node=node.name, run=self, inputs=self._inputs, given=None)
         try:
             work.given = node.prepare(parents)
@@ -94,10 +94,10 @@ class GraphRun(Run):
             work = earlier
         work.reads = list(node.reads) or work.reads
         if work.ended.is_set():
-            self._take_up(step, attempt, work, node.mode)
+            self._take_up(recorder, attempt, work, node.mode)
         else:
             self._earlier[node.kind].append(work)
-            self._execute(step, attempt, work, partial(node.body, work), node.mode)
+            self._execute(recorder, attempt, work, partial(node.body, work), node.mode)
         return work
 
     def _equal_work(self, node: Node, given: Any) -> NodeWork | None:

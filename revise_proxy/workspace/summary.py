@@ -3,7 +3,7 @@
 import stat
 from collections import Counter
 
-from revise_proxy.core.values import JsonObject
+from revise_proxy.core.labels import FileChange, Trace
 from revise_proxy.workspace.entries import Change, Entry
 from revise_proxy.workspace.objects import Objects
 from revise_proxy.workspace.steps import Step, blobs_of
@@ -23,7 +23,7 @@ def net_changes(step: Step) -> list[Change]:
     return [c for c in changes if c.gap or not (c.is_of_a_folder and c.path in parents)]
 
 
-def summarise(step: Step, objects: Objects) -> JsonObject:
+def summarise(step: Step, objects: Objects) -> Trace:
     changes = net_changes(step)
     covered = [change for change in changes if not change.gap]
     contents = objects.get(blobs_of(covered[:_LISTED]))
@@ -55,12 +55,16 @@ def as_diff(step: Step, objects: Objects) -> str:
     return "".join(parts)
 
 
-def _counted(change: Change, contents: dict[str, bytes]) -> JsonObject:
+def _counted(change: Change, contents: dict[str, bytes]) -> FileChange:
     def lines(entry: Entry | None) -> Counter[bytes]:
         content = contents.get(entry.blob, b"") if entry else b""
         return Counter(() if b"\0" in content else content.splitlines())
 
     old, new = lines(change.before), lines(change.after)
-    verb = "changed" if change.before and change.after else "created" if change.after else "deleted"
-    counts = {"added": (new - old).total(), "removed": (old - new).total()}
-    return {"path": change.path, "change": verb, **counts}
+    added, removed = (new - old).total(), (old - new).total()
+    counted = FileChange(path=change.path, change="changed", added=added, removed=removed)
+    if not change.after:
+        counted["change"] = "deleted"
+    elif not change.before:
+        counted["change"] = "created"
+    return counted

@@ -11,6 +11,7 @@ from pathlib import Path
 from uuid import uuid4
 
 from revise_proxy.config.schema import SnapshotsConfig
+from revise_proxy.core.labels import Trace
 from revise_proxy.core.values import JsonObject
 from revise_proxy.workspace import summary
 from revise_proxy.workspace.apply import apply
@@ -83,7 +84,7 @@ class Workspace:
         with suppress(ValueError):
             self._open.remove(step)
 
-    def end(self, step: OpenStep, arguments: JsonObject) -> JsonObject:
+    def end(self, step: OpenStep, arguments: JsonObject) -> Trace:
         """The summary of what it changed."""
         if step not in self._open:
             raise WorkspaceError("it ran for over an hour, or a snapshot failed meanwhile")
@@ -116,7 +117,7 @@ class Workspace:
         if outcome := self._carry_out(plan) if plan.outcome is None else plan.outcome:
             raise WorkspaceError(outcome)
 
-    def split(self, step_id: str, paths: Collection[str]) -> tuple[JsonObject, JsonObject] | None:
+    def split(self, step_id: str, paths: Collection[str]) -> tuple[Trace, Trace] | None:
         """Make two steps of one: the rest, and `paths`. None if those are all of it."""
         step = self._steps.step(step_id)
         chosen = {c.path for c in step.changes if any(is_within(c.path, path) for path in paths)}

@@ -24,10 +24,9 @@ async def test_say_prints_the_receipt_once_the_review_is_done(rig, run):
     assert said.out.splitlines() == [
         'Correction 1: "not issue 2"',
         "  stopped    the model's reply",
-        '  kept       e1 tracker.comment id=1 body="Fixed."  (by the model)',
         '  dropped    e2 tracker.comment id=2 body="Fixed."  (by the model)',
         "             revise-proxy restore e2",
-        "  kept       1 read",
+        "  kept       e1  1 call, 1 read",
     ]
 
 
@@ -46,7 +45,7 @@ async def test_a_turn_can_be_settled_from_the_terminal(start, run):
     assert (refused.status, "revise-proxy restore e1" in refused.err) == (1, True)
     assert "revise-proxy commit" in (await run("restore", "e1")).out
     committed = await run("commit")
-    assert (committed.status, "sent       e1" in committed.out) == (0, True)
+    assert (committed.status, "done       e1" in committed.out) == (0, True)
     assert rig.tracker.writes == [comment(1)]
 
 

@@ -38,7 +38,7 @@ async def test_enter_during_a_reply_is_a_correction(rig):
         await window.enter(" 2")
         (await rig.model.review()).verdict(keep=["e1"], drop=["e2"])
         retry = await choose(rig, "Issue 2 is untouched.")
-        await window.shows("sent e1")
+        await window.shows("done e1")
         assert stale.aborted.is_set()
         assert retry.prompt.count("not issue 2") == 1
         assert rig.tracker.writes == [comment(1)]
@@ -46,7 +46,7 @@ async def test_enter_during_a_reply_is_a_correction(rig):
         await window.enter("/restore e2")
         await window.shows("> /restore e2 staged e2")
         await window.enter("/commit")
-        await window.shows("sent e2")
+        await window.shows("done e2")
         await window.enter("/status")
         await window.shows(": turn 1, closed")
         await window.enter("/diff")
@@ -76,7 +76,7 @@ async def test_approvals_are_asked_in_place(start):
             await window.shows(f"Approve {effect}?")
             await window.press(answer, "Enter")
         await choose(rig, "Done \x1b]0;title\x07\x1b[2J.")
-        await window.shows("sent e1")
+        await window.shows("done e1")
         await window.shows("Done \ufffd]0;title\ufffd\ufffd[2J.")
     assert rig.tracker.writes == [comment(1)]
 
@@ -129,7 +129,7 @@ async def test_a_commit_can_be_corrected_by_a_line_that_starts_with_a_path(start
         await window.enter("/docs is wrong")
         await window.shows("held e2")
         hold.succeed()
-        await window.shows("sent e1")
+        await window.shows("done e1")
     assert rig.tracker.writes == [comment(1)]
 
 
@@ -144,7 +144,7 @@ async def test_a_question_ends_when_it_is_answered_elsewhere(start):
         await window.press("y", "Enter")
         await window.shows("nothing is being asked")
         last.text("Done.").finish()
-        await window.shows("sent e1")
+        await window.shows("done e1")
 
 
 async def test_a_turn_that_is_cut_during_a_call_leaves_a_valid_history(start):

@@ -45,7 +45,7 @@ async def test_with_hooks_the_rest_of_a_released_batch_is_denied(rig, agent):
     assert await agent.begin(look) is None
     assert await shown(rig) == [
         ("stopped", 'bash command="git push"', "it never ran"),
-        ("happened", "e1 bash: pytest", ""),
+        ("done", "e1 bash: pytest", ""),
     ]
 
 

@@ -174,7 +174,7 @@ async def test_review_drop_undoes_a_shell_too_but_not_one_that_moved_head(open_p
     await project.run("touch second")
     await project.rig.say("no")
     shown = await project.shown()
-    assert (shown["e1"].verb, shown["e2"].verb) == ("happened", "undone")
+    assert (shown["e1"].verb, shown["e2"].verb) == ("done", "undone")
     assert "it changed HEAD" in shown["e1"].remark
     await project.rig.judge(drop=["e1"])
     assert not (project.root / "first").exists()
@@ -275,7 +275,7 @@ async def test_a_write_outside_the_tree_is_reported_as_having_happened(project, 
     await project.write(path, "x")
     await project.rig.say("no")
     row = (await project.shown())["e1"]
-    assert (row.verb, "outside the workspace" in row.remark) == ("happened", True)
+    assert (row.verb, "outside the workspace" in row.remark) == ("done", True)
 
 
 async def test_in_a_home_folder_the_proxy_runs_on_without_a_workspace(

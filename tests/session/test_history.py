@@ -55,7 +55,7 @@ async def test_a_message_after_the_turn_has_closed_only_opens_the_next(rig):
 async def test_a_message_holds_what_an_earlier_turn_left_unsent(start):
     rig = await start(commit="manual", review="none")
     await rig.agent.step(comment(2))
-    assert "not sent e1" in await rig.agent.conclude()
+    assert "staged e1" in await rig.agent.conclude()
     rig.agent.hear("not issue 2")
     await rig.agent.conclude()
     assert await rig.effects() == {"e1": "held"}

@@ -2,7 +2,7 @@
 
 import pytest
 
-from revise_proxy.handlers.mcp.idle import commit_when_idle
+from revise_proxy.session import committing
 from tests.support.rig import comment, notify
 
 
@@ -88,7 +88,7 @@ async def test_a_running_call_is_not_silence(start):
 async def test_silence_sends_nothing_that_the_user_has_spoken_after(rig, said):
     await stage(rig, 1)
     await rig.say(said)
-    await commit_when_idle(rig.session)
+    await committing.when_idle(rig.session)
     assert rig.tracker.writes == []
 
 
@@ -124,7 +124,7 @@ class TestOurOwnToolsPassTheGate:
         rig = await start(commit="manual")
         assert "only when the user" in (await stage(rig, 1))[0].text
         assert (await rig.agent.call("revise_commit")).refused == "approval"
-        await commit_when_idle(rig.session)
+        await committing.when_idle(rig.session)
         assert rig.tracker.writes == []
 
     async def test_they_never_override_the_user(self, rig):

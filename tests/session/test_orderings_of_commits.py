@@ -140,7 +140,7 @@ class TestACommitThatFails:
         assert paragraphs[0] == "Done!"
         assert "e1 (tracker.comment) failed: issue 1 is locked" in paragraphs[1]
         assert paragraphs[2] == "Sorry, it is locked."
-        assert "not sent e2" in paragraphs[3]
+        assert "staged e2" in paragraphs[3]
         assert (rig.tracker.writes, len(rig.model.exchanges)) == ([comment(1)], 3)
 
         rig.agent.hear("I see.")

@@ -252,8 +252,8 @@ async def test_the_receipt_in_the_window_stays_short(rig, agent):
     await agent.use(bash("ls"))
     await rig.say("enough")
     line = await agent.conclude()
-    assert line.count("happened e") == 3
-    assert "3 more happened" in line
+    assert line.count("done e") == 3
+    assert "3 more done" in line
 
 
 async def test_after_esc_an_answer_to_what_no_human_said_commits_nothing(rig):
@@ -262,7 +262,7 @@ async def test_after_esc_an_answer_to_what_no_human_said_commits_nothing(rig):
     agent.hear("[Request interrupted by user]")
     agent.hear("<bash-input>git status</bash-input>")
     await agent.conclude("The tree is clean.")
-    assert "not sent e1" in (await agent.hook("Stop"))["systemMessage"]
+    assert "staged e1" in (await agent.hook("Stop"))["systemMessage"]
 
     await agent.type("+ go on")
     agent.hear("+ go on")

@@ -5,10 +5,9 @@ from unittest.mock import patch
 from revise_proxy.core import gate
 from revise_proxy.core.revisions import Op, Revisions
 from revise_proxy.core.verdicts import Verdicts
-from revise_proxy.handlers.mcp import writes
 from revise_proxy.receipts import views
-from revise_proxy.runtime.runtime import Step
-from revise_proxy.session import review, turns
+from revise_proxy.runtime.runtime import Recorder
+from revise_proxy.session import admission, review, turns
 from revise_proxy.session.sender import Sender
 from revise_proxy.tools.errors import Lost
 
@@ -43,7 +42,7 @@ def the_journal_is_not_waited_for():
         self._runtime.ledger.check(event)
         return [command for each in (event, *facts) for command in self.note(each)]
 
-    return patch.object(Step, "record", record)
+    return patch.object(Recorder, "record", record)
 
 
 def a_restore_does_nothing():
@@ -73,7 +72,7 @@ def a_lost_call_counts_as_done():
 
 
 def a_repeat_is_a_new_effect():
-    return patch.object(writes, "_same_effect", lambda session, planned: None)
+    return patch.object(admission, "_same_effect", lambda session, planned: None)
 
 
 def a_receipt_hides_what_started():
@@ -81,4 +80,4 @@ def a_receipt_hides_what_started():
 
 
 def no_turn_closes():
-    return patch.object(turns, "close_turn", lambda session, step: None)
+    return patch.object(turns, "close_turn", lambda session, recorder: None)

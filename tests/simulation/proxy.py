@@ -14,6 +14,7 @@ from revise_proxy.session.services import Services
 from revise_proxy.workspace.versions import Versions
 from tests.simulation.model import Pool
 from tests.simulation.ports import Journal, Tracker
+from tests.simulation.routes import HOOKED
 from tests.simulation.settings import settings_for
 
 
@@ -38,6 +39,7 @@ class Process:
             cache=ReadCache(),
             versions=Versions(settings, self),
             tasks=self,
+            profiles={HOOKED.name: HOOKED},
         )
         events = list(self.world.disk)
         session = assemble("simulated", services, Journal(self))

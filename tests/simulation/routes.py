@@ -7,14 +7,13 @@ from revise_proxy.conversation.notices import result_text
 from revise_proxy.conversation.profile import Profile
 from revise_proxy.conversation.transcript import MAIN
 from revise_proxy.core.revisions import Op
-from revise_proxy.handlers import hooks
+from revise_proxy.handlers import hooks, user
 from revise_proxy.handlers.mcp import calls, own_tools
-from revise_proxy.handlers.mcp.call import Call as McpCall
 from revise_proxy.handlers.model.relay import Relay
-from revise_proxy.handlers.user import corrections
 from revise_proxy.models.chat import CHAT
 from revise_proxy.models.generation import ModelRequest
 from revise_proxy.receipts import views
+from revise_proxy.session import committing, judging, presence, revising
 from revise_proxy.tools.protocol import EFFECT_META
 from tests.simulation.ports import SERVER
 
@@ -25,7 +24,7 @@ class _HookedProfile(Profile):
     name = "simulated"
 
 
-_HOOKED = _HookedProfile()
+HOOKED = _HookedProfile()
 
 
 class _Client:
@@ -47,7 +46,7 @@ class _Client:
 async def model_request(messages, hooked, session, exchange):
     thread = exchange["thread"]
     if hooked:
-        session.profile = _HOOKED
+        await presence.identify(session, HOOKED)
     body = {"model": "m", "messages": messages, "tools": _OFFERED, "stream": True}
     prompt, client = CHAT.parse(body), _Client()
     request = ModelRequest(CHAT, body, {"asked-as": str(exchange.began)})
@@ -59,17 +58,19 @@ async def model_request(messages, hooked, session, exchange):
 async def tool_call(ids, session, exchange):
     name, arguments = exchange["tool"], exchange["arguments"]
     if name in own_tools.NAMES:
-        result = await calls.call_own_tool(session, own_tools.OwnCall(name, arguments, ids))
+        result = await calls.call_own_tool(session, name, arguments, ids)
     else:
         params = {"name": name, "arguments": arguments, "_meta": {"exchange": exchange.began}}
         match = session.toolbox.policy(SERVER).decide(name, arguments)
-        call = McpCall(session.toolbox.upstream(SERVER), {}, name, params, None, match, ids)
+        call = calls.ToolRequest(
+            session.toolbox.upstream(SERVER), {}, name, params, None, match, ids
+        )
         result = await calls.call_tool(session, call)
     return {"text": result_text(result), **result.get("_meta", {}).get(EFFECT_META, {})}
 
 
 async def hook(event, session, exchange):
-    session.profile = _HOOKED
+    await presence.identify(session, HOOKED)
     return (await hooks.handle(session, event)).refusal
 
 
@@ -83,23 +84,23 @@ async def look(session, exchange):
 
 async def say(session, exchange):
     about = [f"{SERVER}:issues/{exchange['about']}"] if exchange["about"] else []
-    draft = corrections.in_words(session, Op(exchange["op"]), exchange["mark"], about)
-    return views.receipt(session, await corrections.revise(session, draft))
+    draft = user.in_words(session, Op(exchange["op"]), exchange["mark"], about)
+    return views.receipt(session, await revising.revise(session, draft))
 
 
 async def set_rule(session, exchange):
     rule = exchange["tool"]
     forbid, lift = (rule, None) if exchange.what == "forbid" else (None, rule)
-    draft = corrections.as_rule(session, forbid, lift)
-    return views.receipt(session, await corrections.revise(session, draft))
+    draft = user.as_rule(session, forbid, lift)
+    return views.receipt(session, await revising.revise(session, draft))
 
 
 async def verdict(session, exchange):
-    lists = (exchange[name] for name in ("keep", "drop", "restore"))
-    effects = await corrections.judge(session, *lists, exchange["base_version"])
+    lists = (tuple(exchange[name]) for name in ("keep", "drop", "restore"))
+    effects = await judging.for_user(session, *lists, exchange["base_version"])
     return {"effects": [views.effect(session, effect) for effect in effects]}
 
 
 async def commit(session, exchange):
-    effects, _ = await corrections.commit_now(session)
+    effects = (await committing.for_user(session)).effects
     return {"effects": [views.effect(session, effect) for effect in effects]}

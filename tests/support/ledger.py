@@ -57,7 +57,7 @@ class Driver:
 
     @property
     def actions(self):
-        return {step.attempt: step.action for step in self.plan.steps}
+        return {step.attempt: step.action for step in self.plan.actions}
 
     @property
     def effects(self):

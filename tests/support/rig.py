@@ -135,7 +135,7 @@ class Rig:
         """Have every session that is not at work leave memory."""
         self.config["limits"] = {"session_idle": AT_ONCE} | limits
         await self.reload()
-        await self.proxy.registry.put_away_idle()
+        await self.proxy.registry.evict_idle()
 
     def background(self, coroutine):
         self._tasks.append(task := asyncio.ensure_future(coroutine))

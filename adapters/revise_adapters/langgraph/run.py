@@ -23,7 +23,7 @@ from revise_adapters.langgraph.reading import Reading
 from revise_adapters.langgraph.replay import Chunk, Replay
 from revise_adapters.langgraph.store import HeldStore
 from revise_proxy.core.certificate import Mode
-from revise_proxy.runtime.runtime import Step
+from revise_proxy.runtime.runtime import Recorder
 from revise_proxy.workflow.run import Recovery, Run
 from revise_proxy.workflow.values import snapshot
 from revise_proxy.workflow.work import Work, current_work
@@ -73,7 +73,7 @@ class LangGraphRun(Run):
             else:
                 await changed.wait()
 
-    def _advance(self, step: Step) -> None:
+    def _advance(self, recorder: Recorder) -> None:
         if self._replay and self._replay.version != self._ledger.version:
             self._abandon()
             self._events.append(Retraction(self._ledger.version))
@@ -133,12 +133,12 @@ class LangGraphRun(Run):
             await (self._run_as_one(replay) if self._opaque else self._run_graph(replay))
         except Exception as error:
             replay.error = error
-        async with self._runtime.step() as step:
+        async with self._runtime.locked() as recorder:
             if not replay.abandoned:
                 replay.ended = True
                 for work in self._running.values():
                     work.cancel()
-                self._progress(step)
+                self._progress(recorder)
 
     async def _run_graph(self, replay: Replay) -> None:
         inputs = with_ids(self._graph, replay.inputs, self._input_ids)
@@ -154,9 +154,9 @@ class LangGraphRun(Run):
 
     async def _run_as_one(self, replay: Replay) -> None:
         work = Work(node="graph", run=self, context=copy_context())
-        async with self._runtime.step() as step:
-            attempt = self._declare(step, work.node, ())
-            self._execute(step, attempt, work, partial(self._run_graph, replay), Mode.UNKNOWN)
+        async with self._runtime.locked() as recorder:
+            attempt = self._declare(recorder, work.node, ())
+            self._execute(recorder, attempt, work, partial(self._run_graph, replay), Mode.UNKNOWN)
         await work.ended.wait()
         replay.keep(work)
         replay.error = work.error
@@ -165,9 +165,9 @@ class LangGraphRun(Run):
         """Called by LangGraph in place of a node."""
         replay, reading = _current_replay.get(), reading_for(invocation)
         while True:
-            async with self._step_of(replay) as step:
+            async with self._locked_for(replay) as recorder:
                 earlier = self._earlier_call(replay, invocation, reading)
-                call = earlier or self._new_call(step, replay, invocation, reading)
+                call = earlier or self._new_call(recorder, replay, invocation, reading)
                 replay.claimed.add(call)
                 replay.awaited.discard(invocation.root_task)
                 for other in self._running.values():
@@ -177,14 +177,16 @@ class LangGraphRun(Run):
             if earlier is None or await call.holds_for(invocation):
                 break
 
-        async with self._step_of(replay) as step:
+        async with self._locked_for(replay) as recorder:
             if call.error is not None:
                 raise call.error
             value = call.value if earlier is None else call.repeat_for(invocation)
             call.invocation, call.root_step = invocation, replay.step
             if not self._is_valid(call.attempt):
                 call.reads, parents = replay.provenance(invocation, reading)
-                self._take_up(step, self._declare(step, call.node, parents), call, Mode.COMPLETE)
+                self._take_up(
+                    recorder, self._declare(recorder, call.node, parents), call, Mode.COMPLETE
+                )
             replay.keep(call, invocation.root_task)
         await call.write_to(invocation)
         if call.signal is not None:
@@ -206,7 +208,7 @@ class LangGraphRun(Run):
         )
 
     def _new_call(
-        self, step: Step, replay: Replay, invocation: Invocation, reading: Reading
+        self, recorder: Recorder, replay: Replay, invocation: Invocation, reading: Reading
     ) -> Call:
         reads, parents = replay.provenance(invocation, reading)
         call = Call(
@@ -220,7 +222,7 @@ class LangGraphRun(Run):
         )
         self._calls[call.node].append(call)
         self._execute(
-            step, self._declare(step, call.node, parents), call, call.perform, Mode.COMPLETE
+            recorder, self._declare(recorder, call.node, parents), call, call.perform, Mode.COMPLETE
         )
         return call
 
@@ -233,11 +235,11 @@ class LangGraphRun(Run):
             raise
 
     @asynccontextmanager
-    async def _step_of(self, replay: Replay) -> AsyncIterator[Step]:
+    async def _locked_for(self, replay: Replay) -> AsyncIterator[Recorder]:
         """The lock, for a pass that is still wanted. Any other waits here to be cancelled."""
-        async with self._runtime.step() as step:
+        async with self._runtime.locked() as recorder:
             if not replay.abandoned:
-                yield step
+                yield recorder
                 return
         await asyncio.Future()
 

@@ -14,6 +14,7 @@ from revise_proxy.cli.chat.turns import Turns
 from revise_proxy.cli.chat.window import COMMANDS, Window
 from revise_proxy.cli.progress import progress
 from revise_proxy.core.values import JsonObject
+from revise_proxy.receipts.shapes import Receipt
 from revise_proxy.receipts.wording import Row, count
 from revise_proxy.tools.errors import root_cause
 
@@ -61,7 +62,7 @@ class Dialogue:
             self._start_command(f"{_ANSWERS[line.lower()]} {self._turns.question}")
         elif at_work and line.lower() in ("y", "n"):
             raise click.ClickException("nothing is being asked; to correct, write a word or more")
-        elif word == "/stop" or (at_work and line.lower() == "stop"):
+        elif word == "/stop":
             await self._stop()
         elif word == "/help":
             output.show_rows(Row(*each) for each in COMMANDS.items())
@@ -73,8 +74,6 @@ class Dialogue:
             )
         elif not at_work:
             self._turn = asyncio.create_task(self._take_turns(line))
-        elif line.startswith("+ "):
-            await self._revise({"op": "append", "text": line[2:]})
         else:
             await self._revise({"text": line})
 
@@ -102,11 +101,15 @@ class Dialogue:
                 show_failure(error)
 
     async def _revise(self, body: JsonObject) -> None:
+        """The proxy reads the words. Its receipt says whether they were a stop."""
         async with self._revising:
             await self._link.connect()
-            receipt = await self._link.ask("POST", "/revisions", body)
-            self._corrected_at = receipt["version"] if "text" in body else 0
+            receipt: Receipt = await self._link.ask("POST", "/revisions", body)
+            stopped = receipt["op"] == "cancel"
+            self._corrected_at = 0 if stopped else receipt["version"]
         self._link.show_receipt(receipt)
+        if stopped:
+            await self._end_turn()
 
     async def _stop(self) -> None:
         if not self._is_at_work:
@@ -115,11 +118,14 @@ class Dialogue:
         try:
             await self._revise({"op": "cancel"})
         finally:
-            # Its message may not have reached the proxy yet, and would lift the stop when it did.
-            if (turn := self._turn) is not None:
-                turn.cancel()
-                await asyncio.wait([turn])
-                self._turn = None
+            await self._end_turn()  # even if the proxy is out of reach
+
+    async def _end_turn(self) -> None:
+        """The turn's message may not have reached the proxy yet, and would then lift the stop."""
+        if (turn := self._turn) is not None:
+            turn.cancel()
+            await asyncio.wait([turn])
+            self._turn = None
 
     async def _take_turns(self, text: str) -> None:
         try:

@@ -11,7 +11,8 @@ from revise_proxy.cli.autostart import find_or_start
 from revise_proxy.cli.control import Control, path_of
 from revise_proxy.config.keys import client_key
 from revise_proxy.config.paths import Home
-from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.core.values import Json
+from revise_proxy.receipts.shapes import RevisionView
 from revise_proxy.receipts.wording import Row
 
 
@@ -40,7 +41,7 @@ class Link:
     async def effect(self, name: str) -> Json:
         return next(effect for effect in (await self.ask())["effects"] if effect["id"] == name)
 
-    def show_receipt(self, revision: JsonObject) -> asyncio.Task[None]:
+    def show_receipt(self, revision: RevisionView) -> asyncio.Task[None]:
         """Once, whether we hear of it first from the API or from the reply."""
 
         async def show() -> None:

@@ -15,6 +15,7 @@ from revise_proxy.cli.chat.window import Window
 from revise_proxy.cli.status import show_problems
 from revise_proxy.core.values import JsonObject
 from revise_proxy.demo.agent import Agent, Called
+from revise_proxy.receipts.shapes import EffectView, SessionView
 from revise_proxy.receipts.wording import Row, one_line
 
 _AT_WORK = "Working. Enter corrects, a leading + adds, and Ctrl-C stops."
@@ -70,7 +71,7 @@ class Turns:
         if effect["held_for"] == "approval":
             await self._wait_for_approval(effect)
 
-    async def _wait_for_approval(self, effect: JsonObject) -> None:
+    async def _wait_for_approval(self, effect: EffectView) -> None:
         for name, value in effect["arguments"].items():  # whole, as the row may have cut them
             output.show_rows([Row("", f"{name}: {json.dumps(value, ensure_ascii=False)}")])
         self._asked.add(name := effect["id"])
@@ -84,7 +85,7 @@ class Turns:
             self.question = None
             self._window.hint(_AT_WORK)
 
-    def _is_news(self, effect: JsonObject, view: JsonObject) -> bool:
+    def _is_news(self, effect: EffectView, view: SessionView) -> bool:
         """At the end of a turn: what was sent late, and what still waits."""
         waited = effect["kind"] == "staged" or effect["id"] in self._asked
         was_due = waited and effect["state"] != "dropped" and effect["turn"] == view["turn"]

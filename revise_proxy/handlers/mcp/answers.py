@@ -1,11 +1,13 @@
 """What the proxy itself answers to an MCP call."""
 
-from revise_proxy.conversation import notices, rewrite
+from revise_proxy.conversation import notices
+from revise_proxy.conversation.advice import explain
+from revise_proxy.conversation.connection import Via
 from revise_proxy.conversation.notices import TAG
 from revise_proxy.core.effects import Effect, State
 from revise_proxy.core.errors import Cause, Refused
-from revise_proxy.core.revisions import Op
 from revise_proxy.core.values import JsonObject
+from revise_proxy.session import news
 from revise_proxy.session.session import Session
 from revise_proxy.tools.protocol import EFFECT_META, with_meta
 
@@ -59,10 +61,9 @@ async def refusal(session: Session, refused: Refused) -> JsonObject:
 
 
 async def why_refused(session: Session, refused: Refused) -> str:
-    parts = [f"Refused, and not run: {refused}."]
-    if session.transcript.mcp_alone:
-        fenced = refused.cause in _FENCED
-        parts += await news(session, since=session.transcript.known_version if fenced else None)
+    parts = [f"Refused, and not run: {explain(refused)}."]
+    if session.connection.tells_model is Via.MCP:
+        parts += await news.take(session, repeat_unconfirmed=refused.cause in _FENCED)
     elif refused.cause is Cause.STALE:
         parts.append("The user's correction follows. Call again only if it is still wanted.")
     return "\n".join(parts)
@@ -70,42 +71,8 @@ async def why_refused(session: Session, refused: Refused) -> str:
 
 async def with_news(session: Session, result: JsonObject) -> JsonObject:
     """With no model route, an answer to a call is our only way to tell the agent anything."""
-    told = await news(session)
+    told = await news.take(session)
     return with_text(result, "\n".join(told)) if told else result
-
-
-async def news(session: Session, since: int | None = None) -> list[str]:
-    """What the agent has not been told, and again any revision after `since`."""
-    ledger, transcript = session.ledger, session.transcript
-    if awaits_token(session):
-        # An answer can be lost, and no later one may give the token without the correction.
-        since = transcript.known_version
-    if since is None and transcript.told == rewrite.all_told(ledger, transcript):
-        return []
-    async with session.runtime.step() as step:
-        revisions = ledger.revisions.since(transcript.told.version if since is None else since)
-        parts = [notices.of_revision(r) for r in revisions if r.delta or not r.exact]
-        effects = rewrite.unreported(ledger, transcript) + (ledger.gate.held() if parts else [])
-        parts.append(notices.of_effects(ledger.gate, effects, session.token) or "")
-        if any(parts) and awaits_token(session) and not ledger.revisions.stopped_at:
-            parts.append(
-                "Every write is refused until you confirm that you have read this, with "
-                f'revise_resolve(token="{session.token}").'
-            )
-        parts.append(notices.of_outside_edits(transcript.edits[transcript.told.edits :]) or "")
-        step.note(rewrite.all_told(ledger, transcript))
-    return [part for part in parts if part]
-
-
-def awaits_token(session: Session) -> bool:
-    """Whether the agent has yet to confirm a correction. With hooks, they confirm it."""
-    unconfirmed = session.ledger.revisions.since(session.transcript.known_version)
-    return not session.transcript.hooked and any(revision.delta for revision in unconfirmed)
-
-
-def has_undelivered(session: Session) -> bool:
-    unseen = session.ledger.revisions.since(session.transcript.told.version)
-    return any(revision.op is not Op.CONTROL and not revision.exact for revision in unseen)
 
 
 def not_yet_visible(staged: list[Effect]) -> str:
@@ -144,7 +111,7 @@ def _when_sent(session: Session) -> str:
     config = session.config
     if config.commit == "manual":
         return "It is sent only when the user runs `revise-proxy commit`."
-    if session.transcript.hooked or not session.transcript.mcp_alone:
+    if session.connection.commits is not Via.MCP:
         return "It is sent when your turn ends, or now if you call revise_commit."
     idle = config.commit_after_idle
     otherwise = f", or after {idle:g} s with no call" if idle else ""

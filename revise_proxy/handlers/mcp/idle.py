@@ -1,17 +1,13 @@
 """`commit_after_idle`: with MCP alone, silence is the only sign that a turn has ended."""
 
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import anyio
 
-from revise_proxy.handlers.mcp import answers
-from revise_proxy.runtime.commit import commit, due
-from revise_proxy.session import turns
+from revise_proxy.conversation.connection import Via
+from revise_proxy.session import committing
 from revise_proxy.session.session import Session
-
-logger = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -23,7 +19,8 @@ def postponed(session: Session) -> Iterator[None]:
         yield
     finally:
         seconds = session.config.commit_after_idle
-        if seconds and session.transcript.mcp_alone and not session.calls:
+        unrouted = session.connection.commits is not Via.MODEL_ROUTE
+        if seconds and unrouted and not session.running.mcp_calls:
             session.idle_timer = anyio.CancelScope()
             session.services.tasks.start_soon(_wait, session, seconds, session.idle_timer)
 
@@ -31,26 +28,5 @@ def postponed(session: Session) -> Iterator[None]:
 async def _wait(session: Session, seconds: float, timer: anyio.CancelScope) -> None:
     with timer:
         await anyio.sleep(seconds)
-        await commit_when_idle(session)
+        await committing.when_idle(session)
     timer.cancel()  # to show that it is over
-
-
-async def commit_when_idle(session: Session) -> None:
-    version = session.ledger.version
-
-    def undisturbed() -> bool:
-        return session.ledger.version == version and not session.services.stopping
-
-    automatic = session.transcript.mcp_alone and session.config.commit == "turn"
-    if not automatic or answers.has_undelivered(session):
-        return
-    await session.watch.check()
-    report = await commit(session.runtime, due(session.runtime), undisturbed)
-    if report.failure:
-        logger.warning(
-            "session %s: the idle commit stopped, since %s", session.name, report.failure
-        )
-        return
-    async with session.runtime.step() as step:
-        if undisturbed():
-            turns.close_turn(session, step)

@@ -1,5 +1,6 @@
 """OpenAI's chat completions."""
 
+from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.chat import chunks
 from revise_proxy.models.chat.prompt import ChatPrompt, with_question
@@ -29,7 +30,7 @@ class ChatApi:
     def error_in(self, event: SseEvent) -> ModelError | None:
         return chunks.error_in(parse_object(event.data) or {}, event.data)
 
-    def usage_in(self, event: SseEvent) -> JsonObject | None:
+    def usage_in(self, event: SseEvent) -> Usage | None:
         return chunks.usage_in(parse_object(event.data) or {})
 
     def error_body(self, error: ModelError) -> JsonObject:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.codec import ModelError, count_in
 
@@ -99,7 +100,7 @@ def error_body(error: ModelError) -> JsonObject:
     return {"error": {"message": str(error), "type": kind, "param": None, "code": error.status}}
 
 
-def usage_in(chunk: JsonObject) -> JsonObject | None:
+def usage_in(chunk: JsonObject) -> Usage | None:
     usage = chunk.get("usage")
     if not isinstance(usage, dict):
         return None

@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass, field
 from uuid import uuid4
 
+from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.chat import chunks
 from revise_proxy.models.codec import (
@@ -29,7 +30,7 @@ class _Leg:
     flowed: list[JsonObject] = field(default_factory=list)
     buffered: list[JsonObject] = field(default_factory=list)
     finish_reason: str | None = None
-    usage: JsonObject | None = None
+    usage: Usage | None = None
     done: bool = False
 
 

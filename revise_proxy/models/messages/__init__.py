@@ -1,5 +1,6 @@
 """Anthropic's Messages."""
 
+from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.blocks import framed, typed_payload
 from revise_proxy.models.codec import ModelError, object_in, string_in
@@ -30,7 +31,7 @@ class MessagesApi:
     def error_in(self, event: SseEvent) -> ModelError | None:
         return events.error_in(typed_payload(event) or {})
 
-    def usage_in(self, event: SseEvent) -> JsonObject | None:
+    def usage_in(self, event: SseEvent) -> Usage | None:
         payload = typed_payload(event) or {}
         return events.neutral_usage(object_in(object_in(payload, "message") or payload, "usage"))
 

@@ -2,6 +2,7 @@
 
 import json
 
+from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import JsonObject
 from revise_proxy.models.codec import ModelError, count_in, object_in, string_in
 
@@ -67,7 +68,7 @@ def error_body(error: ModelError) -> JsonObject:
     return {"type": "error", "error": {"type": kind, "message": str(error)}}
 
 
-def neutral_usage(usage: JsonObject) -> JsonObject | None:
+def neutral_usage(usage: JsonObject) -> Usage | None:
     if not usage:
         return None
     return {

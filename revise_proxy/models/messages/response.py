@@ -2,6 +2,7 @@
 
 from uuid import uuid4
 
+from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.blocks import Block, BlockResponse
 from revise_proxy.models.codec import (
@@ -62,7 +63,7 @@ class MessagesResponse(BlockResponse):
         reason = string_in(self._as_one_object(), "stop_reason")
         return _ENDINGS.get(reason, Ending.CUT_SHORT) if reason or self._leg.done else None
 
-    def _usage(self) -> JsonObject | None:
+    def _usage(self) -> Usage | None:
         return events.neutral_usage(self._as_one_object()["usage"])
 
     def _own_start(self, model: Json) -> JsonObject:

@@ -1,5 +1,6 @@
 """OpenAI's Responses."""
 
+from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.blocks import framed, typed_payload
 from revise_proxy.models.codec import ModelError, object_in, string_in
@@ -29,7 +30,7 @@ class ResponsesApi:
     def error_in(self, event: SseEvent) -> ModelError | None:
         return events.error_in(typed_payload(event) or {})
 
-    def usage_in(self, event: SseEvent) -> JsonObject | None:
+    def usage_in(self, event: SseEvent) -> Usage | None:
         return events.usage_in(object_in(typed_payload(event), "response"))
 
     def error_body(self, error: ModelError) -> JsonObject:

@@ -2,6 +2,7 @@
 
 import json
 
+from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import JsonObject
 from revise_proxy.models.codec import (
     ModelError,
@@ -104,7 +105,7 @@ def error_body(error: ModelError) -> JsonObject:
     return {"error": {"message": str(error), "type": kind, "param": None, "code": code}}
 
 
-def usage_in(response: JsonObject) -> JsonObject | None:
+def usage_in(response: JsonObject) -> Usage | None:
     if not (usage := object_in(response, "usage")):
         return None
     return {

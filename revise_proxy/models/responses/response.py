@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from uuid import uuid4
 
+from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.blocks import Block, BlockResponse
 from revise_proxy.models.codec import (
@@ -105,7 +106,7 @@ class ResponsesResponse(BlockResponse):
         final = stated == ("completed", "completed") and not (refused or goes_on)
         return Ending.ANSWERED if final else Ending.CUT_SHORT
 
-    def _usage(self) -> JsonObject | None:
+    def _usage(self) -> Usage | None:
         return events.usage_in(self._leg.ending[0]["response"])
 
     def _own_start(self, model: Json) -> JsonObject:

@@ -10,11 +10,9 @@ from starlette.routing import Route, Router
 from starlette.types import Receive, Scope, Send
 
 from revise_proxy import __version__
-from revise_proxy.core.effects import Decider
 from revise_proxy.core.errors import Cause, Refused
-from revise_proxy.core.events import Judged
 from revise_proxy.core.revisions import Op
-from revise_proxy.handlers.user import corrections, file_verdicts
+from revise_proxy.handlers import user
 from revise_proxy.hosting.registry import Registry
 from revise_proxy.hosting.switchboard import Switchboard
 from revise_proxy.receipts import views
@@ -22,6 +20,7 @@ from revise_proxy.server.api import bodies
 from revise_proxy.server.api.launches import LaunchRoutes
 from revise_proxy.server.http.bodies import read_json
 from revise_proxy.server.http.responses import HttpError, json_response, whole_number
+from revise_proxy.session import committing, judging, revising
 from revise_proxy.session.session import Session
 
 _EVENTS_KEEP_ALIVE_SECONDS = 15
@@ -76,12 +75,12 @@ class ControlRoutes:
         body = await bodies.read(request, bodies.RevisionBody)
         session = await self._registry.open(request.path_params["session"])
         if body.artifact is not None:
-            draft = corrections.as_patch(session, body.artifact, body.patch, body.text)
+            draft = user.as_patch(session, body.artifact, body.patch, body.text)
         elif body.op == "control":
-            draft = corrections.as_rule(session, body.forbid, body.lift)
+            draft = user.as_rule(session, body.forbid, body.lift)
         else:
-            draft = corrections.in_words(session, Op(body.op), body.text, body.about)
-        revision = await corrections.revise(session, draft, body.id, body.base_version)
+            draft = user.in_words(session, Op(body.op), body.text, body.about)
+        revision = await revising.revise(session, draft, body.id, body.base_version)
         return json_response(views.receipt(session, revision))
 
     async def receipt(self, request: Request) -> Response:
@@ -95,30 +94,20 @@ class ControlRoutes:
 
     async def judge(self, request: Request) -> Response:
         body, session = await bodies.read(request, bodies.VerdictBody), await self._find(request)
-        if body.paths:
-            # A verdict that is refused must not leave the effect split.
-            version = session.ledger.version if body.base_version is None else body.base_version
-            lists = (tuple(ids) for ids in (body.keep, body.drop, body.restore))
-            session.ledger.check(Judged(Decider.USER, version, *lists))
-            named = body.keep or body.drop or body.restore
-            named[0] = await file_verdicts.narrowed(session, named[0], body.paths)
-        effects = await corrections.judge(
-            session, body.keep, body.drop, body.restore, body.base_version
-        )
+        keep, drop, restore, paths = map(tuple, (body.keep, body.drop, body.restore, body.paths))
+        effects = await judging.for_user(session, keep, drop, restore, body.base_version, paths)
         return json_response({"effects": [views.effect(session, effect) for effect in effects]})
 
     async def diff(self, request: Request) -> Response:
         session, chosen = await self._find(request), request.query_params.get("effect")
         effects = [session.ledger.effects.find(chosen)] if chosen else views.with_changes(session)
-        shown = [
-            views.effect(session, e) | {"diff": await file_verdicts.diff(session, e)}
-            for e in effects
-        ]
+        shown = [{**views.effect(session, e), "diff": await session.files.diff(e)} for e in effects]
         return json_response({"effects": shown, "problem": session.services.versions.problem})
 
     async def commit(self, request: Request) -> Response:
         body, session = await bodies.read(request, bodies.Versioned), await self._find(request)
-        effects, report = await corrections.commit_now(session, body.base_version)
+        committed = await committing.for_user(session, body.base_version)
+        effects, report = committed.effects, committed.report
         return json_response(
             {
                 "effects": [views.effect(session, effect) for effect in effects],
@@ -132,8 +121,8 @@ class ControlRoutes:
         base_version = whole_number(request.query_params.get("base_version"), "base_version")
         value = await read_json(request)
         session = await self._registry.open(request.path_params["session"])
-        draft = corrections.as_value(session, request.path_params["name"], value)
-        revision = await corrections.revise(session, draft, base_version=base_version)
+        draft = user.as_value(session, request.path_params["name"], value)
+        revision = await revising.revise(session, draft, base_version=base_version)
         return json_response({"version": revision.version, "revision": revision.id})
 
     async def events(self, request: Request) -> Response:

@@ -12,9 +12,9 @@ from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 
 from revise_proxy.core.errors import Cause, Refused
-from revise_proxy.core.values import JsonObject
 from revise_proxy.hosting.registry import Registry
 from revise_proxy.receipts import views
+from revise_proxy.receipts.shapes import SessionSummary
 from revise_proxy.server.console import view as console_view
 from revise_proxy.server.http.responses import HttpError, json_response, whole_number
 
@@ -107,7 +107,7 @@ class ConsoleRoutes:
         return json_response(view, headers=_NOT_STORED)
 
 
-def _prominence(summary: JsonObject) -> tuple[bool, bool, float]:
+def _prominence(summary: SessionSummary) -> tuple[bool, bool, float]:
     return summary["active"], summary["turn"] > 0, summary["updated_at"]
 
 

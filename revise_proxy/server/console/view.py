@@ -4,9 +4,11 @@ from collections import Counter
 
 from revise_proxy.core.attempts import Attempt
 from revise_proxy.core.effects import GONE, Effect, Kind, State
+from revise_proxy.core.labels import total
 from revise_proxy.core.revisions import Revision
 from revise_proxy.core.values import JsonObject
 from revise_proxy.receipts import views, wording
+from revise_proxy.receipts.shapes import EffectView
 from revise_proxy.session.session import Session
 
 _UNSETTLED = (State.STAGED, State.SENDING, State.IN_DOUBT, State.UNDOING, State.UNDO_FAILED)
@@ -26,7 +28,8 @@ def of_turn(session: Session, turn: int | None = None) -> JsonObject:
         or effect.state in _UNSETTLED
         or ledger.gate.why_held(effect)
     ]
-    return views.summary(session) | {
+    return {
+        **views.summary(session),
         "seq": session.runtime.backlog.written,
         "shown_turn": turn,
         "attempts": [views.attempt(attempt) for attempt in attempts],
@@ -50,7 +53,12 @@ def _revisions_of(session: Session, attempts: list[Attempt], turn: int) -> list[
 
 def _receipt(session: Session, revision: Revision) -> JsonObject:
     receipt = views.receipt(session, revision)
-    return {name: receipt[name] for name in ("id", "version", "op", "actions", "review")} | {
+    return {
+        "id": receipt["id"],
+        "version": receipt["version"],
+        "op": receipt["op"],
+        "actions": receipt["actions"],
+        "review": receipt["review"],
         "title": wording.title(receipt),
         "rows": [_row(row) for row in wording.rows(receipt)],
     }
@@ -58,18 +66,14 @@ def _receipt(session: Session, revision: Revision) -> JsonObject:
 
 def _effect(session: Session, effect: Effect) -> JsonObject:
     view = views.effect(session, effect)
-    row = wording.effect_row(view, staged_verb="staged")
-    # A receipt says how a revision found an effect; this list says how it stands.
-    if row.verb == "happened" or (row.verb == "kept" and not effect.decided_by):
-        row = row._replace(verb="done")
-    return view | {"row": _row(row), "verdicts": _open_verdicts(effect, view)}
+    return {**view, "row": _row(wording.effect_row(view)), "verdicts": _open_verdicts(effect, view)}
 
 
 def _row(row: wording.Row) -> JsonObject:
     return {"verb": row.verb, "subject": row.subject, "remark": row.remark}
 
 
-def _open_verdicts(effect: Effect, view: JsonObject) -> list[str]:
+def _open_verdicts(effect: Effect, view: EffectView) -> list[str]:
     if effect.state in GONE:
         return ["restore"]
     if effect.state in (State.SENDING, State.UNDOING):
@@ -84,10 +88,9 @@ def _open_verdicts(effect: Effect, view: JsonObject) -> list[str]:
 def _usage(attempts: list[Attempt]) -> JsonObject:
     kinds = Counter(attempt.labels["kind"] for attempt in attempts)
     usages = [usage for attempt in attempts if (usage := attempt.labels.get("usage"))]
-    tokens = ("prompt_tokens", "cached_tokens", "completion_tokens")
     return {
         "requests": kinds["model"] + kinds["review"],
         "reads": kinds["read"],
         "writes": kinds["write"],
-        **{name: sum(usage[name] for usage in usages) for name in tokens},
+        **total(usages),
     }

@@ -8,6 +8,7 @@ from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from revise_proxy.conversation.advice import explain
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.apis import api_of_caller
@@ -29,7 +30,7 @@ class HttpError(Exception):
     def of(cls, error: "HttpError | Refused") -> "HttpError":
         if isinstance(error, HttpError):
             return error
-        return cls(_STATUS.get(error.cause, 409), str(error), error.cause)
+        return cls(_STATUS.get(error.cause, 409), explain(error), error.cause)
 
     def response(self) -> ASGIApp:
         async def respond(scope: Scope, receive: Receive, send: Send) -> None:

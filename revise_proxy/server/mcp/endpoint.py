@@ -9,8 +9,7 @@ from mcp_types import INVALID_PARAMS, METHOD_NOT_FOUND
 
 from revise_proxy.conversation.profile import CallOrigin
 from revise_proxy.core.values import JsonObject
-from revise_proxy.handlers.mcp import answers, calls, own_tools, reads
-from revise_proxy.handlers.mcp.call import Call
+from revise_proxy.handlers.mcp import answers, calls, own_tools
 from revise_proxy.policy.rule_lint import WaryPolicy
 from revise_proxy.server.mcp.directory import Directory
 from revise_proxy.server.mcp.parking import Operation, Parking
@@ -52,8 +51,8 @@ class Endpoint:
         match method:
             case "tools/call" if params["name"] in own_tools.NAMES:
                 session, origin = await self._placed(params)
-                own = own_tools.OwnCall(params["name"], params.get("arguments") or {}, origin.ids)
-                return await calls.call_own_tool(session, own)
+                arguments = params.get("arguments") or {}
+                return await calls.call_own_tool(session, params["name"], arguments, origin.ids)
             case "tools/call":
                 try:
                     upstream, operation = await self._tool_call(params)
@@ -62,7 +61,7 @@ class Endpoint:
             case "resources/read":
                 upstream = await self._directory.find_resource(params["uri"])
                 session, _ = await self._placed(params)
-                operation = partial(reads.read_resource, session, upstream, params)
+                operation = partial(calls.read_resource, session, upstream, params)
             case "prompts/get":
                 upstream, name = await self._directory.find("prompts/list", params["name"])
                 operation = partial(upstream.request, method, params | {"name": name})
@@ -90,8 +89,10 @@ class Endpoint:
 
         async def operation(peer: Peer) -> JsonObject:
             session, origin = await self._placed(params)
-            call = Call(upstream, definition, params["name"], forwarded, peer, match, origin.ids)
-            return await calls.call_tool(session, call)
+            request = calls.ToolRequest(
+                upstream, definition, params["name"], forwarded, peer, match, origin.ids
+            )
+            return await calls.call_tool(session, request)
 
         return upstream, operation
 

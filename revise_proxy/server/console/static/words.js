@@ -4,7 +4,7 @@ import { h } from "./dom.js";
 
 const TONES = {
   good: ["kept", "done", "approved", "reused", "continued", "up", "live"],
-  waiting: ["held", "in doubt", "uncertain", "released", "started", "happened"],
+  waiting: ["held", "in doubt", "uncertain", "released", "started"],
   gone: ["stopped", "dropped", "undone", "cancelled", "avoided", "rejected", "forbidden"],
   bad: ["failed", "not undone", "down", "reconnecting"],
   active: ["staged", "running", "undoing", "working"],
@@ -17,7 +17,7 @@ const MEANINGS = {
   dropped: "Never sent",
   undone: "It had run, and was taken back",
   kept: "Still wanted, and not done again",
-  happened: "It had already run, and cannot be undone",
+  done: "It has run",
   "in doubt": "Sent, with an unknown outcome",
   cancelled: "It was running, and was stopped",
   avoided: "It had not started, and was kept from starting",

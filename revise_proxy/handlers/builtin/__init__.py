@@ -1,1 +1,0 @@
-"""Calls to the agent's own tools: whether they may start, and how they ended."""

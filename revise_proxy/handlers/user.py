@@ -1,0 +1,62 @@
+"""Check what the user asks for through the control API, and draft its revision."""
+
+from functools import partial
+
+from revise_proxy.config.schema import RESERVED_ARTIFACTS
+from revise_proxy.conversation.words import read_message
+from revise_proxy.core.delta import merge_patch
+from revise_proxy.core.errors import Cause, Refused, require_shallow
+from revise_proxy.core.revisions import Op, Revision
+from revise_proxy.core.values import Json
+from revise_proxy.policy.footprint import FILE, parse_path
+from revise_proxy.session.revising import Draft
+from revise_proxy.session.session import Session
+
+
+def in_words(session: Session, op: Op, text: str, about: list[str]) -> Draft:
+    if op is Op.REPLACE:
+        op, text = read_message(text)
+    paths = tuple(parse_path(path, str(session.services.settings.home.root)) for path in about)
+    known = [FILE, *session.toolbox.servers, *session.ledger.revisions.typed_artifacts]
+    for path in paths:
+        # A misspelt artifact would overlap nothing, and so let every effect through.
+        if path.artifact not in known:
+            message = f"`about` names {path.artifact!r}, which is none of: {', '.join(known)}"
+            raise Refused(Cause.INVALID, message)
+    return partial(session.ledger.revisions.draft_text, op=op, text=text, about=paths)
+
+
+def as_rule(session: Session, forbid: str | None, lift: str | None) -> Draft:
+    def spelt(rule: str | None) -> str | None:
+        if rule is None or not rule.startswith(f"{FILE}:"):
+            return rule
+        path = parse_path(rule, str(session.services.settings.home.root))
+        return str(path) if path.path else f"{FILE}:*"
+
+    return partial(session.ledger.revisions.draft_rule, forbid=spelt(forbid), lift=spelt(lift))
+
+
+def as_value(session: Session, artifact: str, value: Json) -> Draft:
+    require_shallow(value)
+    if artifact in RESERVED_ARTIFACTS or artifact in session.toolbox.servers:
+        raise Refused(
+            Cause.INVALID, f"{artifact!r} names a built-in artifact or a server: use another"
+        )
+    if not artifact or set(artifact) & set(":,/* "):
+        raise Refused(
+            Cause.INVALID, f"{artifact!r} cannot name an artifact: leave out `:,/*` and spaces"
+        )
+    return partial(session.ledger.revisions.draft_value, artifact=artifact, value=value)
+
+
+def as_patch(session: Session, artifact: str, patch: Json, text: str) -> Draft:
+    require_shallow(patch)
+    revisions = session.ledger.revisions
+
+    def draft(revision_id: str) -> Revision:
+        if artifact not in revisions.typed_artifacts:
+            raise Refused(Cause.NOT_FOUND, f"there is no artifact {artifact!r}: PUT it first")
+        value = merge_patch(revisions.artifacts[artifact].value, patch)
+        return revisions.draft_value(revision_id, artifact, value, text=text)
+
+    return draft

@@ -1,1 +1,0 @@
-"""What the user asks of a session through the control API."""

@@ -1,0 +1,187 @@
+"""Take a call through the gate. MCP calls and built-in ones both go through `_admit`.
+
+A write that passes is started, or staged, or recognised as an effect that we already have.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from anyio.lowlevel import checkpoint_if_cancelled
+
+from revise_proxy.conversation.connection import Via
+from revise_proxy.conversation.records import HandedOver
+from revise_proxy.core.effects import GONE, Decider, Effect, Kind, State, Write
+from revise_proxy.core.errors import Cause, Refused, Remedy
+from revise_proxy.core.events import Judged, Labelled, Proposed, Sending
+from revise_proxy.runtime.runtime import Recorder
+from revise_proxy.session import dependencies
+from revise_proxy.session.attempts import next_effect
+from revise_proxy.session.calls import BuiltinCall, Call, McpCall
+from revise_proxy.session.provenance import choice_of
+from revise_proxy.session.recording import record_call
+from revise_proxy.session.session import Session
+
+_NAMES_JOURNALLED = 16
+
+
+class Admitted(NamedTuple):
+    effect: Effect
+    repeated: bool  # an earlier, equal call made the effect
+    started: bool  # the effect was started for this very call
+
+
+async def admit_mcp_write(session: Session, call: McpCall) -> Admitted:
+    """Raises `Refused`. It may first send the staged calls that this one depends on."""
+    attempt = None
+    while True:
+        await checkpoint_if_cancelled()
+        async with session.runtime.locked() as recorder:
+            attempt = attempt or record_call(session, recorder, call, choice_of(session, call))
+            outcome = await _admit(session, recorder, call, attempt)
+            if isinstance(outcome, Admitted):
+                client = call.client if outcome.started else None
+                session.sender.expect(outcome.effect, call.upstream, client)
+                return outcome
+        await dependencies.settle(session, outcome)
+
+
+async def admit_builtin(session: Session, call: BuiltinCall) -> None:
+    """Let a built-in call start, or raise `Refused`."""
+    async with session.runtime.locked() as recorder:
+        await start_builtin(session, recorder, call)
+
+
+async def start_builtin(session: Session, recorder: Recorder, call: BuiltinCall) -> None:
+    """`admit_builtin`, for a caller that holds the lock."""
+    gate, choice = session.ledger.gate, choice_of(session, call)
+    if call.write is not None and _left_before_the_hooks(session, call, call.write):
+        check_allowed(session, call)
+        gate.check_decision(choice.certificate)
+        gate.check_parents(call.write)
+        return
+    outcome = await _admit(session, recorder, call, record_call(session, recorder, call, choice))
+    if isinstance(outcome, Admitted) and call.snapshot is not None:
+        session.running.snapshots[outcome.effect.id], call.snapshot = call.snapshot, None
+
+
+def check_allowed(session: Session, call: Call) -> None:
+    """Raise if a `forbid` or a `deny` rule bans the call."""
+    session.ledger.gate.check_not_forbidden(call.names)
+    if call.match is not None:
+        call.match.check_not_denied()
+
+
+async def check(session: Session, recorder: Recorder, call: Call, attempt: str) -> Effect | None:
+    """Do all of the admission but the start. Returns the call's effect, if it has one by now."""
+    ledger, write = session.ledger, call.write
+    if write is None:
+        check_allowed(session, call)
+        return None
+    ledger.gate.check_proposal(attempt, write)
+    session.watch.check_not_from_memory(recorder, write)
+    if write.delegated:
+        await dependencies.check_for_builtin(session, recorder, write)
+
+    effect = _same_effect(session, write)
+    if effect is None and (write.kind is Kind.STAGED or write.needs_approval):
+        _check_room(session)
+        await recorder.record(Proposed(next_effect(ledger), attempt, _as_journalled(write)))
+        effect = ledger.effects.ordered[-1]
+    elif effect is not None and ledger.gate.why_held(effect):
+        # To make a held call again, knowing of the correction, is to say that it is still wanted.
+        await recorder.record(Judged(Decider.AGENT, ledger.version, keep=(effect.id,)))
+    if write.delegated and effect is not None:
+        _check_approved(session, effect)
+    return effect
+
+
+async def _admit(
+    session: Session, recorder: Recorder, call: Call, attempt: str
+) -> Admitted | list[Effect]:
+    """Returns the admitted write, or else the effects that must settle first: none for a read."""
+    try:
+        effect = await check(session, recorder, call, attempt)
+        if call.write is None:
+            return []
+        repeated = effect is not None and effect.attempt != attempt
+        if effect is not None and not _may_start_now(session, effect):
+            return Admitted(effect, repeated, started=False)
+        if parents := dependencies.to_settle_first(session, call.write, effect):
+            return parents
+        effect = await _start(session, recorder, call, attempt, effect)
+        return Admitted(effect, repeated, started=True)
+    except Refused as refusal:
+        recorder.note(Labelled(attempt, {"refused": refusal.cause}))
+        raise
+
+
+async def _start(
+    session: Session, recorder: Recorder, call: Call, attempt: str, effect: Effect | None
+) -> Effect:
+    assert call.write is not None
+    event: Proposed | Sending
+    if effect is None:
+        write = _as_journalled(call.write)
+        event = Proposed(next_effect(session.ledger), attempt, write, send=True)
+    else:
+        event = Sending(effect.id, hand_over=call.write.delegated)
+    if isinstance(call, BuiltinCall):
+        await recorder.record(event, HandedOver(event.effect, call.thread, call.ids[0]))
+    else:
+        await recorder.record(event)
+    return session.ledger.effects[event.effect]
+
+
+def _same_effect(session: Session, write: Write) -> Effect | None:
+    """An equal call, with no overlapping write since, is the same effect and not a second one."""
+    effects, gate = session.ledger.effects, session.ledger.gate
+    twin = effects.latest.get(write.identity)
+    if twin is None or twin.state in GONE or twin.unwanted:
+        return None
+    if write.delegated:  # the agent runs each one anew, except a call that waited for approval
+        return twin if write.needs_approval and twin.state is State.STAGED else None
+    if twin.state is not State.STAGED and not gate.why_held(twin):
+        this_turn = twin.changed_in == effects.seals
+        if write.kind is not Kind.STAGED or not this_turn:
+            return None  # a call that runs at once may be meant twice
+    between = (effect for effect in effects.ordered[twin.index + 1 :] if effect.state not in GONE)
+    return None if any(write.edge_to(effect.write) for effect in between) else twin
+
+
+def _may_start_now(session: Session, effect: Effect) -> bool:
+    waits = effect.write.kind is Kind.STAGED or session.ledger.gate.awaits_approval(effect)
+    return effect.state is State.STAGED and not waits
+
+
+def _left_before_the_hooks(session: Session, call: BuiltinCall, write: Write) -> bool:
+    """Whether the call is on record since it left the proxy, though it has yet to start."""
+    on_record = session.running.builtin(call.thread, call.ids[0])
+    at_a_hook = session.connection.gates_builtins is Via.HOOK
+    return at_a_hook and on_record is not None and on_record.write.identity == write.identity
+
+
+def _check_approved(session: Session, effect: Effect) -> None:
+    """The proxy cannot run a built-in call later, so the agent must be told to make it again."""
+    if session.ledger.gate.awaits_approval(effect):
+        raise Refused(
+            Cause.APPROVAL,
+            "it needs the user's approval. Tell them so, and make the same call again once they "
+            "have given it",
+            {Remedy.KEEP: [effect.id]},
+        )
+    session.ledger.gate.check_send(effect)
+
+
+def _check_room(session: Session) -> None:
+    limits = session.config.limits
+    if len(session.ledger.effects.staged) >= limits.staged_calls:
+        raise Refused(
+            Cause.LIMIT,
+            "commit or drop some staged calls first, as the session would have more than "
+            + limits.named("staged_calls"),
+        )
+
+
+def _as_journalled(write: Write) -> Write:
+    """A script may have thousands of names, and a built-in call is checked by its own each time."""
+    return replace(write, names=write.names[:_NAMES_JOURNALLED]) if write.delegated else write

@@ -1,0 +1,117 @@
+"""Send the staged calls, and close the turn. Every commit goes through `_commit`.
+
+Four things start a commit. They differ in what pauses it, and in when it also ends the turn.
+No commit ends the turn after a failure, since the user may yet correct what went before.
+
+    started by          paused by                   ends the turn unless
+    the final answer    a revision that affects it  more is to be said, or the user must commit
+    the user            nothing                     a revision came, or the agent is at work
+    `revise_commit`     a correction                a revision came, or there is a model route
+    an idle agent       any revision, or shutdown   it was paused
+"""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from revise_proxy.conversation import rewrite
+from revise_proxy.conversation.connection import Via
+from revise_proxy.conversation.records import Closing
+from revise_proxy.core.attempts import Phase
+from revise_proxy.core.effects import Effect
+from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.runtime.commit import Commit, commit, due
+from revise_proxy.session import news, turns
+from revise_proxy.session.calls import Call
+from revise_proxy.session.provenance import choice_of
+from revise_proxy.session.recording import record_call
+from revise_proxy.session.session import OpenRequest, Session
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class Committed:
+    effects: list[Effect]  # all that the commit covered, sent or not
+    report: Commit
+    ended_turn: bool
+
+
+async def _commit(
+    session: Session,
+    effects: list[Effect],
+    goes_on: Callable[[], bool],
+    ends_turn: Callable[[], bool],
+) -> Committed:
+    report = await commit(session.runtime, effects, goes_on)
+    async with session.runtime.locked() as recorder:
+        ended = report.failure is None and ends_turn()
+        if ended:
+            turns.close_turn(session, recorder)
+    return Committed(effects, report, ended)
+
+
+async def after_final_answer(session: Session, request: OpenRequest, closing: Closing) -> Committed:
+    ledger = session.ledger
+    answer = ledger.attempts[closing.attempt]
+
+    def ends_turn() -> bool:
+        user_must_commit = session.config.commit == "manual" and ledger.effects.staged
+        more_to_say = rewrite.undelivered(ledger, answer.certificate)
+        return not (more_to_say or user_must_commit or request.overtaken)
+
+    effects = [ledger.effects[effect] for effect in closing.effects]
+    return await _commit(session, effects, lambda: answer.phase is Phase.ACCEPTED, ends_turn)
+
+
+async def for_user(session: Session, base_version: int | None = None) -> Committed:
+    ledger = session.ledger
+    await session.watch.check()
+    async with session.runtime.locked():
+        if base_version is not None:
+            ledger.revisions.require_current(base_version)
+        effects, version = due(session.runtime), ledger.version
+
+    def ends_turn() -> bool:
+        return ledger.version == version and not turns.main_is_busy(session)
+
+    return await _commit(session, effects, lambda: True, ends_turn)
+
+
+async def for_agent(session: Session, call: Call) -> Committed:
+    ledger = session.ledger
+    await session.watch.check()
+    async with session.runtime.locked() as recorder:
+        choice = choice_of(session, call)
+        record_call(session, recorder, call, choice)
+        ledger.gate.check_decision(choice.certificate)
+        if session.config.commit == "manual":
+            raise Refused(Cause.APPROVAL, "only the user commits, with `revise-proxy commit`")
+        if session.connection.tells_model is Via.MCP and news.has_untold_message(session):
+            raise Refused(Cause.HELD, "the user has said more; act on it, then commit")
+        effects, version = due(session.runtime), ledger.version
+
+    def uncorrected() -> bool:
+        return not any(revision.delta for revision in ledger.revisions.since(version))
+
+    def ends_turn() -> bool:
+        return ledger.version == version and session.connection.commits is not Via.MODEL_ROUTE
+
+    return await _commit(session, effects, uncorrected, ends_turn)
+
+
+async def when_idle(session: Session) -> None:
+    """With no model route, the agent's stop hook or its silence is the end of its turn."""
+    version = session.ledger.version
+
+    def undisturbed() -> bool:
+        return session.ledger.version == version and not session.services.stopping
+
+    if session.connection.commits is Via.MODEL_ROUTE or session.config.commit == "manual":
+        return
+    if news.has_untold_message(session):
+        return
+    await session.watch.check()
+    committed = await _commit(session, due(session.runtime), undisturbed, undisturbed)
+    if failure := committed.report.failure:
+        logger.warning("session %s: the idle commit stopped, since %s", session.name, failure)

@@ -1,0 +1,287 @@
+"""The steps of one model request that change the session. Each takes the lock once.
+
+`handlers.model.relay` puts them in order, and does the streaming in between. One request from
+the agent may take several attempts, since a revision makes the proxy ask the model again.
+"""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field, replace
+
+from revise_proxy.conversation import notices, rewrite
+from revise_proxy.conversation.advice import explain
+from revise_proxy.conversation.classify import Arrival, Hints, classify
+from revise_proxy.conversation.history import History
+from revise_proxy.conversation.records import (
+    Answered,
+    Asked,
+    Closing,
+    Placed,
+    Released,
+    Trimmed,
+    Yielded,
+)
+from revise_proxy.conversation.threads import MAIN, SIDE, is_branch
+from revise_proxy.core.attempts import Attempt
+from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.events import Labelled, Started
+from revise_proxy.models.codec import Cut, Ending, Message, Prompt, Reply, Response, Role
+from revise_proxy.models.generation import ModelRequest
+from revise_proxy.runtime.commit import due
+from revise_proxy.runtime.runtime import Recorder
+from revise_proxy.session import admission, committing, hearing, provenance, turns
+from revise_proxy.session.attempts import ResponseSink, finish, generate, next_attempt, running
+from revise_proxy.session.calls import BuiltinCall
+from revise_proxy.session.session import OpenRequest, Session
+
+
+@dataclass(frozen=True, slots=True)
+class Acceptance:
+    """What became of a reply that no revision had overtaken."""
+
+    objections: list[str] = field(default_factory=list)  # why its calls may not leave, if so
+    closing: Closing | None = None  # set if it is the turn's final answer
+
+
+@dataclass(frozen=True, slots=True)
+class AfterCommit:
+    """What the response does once the final answer's commit is over."""
+
+    goes_on: bool = False  # the model has more to hear
+    yields: bool = False  # the agent has a message to send
+    failure: str | None = None
+
+
+class Exchange:
+    """One request from the agent, from its arrival until its response ends."""
+
+    def __init__(
+        self, session: Session, request: ModelRequest, prompt: Prompt, hints: Hints
+    ) -> None:
+        self.history = History(session.profile.as_heard(prompt.messages))
+        self.arrival = Arrival(MAIN)
+        self.open = OpenRequest(MAIN, self.history.tail)
+        self._session = session
+        self._runtime, self._ledger = session.runtime, session.ledger
+        self._request = request
+        self._prompt = prompt
+        self._hints = hints
+        self._cut = Cut()
+        self._commit_failed = False
+
+    @property
+    def thread(self) -> str:
+        return self.arrival.thread
+
+    @property
+    def owes_a_yield(self) -> bool:
+        return self.thread == MAIN and self._session.transcript.owes_a_yield
+
+    @asynccontextmanager
+    async def arrived(self) -> AsyncIterator[None]:
+        """Find the request's thread, and record any new message of the user's in it."""
+        session = self._session
+        async with self._runtime.locked() as recorder:
+            busy = turns.main_is_busy(session) or bool(self._ledger.effects.staged)
+            self.arrival = classify(
+                session.transcript, self.history, self._prompt.has_tools, self._hints, busy
+            )
+            if self.thread == MAIN:
+                if self.arrival.said or session.reviewer.last_request is None:
+                    session.reviewer.last_request = self._upstream_request()
+                await hearing.in_request(session, recorder, self.history, self.arrival)
+                session.reviewer.catch_up()
+            self.open.thread = self.thread
+            session.requests.append(self.open)
+            self._overtake_earlier(duplicates_too=False)
+        try:
+            yield
+        finally:
+            session.requests.remove(self.open)
+
+    async def start(self, version: int, shown: Cut) -> tuple[Attempt, ModelRequest] | None:
+        """Begin an attempt whose prompt has every revision. None if `version` is out of date."""
+        session, history, arrival = self._session, self.history, self.arrival
+        async with self._runtime.locked() as recorder:
+            if self._ledger.version != version:
+                return None
+            attempt = next_attempt(self._ledger)
+            certificate, labels = provenance.of_request(session, history, arrival, self._hints)
+            if arrival.follows_instructions or arrival.compacts:
+                token = session.token if session.toolbox.servers else None
+                for record in rewrite.new_text(
+                    self._ledger, session.transcript, history, arrival, certificate.reads, token
+                ):
+                    recorder.note(record)
+            recorder.note(Started(attempt, certificate, labels))
+            over = history.answered_calls
+            if session.connection.known_agent:
+                over = {released.call.id for released in session.transcript.outstanding.calls}
+            recorder.note(Asked(attempt, self.thread, certificate.version, tuple(over)))
+            self._note_cut(recorder, shown)
+            request = self._upstream_request()
+            if self.thread == MAIN:
+                session.reviewer.last_request = request
+        return self._ledger.attempts[attempt], request
+
+    @asynccontextmanager
+    async def attempting(self, attempt: Attempt) -> AsyncIterator[None]:
+        async with running(self._runtime, attempt.id):
+            yield
+
+    async def generate(
+        self, attempt: Attempt, request: ModelRequest, response: Response, sink: ResponseSink
+    ) -> Reply | None:
+        """Stream the model's reply. None if a revision cut it."""
+        session = self._session
+        with self._runtime.cancellable(attempt.id):
+            pool, affinity = session.services.pool, session.affinity
+            return await generate(
+                pool, self._runtime, attempt.id, request, affinity, response, sink
+            )
+        return None
+
+    async def look_before_committing(self, reply: Reply | None) -> None:
+        """An outside edit may hold a staged call, so look for one before the commit begins."""
+        if reply is not None and reply.ending is Ending.ANSWERED and due(self._runtime):
+            await self._session.watch.check()
+
+    async def accept(
+        self, attempt: Attempt, reply: Reply | None, gated: list[BuiltinCall], response: Response
+    ) -> Acceptance | None:
+        """Revalidate a reply, and release its calls. None if it is stale, and so discarded.
+
+        `gated` are those of its calls that no hook will be asked about. They leave together
+        or not at all.
+        """
+        discarded = Labelled(attempt.id, {"discarded": response.buffered_calls})
+        async with self._runtime.locked() as recorder:
+            if reply is None or not finish(recorder, attempt.id, reply):
+                recorder.note(discarded)
+                return None
+            if objections := await self._objections(recorder, attempt, gated):
+                recorder.note(discarded)
+                told = notices.of_refused_calls(objections)
+                self._place(recorder, f"refusal-{attempt.id}", Role.USER, told)
+                return Acceptance(objections)
+            await self._release(recorder, attempt, reply, gated)
+            if reply.ending is Ending.ANSWERED and self._ends_the_turn():
+                return Acceptance(closing=self._begin_close(recorder, attempt, reply))
+        return Acceptance()
+
+    async def yield_to_user(self, cut: Cut) -> None:
+        async with self._runtime.locked() as recorder:
+            if self.owes_a_yield:
+                recorder.note(Yielded(self._ledger.version))
+            self._note_cut(recorder, cut)
+
+    async def note_last_line(self, line: str) -> None:
+        """The response ends with a line of ours, which later prompts must leave out."""
+        async with self._runtime.locked() as recorder:
+            self._note_cut(recorder, replace(self._cut, after=line))
+
+    def lost_answer(self) -> Closing | None:
+        """The final answer to this same request, if its response was lost during its commit."""
+        closing = self._session.transcript.closing
+        if closing is None or self.thread == SIDE:
+            return None
+        is_repeat = (closing.anchor, closing.version) == (self.history.tail, self._ledger.version)
+        return closing if is_repeat else None
+
+    async def commit(self, closing: Closing) -> AfterCommit:
+        """Commit the turn. If it cannot end here, prepare the prompt that will continue it."""
+        committed = await committing.after_final_answer(self._session, self.open, closing)
+        if committed.ended_turn and not self.owes_a_yield:
+            return AfterCommit()
+        failure, answer = committed.report.failure, self._ledger.attempts[closing.attempt]
+        async with self._runtime.locked() as recorder:
+            if self.owes_a_yield and not failure:
+                recorder.note(Yielded(self._ledger.version))
+                return AfterCommit(yields=True)
+            unfinished = failure or rewrite.undelivered(self._ledger, answer.certificate)
+            if not unfinished or self.open.overtaken:
+                return AfterCommit()
+            self._place(recorder, f"answer-{answer.id}", Role.ASSISTANT, closing.text)
+            if failure:
+                self._commit_failed = True
+                told = notices.of_failed_commit(failure)
+                self._place(recorder, f"failure-{answer.id}", Role.USER, told)
+        return AfterCommit(goes_on=True, failure=failure)
+
+    async def answered(self) -> None:
+        """The final answer has reached the client, so a repeat of the request is a new one."""
+        if self._session.transcript.closing is not None:
+            await self._runtime.note(Answered())
+
+    def _upstream_request(self) -> ModelRequest:
+        edits = rewrite.edits_for(self._session.transcript, self.history)
+        edits.inline = self._session.services.pool.config.corrections == "inline"
+        return replace(self._request, body=self._prompt.edited(edits))
+
+    async def _objections(
+        self, recorder: Recorder, attempt: Attempt, gated: list[BuiltinCall]
+    ) -> list[str]:
+        objections = []
+        for call in gated:
+            try:
+                await admission.check(self._session, recorder, call, attempt.id)
+            except Refused as refusal:
+                if refusal.cause is Cause.JOURNAL:
+                    raise
+                command = f" `{notices.shorten(call.command, 200)}`" if call.command else ""
+                objections.append(f"{call.tool}{command}: {explain(refusal)}")
+        return objections
+
+    async def _release(
+        self, recorder: Recorder, attempt: Attempt, reply: Reply, gated: list[BuiltinCall]
+    ) -> None:
+        version = attempt.certificate.version
+        released = Released(attempt.id, self.thread, version, self.history.tail, reply.calls)
+        if reply.calls:  # a call that a crash forgot could pass for one that was chosen later
+            await recorder.record(released)
+        else:
+            recorder.note(released)
+        for call in gated:
+            if call.has_rule:  # any other may yet turn out to be an MCP tool
+                await admission.start_builtin(self._session, recorder, call)
+        self._overtake_earlier(duplicates_too=True)
+
+    def _ends_the_turn(self) -> bool:
+        """Whether a final answer to this request is the end of the turn."""
+        session, requests = self._session, self._session.requests
+        if self.open.overtaken or session.profile.was_cut(self.history.messages):
+            return False
+        if self.thread == MAIN:
+            return all(later.thread != MAIN for later in requests[requests.index(self.open) + 1 :])
+        # A program's parallel branches are peers, so the last of them to finish ends the turn.
+        threads = [other.thread for other in requests if other is not self.open]
+        threads += [released.thread for released in session.transcript.outstanding.calls]
+        peers_at_work = any(thread == MAIN or is_branch(thread) for thread in threads)
+        return is_branch(self.thread) and not peers_at_work
+
+    def _begin_close(self, recorder: Recorder, attempt: Attempt, reply: Reply) -> Closing:
+        """Fix what the commit will cover, under the same lock that accepted the final answer."""
+        commits = self._session.config.commit == "turn" and not self._commit_failed
+        commits = commits and not rewrite.undelivered(self._ledger, attempt.certificate)
+        effects = tuple(effect.id for effect in due(self._runtime)) if commits else ()
+        version = attempt.certificate.version
+        closing = Closing(self.history.tail, attempt.id, version, reply.text, effects)
+        if effects:
+            recorder.note(closing)  # on disk before the first `Sending` is
+        return closing
+
+    def _overtake_earlier(self, duplicates_too: bool) -> None:
+        """The thread has moved on, so its older requests can no longer speak for it."""
+        requests = self._session.requests
+        for earlier in requests[: requests.index(self.open)]:
+            if earlier.thread == self.thread and (duplicates_too or earlier.tail != self.open.tail):
+                earlier.overtaken = True
+
+    def _note_cut(self, recorder: Recorder, cut: Cut) -> None:
+        if cut != self._cut:
+            self._cut = cut
+            recorder.note(Trimmed(self.history.tail, cut))
+
+    def _place(self, recorder: Recorder, notice: str, role: Role, text: str) -> None:
+        if text:
+            recorder.note(Placed(notice, self.history.tail, Message(role, text)))

@@ -1,0 +1,98 @@
+"""Record a verdict of the user's or of the agent's. The model's comes from `review`."""
+
+from dataclasses import replace
+
+from revise_proxy.conversation.records import Resolved
+from revise_proxy.core.certificate import Certificate
+from revise_proxy.core.effects import Decider, Effect, Kind
+from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.events import Judged, Split
+from revise_proxy.policy.footprint import parse_path
+from revise_proxy.runtime.commit import commit
+from revise_proxy.session.attempts import next_effect
+from revise_proxy.session.calls import Call
+from revise_proxy.session.files import step_of
+from revise_proxy.session.provenance import choice_of
+from revise_proxy.session.recording import record_call
+from revise_proxy.session.session import Session
+from revise_proxy.workspace.errors import WorkspaceError
+
+Ids = tuple[str, ...]
+
+
+async def for_user(
+    session: Session,
+    keep: Ids = (),
+    drop: Ids = (),
+    restore: Ids = (),
+    base_version: int | None = None,
+    paths: tuple[str, ...] = (),
+) -> list[Effect]:
+    """Returns every effect that the verdict changed, once it is undone or restored.
+
+    With `paths`, the verdict names one effect, and is on just those of its files.
+    """
+    ledger = session.ledger
+
+    def verdict() -> Judged:
+        version = ledger.version if base_version is None else base_version
+        return Judged(Decider.USER, version, keep, drop, restore)
+
+    if paths:
+        ledger.check(verdict())  # a verdict that is refused must not leave the effect split
+        part = await _split_off(session, (keep + drop + restore)[0], paths)
+        keep, drop, restore = ((part,) if ids else () for ids in (keep, drop, restore))
+    async with session.runtime.locked() as recorder:
+        since = len(ledger.effects.changes)
+        await recorder.record(verdict())
+        by_index = {effect.index: effect for effect in ledger.effects.changes[since:]}
+    changed = [by_index[index] for index in sorted(by_index)]
+    await _until_undone(session, changed)
+    # A staged call goes back to waiting for its commit. Any other had run, so it runs again.
+    restored = (effect for effect in changed if effect.id in restore and effect.sendable)
+    await commit(session.runtime, [e for e in restored if e.write.kind is Kind.UNDOABLE])
+    return changed
+
+
+async def for_agent(session: Session, call: Call, keep: Ids, drop: Ids) -> list[Effect]:
+    """Take a `revise_resolve` call. Returns the effects that it named, once they are undone."""
+    ledger = session.ledger
+    async with session.runtime.locked() as recorder:
+        choice = choice_of(session, call)
+        record_call(session, recorder, call, choice)
+        # Where we cannot tell which reply chose this call, the token is the only evidence.
+        knew = choice.certificate if choice.released else Certificate(ledger.version)
+        ledger.gate.check_decision(knew)
+        if call.arguments.get("token") != session.token:
+            raise Refused(Cause.STALE, "that token is wrong, or the user has said more since")
+        if keep or drop:
+            await recorder.record(Judged(Decider.AGENT, ledger.version, keep, drop))
+        recorder.note(Resolved(ledger.version))
+    named = [ledger.effects[effect] for effect in keep + drop]
+    await _until_undone(session, named)
+    return named
+
+
+async def _until_undone(session: Session, effects: list[Effect]) -> None:
+    await session.runtime.until(lambda: not any(e.unwanted and e.busy for e in effects))
+
+
+async def _split_off(session: Session, effect_id: str, paths: tuple[str, ...]) -> str:
+    """The id of an effect that stands for just these of another effect's files."""
+    effect, versions = session.ledger.effects.find(effect_id), session.services.versions
+    if (step := step_of(effect)) is None:
+        raise Refused(Cause.INVALID, f"{effect} has no versioned files, so leave out the paths")
+    selectors = tuple(parse_path(path, str(versions.root)) for path in paths)
+    files = ["/".join(selector.path) for selector in selectors]
+    try:
+        halves = await versions.do(lambda workspace: workspace.split(step, files))
+    except WorkspaceError as error:
+        raise Refused(Cause.INVALID, f"{effect}: {error}") from None
+    if halves is None:
+        return effect_id
+    async with session.runtime.locked() as recorder:
+        if step_of(effect) != step:
+            raise Refused(Cause.WRONG_STATE, f"{effect} has changed meanwhile: look at it again")
+        part, write = next_effect(session.ledger), replace(effect.write, writes=selectors)
+        await recorder.record(Split(effect_id, part, write, *halves))
+    return part

@@ -1,0 +1,65 @@
+"""The calls that are running now: MCP calls that `stop` can cancel, and built-in ones."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import anyio
+
+from revise_proxy.conversation.transcript import Transcript
+from revise_proxy.core.effects import UNCONFIRMED, Effect, Trigger
+from revise_proxy.core.events import Settled
+from revise_proxy.runtime.ports import Outcome
+from revise_proxy.runtime.runtime import Runtime
+from revise_proxy.session.file_watch import FileWatch
+from revise_proxy.session.files import Files, Snapshot
+from revise_proxy.workspace.attribution import OpenStep
+
+
+class RunningCalls:
+    def __init__(
+        self, runtime: Runtime, transcript: Transcript, files: Files, watch: FileWatch
+    ) -> None:
+        self.mcp_calls: set[anyio.CancelScope] = set()
+        self.snapshots: dict[str, Snapshot] = {}  # from before each built-in call, by effect
+        self._runtime = runtime
+        self._transcript = transcript
+        self._files = files
+        self._watch = watch
+        self._ending = anyio.Lock()  # a hook and a request may both say that a call has ended
+
+    @contextmanager
+    def mcp_call(self) -> Iterator[None]:
+        """The body is cancelled if the user says `stop`."""
+        with anyio.CancelScope() as scope:
+            self.mcp_calls.add(scope)
+            try:
+                yield
+            finally:
+                self.mcp_calls.discard(scope)
+
+    def cancel_mcp_calls(self) -> None:
+        for scope in self.mcp_calls:
+            scope.cancel()
+
+    def builtin(self, thread: str, call_id: str) -> Effect | None:
+        for running in self._transcript.handed_over.values():
+            if (running.thread, running.call) == (thread, call_id):
+                return self._runtime.ledger.effects[running.effect]
+        return None
+
+    async def end_builtins(self, effects: list[Effect], confirmed: bool) -> None:
+        """Record that built-in calls are over. Unless `confirmed`, they may never have run."""
+        with anyio.CancelScope(shield=True):
+            async with self._ending:
+                ends = [await self._end(e, confirmed) for e in effects if e.handed_over]
+                await self._runtime.settle(*ends)  # together, so that one review covers them all
+
+    async def _end(self, effect: Effect, confirmed: bool) -> Settled:
+        outcome = Outcome(Trigger.SUCCEED, None if confirmed else UNCONFIRMED)
+        if effect.write.undone_by_snapshot:
+            snapshot = self.snapshots.pop(effect.id, "the proxy restarted while it ran")
+            if not confirmed and isinstance(snapshot, OpenStep) and snapshot.paths is None:
+                snapshot.doubt = "its end was not reported, so these may be your own edits"
+            outcome = await self._files.end(snapshot, effect.write, outcome)
+        await self._watch.wrote(effect.write)
+        return outcome.of(effect)
