@@ -8,8 +8,8 @@ import click
 
 from revise_proxy.cli import BadUsage, options, output
 from revise_proxy.cli.foreground import exit_as, run_in_foreground
-from revise_proxy.cli.lease import Lease
 from revise_proxy.cli.progress import progress
+from revise_proxy.cli.registration import Registration
 from revise_proxy.core.values import JsonObject
 from revise_proxy.receipts.wording import count
 
@@ -34,25 +34,25 @@ def run(
       revise-proxy run -- opencode
     """
     from revise_proxy.config.load import load_settings
-    from revise_proxy.setup.launch_plan import LaunchPlan, launcher_for
+    from revise_proxy.setup.prepared_launch import PreparedLaunch, launcher_for
 
     if shutil.which(command[0]) is None:
         raise BadUsage(f"there is no program `{command[0]}`; install it, or give its path")
     settings = load_settings(config)
     with _settings_of(command[0]):
-        plan = LaunchPlan.make(launcher_for(command, agent), settings)
+        launch = PreparedLaunch.make(launcher_for(command, agent), settings)
 
     with progress("Starting the proxy"):
-        lease = Lease(settings.home, plan.id, plan.spec, exit_when_idle)
+        registration = Registration(settings.home, launch.id, launch.spec, exit_when_idle)
     with TemporaryDirectory(prefix="launch-", dir=settings.home.state_dir) as scratch:
         with _settings_of(command[0]):
-            plan.wire(lease.url, Path(scratch))
-        click.echo(output.styled(plan.summary(), dim=True), err=True)
+            launch.wire(registration.url, Path(scratch))
+        click.echo(output.styled(launch.summary(), dim=True), err=True)
         try:
-            status = run_in_foreground(plan.launcher.command, plan.launcher.env)
+            status = run_in_foreground(launch.launcher.command, launch.launcher.env)
         except OSError as error:
             raise click.ClickException(f"`{command[0]}` did not start: {error.strerror}") from None
-    if unsent := lease.end():
+    if unsent := registration.end():
         _show_unsent(unsent)
     exit_as(status or int(bool(unsent)))
 

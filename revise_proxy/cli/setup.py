@@ -1,6 +1,8 @@
 """`init` and `connect`."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -10,8 +12,28 @@ from revise_proxy.config.document import read_document
 from revise_proxy.config.keys import client_key
 from revise_proxy.config.paths import DEFAULT_FILE, Home, find_document
 from revise_proxy.receipts.wording import Row, count
-from revise_proxy.setup.agents import AGENTS
-from revise_proxy.setup.connecting import mcp_commands
+
+
+class _AgentChoice(click.Choice[str]):
+    """The installed agents. Their adapters are slow to import, so they are loaded on first use."""
+
+    def __init__(self) -> None:
+        self.case_sensitive = False
+
+    @property
+    def choices(self) -> Sequence[str]:  # type: ignore[override]
+        from revise_proxy.setup.mcp_config import installed_mcp_configs
+
+        return tuple(installed_mcp_configs())
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        from revise_proxy.setup.mcp_config import MCP_CONFIGS
+
+        MCP_CONFIGS.load(value.lower())  # A broken adapter raises its own error, with the cause.
+        return super().convert(value, param, ctx)
+
+
+_AGENTS = _AgentChoice()
 
 
 @click.command()
@@ -20,15 +42,15 @@ from revise_proxy.setup.connecting import mcp_commands
 def init(force: bool, config: Path | None) -> None:
     """Write revise.yaml from your agents' MCP configs.
 
-    It reads those of Claude Code, Codex, Cursor, VS Code and OpenCode, and changes none.
+    It reads the files of every agent that `connect` offers, and changes none.
 
     \b
       revise-proxy init
     """
-    from revise_proxy.setup.importing import Import
+    from revise_proxy.setup.importing import ServerImport
 
     file = config or DEFAULT_FILE
-    found = Import(file.parent.resolve())
+    found = ServerImport(file.parent.resolve())
     found.gather()
     try:
         with file.open("w" if force else "x", encoding="utf-8") as written:
@@ -47,7 +69,7 @@ def init(force: bool, config: Path | None) -> None:
 
 
 @click.command()
-@click.argument("agent", type=click.Choice(list(AGENTS), case_sensitive=False), required=False)
+@click.argument("agent", type=_AGENTS, required=False)
 @options.config
 def connect(agent: str | None, config: Path | None) -> None:
     """Print the settings that point an agent at the proxy.
@@ -58,18 +80,21 @@ def connect(agent: str | None, config: Path | None) -> None:
       revise-proxy connect claude
       revise-proxy connect
     """
+    from revise_proxy.setup.connecting import mcp_commands
+    from revise_proxy.setup.mcp_config import installed_mcp_configs
+
     if agent is None:
         _show_addresses(Home.find(config))
         return
     document = find_document(config)
     if not (entries := mcp_commands(document)):
         raise BadUsage(f"{document.file} lists no servers; `revise-proxy init` imports yours")
-    chosen = AGENTS[agent]
+    chosen = installed_mcp_configs()[agent]
     where = chosen.project_files[0]
     click.echo(
         f"Put these in {where}, in place of {chosen.title}'s entries of the same names:", err=True
     )
-    click.echo(chosen.settings(entries), nl=False)
+    click.echo(chosen.render(entries), nl=False)
 
 
 def _show_addresses(home: Home) -> None:
@@ -77,7 +102,7 @@ def _show_addresses(home: Home) -> None:
     if url is None:
         raise click.ClickException(
             "no proxy is running; start one with `revise-proxy serve`, or name an agent "
-            f"({', '.join(AGENTS)}), whose settings start it"
+            f"({', '.join(_AGENTS.choices)}), whose settings start it"
         )
     key = client_key(home, "agent")
     click.echo(f"export OPENAI_BASE_URL={url}/k/{key}/v1")

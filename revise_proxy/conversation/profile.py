@@ -20,34 +20,36 @@ ENTRY_POINTS = "revise_proxy.profiles"
 
 @dataclass(frozen=True, slots=True)
 class CallOrigin:
-    """What an MCP call says of the reply that chose it."""
+    """Identifies the model reply that an MCP call came from."""
 
     ids: tuple[str, ...] = ()  # of the model's call, or of its output item
     session: str | None = None
 
 
 class Profile:
+    """Reads one agent's model requests, MCP calls and hooks. One instance serves all sessions."""
+
     name = "generic"
-    mcp_prefix = "mcp__{server}__"  # what it puts before the name of a server's tool
-    never_hooked: frozenset[str] = frozenset()  # built-in tools that no hook is asked about
-    # Whether what is left unsent goes in its stop hook's answer. When it runs headless it prints
-    # only a reply's last block, so a line of ours there would take the place of the answer.
+    mcp_prefix = "mcp__{server}__"  # what the agent puts before the name of a server's tool
+    never_hooked: frozenset[str] = frozenset()  # built-in tools for which the agent runs no hook
+    # Report unsent calls in the answer to the stop hook, and not in the model's reply. A headless
+    # agent may print only a reply's last block, where our line would replace the model's answer.
     tells_by_hook = False
-    cut_marks: tuple[str, ...] = ()  # how the text begins that it adds when the user presses Esc
-    script_tool: str | None = None  # one that makes further calls, under ids of their own
-    one_conversation = False  # so to begin another is to leave the last
+    cut_marks: tuple[str, ...] = ()  # prefixes of the text that the agent adds after Esc
+    script_tool: str | None = None  # a tool that makes further calls, under ids of their own
+    one_conversation = False  # Starting a conversation ends the previous one.
 
     @cached_property
     def tools(self) -> RuleTable:
-        """Rules for its built-in tools."""
+        """The rules for the agent's built-in tools."""
         return load_preset("generic")
 
     def identify(self, headers: Mapping[str, str]) -> Hints | None:
-        """What a model request's headers say of it, or None if it is another agent's."""
+        """Read a model request's headers. Returns None for another agent's request."""
         return None
 
     def origin(self, meta: JsonObject) -> CallOrigin | None:
-        """What an MCP call's `_meta` says of it, or None if it is another agent's."""
+        """Read an MCP call's `_meta`. Returns None for another agent's call."""
         return None
 
     def words(self, text: str) -> str | None:
@@ -68,17 +70,18 @@ class Profile:
         return False
 
     def read_hook(self, payload: JsonObject) -> Hook | None:
-        """None if it is of no interest. Raises `KeyError` or `TypeError` if it is malformed."""
+        """Parse a hook, or return None to ignore it. Bad input raises `KeyError` or `TypeError`."""
         return None
 
     def answer_hook(self, payload: JsonObject, answer: HookAnswer) -> JsonObject:
+        """Put the proxy's answer to a hook in the agent's format."""
         return {"refusal": answer.refusal, "message": answer.message}
 
     def as_heard(self, messages: Sequence[Message]) -> list[Message]:
         """The history with only the human's words left in the user's role.
 
         The agent's own notices come and go, so they count as system text, which has no anchor.
-        One that is all that the model has to answer needs an anchor, and counts as a result.
+        A notice that is the model's only new input does need an anchor, so it counts as a result.
         """
         heard = list(messages)
         unanswered_notice = None
@@ -103,5 +106,5 @@ GENERIC = Profile()
 
 
 def _by_lines(text: str) -> str:
-    """So that one text is in another only as whole lines: "no" is not in "do not"."""
+    """Normalise text so that `in` matches only whole lines: "no" is not in "do not"."""
     return "".join(f"\n{' '.join(line.split())}" for line in text.strip().splitlines()) + "\n"

@@ -1,7 +1,9 @@
-"""Getting connected: import the agents' MCP servers, and tell each agent how to reach the proxy.
+"""Connect agents to the proxy. What is particular to one agent is in that agent's adapter.
 
-agents                 where each agent lists its servers, and in what shape
-importing, secrets     `init`, which copies those into a config and leaves their secrets out
-connecting             `connect`, which prints the entries to put in their place
-launcher, launch_plan  `run`, which points one launch of an agent at the proxy
+mcp_config                 the base class that describes an agent's MCP config files
+importing, secrets         `init`, which copies their servers to a config, without secrets
+connecting                 `connect`, which prints the entries that replace those servers
+launcher, prepared_launch  `run`, which points one launch of an agent at the proxy
+agent_settings             reading and merging an agent's settings files
+survey                     `check`, which compares a config with its running servers
 """

@@ -6,13 +6,13 @@ from pathlib import Path
 
 from revise_proxy.config.document import Document
 from revise_proxy.config.paths import Home
-from revise_proxy.setup.agents import McpCommand
+from revise_proxy.setup.mcp_config import McpCommand
 
 
 def mcp_commands(document: Document) -> dict[str, McpCommand]:
-    """One for each server, under its own name, so that tools keep the names that the agent knows.
+    """A command for each server, under the server's name, so that its tools keep their names.
 
-    It works from the file as written, as its variables need only be set where the agent runs.
+    The config's variables are not expanded, since they need only be set where the agent runs.
     """
     config = str(Home.of(document).config_file)
     # Agents start a server with few variables, and whichever entry comes first starts the proxy.
@@ -27,6 +27,6 @@ def mcp_commands(document: Document) -> dict[str, McpCommand]:
 
 
 def own_command() -> list[str]:
-    """By its full path, since an agent started from a desktop has its own PATH."""
+    """The `revise-proxy` command by its full path, since a desktop agent has its own PATH."""
     script = Path(sys.executable).with_name("revise-proxy")
     return [str(script)] if script.exists() else [sys.executable, "-m", "revise_proxy"]

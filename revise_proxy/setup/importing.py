@@ -13,7 +13,8 @@ from ruamel.yaml import YAML
 from revise_proxy.config.schema import RESERVED_ARTIFACTS, ServerConfig
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.policy import presets
-from revise_proxy.setup.agents import AGENTS, Agent, read_file
+from revise_proxy.setup.agent_settings import read_file
+from revise_proxy.setup.mcp_config import McpConfig, installed_mcp_configs
 from revise_proxy.setup.secrets import Redactor
 
 _HEAD = """\
@@ -47,7 +48,9 @@ _NO_SERVERS = """\
 
 
 @dataclass(slots=True)
-class Import:
+class ServerImport:
+    """The servers that `init` finds in the agents' config files, and its notes for the user."""
+
     project: Path
     servers: dict[str, JsonObject] = field(default_factory=dict)
     sources: dict[str, str] = field(default_factory=dict)
@@ -56,8 +59,9 @@ class Import:
 
     def gather(self) -> None:
         """Read the project's files before the user's, as the agents give them precedence."""
-        files = [(a, self.project / name) for a in AGENTS.values() for name in a.project_files]
-        files += [(agent, file) for agent in AGENTS.values() for file in agent.user_files()]
+        agents = installed_mcp_configs().values()
+        files = [(agent, self.project / name) for agent in agents for name in agent.project_files]
+        files += [(agent, file) for agent in agents for file in agent.user_files()]
         seen: dict[str, JsonObject] = {}
         for agent, file in files:
             for name, entry in self._entries(agent, file):
@@ -71,7 +75,7 @@ class Import:
     def render(self) -> str:
         return _HEAD + ("\n".join(map(self._section, self.servers)) or _NO_SERVERS)
 
-    def _entries(self, agent: Agent, file: Path) -> Iterator[tuple[str, JsonObject]]:
+    def _entries(self, agent: McpConfig, file: Path) -> Iterator[tuple[str, JsonObject]]:
         try:
             content = read_file(file)
         except (FileNotFoundError, NotADirectoryError):
@@ -79,9 +83,9 @@ class Import:
         except (OSError, ValueError, RecursionError) as error:
             self.notes.append(f"{self._short(file)} was skipped, as it cannot be read: {error}")
             return
-        for name, entry in agent.servers(content, self.project):
+        for name, entry in agent.entries(content, self.project):
             try:
-                server = _normalised(entry)
+                server = _as_server(agent.read_entry(entry))
             except (ValidationError, TypeError, AttributeError, IndexError):
                 self.notes.append(f"`{name}` in {self._short(file)} has no usable command or URL")
                 continue
@@ -120,55 +124,54 @@ class Import:
     def _short(self, file: Path) -> str:
         if file.is_relative_to(self.project):
             return str(file.relative_to(self.project))
-        return (
-            f"~/{file.relative_to(Path.home())}" if file.is_relative_to(Path.home()) else str(file)
-        )
+        if file.is_relative_to(Path.home()):
+            return f"~/{file.relative_to(Path.home())}"
+        return str(file)
 
 
-def _normalised(entry: Json) -> JsonObject:
-    """One entry, in any agent's dialect, as a server of ours."""
-    server: JsonObject = {}
+def _as_server(entry: Json) -> JsonObject:
+    """Translate an entry in the common format to a server in `revise.yaml`."""
     if url := entry.get("url") or entry.get("httpUrl"):
-        headers = {**entry.get("headers", {}), **entry.get("http_headers", {})}
-        headers |= {k: f"${{{v}}}" for k, v in entry.get("env_http_headers", {}).items()}
-        if token := entry.get("bearer_token_env_var"):
-            headers["Authorization"] = f"Bearer ${{{token}}}"
-        server |= {"url": url, "headers": headers, "type": entry.get("type") == "sse" and "sse"}
+        server = {"url": url, "headers": {**entry.get("headers", {})}}
+        if entry.get("type") == "sse":
+            server["type"] = "sse"
     else:
         command = entry.get("command")
         words = [*(command if isinstance(command, list) else [command]), *entry.get("args", [])]
-        env = {name: f"${{{name}}}" for name in entry.get("env_vars", []) if isinstance(name, str)}
-        env |= {**entry.get("env", {}), **entry.get("environment", {})}
-        server |= {"command": words[0], "args": words[1:], "env": env, "cwd": entry.get("cwd")}
-    server = {key: _in_our_terms(value) for key, value in server.items() if value}
+        env = {**entry.get("env", {})}
+        server = {"command": words[0], "args": words[1:], "env": env, "cwd": entry.get("cwd")}
+    server = {key: _with_our_references(value) for key, value in server.items() if value}
     if entry.get("disabled") is True or entry.get("enabled") is False:
         server["disabled"] = True
     # An agent's own block list must not be lost on the way.
-    rules = dict.fromkeys(entry.get("disabled_tools", []), "deny")
-    server |= {"tools": rules} if rules else {}
-    ServerConfig.model_validate(
-        server | ({"url": "http://checked.later"} if "${" in str(url) else {})
-    )
+    if blocked := entry.get("disabled_tools", []):
+        server["tools"] = dict.fromkeys(blocked, "deny")
+    checked = dict(server)
+    if "${" in str(url):  # A URL with a variable can only be checked once that is set.
+        checked["url"] = "http://checked.later"
+    ServerConfig.model_validate(checked)
     return server
 
 
-def _in_our_terms(value: Json) -> Json:
+def _with_our_references(value: Json) -> Json:
+    """Make each scalar a string, and each placeholder a `${NAME}` reference."""
     if isinstance(value, dict):
-        return {key: _in_our_terms(item) for key, item in value.items() if item is not None}
+        return {key: _with_our_references(item) for key, item in value.items() if item is not None}
     if isinstance(value, list):
-        return [_in_our_terms(item) for item in value]
+        return [_with_our_references(item) for item in value]
     text = str(value).lower() if isinstance(value, bool) else str(value)
     text = text.replace("${workspaceFolder}", ".").replace("${userHome}", "${HOME}")
-    text = re.sub(r"\$?\{env:(\w+)\}", r"${\1}", text)
-    # What an agent would prompt for, or read from a file, becomes a variable.
+    text = re.sub(r"\$\{env:(\w+)\}", r"${\1}", text)
+    # A value that the agent would prompt for becomes a variable.
     return re.sub(
-        r"\$?\{(?:input|file):([^}]+)\}",
+        r"\$\{input:([^}]+)\}",
         lambda match: "${MCP_" + re.sub(r"\W+", "_", match[1]).strip("_").upper() + "}",
         text,
     )
 
 
 def is_the_proxy(server: JsonObject) -> bool:
+    """Whether the entry already starts `revise-proxy mcp`."""
     words = [server.get("command", ""), *server.get("args", [])]
     return "mcp" in words and any(
         Path(word).name in ("revise-proxy", "revise_proxy") for word in words
@@ -176,6 +179,7 @@ def is_the_proxy(server: JsonObject) -> bool:
 
 
 def preset_by_package(server: JsonObject) -> str | None:
+    """The preset for the package or URL that a server's entry names."""
     words = " ".join([server.get("command", ""), *server.get("args", []), server.get("url", "")])
     known = re.search(
         r"(?:mcp.server.|/server-)(\w+)|(playwright)/mcp|(github)(?:-mcp|copilot)", words

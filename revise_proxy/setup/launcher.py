@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote, urlsplit
 
+from revise_proxy.config.keys import model_key_of
 from revise_proxy.config.network import is_loopback
 from revise_proxy.conversation.profile import Profile
 from revise_proxy.core.values import JsonObject
@@ -24,6 +25,8 @@ _GATES = ("UserPromptSubmit", "PreToolUse")
 
 
 class _Provider(NamedTuple):
+    """The environment variables that the SDKs of one model API read."""
+
     url_variables: tuple[str, ...]
     key_variable: str
     default_url: str
@@ -53,10 +56,13 @@ class Found:
 
     models: dict[str, str] = field(default_factory=dict)  # base URLs, by provider
     servers: dict[str, JsonObject] = field(default_factory=dict)  # as `servers:` in the config
-    direct: dict[str, str] = field(default_factory=dict)  # why each of these is left as it is
+    direct: dict[str, str] = field(default_factory=dict)  # servers left unrouted, and why
 
     def add_remote(self, name: str, server: JsonObject, oauth: bool | None = None) -> None:
-        """With no key of its own, a server elsewhere may sign in by OAuth, and the proxy cannot."""
+        """Add an HTTP server, or leave it direct if it needs OAuth, which the proxy cannot do.
+
+        With `oauth=None`, a server on another machine with no headers is taken to need it.
+        """
         if oauth is None:
             oauth = not (server["headers"] or is_loopback(urlsplit(server["url"]).hostname or ""))
         if oauth:
@@ -67,26 +73,34 @@ class Found:
 
 @dataclass(frozen=True, slots=True)
 class Wiring:
-    """The proxy's end."""
+    """Where the proxy is, and what the agent must reach through it."""
 
     url: str
-    key: str
-    servers: Sequence[str]  # those that the agent is to reach through it
-    models: Sequence[str]  # the providers, likewise
-    scratch: Path  # a private folder that lasts as long as the agent
+    key: str  # the agent's key for this launch
+    servers: Sequence[str]  # the MCP servers to route
+    models: Sequence[str]  # the model providers to route
+    scratch: Path  # a private folder that is deleted when the agent exits
 
     @property
     def keyed_url(self) -> str:
+        """The proxy's URL with the key in its path, for a client that cannot add a header."""
         return f"{self.url}/k/{self.key}"
+
+    @property
+    def model_key(self) -> str:
+        """A key that opens only the model routes, for a URL that must go on a command line."""
+        return model_key_of(self.key)
 
     def mcp_route(self, server: str) -> str:
         return f"/mcp/{quote(server, safe='')}"
 
 
 class Launcher:
+    """Prepares one launch of an agent. `run` calls `find`, then `wire`, then starts `command`."""
+
     profile = Profile()
-    finds_servers = False
-    hooks = False
+    finds_servers = False  # `find` lists the agent's MCP servers, and `wire` routes them.
+    hooks = False  # `wire` installs hooks, and the agent will run them.
 
     def __init__(self, command: Sequence[str]) -> None:
         self.command = list(command)
@@ -94,17 +108,20 @@ class Launcher:
         self.folder = Path.cwd()
 
     def find(self, replaced: bool) -> Found:
-        """`replaced` says that the config names a model, which takes the place of the agent's."""
+        """Find the agent's model providers and MCP servers.
+
+        `replaced` is true if the config names a model server, which replaces the agent's.
+        """
         found = Found()
         for name, provider in _PROVIDERS.items():
             base = next(filter(None, map(self.env.get, provider.url_variables)), None)
-            # With no sign of this provider, its default could send another's key to it.
+            # Routing an unused provider could send another provider's key to its default URL.
             if base or self.env.get(provider.key_variable) or replaced:
                 found.models[name] = (base or provider.default_url).rstrip("/") + provider.suffix
         return found
 
     def wire(self, wiring: Wiring) -> None:
-        """Change `command` and `env`, and none of the agent's files."""
+        """Point the agent at the proxy. Change `command` and `env`, but none of its files."""
         for provider in (_PROVIDERS[name] for name in wiring.models):
             base = f"{wiring.keyed_url}/v1".removesuffix(provider.suffix)
             self.env |= dict.fromkeys(provider.url_variables, base)
@@ -112,18 +129,21 @@ class Launcher:
 
     @property
     def read_only_tools(self) -> list[str]:
-        """Those that may run even when the proxy cannot be asked."""
+        """The built-in tools that may run even when the proxy does not answer."""
         tools = self.profile.tools.items()
         return [name for name, rules in tools if all(rule.effect == "read" for rule in rules)]
 
     def command_hooks(self, events: Sequence[str]) -> JsonObject:
+        """Settings that run the proxy's hook at each event, for an agent with a `HookedProfile`."""
         script = Path(__file__).parents[1] / "hook.py"
         words = [sys.executable, "-IS", str(script), self.profile.name]
 
         def hook(event: str) -> JsonObject:
-            command = shlex.join(words + (self.read_only_tools if event == "PreToolUse" else []))
-            # A gate must also stay shut if Python itself cannot start.
-            command += " || exit 2" if event in _GATES else ""
+            command = shlex.join(words)
+            if event == "PreToolUse":
+                command = shlex.join(words + self.read_only_tools)
+            if event in _GATES:
+                command += " || exit 2"  # Block the agent even if Python itself cannot start.
             return {"type": "command", "command": command, "timeout": _HOOK_SECONDS}
 
         return {event: [{"hooks": [hook(event)]}] for event in events}
@@ -142,4 +162,5 @@ class Launcher:
                 yield range(at, end), words[at + 1 : end]
 
     def values_of(self, *names: str, many: bool = False) -> list[str]:
+        """The values of every use of an option. With `many`, one use can have several."""
         return [value for _, values in self.options(*names, many=many) for value in values]

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from revise_proxy.config.load import load_settings
-from revise_proxy.setup.launch_plan import LaunchPlan, launcher_for
 from revise_proxy.setup.launcher import LaunchError
+from revise_proxy.setup.prepared_launch import PreparedLaunch, launcher_for
 
 URL = "http://127.0.0.1:1"
 
@@ -30,7 +30,7 @@ def save(file, content):
 
 
 def planned(*command):
-    plan = LaunchPlan.make(launcher_for(command, None), load_settings())
+    plan = PreparedLaunch.make(launcher_for(command, None), load_settings())
     plan.wire(URL, Path.home())
     return plan
 

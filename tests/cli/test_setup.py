@@ -9,8 +9,9 @@ from click.testing import CliRunner
 from revise_proxy.cli import main
 from revise_proxy.config.document import read_document
 from revise_proxy.config.load import load_settings
-from revise_proxy.setup.agents import AGENTS
+from revise_proxy.setup.mcp_config import installed_mcp_configs
 
+AGENTS = installed_mcp_configs()
 SECRET = "hunter2"
 TOKEN = "tok_4eC39HqLyjWDarjtT1zdp7dc"
 
@@ -181,7 +182,7 @@ def test_init_does_not_overwrite(project):
     assert (run("init", "--force").exit_code, load_settings().config.review) == (0, "model")
 
 
-@pytest.mark.parametrize("name", AGENTS)
+@pytest.mark.parametrize("name", ["claude", "codex", "cursor", "vscode", "opencode"])
 def test_connect_prints_settings_in_the_agents_own_format(project, name):
     write(
         project / "revise.yaml",

@@ -1,84 +1,16 @@
-"""Claude Code's format for hooks, which Codex shares, and which our OpenCode plugin speaks."""
+"""An earlier import path of `HookedProfile`. New adapters import it from `revise_proxy.plugin`."""
 
-import re
 from functools import cached_property
 
-from revise_proxy.conversation.hooks import (
-    AgentIdle,
-    AskingDirectly,
-    CallEnded,
-    CallStarting,
-    Hook,
-    HookAnswer,
-    HookEvent,
-    MessageTyped,
-)
-from revise_proxy.conversation.profile import Profile
-from revise_proxy.conversation.transcript import MAIN
-from revise_proxy.core.values import Json, JsonObject
-from revise_proxy.policy.matching import RuleTable
-from revise_proxy.policy.presets import load_rules
-
-# Python spells a byte that is not UTF-8 with U+DC80 to U+DCFF, and has no use for other halves.
-_NEVER_IN_A_PATH = re.compile("[\0\ud800-\udc7f\udd00-\udfff]")
+from revise_proxy import plugin
 
 
-class HookedProfile(Profile):
-    own_text: tuple[str, ...] = ()  # how the user-role text that the agent writes itself begins
+class HookedProfile(plugin.HookedProfile):
+    """A subclass that takes the `name` of an agent in this package also gets that agent's rules."""
 
     @cached_property
-    def tools(self) -> RuleTable:
-        return load_rules(f"{__package__}.{self.name}", "tools.yaml")
-
-    def words(self, text: str) -> str | None:
-        return None if text.lstrip().startswith(self.own_text) else text
-
-    def as_called(self, tool: str, arguments: Json) -> tuple[str, Json]:
-        """A hook's name and arguments for a call, as the model gave them."""
-        return tool, arguments
-
-    def read_hook(self, payload: JsonObject) -> Hook | None:
-        thread = _text(payload, "agent_id") if payload.get("agent_id") else MAIN
-        event = self._event(payload, thread)
-        return None if event is None else Hook(event, _text(payload, "session_id"), thread)
-
-    def answer_hook(self, payload: JsonObject, answer: HookAnswer) -> JsonObject:
-        if answer.refusal is None:  # no decision, so the agent's own permissions still apply
-            return {"systemMessage": answer.message} if answer.message else {}
-        return {
-            "hookSpecificOutput": {
-                "hookEventName": "PreToolUse",
-                "permissionDecision": "deny",
-                "permissionDecisionReason": answer.refusal,
-            }
-        }
-
-    def _event(self, payload: JsonObject, thread: str) -> HookEvent | None:
-        match _text(payload, "hook_event_name"):
-            case "UserPromptSubmit":
-                prompt = _text(payload, "prompt")
-                by_a_human = thread == MAIN and self.words(prompt) is not None
-                return MessageTyped(prompt) if by_a_human else None
-            case "PreToolUse":
-                call = self.as_called(_text(payload, "tool_name"), payload["tool_input"])
-                return CallStarting(_text(payload, "tool_use_id"), *call, _folder(payload))
-            case "PostToolUse" | "PostToolUseFailure":
-                return CallEnded(_text(payload, "tool_use_id"))
-            case "PostToolBatch" | "PreModelRequest":
-                return AskingDirectly()
-            case "Stop":
-                return AgentIdle()
-        return None
-
-
-def _folder(payload: JsonObject) -> str:
-    folder = str(payload.get("cwd") or "")
-    if _NEVER_IN_A_PATH.search(folder):
-        raise TypeError("`cwd` is not a path")
-    return folder
-
-
-def _text(payload: JsonObject, name: str) -> str:
-    if not isinstance(value := payload[name], str):
-        raise TypeError(f"`{name}` is not text")
-    return value
+    def tools(self) -> plugin.RuleTable:
+        try:
+            return plugin.load_rules(f"{__package__}.{self.name}", "tools.yaml")
+        except (ModuleNotFoundError, FileNotFoundError):
+            return super().tools

@@ -5,8 +5,10 @@ Under a preset an ordinary job needs no extra steps. A call whose result the age
 """
 
 import re
+import sys
 from functools import cache, lru_cache
 from importlib.resources import files
+from pathlib import Path
 
 from pydantic import TypeAdapter
 from ruamel.yaml import YAML
@@ -23,8 +25,20 @@ def load_preset(name: str) -> RuleTable:
 
 
 def load_rules(package: str, file: str) -> RuleTable:
-    rules = YAML(typ="safe", pure=True).load(files(package).joinpath(file).read_text())
-    return TypeAdapter(dict[str, Rules]).validate_python(rules)
+    """The rules in a YAML file of an importable package."""
+    return _parse(files(package).joinpath(file).read_text(encoding="utf-8"))
+
+
+def rules_beside(cls: type, file: str) -> RuleTable | None:
+    """The rules in a YAML file next to the module that defines `cls`, if that file exists."""
+    source = getattr(sys.modules.get(cls.__module__), "__file__", None)
+    if source is None or not (path := Path(source).with_name(file)).is_file():
+        return None
+    return _parse(path.read_text(encoding="utf-8"))
+
+
+def _parse(text: str) -> RuleTable:
+    return TypeAdapter(dict[str, Rules]).validate_python(YAML(typ="safe", pure=True).load(text))
 
 
 @lru_cache

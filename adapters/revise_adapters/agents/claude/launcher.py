@@ -1,14 +1,22 @@
-"""Everything goes in `--settings` and `--mcp-config`, since those outrank the user's files."""
+"""Launch Claude Code with `--settings` and `--mcp-config`, which outrank the user's files."""
 
 import json
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from revise_adapters.agents.claude.mcp_config import state_file
 from revise_adapters.agents.claude.profile import ClaudeProfile
-from revise_adapters.agents.settings import layered, read_settings, with_strings
-from revise_proxy.core.values import JsonObject
-from revise_proxy.setup.launcher import Found, Launcher, LaunchError, Wiring
+from revise_proxy.plugin import (
+    Found,
+    JsonObject,
+    Launcher,
+    LaunchError,
+    Wiring,
+    layered,
+    read_settings,
+    with_strings,
+)
 
 _EVENTS = ("UserPromptSubmit", "PreToolUse", "PostToolUse", "PostToolUseFailure", "Stop")
 _CLOUDS = ("CLAUDE_CODE_USE_BEDROCK", "CLAUDE_CODE_USE_VERTEX", "CLAUDE_CODE_USE_FOUNDRY")
@@ -25,7 +33,7 @@ class ClaudeLauncher(Launcher):
         self._given_settings = layered(*self._take("--settings"))
         self._given_servers = layered(*self._take("--mcp-config", many=True)).get("mcpServers", {})
         moved = self.env.get("CLAUDE_CONFIG_DIR")
-        self._state = read_settings(Path(moved or Path.home()) / ".claude.json")
+        self._state = read_settings(state_file())
         files = {
             "user": Path(moved or Path.home() / ".claude") / "settings.json",
             "project": self.folder / ".claude" / "settings.json",
@@ -86,7 +94,7 @@ class ClaudeLauncher(Launcher):
             for name, entry in read_settings(folder / ".mcp.json").get("mcpServers", {}).items():
                 if any(name in c.get("disabledMcpjsonServers", ()) for c in choices):
                     continue
-                # To pass one on would be to approve it for the user.
+                # Routing a server that the user has not approved would approve it for them.
                 if any(_approves(choice, name) for choice in choices):
                     shared[name] = entry
                 else:

@@ -1,12 +1,7 @@
 import re
 from collections.abc import Mapping
 
-from revise_adapters.agents.hooked import HookedProfile
-from revise_proxy.conversation.classify import Hints
-from revise_proxy.conversation.profile import CallOrigin
-from revise_proxy.conversation.transcript import MAIN
-from revise_proxy.core.values import JsonObject
-from revise_proxy.models.codec import Message
+from revise_proxy.plugin import MAIN, CallOrigin, Hints, HookedProfile, JsonObject, Message
 
 # A message typed mid-turn comes between a line that introduces it and a note about it.
 _MID_TURN = re.compile(r"\s*(?:<system-reminder>\s*)?[^\n]*while you were working:\n(.*)\n\n", re.S)

@@ -8,9 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryFile
 
-from revise_proxy import __version__
-from revise_proxy.core.values import JsonObject
-from revise_proxy.setup.launcher import LaunchError
+from revise_proxy.plugin import JsonObject, LaunchError, __version__
 
 _SECONDS = 60
 

@@ -1,16 +1,22 @@
-"""Everything goes in `-c` options, which Codex merges into its config."""
+"""Launch Codex with `-c` options, which it merges into its config."""
 
 import json
 from collections.abc import Sequence
-from pathlib import Path
 
 from revise_adapters.agents.codex import app_server
+from revise_adapters.agents.codex.mcp_config import codex_home
 from revise_adapters.agents.codex.profile import CodexProfile
-from revise_adapters.agents.settings import layered, read_settings
-from revise_proxy.config.keys import model_key_of
-from revise_proxy.core.values import Json, JsonObject
-from revise_proxy.setup.connecting import own_command
-from revise_proxy.setup.launcher import Found, Launcher, LaunchError, Wiring
+from revise_proxy.plugin import (
+    Found,
+    Json,
+    JsonObject,
+    Launcher,
+    LaunchError,
+    Wiring,
+    layered,
+    own_command,
+    read_settings,
+)
 
 _EVENTS = ("UserPromptSubmit", "PreToolUse", "PostToolUse", "Stop")
 _KEY_HEADER = {"x-revise-key": "REVISE_KEY"}  # by its variable, to keep it off the command line
@@ -38,7 +44,7 @@ class CodexLauncher(Launcher):
             self.folder,
             {"config/read": {"cwd": here}, "hooks/list": {"cwds": [here]}, "account/read": {}},
         )
-        home = Path(self.env.get("CODEX_HOME") or Path.home() / ".codex")
+        home = codex_home()
         profiles = (home / f"{name}.config.toml" for name in self.values_of("-p", "--profile"))
         self._config = layered(answers["config/read"]["config"], *map(read_settings, profiles))
         self._provider = self._config.get("model_provider") or _BUILT_IN
@@ -78,15 +84,15 @@ class CodexLauncher(Launcher):
     def wire(self, wiring: Wiring) -> None:
         settings = self._hooks | {"hooks.state": self._trusted}
         if wiring.models and self._provider == _BUILT_IN:
-            # It takes no extra header, so a key must ride in the path.
-            settings["openai_base_url"] = f"{wiring.url}/k/{model_key_of(wiring.key)}/v1"
+            # The built-in provider takes no extra header, so the key goes in the path.
+            settings["openai_base_url"] = f"{wiring.url}/k/{wiring.model_key}/v1"
         elif wiring.models:
-            # Under the user's own id, or their earlier sessions could not be resumed.
+            # Keep the user's provider id, or their earlier sessions could not be resumed.
             ours = {"base_url": f"{wiring.url}/v1", "env_http_headers": _KEY_HEADER}
             settings[f"model_providers.{self._provider}"] = ours | {"supports_websockets": False}
         for name in wiring.servers:
             settings[f"mcp_servers.{name}"] = self._entry(name, wiring)
-        # After the user's own, so that ours are the ones that count.
+        # The last `-c` option wins, so ours go after the user's.
         at = max((place.stop for place, _ in self.options("-c", "--config")), default=1)
         self.command[at:at] = _as_options(settings)
 

@@ -1,11 +1,14 @@
 from collections.abc import Mapping
 
-from revise_adapters.agents.hooked import HookedProfile
-from revise_proxy.conversation.classify import Hints
-from revise_proxy.conversation.profile import CallOrigin
-from revise_proxy.conversation.transcript import MAIN
-from revise_proxy.core.values import Json, JsonObject
-from revise_proxy.models.codec import parse_object
+from revise_proxy.plugin import (
+    MAIN,
+    CallOrigin,
+    Hints,
+    HookedProfile,
+    Json,
+    JsonObject,
+    parse_object,
+)
 
 _HOOK_NAMES = {"Bash": ("exec_command", "cmd"), "apply_patch": ("apply_patch", "input")}
 

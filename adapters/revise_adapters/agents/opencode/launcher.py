@@ -1,6 +1,6 @@
-"""Everything goes in `OPENCODE_CONFIG_CONTENT`, which OpenCode lays over its config files.
+"""Launch OpenCode with `OPENCODE_CONFIG_CONTENT`, which it lays over its config files.
 
-Those are read here, because `opencode debug config` masks the secrets that a server needs.
+We read those files ourselves, because `opencode debug config` masks the servers' secrets.
 """
 
 import json
@@ -10,13 +10,21 @@ from pathlib import Path
 
 import json5
 
+from revise_adapters.agents.opencode.mcp_config import FILE_NAMES, config_folder
 from revise_adapters.agents.opencode.profile import OpenCodeProfile
-from revise_adapters.agents.settings import layered, read_settings, with_strings
-from revise_proxy.core.values import Json, JsonObject
-from revise_proxy.setup.launcher import Found, Launcher, LaunchError, Wiring
+from revise_proxy.plugin import (
+    Found,
+    Json,
+    JsonObject,
+    Launcher,
+    LaunchError,
+    Wiring,
+    layered,
+    read_settings,
+    with_strings,
+)
 
 _CONTENT = "OPENCODE_CONFIG_CONTENT"
-_NAMES = ("opencode.json", "opencode.jsonc")
 _REFERENCE = re.compile(r"\{(env|file):([^}]+)\}")
 # The SDKs whose APIs the proxy relays.
 _RELAYED = (
@@ -103,10 +111,10 @@ class OpenCodeLauncher(Launcher):
         return base or self.env.get(f"{name.upper()}_BASE_URL") or _WELL_KNOWN.get(name)
 
     def _files(self) -> list[Path]:
-        """From the weakest to the strongest."""
-        own = Path(self.env.get("XDG_CONFIG_HOME") or Path.home() / ".config") / "opencode"
-        files = [own / name for name in ("config.json", *_NAMES)]
-        files += [Path(self.env["OPENCODE_CONFIG"])] if self.env.get("OPENCODE_CONFIG") else []
+        """The config files. A later one overrides an earlier one."""
+        files = [config_folder() / name for name in ("config.json", *FILE_NAMES)]
+        if named := self.env.get("OPENCODE_CONFIG"):
+            files.append(Path(named))
         upwards = []
         if not self.env.get("OPENCODE_DISABLE_PROJECT_CONFIG"):
             for folder in (self.folder, *self.folder.parents):
@@ -116,7 +124,7 @@ class OpenCodeLauncher(Launcher):
         folders = [*reversed(upwards), *(f / ".opencode" for f in (*upwards, Path.home()))]
         if extra := self.env.get("OPENCODE_CONFIG_DIR"):
             folders.append(Path(extra))
-        return files + [folder / name for folder in folders for name in _NAMES]
+        return files + [folder / name for folder in folders for name in FILE_NAMES]
 
     def _filled(self, value: Json, folder: Path) -> Json:
         def fill(reference: re.Match[str]) -> str:

@@ -1,8 +1,6 @@
 from collections.abc import Mapping
 
-from revise_adapters.agents.hooked import HookedProfile
-from revise_proxy.conversation.classify import COMPACTION, Hints
-from revise_proxy.conversation.transcript import MAIN
+from revise_proxy.plugin import COMPACTION, MAIN, Hints, HookedProfile
 
 
 class OpenCodeProfile(HookedProfile):

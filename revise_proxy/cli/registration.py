@@ -18,7 +18,9 @@ from revise_proxy.core.values import JsonObject
 _RETRY_SECONDS = 1
 
 
-class Lease:
+class Registration:
+    """The proxy keeps a launch for as long as the response to its `PUT` stays open."""
+
     def __init__(self, home: Home, launch_id: str, spec: JsonObject, idle_seconds: float) -> None:
         self._home = home
         self._route = f"/launches/{launch_id}"
@@ -26,18 +28,18 @@ class Lease:
         self._idle_seconds = idle_seconds
         self._key = client_key(home, "user")
         self._ended = threading.Event()
-        self._renewing = threading.Lock()
-        self.url, self._held = self._register()
-        threading.Thread(target=self._renew, daemon=True).start()
+        self._registering = threading.Lock()
+        self.url, self._response = self._register()
+        threading.Thread(target=self._keep_registered, daemon=True).start()
 
     def end(self) -> dict[str, list[JsonObject]]:
-        """The effects that are left unsent, by session."""
+        """End the launch. Returns the effects that are left unsent, by session."""
         self._ended.set()
-        with self._renewing:
+        with self._registering:
             try:
                 answer = Control(self.url, self._key).request("DELETE", self._route)
-            except click.ClickException:  # the proxy went a moment ago
-                self.url, self._held = self._register()
+            except click.ClickException:  # The proxy has just exited.
+                self.url, self._response = self._register()
                 answer = Control(self.url, self._key).request("DELETE", self._route)
         return {session: effects for session, effects in answer["unsent"].items() if effects}
 
@@ -55,16 +57,16 @@ class Lease:
             raise click.ClickException(f"the proxy at {url} gave no answer ({error})") from None
         return url, response
 
-    def _renew(self) -> None:
-        """If the proxy goes, start it again. It takes the same port, so the agent finds it."""
+    def _keep_registered(self) -> None:
+        """Restart the proxy if it exits. It takes the same port, so the agent still finds it."""
         while True:
             with suppress(OSError, HTTPException, ValueError):
-                self._held.read()
-            with self._renewing:
+                self._response.read()
+            with self._registering:
                 if self._ended.is_set():
                     return
                 # The terminal is the agent's, so a failure shows only in its hooks and requests.
                 with suppress(click.ClickException, ConfigError):
-                    self.url, self._held = self._register()
+                    self.url, self._response = self._register()
                     continue
             self._ended.wait(_RETRY_SECONDS)

@@ -1,9 +1,8 @@
 """What goes through the proxy in one launch, and what does not."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from importlib.metadata import entry_points
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -13,36 +12,47 @@ from revise_proxy.config.load import Settings
 from revise_proxy.config.network import is_loopback
 from revise_proxy.config.schema import ServerConfig, ServerName, Url
 from revise_proxy.core.values import JsonObject
+from revise_proxy.discovery import PROFILES, PluginGroup, require_subclass
 from revise_proxy.policy import presets
 from revise_proxy.setup.importing import is_the_proxy, preset_by_package
 from revise_proxy.setup.launcher import ENTRY_POINTS, Found, Launcher, LaunchError, Wiring
 from revise_proxy.workspace.workspace import objection_to
 
 _SERVERS = TypeAdapter(dict[ServerName, ServerConfig])
+_LAUNCHERS = PluginGroup(ENTRY_POINTS, lambda found: require_subclass(found, Launcher))
 
 
 def launcher_for(command: Sequence[str], agent: str | None) -> Launcher:
-    known = {point.name: point for point in entry_points(group=ENTRY_POINTS)}
-    if agent not in (None, "generic", *known):
-        raise LaunchError(f"no agent is named {agent!r}; use one of: {', '.join(known)}, generic")
-    point = known.get(agent or Path(command[0]).stem)
-    launcher: Launcher = (point.load() if point else Launcher)(command)
-    return launcher
+    """The launcher of the named agent, or else of the command's program, or the generic one.
+
+    Raises `PluginError` if that agent's adapter is broken: falling back to the generic launcher
+    would run the agent without its hooks.
+    """
+    launcher = _LAUNCHERS.load(agent or Path(command[0]).stem)
+    if launcher is not None:
+        PROFILES.load(launcher.profile.name)  # The proxy would skip a broken one, and refuse hooks.
+        return launcher(command)
+    if agent not in (None, "generic"):
+        known = [*dict(_LAUNCHERS.load_all()), "generic"]
+        raise LaunchError(f"no agent is named {agent!r}; use one of: {', '.join(known)}")
+    return Launcher(command)
 
 
 @dataclass(frozen=True, slots=True)
-class LaunchPlan:
+class PreparedLaunch:
+    """What the launcher found, combined with the config: all that `run` needs to start an agent."""
+
     id: str
     key: str
     launcher: Launcher
     found: Found
     replicas: tuple[str, ...]
-    servers: list[str]  # to be pointed at the proxy
-    own_entries: list[str]  # those that the user has pointed at it already
+    servers: list[str]  # the MCP servers to route through the proxy
+    own_entries: list[str]  # the agent's entries that already start `revise-proxy mcp`
     unversioned: str | None  # why files cannot be undone
 
     @classmethod
-    def make(cls, launcher: Launcher, settings: Settings) -> "LaunchPlan":
+    def make(cls, launcher: Launcher, settings: Settings) -> "PreparedLaunch":
         replicas, configured = settings.config.model.replicas, settings.servers
         found, own_entries = launcher.find(replaced=bool(replicas)), []
         for provider, base in found.models.items():
@@ -69,6 +79,7 @@ class LaunchPlan:
 
     @property
     def spec(self) -> JsonObject:
+        """The body of the request that registers this launch with the proxy."""
         launcher = self.launcher
         return {
             "key": self.key,
@@ -89,21 +100,43 @@ class LaunchPlan:
             env |= dict.fromkeys(("NO_PROXY", "no_proxy"), ",".join(filter(None, exempt)))
 
     def summary(self) -> str:
-        hooks, models, direct = self.launcher.hooks, self.found.models, self.found.direct
-        hosts = dict.fromkeys(_host(url) for url in self.replicas or models.values())
-        covered = [f"the model at {', '.join(hosts)}"] if models else []
-        covered += ["built-in tools"] if hooks or models else []
-        covered += ["what you type"] if hooks else []
-        covered += [f"MCP {', '.join(names)}"] if (names := self.servers + self.own_entries) else []
-        without_hooks = "fenced in the model's reply" if models else "not fenced"
-        fenced = "fenced by hooks" if hooks else without_hooks
-        missed = [] if models else ["the model (it is not reached by a base URL we know)"]
-        missed += [] if hooks else ["what you type, until it is sent (no hooks)"]
-        missed += [f"MCP {name} ({why}; {fenced})" for name, why in direct.items()]
-        missed += [] if self.launcher.finds_servers else ["MCP (point it at $REVISE_MCP_URL)"]
-        missed += [f"undoing files ({self.unversioned})"] if self.unversioned else []
-        line = f"revise-proxy covers {'; '.join(covered) or 'nothing'}."
-        return f"{line} Not covered: {'; '.join(missed)}." if missed else line
+        """The line that tells the user what the proxy covers in this launch."""
+        line = f"revise-proxy covers {'; '.join(self._covered()) or 'nothing'}."
+        if missed := "; ".join(self._not_covered()):
+            line += f" Not covered: {missed}."
+        return line
+
+    def _covered(self) -> Iterator[str]:
+        hooks, models = self.launcher.hooks, self.found.models
+        if models:
+            hosts = dict.fromkeys(_host(url) for url in self.replicas or models.values())
+            yield f"the model at {', '.join(hosts)}"
+        if hooks or models:
+            yield "built-in tools"
+        if hooks:
+            yield "what you type"
+        if names := self.servers + self.own_entries:
+            yield f"MCP {', '.join(names)}"
+
+    def _not_covered(self) -> Iterator[str]:
+        if not self.found.models:
+            yield "the model (it is not reached by a base URL we know)"
+        if not self.launcher.hooks:
+            yield "what you type, until it is sent (no hooks)"
+        for name, reason in self.found.direct.items():
+            yield f"MCP {name} ({reason}; {self._fencing()})"
+        if not self.launcher.finds_servers:
+            yield "MCP (point it at $REVISE_MCP_URL)"
+        if self.unversioned:
+            yield f"undoing files ({self.unversioned})"
+
+    def _fencing(self) -> str:
+        """How a stale call to an unrouted server is stopped."""
+        if self.launcher.hooks:
+            return "fenced by hooks"
+        if self.found.models:
+            return "fenced in the model's reply"
+        return "not fenced"
 
 
 def _is_usable(name: str, server: JsonObject) -> bool:
@@ -111,7 +144,7 @@ def _is_usable(name: str, server: JsonObject) -> bool:
         _SERVERS.validate_python({name: server})
     except ValidationError:
         return False
-    return "." not in name  # which agents' settings take for a separator
+    return "." not in name  # Agents' settings take a dot for a separator.
 
 
 def _check_model(provider: str, base: str) -> None:

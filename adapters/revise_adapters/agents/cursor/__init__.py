@@ -1,0 +1,1 @@
+"""Cursor, which connects by MCP alone."""

@@ -1,0 +1,1 @@
+"""VS Code, which connects by MCP alone."""

@@ -1,0 +1,71 @@
+"""All that an agent's adapter may import from the proxy.
+
+An adapter is a package that subclasses up to three classes, and registers each subclass under
+an entry point group:
+
+    Profile     revise_proxy.profiles      reads the agent's model requests, MCP calls and hooks
+    Launcher    revise_proxy.launchers     starts the agent for `revise-proxy run`
+    McpConfig   revise_proxy.mcp_configs   knows its config files, for `init` and `connect`
+
+The names in `__all__` are public and stay importable from here, wherever their code moves.
+`docs/python-api.md` describes each of them.
+"""
+
+from revise_proxy import __version__
+from revise_proxy.conversation.classify import COMPACTION, Hints
+from revise_proxy.conversation.hooked import HookedProfile
+from revise_proxy.conversation.hooks import (
+    AgentIdle,
+    AskingDirectly,
+    CallEnded,
+    CallStarting,
+    Hook,
+    HookAnswer,
+    HookEvent,
+    MessageTyped,
+)
+from revise_proxy.conversation.profile import CallOrigin, Profile
+from revise_proxy.conversation.transcript import MAIN
+from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.models.codec import Message, Role, parse_object
+from revise_proxy.policy.matching import RuleTable
+from revise_proxy.policy.presets import load_rules
+from revise_proxy.setup.agent_settings import layered, read_settings, with_strings
+from revise_proxy.setup.connecting import own_command
+from revise_proxy.setup.launcher import Found, Launcher, LaunchError, Wiring
+from revise_proxy.setup.mcp_config import McpCommand, McpConfig
+
+__all__ = [
+    "COMPACTION",
+    "MAIN",
+    "AgentIdle",
+    "AskingDirectly",
+    "CallEnded",
+    "CallOrigin",
+    "CallStarting",
+    "Found",
+    "Hints",
+    "Hook",
+    "HookAnswer",
+    "HookEvent",
+    "HookedProfile",
+    "Json",
+    "JsonObject",
+    "LaunchError",
+    "Launcher",
+    "McpCommand",
+    "McpConfig",
+    "Message",
+    "MessageTyped",
+    "Profile",
+    "Role",
+    "RuleTable",
+    "Wiring",
+    "__version__",
+    "layered",
+    "load_rules",
+    "own_command",
+    "parse_object",
+    "read_settings",
+    "with_strings",
+]

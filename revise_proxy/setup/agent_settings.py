@@ -1,0 +1,60 @@
+"""Read and merge an agent's own settings files."""
+
+import json
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+
+import json5
+
+from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.setup.launcher import LaunchError
+
+
+def read_file(file: Path) -> Json:
+    """Parse a TOML, JSON or JSON5 file. Raises `ValueError` or `OSError`."""
+    text = file.read_text(encoding="utf-8-sig")
+    if file.suffix == ".toml":
+        return tomllib.loads(text)
+    try:
+        return json.loads(text or "{}")
+    except ValueError:
+        return json5.loads(text)  # It allows comments and trailing commas, but is slow.
+
+
+def read_settings(file: Path) -> JsonObject:
+    """The object in a settings file, which is empty if the file does not exist.
+
+    An unreadable file raises `LaunchError`, because it may name the agent's model server.
+    """
+    try:
+        content = read_file(file)
+    except (FileNotFoundError, NotADirectoryError):
+        return {}
+    except (OSError, ValueError, RecursionError) as error:
+        raise LaunchError(f"{file} cannot be read ({error}); mend it, then run again") from None
+    if not isinstance(content, dict):
+        raise LaunchError(f"{file} does not hold an object; mend it, then run again")
+    return content
+
+
+def with_strings(value: Json, change: Callable[[str], str]) -> Json:
+    """A copy of `value`, with `change` applied to each string in it except the keys."""
+    if isinstance(value, dict):
+        return {key: with_strings(item, change) for key, item in value.items()}
+    if isinstance(value, list):
+        return [with_strings(item, change) for item in value]
+    return change(value) if isinstance(value, str) else value
+
+
+def layered(*layers: Json) -> Json:
+    """Lay each value over the earlier ones. Objects are merged; anything else is replaced."""
+    merged: Json = {}
+    for layer in layers:
+        if isinstance(merged, dict) and isinstance(layer, dict):
+            layer = merged | {
+                key: layered(merged.get(key), value) if key in merged else value
+                for key, value in layer.items()
+            }
+        merged = layer
+    return merged

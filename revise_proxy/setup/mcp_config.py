@@ -1,0 +1,97 @@
+"""Where an agent lists its MCP servers, and in what format.
+
+`init` reads those lists, and `connect` prints entries for them. A package adds a subclass of
+`McpConfig` under the entry point group `revise_proxy.mcp_configs`.
+"""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import tomli_w
+
+from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.discovery import PluginGroup, require_subclass
+
+
+@dataclass(frozen=True, slots=True)
+class McpCommand:
+    """The `revise-proxy mcp` command that an agent starts in place of one server."""
+
+    words: list[str]  # the program, then its arguments
+    env: dict[str, str]  # variables with fixed values
+    variables: list[str]  # variables to pass on from the agent's own environment
+
+
+class McpConfig:
+    """One agent's MCP config files, in JSON or TOML.
+
+    A subclass sets `title` and `project_files`. The defaults fit the common `mcpServers` format.
+    """
+
+    title: str  # the agent's name, as users know it
+    project_files: tuple[str, ...]  # relative to the project; `connect` names the first
+    key = "mcpServers"  # the key that holds the servers
+    env_reference = "${NAME}"  # how a file refers to the environment variable NAME
+    order = 100  # If two agents list a server of one name, `init` takes the lower order's.
+
+    def user_files(self) -> list[Path]:
+        """The files that apply to all of the user's projects."""
+        return []
+
+    def entries(self, content: Json, project: Path) -> Iterator[tuple[str, Json]]:
+        """The name and entry of each server in a parsed file. Of equal names, the first counts."""
+        yield from self.section(content, self.key).items()
+
+    def read_entry(self, entry: JsonObject) -> JsonObject:
+        """Translate an entry to the common format, which `docs/python-api.md` describes."""
+        return entry
+
+    def write_entry(self, command: McpCommand) -> JsonObject:
+        """The entry that makes the agent start `command`."""
+        program, *arguments = command.words
+        entry: JsonObject = {"command": program, "args": arguments}
+        if env := self.environment(command):
+            entry["env"] = env
+        return entry
+
+    def render(self, commands: Mapping[str, McpCommand]) -> str:
+        """The text of a project file that has an entry for each command."""
+        content = {self.key: {name: self.write_entry(each) for name, each in commands.items()}}
+        if self.project_files[0].endswith(".toml"):
+            return tomli_w.dumps(content)
+        return json.dumps(content, indent=2) + "\n"
+
+    def environment(self, command: McpCommand) -> dict[str, str]:
+        """The command's fixed variables, and a reference to each variable that is passed on."""
+        passed_on = {name: self.env_reference.replace("NAME", name) for name in command.variables}
+        return command.env | passed_on
+
+    @staticmethod
+    def section(content: Json, *keys: str) -> JsonObject:
+        """The object at a path of keys. It is empty if the file has anything else there."""
+        for key in keys:
+            if not isinstance(content, dict):
+                return {}
+            content = content.get(key)
+        return content if isinstance(content, dict) else {}
+
+
+def _build(found: object) -> McpConfig:
+    config = require_subclass(found, McpConfig)()
+    if not (config.title and config.project_files) or isinstance(config.project_files, str):
+        raise TypeError("it needs a `title`, and a tuple of `project_files`")
+    if not isinstance(config.order, int):
+        raise TypeError("its `order` is not an integer")
+    return config
+
+
+MCP_CONFIGS = PluginGroup("revise_proxy.mcp_configs", _build)
+
+
+@cache
+def installed_mcp_configs() -> dict[str, McpConfig]:
+    """Each one that works, by its agent's name, lowest `order` first."""
+    return dict(sorted(MCP_CONFIGS.load_all(), key=lambda pair: (pair[1].order, pair[0])))
