@@ -1,0 +1,2 @@
+look: {effect: read, reads: []}
+wipe: deny
