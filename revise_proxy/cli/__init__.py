@@ -6,7 +6,8 @@
     output, progress       what is printed
     control, autostart     asking the proxy, and starting one in the background
     running                the event loop, for a command that does its work itself
-    lease, foreground      for `run`: keeping its launch registered, and running the agent
+    registration           for `run`: keeping its launch registered with the proxy
+    foreground             for `run`: running the agent
     bridge                 for `mcp`: from stdio to the proxy
 """
 

@@ -17,6 +17,7 @@ from revise_proxy.demo.agent import Agent, Called, Streamed
 from revise_proxy.demo.scripted_model import CORRECTION, WORDS_BEFORE_CORRECTION, ScriptedModel
 from revise_proxy.demo.tracker import Tracker
 from revise_proxy.models.replicas import Replica
+from revise_proxy.receipts.shapes import Receipt
 from revise_proxy.server.serve import running_proxy
 
 TASK = 'Comment "Fixed in 2.4." on the open login issues, then close them.'
@@ -36,7 +37,7 @@ class Said:
 @dataclass(frozen=True, slots=True)
 class Ended:
     issues: list[JsonObject]  # read from the tracker's own database
-    receipt: JsonObject | None = None
+    receipt: Receipt | None = None
 
 
 Show: TypeAlias = Callable[[Said | Streamed | Called | Ended], None]

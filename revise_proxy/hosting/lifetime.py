@@ -12,10 +12,10 @@ from revise_proxy.config.keys import Keys
 from revise_proxy.config.load import Settings
 from revise_proxy.conversation.records import Record
 from revise_proxy.core.events import Event
+from revise_proxy.discovery import installed_profiles
 from revise_proxy.hosting import upkeep
 from revise_proxy.hosting.registry import Registry
 from revise_proxy.hosting.residence import DRAIN_SECONDS
-from revise_proxy.hosting.switchboard import installed_profiles
 from revise_proxy.journal.journal import open_journal
 from revise_proxy.models.pool import Pool, open_pool
 from revise_proxy.receipts.views import UNSENT

@@ -1,15 +1,14 @@
 """Which session a request belongs to, and the launches that lead to several in turn."""
 
 import hmac
-from collections.abc import Mapping
-from functools import cache
-from importlib.metadata import entry_points
+import logging
+from collections.abc import Callable, Mapping
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from revise_proxy.conversation.classify import Hints
 from revise_proxy.conversation.connection import Via
-from revise_proxy.conversation.profile import ENTRY_POINTS, GENERIC, CallOrigin, Profile
+from revise_proxy.conversation.profile import GENERIC, CallOrigin, Profile
 from revise_proxy.conversation.threads import MAIN
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.values import JsonObject
@@ -18,6 +17,11 @@ from revise_proxy.hosting.registry import DEFAULT_SESSION, Registry
 from revise_proxy.session import presence, revising, turns
 from revise_proxy.session.launch import Launch, LaunchSpec
 from revise_proxy.session.session import Session
+
+logger = logging.getLogger(__name__)
+
+Given = TypeVar("Given")
+Answer = TypeVar("Answer")
 
 
 class Caller(NamedTuple):
@@ -48,8 +52,8 @@ class Switchboard:
     async def for_request(
         self, caller: Caller, headers: Mapping[str, str]
     ) -> tuple[Session, Hints]:
-        known = ((p, hints) for p in self.profiles.values() if (hints := p.identify(headers)))
-        profile, hints = next(known, (GENERIC, Hints()))
+        answers = ((p, _ask(p, p.identify, headers)) for p in self.profiles.values())
+        profile, hints = next(((p, hints) for p, hints in answers if hints), (GENERIC, Hints()))
         if profile is GENERIC and caller.launch and caller.launch.spec.agent != GENERIC.name:
             return await self.home(caller), hints  # from a program with the agent's variables
         speaks = hints.thread in (None, MAIN) and hints.purpose is None
@@ -85,8 +89,8 @@ class Switchboard:
         self, caller: Caller, tool: str, arguments: JsonObject, meta: JsonObject
     ) -> tuple[Session, CallOrigin]:
         """An MCP call belongs with the reply that chose it."""
-        said = (origin for p in self.profiles.values() if (origin := p.origin(meta)))
-        origin, launch = next(said, CallOrigin()), caller.launch
+        answers = (_ask(p, p.origin, meta) for p in self.profiles.values())
+        origin, launch = next(filter(None, answers), CallOrigin()), caller.launch
         if caller.session is not None:
             return await self.home(caller), origin
         if origin.session is not None and await self._registry.has(origin.session):
@@ -150,7 +154,12 @@ class Switchboard:
             await presence.leave(before)
 
 
-@cache
-def installed_profiles() -> dict[str, Profile]:
-    found: list[Profile] = [point.load()() for point in entry_points(group=ENTRY_POINTS)]
-    return {profile.name: profile for profile in found}
+def _ask(
+    profile: Profile, question: Callable[[Given], Answer | None], given: Given
+) -> Answer | None:
+    """Every profile is asked about every request, so a broken one must not fail the others'."""
+    try:
+        return question(given)
+    except Exception:
+        logger.exception("the profile `%s` raised, and is passed over; upgrade it", profile.name)
+        return None
