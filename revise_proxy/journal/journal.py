@@ -49,7 +49,8 @@ class Journal:
 
     async def acquire(self, tenant: str, session: str) -> Lease:
         """Waits until the proxy that has the session lets it go, or is found to be dead."""
-        lease = Lease(self, Claim(_key(tenant, session), tenant, uuid4().hex))
+        claim = Claim(_key(tenant, session), tenant, uuid4().hex)
+        lease = Lease(claim, self.lease_seconds, self.append)
         deadline = anyio.current_time() + 3 * self.lease_seconds
         while anyio.current_time() < deadline:
             asked_at = now()

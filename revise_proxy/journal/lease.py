@@ -5,25 +5,24 @@ only lets a proxy that was frozen notice, before it acts on what it remembers.
 """
 
 import time
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Awaitable, Callable, Sequence
 
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.journal.records import encode
 from revise_proxy.journal.store import Claim, Fenced, JournalError, Row
 
-if TYPE_CHECKING:
-    from revise_proxy.journal.journal import Journal
+WriteRows = Callable[[Claim, Sequence[Row]], Awaitable[None]]
 
 MOVED = "the session has left this proxy; send the request again"
 
 
 class Lease:
-    def __init__(self, journal: "Journal", claim: Claim) -> None:
+    def __init__(self, claim: Claim, seconds: float, write_rows: WriteRows) -> None:
         self.claim = claim
         self.ended = False
         self.on_recall: Callable[[], object] = lambda: None  # it is lost, or wanted elsewhere
-        self._journal = journal
+        self._seconds = seconds
+        self._write_rows = write_rows
         self._good_until = -float("inf")
 
     @property
@@ -31,7 +30,7 @@ class Lease:
         return not self.ended and now() < self._good_until
 
     def renewed(self, asked_at: float) -> None:
-        self._good_until = max(self._good_until, asked_at + self._journal.lease_seconds)
+        self._good_until = max(self._good_until, asked_at + self._seconds)
 
     def lose(self) -> None:
         if not self.ended:
@@ -46,7 +45,7 @@ class Lease:
         rows = [Row(seq, at, *encode(event)) for seq, (at, event) in enumerate(events, after + 1)]
         asked_at = now()
         try:
-            await self._journal.append(self.claim, rows)
+            await self._write_rows(self.claim, rows)
         except Fenced:
             self.lose()
             raise Refused(Cause.JOURNAL, MOVED) from None
