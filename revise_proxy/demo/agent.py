@@ -11,8 +11,8 @@ from mcp_types import TextContent
 from revise_proxy.core.values import JsonObject
 from revise_proxy.models.chat import chunks
 from revise_proxy.models.codec import ModelError, parse_arguments, parse_object
-from revise_proxy.models.sse import SseParser
 from revise_proxy.tools.protocol import EFFECT_META
+from revise_proxy.wire.sse import SseParser
 
 _MAX_STEPS = 50
 _CUT = "The turn was cut off before this call had a result."

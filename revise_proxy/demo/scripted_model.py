@@ -11,7 +11,7 @@ import anyio
 from aiohttp import web
 
 from revise_proxy.core.values import JsonObject
-from revise_proxy.models.sse import SseEvent
+from revise_proxy.wire.sse import SseEvent
 
 CORRECTION = "not issue 2"
 WORDS_BEFORE_CORRECTION = 6

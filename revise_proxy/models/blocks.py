@@ -21,7 +21,7 @@ from revise_proxy.models.codec import (
     malformed,
     parse_object,
 )
-from revise_proxy.models.sse import SseEvent
+from revise_proxy.wire.sse import SseEvent
 
 
 def mark(identity: str) -> str:

@@ -12,8 +12,8 @@ from enum import StrEnum
 from typing import Protocol
 
 from revise_proxy.core.values import Json, JsonObject, too_deep
-from revise_proxy.models import json_bytes
-from revise_proxy.models.sse import SseEvent
+from revise_proxy.wire import json_bytes
+from revise_proxy.wire.sse import SseEvent
 
 # Stands in for an assistant message of which a cut leaves nothing: APIs refuse an empty one.
 NOTHING_LEFT = "(interrupted)"

@@ -10,10 +10,11 @@ import aiohttp
 import anyio
 
 from revise_proxy.core.values import JsonObject
-from revise_proxy.models import connections, json_bytes
+from revise_proxy.models import connections
 from revise_proxy.models.codec import Api, ModelError, parse_object
 from revise_proxy.models.replicas import Replica
-from revise_proxy.models.sse import MAX_EVENT_BYTES, EventTooLarge, SseEvent, SseParser
+from revise_proxy.wire import json_bytes
+from revise_proxy.wire.sse import MAX_EVENT_BYTES, EventTooLarge, SseEvent, SseParser
 
 logger = logging.getLogger(__name__)
 

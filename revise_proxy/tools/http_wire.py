@@ -33,6 +33,7 @@ from revise_proxy.core.values import JsonObject
 from revise_proxy.tools import wire
 from revise_proxy.tools.errors import Lost, NotSent, RpcError, SessionExpired, UpstreamError
 from revise_proxy.tools.wire import Handlers, Terms
+from revise_proxy.wire.json_bytes import replace_lone_surrogates
 
 for _library in ("httpx2", "mcp.client.sse", "mcp.client.streamable_http"):
     logging.getLogger(_library).addFilter(strip_urls_from_record)
@@ -51,6 +52,7 @@ class HttpWire:
         self._dispatcher = JSONRPCDispatcher[TransportContext](*streams)
 
     async def request(self, method: str, params: JsonObject, terms: Terms) -> JsonObject:
+        params = replace_lone_surrogates(params)
         options: CallOptions = {
             "headers": _headers(method, params, terms),
             "cancel_on_abandon": terms.cancellable,
@@ -68,9 +70,10 @@ class HttpWire:
     async def run(self, handlers: Handlers, *, task_status: TaskStatus[None]) -> None:
         async def answer(_: object, method: str, params: Mapping[str, Any] | None) -> JsonObject:
             try:
-                return await handlers.on_request(method, None if params is None else dict(params))
+                result = await handlers.on_request(method, None if params is None else dict(params))
             except RpcError as error:
-                raise MCPError(error.code, str(error), error.data) from None
+                raise wire.as_sdk_error(error.code, str(error), error.data) from None
+            return dict(replace_lone_surrogates(result))
 
         def intercept(method: str, params: Mapping[str, Any] | None) -> bool:
             # An intercept runs in the order of the wire, so no result overtakes its progress.

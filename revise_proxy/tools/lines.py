@@ -1,13 +1,12 @@
 """JSON-RPC as one message to a line, which is MCP's stdio framing."""
 
-import json
 from collections.abc import Iterator
 
 from mcp.shared.message import SessionMessage
 from mcp_types import jsonrpc_message_adapter
-from pydantic_core import from_json, to_json
 
 from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.wire import json_bytes
 
 
 class LineTooLong(Exception):
@@ -34,26 +33,18 @@ class LineSplitter:
             raise LineTooLong
 
 
-def parse_line(line: bytes, errors: str = "replace") -> Json:
-    """None if it is not JSON. `errors` is for bytes that are not UTF-8."""
+def parse_line(line: bytes, *, replace_bad_bytes: bool = True) -> Json:
+    """Returns None if the line is not JSON."""
     try:
-        return from_json(line)
-    except ValueError:
-        return _parse_leniently(line, errors)
-
-
-def _parse_leniently(line: bytes, errors: str) -> Json:
-    try:
-        value = json.loads(line.decode("utf-8-sig", errors))
-        # JavaScript can cut a string inside an emoji, and the SDK cannot send half of one.
-        halves = json.dumps(value, ensure_ascii=False).encode("utf-16", "surrogatepass")
-        return json.loads(halves.decode("utf-16", "replace"))
+        return json_bytes.loads(line, replace_bad_bytes=replace_bad_bytes)
     except (ValueError, RecursionError):
         return None
 
 
 def as_message(value: Json) -> SessionMessage | None:
+    """The value in the SDK's form, or None if it is not a JSON-RPC message."""
     try:
+        value = json_bytes.replace_lone_surrogates(value)
         return SessionMessage(jsonrpc_message_adapter.validate_python(value, by_name=False))
     except (ValueError, RecursionError):
         return None
@@ -64,9 +55,4 @@ def fields_of(message: SessionMessage) -> JsonObject:
 
 
 def encode_line(message: JsonObject) -> bytes:
-    """Python servers send NaN, which is not JSON, and so becomes null."""
-    try:
-        return to_json(message, ensure_ascii=True, inf_nan_mode="null") + b"\n"
-    except ValueError:  # half of an emoji, or very deep nesting
-        finite = json.loads(json.dumps(message), parse_constant=lambda _: None)
-        return json.dumps(finite).encode() + b"\n"
+    return json_bytes.dumps_strict(message) + b"\n"

@@ -4,11 +4,13 @@ from collections.abc import Awaitable, Callable, Mapping
 from typing import NamedTuple, Protocol
 
 import anyio
+from mcp.shared.exceptions import MCPError
 from mcp_types import CONNECTION_CLOSED, ErrorData
 
 from revise_proxy.config.redaction import bare_urls, redacted
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.tools.errors import Lost, RpcError, UpstreamError
+from revise_proxy.wire.json_bytes import replace_lone_surrogates
 
 _SHUTTING_DOWN = (CONNECTION_CLOSED, "Connection closed")
 
@@ -43,6 +45,11 @@ def error_answer(server: str, error: ErrorData, secrets: Mapping[str, str]) -> U
     if (code, message) == _SHUTTING_DOWN:  # so it was cut off, and not refused
         return unusable(server, message)
     return RpcError(code, message, error.data)
+
+
+def as_sdk_error(code: int, message: str, data: Json) -> MCPError:
+    """An error that the SDK is able to send."""
+    return MCPError(code, *replace_lone_surrogates([message, data]))
 
 
 def unusable(server: str, detail: str) -> Lost:

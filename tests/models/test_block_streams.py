@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from revise_proxy.models.apis import APIS
 from revise_proxy.models.codec import NOTHING_LEFT, Edits, Ending, ModelError, ToolCall
-from revise_proxy.models.sse import SseEvent
+from revise_proxy.wire.sse import SseEvent
 from tests.support.streams import (
     AWKWARD,
     HI,

@@ -9,7 +9,7 @@ from openai.lib.streaming.chat import ChatCompletionStreamState
 from openai.types.chat import ChatCompletionChunk
 
 from revise_proxy.models.chat import CHAT
-from revise_proxy.models.sse import EventTooLarge, SseEvent, SseParser
+from revise_proxy.wire.sse import EventTooLarge, SseEvent, SseParser
 
 
 def stream_of(*deltas, separator="\n\n", prefix="data: "):

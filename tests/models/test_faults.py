@@ -9,8 +9,8 @@ import zstandard
 from aiohttp import web
 
 from revise_proxy.models import generation
-from revise_proxy.models.sse import SseParser
 from revise_proxy.server.model import outlet
+from revise_proxy.wire.sse import SseParser
 from tests.support.web import soon
 
 AWKWARD = "é界🙂\u2028\u2029\u0085"

@@ -6,8 +6,8 @@ import re
 from contextlib import asynccontextmanager
 
 from revise_proxy.models.codec import ModelError
-from revise_proxy.models.sse import SseEvent
 from revise_proxy.session.review import PURPOSE_HEADER
+from revise_proxy.wire.sse import SseEvent
 from tests.simulation.tools import Call
 
 MARK = re.compile(r"\bM\d+\b")  # each message of the user's has one

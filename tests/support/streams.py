@@ -9,7 +9,7 @@ import httpx2
 import openai
 
 from revise_proxy.models.apis import APIS
-from revise_proxy.models.sse import SseParser
+from revise_proxy.wire.sse import SseParser
 from tests.support.messages import MessagesExchange
 from tests.support.responses import ResponsesExchange
 

@@ -141,4 +141,4 @@ async def test_half_of_an_emoji_and_a_nan_can_be_sent_together(puppet):
     async with puppet() as wire:
         params = {"say": [{"id": 1, "result": {}}], "a": "\ud83d", "b": float("nan")}
         await soon(wire.request("say", params, TERMS))
-        assert (await heard(wire))[0]["params"] == params | {"a": "\ufffd", "b": None}
+        assert (await heard(wire))[0]["params"] == params | {"b": None}

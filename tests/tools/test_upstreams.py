@@ -92,7 +92,7 @@ async def test_a_line_that_never_ends_is_a_clear_error_and_the_server_is_started
 async def test_half_of_an_emoji_does_not_break_the_answer(start):
     rig = await start(servers={"s": scripted()})
     async with proxied(rig.file) as client:
-        assert (await client.call("big", text="\ud83d🙂", size=1)).text == "\ufffd🙂"
+        assert (await client.call("big", text="\ud83d🙂", size=1)).text == "\ud83d🙂"
 
 
 async def test_log_text_on_stdout_is_skipped_and_stderr_is_drained(start, caplog):

@@ -4,7 +4,7 @@ from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.chat import chunks
 from revise_proxy.models.chat.prompt import ChatPrompt, with_question
 from revise_proxy.models.codec import ModelError, parse_object
-from revise_proxy.models.sse import SseEvent
+from revise_proxy.wire.sse import SseEvent
 
 
 class ChatApi:

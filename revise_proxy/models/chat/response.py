@@ -18,7 +18,7 @@ from revise_proxy.models.codec import (
     parse_arguments,
     parse_object,
 )
-from revise_proxy.models.sse import SseEvent
+from revise_proxy.wire.sse import SseEvent
 
 _CALL_FIELDS = ("tool_calls", "function_call")
 _DONE = SseEvent(chunks.DONE).encode()

@@ -5,7 +5,7 @@ from revise_proxy.models.blocks import framed, typed_payload
 from revise_proxy.models.codec import ModelError, object_in, string_in
 from revise_proxy.models.messages import events
 from revise_proxy.models.messages.prompt import MessagesPrompt, with_question
-from revise_proxy.models.sse import SseEvent
+from revise_proxy.wire.sse import SseEvent
 
 
 class MessagesApi:

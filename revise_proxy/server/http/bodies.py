@@ -13,8 +13,8 @@ from starlette.types import Message, Receive
 from revise_proxy.config.limits import LimitsConfig
 from revise_proxy.core.errors import Cause
 from revise_proxy.core.values import Json, too_deep
-from revise_proxy.models import json_bytes
 from revise_proxy.server.http.responses import HttpError
+from revise_proxy.wire import json_bytes
 
 # In a request's scope.
 LIMITS = "revise_proxy.limits"

@@ -1,6 +1,5 @@
 """Small things that every route needs."""
 
-import json
 import re
 from collections.abc import Mapping
 
@@ -12,6 +11,7 @@ from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.apis import api_of_caller
 from revise_proxy.models.codec import ModelError
+from revise_proxy.wire import json_bytes
 
 _MODEL_ROUTE = re.compile(r"(?:/\w/[^/]+)*/v1/(?P<rest>.*)")
 _MCP_ROUTE = re.compile(r"(?:/\w/[^/]+)*/mcp(?:/.*)?")
@@ -52,8 +52,7 @@ class HttpError(Exception):
 def json_response(
     content: Json, status: int = 200, headers: Mapping[str, str] | None = None
 ) -> Response:
-    # Not Starlette's, which cannot encode a lone surrogate.
-    return Response(json.dumps(content), status, headers, "application/json")
+    return Response(json_bytes.dumps_strict(content), status, headers, "application/json")
 
 
 def whole_number(text: str | None, name: str) -> int | None:

@@ -1,4 +1,4 @@
-"""The SDK's server, with one middleware that answers in plain dicts.
+"""The SDK's server, with middleware that answers in plain dicts.
 
 The SDK does the transports, the handshake and the checks on each envelope. Its typed
 handlers would drop fields that it does not know, so none is used. Middleware has no public
@@ -15,6 +15,7 @@ from mcp.server.connection import Connection
 from mcp.server.context import CallNext, HandlerResult, ServerRequestContext
 from mcp.server.lowlevel import Server
 from mcp.server.streamable_http_manager import StreamableHTTPSessionManager
+from mcp.shared.exceptions import MCPError
 from mcp_types import METHOD_NOT_FOUND
 from mcp_types.methods import validate_client_request
 from mcp_types.version import MODERN_PROTOCOL_VERSIONS
@@ -30,11 +31,14 @@ from revise_proxy.server.mcp import tunnel
 from revise_proxy.server.mcp.dispatcher import Asked, Generations, Greeted, Target, as_mcp_errors
 from revise_proxy.server.mcp.exchanges import Exchanges
 from revise_proxy.server.mcp.listeners import Listener, ListeningPeer
-from revise_proxy.server.mcp.peers import Client
+from revise_proxy.server.mcp.peers import Client, SdkChannel
 from revise_proxy.server.mcp.shortcut import Shortcut
 from revise_proxy.tools import protocol
 from revise_proxy.tools.errors import RpcError
+from revise_proxy.tools.lines import parse_line
 from revise_proxy.tools.protocol import PROXY_INFO, Dialect
+from revise_proxy.tools.wire import as_sdk_error
+from revise_proxy.wire.json_bytes import dumps_ascii, replace_lone_surrogates
 
 Context = ServerRequestContext[Any, Request]
 
@@ -47,7 +51,7 @@ class McpFront:
         self._server = Server[Any](
             PROXY_INFO["name"], version=PROXY_INFO["version"], get_tool_input_schema=lambda _: None
         )
-        self._server.middleware[:] = [self._handle]
+        self._server.middleware[:] = [_without_lone_surrogates, self._handle]
         self.http = StreamableHTTPSessionManager(
             self._server,
             session_idle_timeout=_CLIENT_IDLE_SECONDS,
@@ -86,7 +90,8 @@ class McpFront:
             return
         body = await read_within_limits(request)
         if not await self._shortcut.takes(target, request, body, send):
-            await self.http.handle_request(request.scope, replaying(body, request), send)
+            receive = replaying(_readable_by_sdk(body), request)
+            await self.http.handle_request(request.scope, receive, send)
 
     async def _handle(self, ctx: Context, call_next: CallNext) -> HandlerResult:
         new = ctx.protocol_version in MODERN_PROTOCOL_VERSIONS
@@ -101,7 +106,7 @@ class McpFront:
             if not new and (ctx.method == "ping" or greeted is None):
                 return await call_next(ctx)
             asked = Asked(ctx.request_id, ctx.method, _validated(ctx), _target(ctx), greeted)
-        return await self._generations.answer(asked, ctx.session._request_outbound)
+        return await self._generations.answer(asked, SdkChannel(ctx.session._request_outbound))
 
     async def _initialize(self, ctx: Context, call_next: CallNext) -> HandlerResult:
         handshake = await call_next(ctx)
@@ -112,7 +117,7 @@ class McpFront:
         if "roots" in dialect.capabilities:
             await target.roots_changed(client)  # a running server has an earlier client's
         directory = target.directory(client)
-        listener = Listener(directory, ListeningPeer(client, connection))
+        listener = Listener(directory, ListeningPeer(client, SdkChannel(connection)))
         await connection.exit_stack.enter_async_context(self._generations.listening(listener))
         connection.state["greeted"] = greeted = Greeted(
             client, listener, handshake["protocolVersion"]
@@ -134,6 +139,22 @@ async def open_mcp_front(switchboard: Switchboard) -> AsyncIterator[McpFront]:
         async with front.http.run():
             yield front
         tasks.cancel_scope.cancel()
+
+
+def _readable_by_sdk(body: bytes) -> bytes:
+    """The SDK takes a lone surrogate for a syntax error."""
+    message = parse_line(body, replace_bad_bytes=False)
+    replaced = replace_lone_surrogates(message)
+    return body if replaced is message else dumps_ascii(replaced)
+
+
+async def _without_lone_surrogates(ctx: Context, call_next: CallNext) -> HandlerResult:
+    """The SDK cannot encode a lone surrogate, and would leave the request unanswered."""
+    try:
+        result: HandlerResult = replace_lone_surrogates(await call_next(ctx))
+    except MCPError as error:
+        raise as_sdk_error(error.error.code, error.error.message, error.error.data) from None
+    return result
 
 
 def _connection(ctx: Context) -> Connection:

@@ -1,15 +1,16 @@
 """Ways back to a client, on top of the SDK's channels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import anyio
-from mcp.shared.dispatcher import Outbound
+from mcp.shared.dispatcher import CallOptions, Outbound
 from mcp.shared.exceptions import MCPError
 
-from revise_proxy.core.values import JsonObject
+from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.tools.errors import RpcError
 from revise_proxy.tools.protocol import NEEDS, Dialect
+from revise_proxy.wire.json_bytes import replace_lone_surrogates
 
 
 @dataclass(slots=True, eq=False)
@@ -36,6 +37,23 @@ class Question:
     def settle(self, answer: JsonObject) -> None:
         self.answer = answer
         self.answered.set()
+
+
+@dataclass(frozen=True, slots=True)
+class SdkChannel:
+    """One of the SDK's channels to a client, guarded against values that it cannot encode."""
+
+    channel: Outbound
+
+    async def send_raw_request(
+        self, method: str, params: Mapping[str, Json] | None, opts: CallOptions | None = None
+    ) -> JsonObject:
+        return await self.channel.send_raw_request(method, replace_lone_surrogates(params), opts)
+
+    async def notify(
+        self, method: str, params: Mapping[str, Json] | None, opts: CallOptions | None = None
+    ) -> None:
+        await self.channel.notify(method, replace_lone_surrogates(params), opts)
 
 
 @dataclass(frozen=True, slots=True)

@@ -20,6 +20,7 @@ from revise_proxy.server.mcp.dispatcher import Asked, Generations, Greeted, Targ
 from revise_proxy.server.mcp.exchanges import Exchanges, as_call
 from revise_proxy.tools.lines import encode_line, parse_line
 from revise_proxy.tools.protocol import error_response
+from revise_proxy.wire.sse import KEEP_ALIVE, SseEvent
 
 KEEP_ALIVE_SECONDS = 15.0
 
@@ -65,7 +66,7 @@ class Shortcut:
         is_json = headers.get("content-type", "").partition(";")[0] == "application/json"
         if request.method != "POST" or not is_json or not all(check_accept_headers(request)):
             return False
-        message = parse_line(body, errors="strict")
+        message = parse_line(body, replace_bad_bytes=False)
         if (known := self._known.get(headers.get("mcp-session-id", ""))) is not None:
             return await self._takes_of_old(known, message, target, request, send)
         if (asked := as_call(message, target, None)) is not None:
@@ -134,7 +135,7 @@ class _Reply:
     async def keep_alive(self) -> None:
         while True:
             await anyio.sleep(KEEP_ALIVE_SECONDS)
-            await self._stream(b": keep-alive\n\n")
+            await self._stream(KEEP_ALIVE)
 
     async def end(self, response: JsonObject, status: int) -> None:
         self._ended = True
@@ -159,4 +160,4 @@ class _Reply:
 
 
 def _event(message: JsonObject) -> bytes:
-    return b"event: message\ndata: " + encode_line(message) + b"\n"
+    return SseEvent.strict(message, "message").encode()

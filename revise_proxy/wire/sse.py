@@ -1,15 +1,16 @@
-"""Server-sent events, found in bytes so that it never matters where a stream was cut."""
+"""Server-sent events. The parser works on bytes, so a stream may be cut at any point."""
 
-import json
 import re
 from typing import NamedTuple
 
 from revise_proxy.core.values import Json
+from revise_proxy.wire import json_bytes
 
 # Only these end a line. `str.splitlines` also breaks at characters that JSON may hold raw.
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 _BOM = b"\xef\xbb\xbf"
 MAX_EVENT_BYTES = 32 * 2**20
+KEEP_ALIVE = b": keep-alive\n\n"  # a comment, which every reader skips
 
 
 class EventTooLarge(ValueError):
@@ -20,17 +21,28 @@ class EventTooLarge(ValueError):
 class SseEvent(NamedTuple):
     data: bytes
     name: bytes = b""
+    id: bytes = b""  # a browser sends the last one back when it reconnects
 
     @classmethod
     def of(cls, payload: Json, name: str = "") -> "SseEvent":
-        return cls(json.dumps(payload, separators=(",", ":")).encode(), name.encode())
+        """An event of a model's stream."""
+        return cls(json_bytes.dumps_ascii(payload), name.encode())
+
+    @classmethod
+    def strict(cls, payload: Json, name: str = "", id: str = "") -> "SseEvent":
+        """An event for an MCP client or a browser, which cannot read NaN or Infinity."""
+        return cls(json_bytes.dumps_strict(payload), name.encode(), id.encode())
 
     def encode(self) -> bytes:
         head = b"event: " + self.name + b"\n" if self.name else b""
+        if self.id:
+            head += b"id: " + self.id + b"\n"
         return head + b"data: " + self.data.replace(b"\n", b"\ndata: ") + b"\n\n"
 
 
 class SseParser:
+    """Turns chunks into events. It skips comments and ids, which no model stream needs."""
+
     def __init__(self) -> None:
         self._partial = bytearray()
         self._data: list[bytes] = []
