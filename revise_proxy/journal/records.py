@@ -1,38 +1,43 @@
-"""Events as text. Any frozen dataclass will do; its class name is its kind on disk."""
+"""Events as text. Any frozen dataclass can be stored.
 
-import json
+An event's kind on disk is its class name. A class that is renamed keeps its old kind by
+declaring `stored_as: ClassVar[str] = "OldName"`.
+"""
+
 from collections.abc import Iterable
-from dataclasses import fields
 from functools import cache
 from typing import Any
 
 from pydantic import TypeAdapter
-from pydantic_core import to_json
 
-from revise_proxy.core.values import JsonObject
+from revise_proxy.wire import json_bytes
+
+
+def kind_of(event_class: type) -> str:
+    """The name on disk. `stored_as` is not inherited, or a subclass would load as its parent."""
+    return str(vars(event_class).get("stored_as", event_class.__name__))
 
 
 def encode(event: object) -> tuple[str, str]:
-    try:
-        body = to_json(event, ensure_ascii=True).decode()
-    except ValueError:  # agents send lone surrogates, which only the standard library takes
-        body = json.dumps(event, default=_fields_of, separators=(",", ":"))
-    return type(event).__name__, body
-
-
-def _fields_of(value: Any) -> JsonObject:
-    return {field.name: getattr(value, field.name) for field in fields(value)}
+    """Returns the event's kind and its body."""
+    return kind_of(type(event)), json_bytes.dumps_ascii(event).decode()
 
 
 class Decoder:
+    """Turns a stored kind and body back into an instance of one of the given classes."""
+
     def __init__(self, kinds: Iterable[type]) -> None:
-        self._kinds = {kind.__name__: kind for kind in kinds}
+        self._kinds: dict[str, type] = {}
+        for event_class in kinds:
+            kind = kind_of(event_class)
+            if (other := self._kinds.setdefault(kind, event_class)) is not event_class:
+                raise TypeError(f"{other} and {event_class} would both be stored as {kind!r}")
 
     def decode(self, kind: str, body: str) -> object:
         """Raises `ValueError` on a record that this version does not understand."""
         if kind not in self._kinds:
             raise ValueError(f"unknown kind of record {kind!r}")
-        return _adapter(self._kinds[kind]).validate_python(json.loads(body))
+        return _adapter(self._kinds[kind]).validate_python(json_bytes.loads(body))
 
 
 @cache

@@ -1,5 +1,7 @@
 import json
 import math
+from dataclasses import dataclass
+from typing import ClassVar
 
 import pytest
 
@@ -18,3 +20,37 @@ def test_any_argument_comes_back_as_it_was(value):
     assert body.isascii()
     assert json.loads(body)["write"]["kind"] == "staged"
     assert repr(Decoder([Proposed]).decode(kind, body)) == repr(event)
+    # Earlier versions read the journal with the standard library.
+    assert repr(json.loads(body)["write"]["arguments"]["value"]) == repr(value)
+
+
+@dataclass(frozen=True, slots=True)
+class Renamed:
+    stored_as: ClassVar[str] = "Original"
+    text: str
+
+
+@pytest.mark.parametrize("text", ["a", "\ud83d"])
+def test_a_renamed_class_keeps_its_name_on_disk(text):
+    kind, body = encode(Renamed(text))
+    assert (kind, json.loads(body)) == ("Original", {"text": text})
+    assert Decoder([Renamed]).decode("Original", body) == Renamed(text)
+    with pytest.raises(ValueError, match="unknown kind"):
+        Decoder([Renamed]).decode("Renamed", body)
+
+
+def test_a_subclass_does_not_take_its_parents_name():
+    @dataclass(frozen=True)
+    class Child(Renamed):
+        pass
+
+    assert encode(Child("a"))[0] == "Child"
+
+
+def test_two_classes_cannot_share_a_name_on_disk():
+    @dataclass(frozen=True)
+    class Original:
+        pass
+
+    with pytest.raises(TypeError, match="both be stored as 'Original'"):
+        Decoder([Renamed, Original])
