@@ -1,4 +1,7 @@
-"""Whatever a parser is given, it answers, or raises the error that it declares."""
+"""Whatever a parser is given, it answers, or raises the error that it declares.
+
+A parser that refused everything would pass that, so each is also given its undamaged input.
+"""
 
 import json
 from contextlib import suppress
@@ -9,7 +12,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from ruamel.yaml import YAML
-from tests.policy.test_misfits import TOOLS
 
 from revise_proxy.config.errors import ConfigError
 from revise_proxy.config.load import load_settings, resolved
@@ -18,7 +20,6 @@ from revise_proxy.core.selectors import Selector
 from revise_proxy.models.apis import APIS
 from revise_proxy.models.codec import Cut, Edits, Message, ModelError, Role
 from revise_proxy.models.replicas import Replica
-from revise_proxy.models.sse import SseEvent, SseParser
 from revise_proxy.policy.builtins import BuiltinPolicy
 from revise_proxy.policy.footprint import file_names, footprint, parse_path
 from revise_proxy.policy.presets import load_rules
@@ -27,7 +28,9 @@ from revise_proxy.policy.rules import UndoRule
 from revise_proxy.policy.undo import CannotUndo, undo_arguments
 from revise_proxy.session.review import NoVerdict, read_verdict
 from revise_proxy.tools.lines import as_message, encode_line, fields_of, parse_line
+from revise_proxy.wire.sse import SseEvent, SseParser
 from tests.config.test_load import FULL
+from tests.policy.test_rule_lint import TOOLS
 from tests.support.chat import ChatExchange
 from tests.support.fuzzing import ODD_TEXT, PROMPTS, damaged, fuzz, mutated, text_of
 from tests.support.streams import everything
@@ -35,6 +38,8 @@ from tests.support.streams import everything
 CODEX = BuiltinPolicy({}, "codex", load_rules("revise_adapters.agents.codex", "tools.yaml"))
 ARGUMENTS = {"id": 1, "a": [{"b": "x"}, {"b": "y/z"}], "path": "../b.py"}
 LINE = {"jsonrpc": "2.0", "id": 1, "method": "tools/call", "params": {"name": "a", "_meta": {}}}
+ERROR_LINE = {"jsonrpc": "2.0", "id": 1, "error": {"code": 1, "message": "a"}}
+VERDICT = {"keep": ["e1", "e2"], "drop": ["e2", "e9"]}
 CONFIG = FULL.replace("${", "${UNSET:-").replace(":-}", "}") + "limits: {body: 1MiB, nesting: 9}\n"
 _PLACEHOLDERS = ("{id}", "{a.b}", "{a.0.b}", "{a.²}", "{a.%s}" % ("9" * 5000), "{path}", "{x}")
 templates = text_of(*_PLACEHOLDERS, "{{", "}", "file:", "#members", *ODD_TEXT)
@@ -49,6 +54,11 @@ def payloads_of(api):
     else:
         stream = everything(api, "plain")
     return [json.loads(e.data) for e in SseParser().feed(stream) if e.data != b"[DONE]"]
+
+
+def events_of(api, payloads):
+    done = [SseEvent(b"[DONE]")] * (api == "chat/completions")
+    return [*map(SseEvent.of, payloads), *done]
 
 
 STREAMS = {api: payloads_of(api) for api in APIS}
@@ -70,8 +80,7 @@ def test_sse_gives_the_same_events_wherever_it_is_cut(text, data):
 @given(st.data(), st.booleans())
 def test_a_models_stream_ends_in_a_response_or_in_the_apis_error(api, data, streams):
     payloads = data.draw(mutated(STREAMS[api]).filter(lambda value: isinstance(value, list)))
-    done = [SseEvent(b"[DONE]")] * (api == "chat/completions")
-    codec, events = APIS[api], [*map(SseEvent.of, payloads), *done]
+    codec, events = APIS[api], events_of(api, payloads)
     response = codec.parse(PROMPTS[api] | {"stream": streams}).response()
     try:
         for leg in (events[: data.draw(st.integers(0, len(events)))], events):
@@ -112,9 +121,7 @@ def test_a_prompt_is_refused_or_takes_every_edit(api, data, inline):
 
 @fuzz
 @given(
-    mutated(LINE, {"jsonrpc": "2.0", "id": 1, "error": {"code": 1, "message": "a"}}).map(
-        lambda value: json.dumps(value).encode()
-    )
+    mutated(LINE, ERROR_LINE).map(lambda value: json.dumps(value).encode())
     | damaged(json.dumps(LINE).encode(), b"\xff", b"\\ud83d", b'"', b"[" * 2000, b"\xef\xbb\xbf")
 )
 def test_a_stdio_line_is_skipped_or_can_be_passed_on(line):
@@ -167,7 +174,7 @@ def test_no_schema_or_argument_lifts_a_denial(definition, arguments):
 @fuzz
 @given(
     text_of("<think>", "</think>", "{", "}", '"keep":', '"drop":', ",", '["e1"]', *ODD_TEXT)
-    | mutated({"keep": ["e1", "e2"], "drop": ["e2", "e9"]}).map(json.dumps)
+    | mutated(VERDICT).map(json.dumps)
 )
 def test_a_verdict_names_only_what_is_held_and_nothing_twice(text):
     with suppress(NoVerdict):
@@ -194,6 +201,51 @@ def test_a_config_loads_or_its_error_names_the_file(tmp_path, content):
         said = f"{file}: {json.dumps(resolved(settings))}"
         assert all(str(Replica.at(url)) for url in settings.config.model.replicas)
     assert said.startswith(f"{file}:")
+
+
+class TestUndamagedInputIsAccepted:
+    def test_sse(self):
+        assert SseParser().feed(b"event: a\ndata: a\r\n\n") == [SseEvent(b"a", b"a")]
+
+    @pytest.mark.parametrize("api", APIS)
+    @pytest.mark.parametrize("streams", [True, False])
+    def test_a_models_stream(self, api, streams):
+        response = APIS[api].parse(PROMPTS[api] | {"stream": streams}).response()
+        response.begin_leg()
+        for event in events_of(api, STREAMS[api]):
+            response.feed(event)
+        [call, *_] = response.reply().calls
+        assert call.id.encode() in response.finish()
+
+    @pytest.mark.parametrize("api", APIS)
+    def test_a_prompt(self, api):
+        messages = APIS[api].parse(PROMPTS[api]).messages
+        assert {"Hi", "Hello", "And?"} <= {message.text for message in messages}
+
+    @pytest.mark.parametrize("message", [LINE, ERROR_LINE])
+    def test_a_stdio_line(self, message):
+        parsed = as_message(parse_line(json.dumps(message).encode()))
+        assert json.loads(encode_line(fields_of(parsed))) == message
+
+    def test_a_shell_line(self):
+        assert CODEX.decide("exec_command", {"cmd": "ls"}, "/project").match.rule.effect != "deny"
+
+    def test_a_template(self):
+        rule = UndoRule.model_construct(tool="a", args={"x": "{a.0.b}"}, when={})
+        assert undo_arguments(rule, ARGUMENTS, None, "") == {"x": "x"}
+        assert list(map(str, footprint(("{id}",), ARGUMENTS, "tracker", "/"))) == ["tracker:1"]
+
+    def test_a_schema_and_arguments(self):
+        rules = {"merge": [{"when": {"force": True}, "effect": "deny"}, "staged"]}
+        policy = WaryPolicy(ServerConfig(command="x", tools=rules).policy("s"), "s", TOOLS)
+        assert policy.decide("merge", {"force": False}, True).rule.effect == "staged"
+
+    def test_a_verdict(self):
+        assert read_verdict(json.dumps(VERDICT), {"e1", "e2"}) == (("e1",), ())
+
+    def test_a_config(self, tmp_path):
+        (file := tmp_path / "revise.yaml").write_text(CONFIG)
+        assert load_settings(file).config.limits.nesting == 9
 
 
 class TestInputsThatWouldTakeForEver:

@@ -1,4 +1,7 @@
-"""Whatever a client sends, the proxy answers it, and never with an error of its own."""
+"""Whatever a client sends, the proxy answers it, and never with an error of its own.
+
+A proxy that refused everything would pass that, so each route is also sent its undamaged input.
+"""
 
 import itertools
 import json
@@ -12,6 +15,7 @@ from tests.support.fuzzing import PROMPTS, fuzz, mutated
 from tests.support.rig import comment
 from tests.support.web import soon
 
+AGENTS = ["claude", "codex", "opencode"]
 CALL = {"session_id": "default", "agent_id": None, "tool_use_id": "c1", "cwd": "/project"}
 HOOKS = [
     {"hook_event_name": "UserPromptSubmit", "session_id": "default", "prompt": "not issue 2"},
@@ -61,6 +65,10 @@ def one_of(names, inputs_for):
     return st.one_of(*(st.tuples(st.just(name), inputs_for(name)) for name in names))
 
 
+def params_of(tool):
+    return {"name": tool, "arguments": ARGUMENTS[tool], "_meta": META}
+
+
 @pytest.fixture
 async def send(start, caplog, tmp_path):
     (tmp_path / "project").mkdir()
@@ -79,7 +87,7 @@ async def send(start, caplog, tmp_path):
         sent = rig.http.request(method, rig.url + path, content=json.dumps(body), headers=headers)
         answer = await soon(sent)
         assert not any(record.levelno >= logging.ERROR for record in caplog.records), caplog.text
-        return answer.status_code
+        return answer
 
     rig.background(answer_all())
     yield send
@@ -89,11 +97,19 @@ async def send(start, caplog, tmp_path):
 
 
 @fuzz
-@given(st.sampled_from(["claude", "codex", "opencode"]), mutated(*HOOKS))
+@given(st.sampled_from(AGENTS), mutated(*HOOKS))
 @example("codex", HOOKS[3] | {"cwd": "\0"})
 @example("codex", HOOKS[3] | {"cwd": "\ud83d"})
 async def test_a_hook(send, agent, payload):
-    assert await send("POST", f"/hooks/{agent}", payload) in (200, 400)
+    assert (await send("POST", f"/hooks/{agent}", payload)).status_code in (200, 400)
+
+
+@pytest.mark.parametrize("agent", AGENTS)
+async def test_each_undamaged_hook_is_accepted(send, agent):
+    for payload in HOOKS:
+        assert (await send("POST", f"/hooks/{agent}", payload)).status_code == 200, payload
+    view = (await send("GET", "/api/sessions/default", None)).json()
+    assert [revision["text"] for revision in view["revisions"]][-1] == "not issue 2"
 
 
 @fuzz
@@ -102,21 +118,50 @@ async def test_a_hook(send, agent, payload):
 async def test_a_control_body(send, case):
     route, body = case
     method, path = route.split()
-    assert await send(method, f"/api/sessions/default{path}", body) in (200, 400, 404, 409)
+    answer = await send(method, f"/api/sessions/default{path}", body)
+    assert answer.status_code in (200, 400, 404, 409)
+
+
+@pytest.mark.parametrize("route", CONTROL)
+async def test_each_undamaged_control_body_is_accepted(send, route):
+    method, path = route.split()
+    for body in CONTROL[route]:
+        if "base_version" in body:
+            view = (await send("GET", "/api/sessions/default", None)).json()
+            body = body | {"base_version": view["version"]}
+        answer = await send(method, f"/api/sessions/default{path}", body)
+        if "paths" in body:  # it is well-formed, but this session's calls change no file
+            assert "e2 (tracker.comment) has no versioned files" in answer.text
+        else:
+            assert answer.status_code == 200, answer.text
 
 
 @fuzz
 @given(one_of(PROMPTS, lambda api: mutated(PROMPTS[api])))
 async def test_a_model_request(send, case):
     api, body = case
-    assert await send("POST", f"/v1/{api}", body) in (200, 400)
+    assert (await send("POST", f"/v1/{api}", body)).status_code in (200, 400)
+
+
+@pytest.mark.parametrize("api", PROMPTS)
+async def test_an_undamaged_model_request_is_answered(send, api):
+    answer = await send("POST", f"/v1/{api}", PROMPTS[api])
+    assert (answer.status_code, "Hello." in answer.text) == (200, True)
 
 
 @fuzz
-@given(one_of(ARGUMENTS, lambda t: mutated({"name": t, "arguments": ARGUMENTS[t], "_meta": META})))
+@given(one_of(ARGUMENTS, lambda tool: mutated(params_of(tool))))
 async def test_an_mcp_call(send, case):
-    tool, params = case
+    assert (await call(send, *case)).status_code in (200, 400)
+
+
+async def test_each_undamaged_mcp_call_is_accepted(send):
+    for tool in ARGUMENTS:
+        assert "result" in (await call(send, tool, params_of(tool))).json(), tool
+
+
+async def call(send, tool, params):
     message = {"jsonrpc": "2.0", "id": next(_ids), "method": "tools/call", "params": params}
     headers = {"mcp-protocol-version": "2026-07-28", "mcp-method": "tools/call", "mcp-name": tool}
     accept = "application/json, text/event-stream"
-    assert await send("POST", "/mcp", message, accept=accept, **headers) in (200, 400)
+    return await send("POST", "/mcp", message, accept=accept, **headers)
