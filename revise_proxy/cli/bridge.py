@@ -22,12 +22,12 @@ _LAST_ANSWERS_SECONDS = 30
 _LOST = (
     "the connection to the proxy broke, so this may or may not have run; `revise_status` will say"
 )
-# What an old client has told the server once, and will not tell it again.
+# What a handshake client has told the server once, and will not tell it again.
 _SET_UP = ("initialize", "notifications/initialized", "logging/setLevel", "resources/subscribe")
 _REPLAY_ID = "revise-proxy-replay-"
 
 
-class Tunnel:
+class TunnelClient:
     """One HTTP request whose body and response both stay open."""
 
     def __init__(self, url: str, path: str, key: str) -> None:
@@ -53,11 +53,13 @@ class Tunnel:
 
 
 class Bridge:
-    def __init__(self, connect: Callable[[], Tunnel], output: BinaryIO) -> None:
+    """Relays lines between stdio and a tunnel, and replays the client's set-up on reconnecting."""
+
+    def __init__(self, connect: Callable[[], TunnelClient], output: BinaryIO) -> None:
         self._connect = connect
         self._output = output
         self._changed = threading.Condition()  # guards the output too
-        self._tunnel: Tunnel | None = None
+        self._tunnel: TunnelClient | None = None
         self._waiting: dict[str, JsonObject] = {}  # requests, by the `repr` of their id
         self._set_up: dict[tuple[str, str], JsonObject] = {}
 
@@ -99,7 +101,7 @@ class Bridge:
             self._tunnel = tunnel
         threading.Thread(target=self._relay_answers, args=(tunnel,), daemon=True).start()
 
-    def _relay_answers(self, tunnel: Tunnel) -> None:
+    def _relay_answers(self, tunnel: TunnelClient) -> None:
         with suppress(OSError, HTTPException, ValueError):
             while (line := tunnel.lines.readline()).endswith(b"\n"):
                 message = _parsed(line)

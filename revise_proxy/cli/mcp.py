@@ -7,7 +7,7 @@ import click
 
 from revise_proxy.cli import options
 from revise_proxy.cli.autostart import find_or_start
-from revise_proxy.cli.bridge import Bridge, Tunnel
+from revise_proxy.cli.bridge import Bridge, TunnelClient
 from revise_proxy.config.keys import client_key
 from revise_proxy.config.paths import Home
 
@@ -37,11 +37,11 @@ def mcp(
     # `revise-proxy run` sets these. With its key, a call is known to be its agent's.
     launched_at, launch_key = os.environ.get("REVISE_URL"), os.environ.get("REVISE_KEY")
 
-    def connect() -> Tunnel:
+    def connect() -> TunnelClient:
         if launched_at and launch_key and config is None:
-            return Tunnel(launched_at, path, launch_key)
+            return TunnelClient(launched_at, path, launch_key)
         url = find_or_start(home := Home.find(config), exit_when_idle)
         key = launch_key if url == launched_at else None
-        return Tunnel(url, path, key or client_key(home, "agent"))
+        return TunnelClient(url, path, key or client_key(home, "agent"))
 
     Bridge(connect, sys.stdout.buffer).run(sys.stdin.buffer)

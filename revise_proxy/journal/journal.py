@@ -17,7 +17,7 @@ from revise_proxy.journal.lease import Lease, now
 from revise_proxy.journal.postgres import CONNECTIONS, PostgresStore
 from revise_proxy.journal.records import Decoder
 from revise_proxy.journal.sqlite import SqliteStore
-from revise_proxy.journal.store import Claim, JournalError, Listed, Row, Store
+from revise_proxy.journal.store import Claim, JournalError, ListedSession, Store, StoredEvent
 
 logger = logging.getLogger(__name__)
 
@@ -30,6 +30,8 @@ _PRUNED_AT_ONCE = 20  # so that a correction never waits long behind it
 
 
 class Journal:
+    """Reads and appends sessions' events in threads, and grants and renews their leases."""
+
     def __init__(self, store: Store, kinds: Iterable[type], lease_seconds: float) -> None:
         self.shared = store.shared
         self.lease_seconds = lease_seconds if store.shared else math.inf
@@ -93,7 +95,7 @@ class Journal:
             except JournalError as error:
                 logger.error("leases were not renewed: %s", error)
 
-    async def append(self, claim: Claim, rows: Sequence[Row]) -> None:
+    async def append(self, claim: Claim, rows: Sequence[StoredEvent]) -> None:
         began, stored = time.perf_counter(), False
         try:
             await self._write(self._store.append, claim, rows)
@@ -110,14 +112,14 @@ class Journal:
     async def has(self, tenant: str, session: str) -> bool:
         return await self._read(self._store.has, _key(tenant, session))
 
-    async def sessions(self, tenant: str, limit: int) -> list[Listed]:
+    async def sessions(self, tenant: str, limit: int) -> list[ListedSession]:
         listed = await self._read(self._store.sessions, tenant, limit)
         return [each._replace(session=_name(each.session)) for each in listed]
 
     async def abandoned(self, tenant: str, before: float) -> list[str]:
         return [_name(key) for key in await self._read(self._store.abandoned, tenant, before)]
 
-    async def rows(self, tenant: str, session: str, after: int = 0) -> list[Row]:
+    async def rows(self, tenant: str, session: str, after: int = 0) -> list[StoredEvent]:
         return await self._read(self._store.read, _key(tenant, session), after)
 
     async def events(self, tenant: str, session: str, after: int = 0) -> list[tuple[float, object]]:

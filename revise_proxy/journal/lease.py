@@ -9,18 +9,21 @@ from collections.abc import Awaitable, Callable, Sequence
 
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.journal.records import encode
-from revise_proxy.journal.store import Claim, Fenced, JournalError, Row
+from revise_proxy.journal.store import Claim, Fenced, JournalError, StoredEvent
 
-WriteRows = Callable[[Claim, Sequence[Row]], Awaitable[None]]
+WriteRows = Callable[[Claim, Sequence[StoredEvent]], Awaitable[None]]
 
 MOVED = "the session has left this proxy; send the request again"
 
 
 class Lease:
+    """The writer of one session's events. It refuses to append once the session has moved."""
+
     def __init__(self, claim: Claim, seconds: float, write_rows: WriteRows) -> None:
         self.claim = claim
         self.ended = False
-        self.on_recall: Callable[[], object] = lambda: None  # it is lost, or wanted elsewhere
+        # Called when the lease is lost, or when another proxy asks for the session.
+        self.on_recall: Callable[[], object] = lambda: None
         self._seconds = seconds
         self._write_rows = write_rows
         self._good_until = -float("inf")
@@ -42,7 +45,10 @@ class Lease:
     ) -> None:
         if self.ended:
             raise Refused(Cause.JOURNAL, MOVED)
-        rows = [Row(seq, at, *encode(event)) for seq, (at, event) in enumerate(events, after + 1)]
+        rows = [
+            StoredEvent(seq, at, *encode(event))
+            for seq, (at, event) in enumerate(events, after + 1)
+        ]
         asked_at = now()
         try:
             await self._write_rows(self.claim, rows)
@@ -52,7 +58,7 @@ class Lease:
         except JournalError as error:
             raise Refused(Cause.JOURNAL, str(error)) from error
         self.renewed(asked_at)
-        if not self.holds:  # so whoever has the session now may have given these events up
+        if not self.holds:  # the session's next holder may have treated these events as lost
             self.lose()
             raise Refused(
                 Cause.JOURNAL,

@@ -10,7 +10,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from revise_proxy.journal.store import Claim, Fenced, JournalError, Row, Store
+from revise_proxy.journal.store import Claim, Fenced, JournalError, Store, StoredEvent
 
 CONNECTIONS = 10
 
@@ -56,6 +56,8 @@ _PATIENCE = {"connect_timeout": "5", "tcp_user_timeout": "10000", "keepalives_id
 
 
 class PostgresStore(Store):
+    """A journal that several proxies share. A lease expires unless its holder renews it."""
+
     shared = True
 
     def __init__(self, url: str, lease_seconds: float) -> None:
@@ -106,14 +108,14 @@ class PostgresStore(Store):
     def _open(self) -> None:
         atomic = self._engine.execution_options(isolation_level="READ COMMITTED")
         try:
-            with atomic.begin() as link:
-                link.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-                self._migrate(link)
+            with atomic.begin() as connection:
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+                self._migrate(connection)
         except sa.exc.DBAPIError as error:
             raise self._failure("opened", error) from None
 
-    def _insert(self, claim: Claim, rows: Sequence[Row]) -> None:
-        columns = dict(zip(Row._fields, map(list, zip(*rows, strict=True)), strict=True))
+    def _insert(self, claim: Claim, rows: Sequence[StoredEvent]) -> None:
+        columns = dict(zip(StoredEvent._fields, map(list, zip(*rows, strict=True)), strict=True))
         values = {"lease": self._lease, "updated_at": rows[-1].at, **claim._asdict(), **columns}
         try:
             stored = bool(self._run("written", _INSERT, **values))
@@ -129,8 +131,8 @@ class PostgresStore(Store):
         # Once more on a broken connection, as after a restart. Each statement here can bear that.
         for last_try in (False, True):
             try:
-                with self._engine.connect() as link:
-                    result = link.execute(sa.text(statement), values)
+                with self._engine.connect() as connection:
+                    result = connection.execute(sa.text(statement), values)
                     return result.all() if result.returns_rows else ()
             except sa.exc.DBAPIError as error:
                 if last_try or not error.connection_invalidated:

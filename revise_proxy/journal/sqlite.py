@@ -9,7 +9,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from revise_proxy.journal.store import Claim, Row, Store
+from revise_proxy.journal.store import Claim, Store, StoredEvent
 
 _ACQUIRE = """
     INSERT INTO sessions (session, tenant, updated_at, unfinished, fence)
@@ -23,6 +23,8 @@ _OLD = """
 
 
 class SqliteStore(Store):
+    """A journal in one file, for one proxy. Its leases never expire."""
+
     shared = False
 
     def __init__(self, path: Path) -> None:
@@ -30,12 +32,14 @@ class SqliteStore(Store):
         self._appending = threading.Lock()
         self._engine = sa.create_engine(sa.URL.create("sqlite", database=str(path)))
         sa.event.listen(self._engine, "connect", _configure)
-        sa.event.listen(self._engine, "begin", lambda link: link.exec_driver_sql("BEGIN"))
+        sa.event.listen(
+            self._engine, "begin", lambda connection: connection.exec_driver_sql("BEGIN")
+        )
         with suppress(OSError):  # it exists, or opening it will say what is wrong
             path.touch(mode=0o600, exist_ok=False)
         try:
-            with self._transaction("opened") as link:
-                self._migrate(link)
+            with self._transaction("opened") as connection:
+                self._migrate(connection)
             # Only now, so that a file which is refused is also left untouched.
             with self._failures("opened"):
                 # A correction waits for its insert, and SQLAlchemy's layers would double that.
@@ -54,31 +58,31 @@ class SqliteStore(Store):
         return {claim.fence: False for claim in claims}
 
     def prune(self, before: float, limit: int) -> int:
-        with self._transaction("pruned") as link:
+        with self._transaction("pruned") as connection:
             for table in ("records", "sessions"):
                 statement = f"DELETE FROM {table} WHERE session IN ({_OLD})"
-                deleted = link.exec_driver_sql(statement, (before, limit))
+                deleted = connection.exec_driver_sql(statement, (before, limit))
             return deleted.rowcount
 
     def close(self) -> None:
         self._appender.close()
         self._engine.dispose()
 
-    def _insert(self, claim: Claim, rows: Sequence[Row]) -> None:
-        with self._failures("written"), self._appending, self._appender as link:
+    def _insert(self, claim: Claim, rows: Sequence[StoredEvent]) -> None:
+        with self._failures("written"), self._appending, self._appender as connection:
             if len(rows) > 1:
-                link.execute("BEGIN")
-            link.executemany(_INSERT, [(claim.session, *row) for row in rows])
+                connection.execute("BEGIN")
+            connection.executemany(_INSERT, [(claim.session, *row) for row in rows])
 
     def _run(self, verb: str, statement: str, **values: object) -> Sequence[sa.Row[Any]]:
-        with self._transaction(verb) as link:
-            result = link.execute(sa.text(statement), values)
+        with self._transaction(verb) as connection:
+            result = connection.execute(sa.text(statement), values)
             return result.all() if result.returns_rows else ()
 
     @contextmanager
     def _transaction(self, verb: str) -> Iterator[sa.Connection]:
-        with self._failures(verb), self._engine.begin() as link:
-            yield link
+        with self._failures(verb), self._engine.begin() as connection:
+            yield connection
 
     @contextmanager
     def _failures(self, verb: str) -> Iterator[None]:

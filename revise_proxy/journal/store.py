@@ -14,10 +14,12 @@ class JournalError(Exception):
 
 
 class Fenced(JournalError):
-    """The session has gone on without this writer."""
+    """The write was refused, because this writer no longer holds the session's lease."""
 
 
-class Row(NamedTuple):
+class StoredEvent(NamedTuple):
+    """One event as it is on disk: its number in the session, its time, its kind and its JSON."""
+
     seq: int
     at: float
     kind: str
@@ -25,43 +27,53 @@ class Row(NamedTuple):
 
 
 class Claim(NamedTuple):
+    """Identifies one lease to the store. The `fence` is a fencing token, checked on each write."""
+
     session: str
     tenant: str
     fence: str  # never used twice, so a writer that has been replaced cannot pass for the new one
 
 
-class Listed(NamedTuple):
+class ListedSession(NamedTuple):
+    """What is known of a stored session without loading its events."""
+
     session: str
     updated_at: float
     unfinished: bool
 
 
 class Store(ABC):
+    """The SQL that SQLite and PostgreSQL share. Each subclass adds leases and inserts."""
+
     shared: ClassVar[bool]  # whether other proxies use it too
     place: str  # for messages, so without any password
 
-    def append(self, claim: Claim, rows: Sequence[Row]) -> None:
+    def append(self, claim: Claim, rows: Sequence[StoredEvent]) -> None:
         """Store all of the rows or none, and return once they are on disk."""
         self._insert(claim, rows)
 
-    def read(self, session: str, after: int = 0) -> list[Row]:
+    def read(self, session: str, after: int = 0) -> list[StoredEvent]:
         query = (
             "SELECT seq, at, kind, body FROM records "
             "WHERE session = :session AND seq > :after ORDER BY seq"
         )
-        return [Row._make(row) for row in self._run("read", query, session=session, after=after)]
+        return [
+            StoredEvent._make(row) for row in self._run("read", query, session=session, after=after)
+        ]
 
     def has(self, session: str) -> bool:
         query = "SELECT 1 FROM sessions WHERE session = :session"
         return bool(self._run("read", query, session=session))
 
-    def sessions(self, tenant: str, limit: int) -> list[Listed]:
+    def sessions(self, tenant: str, limit: int) -> list[ListedSession]:
         """Unfinished ones first, and then the newest."""
         query = (
             "SELECT session, updated_at, unfinished FROM sessions WHERE tenant = :tenant "
             "ORDER BY unfinished DESC, updated_at DESC LIMIT :limit"
         )
-        return [Listed._make(row) for row in self._run("read", query, tenant=tenant, limit=limit)]
+        return [
+            ListedSession._make(row) for row in self._run("read", query, tenant=tenant, limit=limit)
+        ]
 
     def abandoned(self, tenant: str, before: float) -> list[str]:
         """Sessions whose proxy died before that time, and that no one has asked for since."""
@@ -97,16 +109,16 @@ class Store(ABC):
     def close(self) -> None: ...
 
     @abstractmethod
-    def _insert(self, claim: Claim, rows: Sequence[Row]) -> None: ...
+    def _insert(self, claim: Claim, rows: Sequence[StoredEvent]) -> None: ...
 
     @abstractmethod
     def _run(self, verb: str, statement: str, **values: object) -> Sequence[sa.Row[Any]]: ...
 
-    def _migrate(self, link: sa.Connection) -> None:
-        tables = sa.inspect(link).get_table_names()
+    def _migrate(self, connection: sa.Connection) -> None:
+        tables = sa.inspect(connection).get_table_names()
         found = None
         if "alembic_version" in tables:
-            found = link.scalar(sa.text("SELECT version_num FROM alembic_version"))
+            found = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
         if tables and not (found and found.isdecimal()):
             raise JournalError(
                 f"{self.place} is not a journal, and is not empty; give the journal a place of "
@@ -118,7 +130,7 @@ class Store(ABC):
                 f"{KNOWN_FORMATS[-1]}; upgrade revise-proxy"
             )
         if found != KNOWN_FORMATS[-1]:
-            upgrade(link)
+            upgrade(connection)
 
     def _failure(self, verb: str, error: Exception) -> JournalError:
         cause = str(getattr(error, "orig", error)).partition("\n")[0]

@@ -4,7 +4,7 @@ fields, rules          settings as people type them, and a rule made of those
 presets                the rules that are shipped
 matching, builtins     the rule for a call to an MCP server, or to the agent's own tool
 shell                  the simple commands in a command line, each of which is matched
-misfits                rules that miss their tool by a slip, and so refuse its calls
+rule_lint              mistakes in rules, such as the misspelt name `delte_issue`
 templates, footprint   filling in `{id}`, and the paths that come of it
 undo                   the call that takes another back
 """

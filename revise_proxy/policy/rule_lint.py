@@ -1,7 +1,8 @@
-"""Rules that do not fit the tools. Such a rule never applies, which may make a policy laxer.
+"""Finds mistakes in rules: a misspelt tool name, an unknown argument, an impossible value.
 
-A misfit comes with what the rules may have been meant to say. If one of those readings is
-stricter for a call, the call is refused, and the refusal names the mistake.
+A mistaken rule never applies, which may make the policy laxer than its author meant. So each
+mistake comes with its likely repairs. If a repair would treat a call more strictly, the call is
+refused, and the refusal names the mistake.
 """
 
 import logging
@@ -24,32 +25,34 @@ logger = logging.getLogger(__name__)
 
 Tools = Mapping[str, JsonObject]
 
-_ALIKE = 0.85
+_MIN_SIMILARITY = 0.85
 _TYPES = {bool: {"boolean"}, str: {"string"}, dict: {"object"}, list: {"array"}}
 _NUMBERS = {"integer", "number"}
 _OPEN_ENDED = ("additionalProperties", "patternProperties", "anyOf", "oneOf", "allOf", "$ref")
 
 
 @dataclass(frozen=True, slots=True)
-class Misfit:
+class RuleMistake:
+    """One mistake. Each of its `repairs` is the whole rule table, as it may have been meant."""
+
     message: str
-    readings: tuple[RuleTable, ...] = ()
-    argument: str | None = None  # a call that has this one is judged by the rule as written
+    repairs: tuple[RuleTable, ...] = ()
+    argument: str | None = None  # if a call has this argument, the rule was right after all
 
 
 def misfits(rules: RuleTable, tools: Tools, server: str = "") -> Iterator[str]:
-    """Where rules speak of tools, arguments or values that the server does not have."""
-    return (misfit.message for misfit in _of_server(rules, tools, server))
+    """A message for each tool, argument or value that a rule names and the server lacks."""
+    return (mistake.message for mistake in _of_server(rules, tools, server))
 
 
-class WaryPolicy:
-    """A server's policy, held against its list of tools."""
+class LintedPolicy:
+    """A server's policy, checked against the tools that the server lists."""
 
     def __init__(self, policy: Policy, server: str, tools: Tools) -> None:
         self._policy, self._tools = policy, tools
         self._found = list(_of_server(policy.tools, tools, server))
-        for misfit in self._found:
-            _warn_once(f"in the rules of the server `{server}`, {misfit.message}")
+        for mistake in self._found:
+            _warn_once(f"in the rules of the server `{server}`, {mistake.message}")
 
     def is_of(self, policy: Policy, tools: Tools) -> bool:
         # Equal tables may differ in the order of their globs.
@@ -61,35 +64,38 @@ class WaryPolicy:
             return replace(self._policy, tools=rules).decide(tool, arguments, read_only)
 
         match = self._policy.decide(tool, arguments, read_only)
-        in_play = [misfit for misfit in self._found if misfit.argument not in arguments]
+        in_play = [mistake for mistake in self._found if mistake.argument not in arguments]
         return unless_meant_stricter(match, in_play, under) if in_play else match
 
 
 def unless_meant_stricter(
     match: Match,
-    found: Iterable[Misfit],
+    found: Iterable[RuleMistake],
     decide: Callable[[RuleTable], Match],
     bans_only: bool = False,
 ) -> Match:
-    """With `bans_only`, a reading counts only if it denies the call or has it approved."""
-    for misfit in found:
-        meant = (decide(rules).rule for rules in misfit.readings)
+    """Deny the call if a repair is stricter than `match`.
+
+    With `bans_only`, a repair counts only if it denies the call or asks for approval.
+    """
+    for mistake in found:
+        meant = (decide(rules).rule for rules in mistake.repairs)
         counted = (r for r in meant if r.approve or r.effect == "deny" or not bans_only)
         if any(rule.strictness > match.rule.strictness for rule in counted):
-            source = f"until the user mends a rule that may be meant for it: {misfit.message}"
+            source = f"until the user mends a rule that may be meant for it: {mistake.message}"
             return replace(match, rule=Rule(effect="deny"), source=source)
     return match
 
 
 def of_builtin(
     rules: RuleTable, preset: RuleTable, tool: str, arguments: JsonObject
-) -> Iterator[Misfit]:
-    """An agent lists no schemas, so all that there is to go by is the call itself."""
+) -> Iterator[RuleMistake]:
+    """Mistakes in the rules for a built-in tool. It has no schema, so the call is the evidence."""
     if tool not in rules:
         for pattern, listed in rules.items():
             if pattern not in preset and not fnmatchcase(tool, pattern) and _meant(pattern, tool):
                 message = f"this agent's tool is not `{pattern}`; give `{tool}` a rule of its own"
-                yield Misfit(message, ({**rules, tool: listed},))
+                yield RuleMistake(message, ({**rules, tool: listed},))
     its_shell = next((rule.shell for _, rule in rules_for(preset, tool) if rule.shell), None)
     for pattern, rule in rules_for(rules, tool):
         for name in {*rule.when, *filter(None, [rule.shell])} - arguments.keys():
@@ -99,30 +105,30 @@ def of_builtin(
                 shell = meant if rule.shell == name else rule.shell
                 mended = rule.model_copy(update={"when": when, "shell": shell})
                 message = f"`{pattern}` has no argument `{name}`; did you mean `{meant}`?"
-                yield Misfit(message, (_with(rules, rule, mended),))
+                yield RuleMistake(message, (_with(rules, rule, mended),))
 
 
-def _of_server(rules: RuleTable, tools: Tools, server: str) -> Iterator[Misfit]:
+def _of_server(rules: RuleTable, tools: Tools, server: str) -> Iterator[RuleMistake]:
     for pattern, listed in rules.items():
         matched = [pattern] if pattern in tools else [t for t in tools if fnmatchcase(t, pattern)]
         if not matched:
             unruled = (tool for tool in tools if tool not in rules)
             meant = [t for t in unruled if any(_meant(pattern, n) for n in tool_names(server, t))]
             message = f"the rule `{pattern}` matches no tool; {suggest(pattern, meant or tools)}"
-            yield Misfit(message, ({**rules, **dict.fromkeys(meant, listed)},))
+            yield RuleMistake(message, ({**rules, **dict.fromkeys(meant, listed)},))
             continue
         schemas = [tools[tool].get("inputSchema") for tool in matched]
         for rule in listed:
             yield from _of_conditions(rules, pattern, rule, schemas)
-            yield from map(Misfit, _of_paths_and_undo(pattern, rule, schemas, tools, server))
+            yield from map(RuleMistake, _of_paths_and_undo(pattern, rule, schemas, tools, server))
 
 
 def _of_conditions(
     rules: RuleTable, pattern: str, rule: Rule, schemas: list[Json]
-) -> Iterator[Misfit]:
+) -> Iterator[RuleMistake]:
     always = rule.model_copy(update={"when": {}})
     if rule.shell and (problem := _missing(pattern, rule.shell, schemas)):
-        yield Misfit(problem, (_with(rules, rule, always), _with(rules, rule)), rule.shell)
+        yield RuleMistake(problem, (_with(rules, rule, always), _with(rules, rule)), rule.shell)
     for name, wanted in rule.when.items():
         missing = _missing(pattern, name, schemas)
         if missing or not any(_can_be(wanted, _part(schema, name)) for schema in schemas):
@@ -132,8 +138,8 @@ def _of_conditions(
                 f"the argument `{name}` of `{pattern}` is never {wanted!r}; "
                 f"its schema is {_part(schemas[0], name)!s:.200}"
             )
-            readings = _with(rules, rule, met), _with(rules, rule)
-            yield Misfit(message, readings, name if missing else None)
+            repairs = _with(rules, rule, met), _with(rules, rule)
+            yield RuleMistake(message, repairs, name if missing else None)
 
 
 def _of_paths_and_undo(
@@ -202,7 +208,7 @@ def _with(rules: RuleTable, old: Rule, *new: Rule) -> RuleTable:
 
 
 def _meant(pattern: str, tool: str) -> bool:
-    """Whether a name, or a glob's fixed part, is a slip away from the tool's."""
+    """Whether a name, or a glob's fixed part, is a misspelling of the tool's, as `delte_issue`."""
     stem = pattern.strip("*")
     if stem == pattern:
         return _resembles(pattern, tool)
@@ -214,8 +220,10 @@ def _meant(pattern: str, tool: str) -> bool:
 def _resembles(typed: str, real: str) -> bool:
     one, other = (re.sub(r"[\W_]", "", word.lower()) for word in (typed, real))
     if not one or one[:1] != other[:1] or abs(len(one) - len(other)) > 2:
-        return False  # `set_x` is no slip for `get_x`
-    return sorted(one) == sorted(other) or SequenceMatcher(None, one, other).ratio() >= _ALIKE
+        return False  # `set_x` is not a misspelling of `get_x`
+    return (
+        sorted(one) == sorted(other) or SequenceMatcher(None, one, other).ratio() >= _MIN_SIMILARITY
+    )
 
 
 @lru_cache(maxsize=1000)

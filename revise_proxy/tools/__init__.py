@@ -2,12 +2,13 @@
 
 Messages stay plain dicts from end to end, so that fields we do not know survive.
 
-    process, lines                a child process, and its framing
-    wire, stdio_wire, http_wire   JSON-RPC with one server
-    link                          one connection, in either generation of the protocol
-    owner                         the task that connects, and connects again
-    audience, subscriptions       what a server says unasked, and who hears it
-    upstream                      one server, as the rest of the proxy sees it
-    servers                       which connection serves which client
-    catalog                       the names that clients see
+    protocol, errors         the two protocols, and the ways in which a request can fail
+    process, lines           a child process, and its framing
+    transport                JSON-RPC with one server, by `stdio_transport` or `http_transport`
+    connection               one connection, in the protocol that its server speaks
+    supervisor               the task that connects, and reconnects
+    audience, subscriptions  a server's notifications and requests, and which clients get them
+    upstream                 one server, as the rest of the proxy sees it
+    servers                  which connection serves which client
+    catalog                  the names that clients see
 """

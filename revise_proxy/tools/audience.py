@@ -55,6 +55,8 @@ class Mailbox:
 
 
 class Audience:
+    """Routes one server's notifications and requests to the clients that should get them."""
+
     def __init__(self, tasks: TaskGroup, shared: bool) -> None:
         self._tasks = tasks
         self._shared = shared
@@ -83,7 +85,7 @@ class Audience:
             for mailbox in self._one_for_each_client():
                 if wants_log(mailbox.peer, params.get("level")):
                     mailbox.post(method, params, self._tasks)
-        elif method != CANCELLED:  # the wire has acted on it
+        elif method != CANCELLED:  # the transport has acted on it
             for listener in self._listeners:
                 listener.post(method, params, self._tasks)
 

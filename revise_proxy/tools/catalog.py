@@ -15,6 +15,8 @@ _LONGEST_INVENTED_NAME = 44
 
 
 class Route(NamedTuple):
+    """A server, and that server's own name for a tool or a prompt."""
+
     server: str
     name: str
 

@@ -4,7 +4,7 @@ from revise_proxy.core.values import Json
 
 
 class UpstreamError(Exception):
-    pass
+    """A request to a server gave no result."""
 
 
 class NotSent(UpstreamError):

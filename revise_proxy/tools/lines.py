@@ -10,10 +10,12 @@ from revise_proxy.wire import json_bytes
 
 
 class LineTooLong(Exception):
-    pass
+    """A line has passed the splitter's limit."""
 
 
 class LineSplitter:
+    """Splits a byte stream into lines of at most `limit` bytes."""
+
     def __init__(self, limit: int) -> None:
         self._limit = limit
         self._partial = bytearray()

@@ -39,7 +39,7 @@ _INHERITED = (
 
 
 class Child(asyncio.SubprocessProtocol):
-    """The two callbacks are called by the loop itself, and so from no task."""
+    """A server's process and its pipes. The event loop calls the callbacks, outside any task."""
 
     transport: asyncio.SubprocessTransport
 

@@ -1,8 +1,8 @@
-"""The two generations of MCP, and what belongs to a single hop of either.
+"""MCP's two protocols, and the fields that belong to a single hop of either.
 
-The *old* generation (up to 2025-11-25) opens with a handshake, and lets a server send
-requests to its client. The *new* one (2026-07-28) is stateless: each request says who is
-asking, and a server that needs input answers `input_required`, to be called again.
+The *handshake* protocol (up to 2025-11-25) opens with `initialize`, and lets a server send
+requests to its client. In the *stateless* one (2026-07-28), each request says who is asking.
+A stateless server that needs input answers `input_required`, and is then called again.
 """
 
 from collections.abc import Mapping
@@ -60,9 +60,9 @@ _TASKS_EXTENSION = "io.modelcontextprotocol/tasks"
 
 @dataclass(frozen=True, slots=True)
 class Dialect:
-    """What a client speaks. An old server adapts to it once, in the handshake."""
+    """A client's protocol and capabilities. A handshake server learns them once, at the start."""
 
-    new: bool = False
+    stateless: bool = False
     capabilities: JsonObject = field(default_factory=dict)
 
 

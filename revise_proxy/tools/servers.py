@@ -19,6 +19,8 @@ _POLICY_KEYS = {"tools", "default", "preset"}
 
 
 class Servers:
+    """Every `Upstream` of the proxy. Each is created on first use, and stopped when idle."""
+
     def __init__(
         self,
         configs: dict[str, ServerConfig],
@@ -46,8 +48,9 @@ class Servers:
         for upstream in group:
             if upstream.dialect == dialect:
                 return upstream
-        for upstream in group:  # a new server is told the client's capabilities with each request
-            if dialect.new and upstream.dialect.new and upstream.speaks_new:
+        # A stateless server is told the client's capabilities with each request.
+        for upstream in group:
+            if dialect.stateless and upstream.dialect.stateless and upstream.is_stateless:
                 return upstream
         group.append(Upstream(server, config, self._folder, dialect, self._tasks, self._on_change))
         return group[-1]

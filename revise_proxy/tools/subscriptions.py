@@ -1,4 +1,4 @@
-"""Keep a server sending the changes that clients have asked for, in either generation."""
+"""Keep a server sending the changes that clients have asked for, in either protocol."""
 
 import logging
 from collections import Counter
@@ -8,8 +8,8 @@ from contextlib import suppress
 import anyio
 
 from revise_proxy.core.values import JsonObject
+from revise_proxy.tools.connection import ServerConnection
 from revise_proxy.tools.errors import RpcError, UpstreamError
-from revise_proxy.tools.link import Link
 from revise_proxy.tools.protocol import LIST_CHANGES
 
 logger = logging.getLogger(__name__)
@@ -28,47 +28,50 @@ class Subscriptions:
         self._listening = anyio.CancelScope()
         self._acknowledged = anyio.Event()
 
-    async def add(self, link: Link, uris: Iterable[str]) -> None:
+    async def add(self, connection: ServerConnection, uris: Iterable[str]) -> None:
         """Return once the server has taken the subscriptions on."""
         uris = list(uris)
         fresh = [uri for uri in uris if not self._watchers[uri]]
-        if not link.new:
+        if not connection.stateless:
             for uri in fresh:
-                await link.request("resources/subscribe", {"uri": uri}, _REQUEST_SECONDS)
+                await connection.request("resources/subscribe", {"uri": uri}, _REQUEST_SECONDS)
         self._watchers.update(uris)
-        if link.new and fresh:
+        if connection.stateless and fresh:
             self._listen_again()
-        if link.new and self._wanted(link):
+        if connection.stateless and self._wanted(connection):
             with anyio.move_on_after(_REQUEST_SECONDS):
                 await self._acknowledged.wait()
 
-    async def remove(self, link: Link | None, uris: Iterable[str]) -> None:
+    async def remove(self, connection: ServerConnection | None, uris: Iterable[str]) -> None:
         before = set(self._watchers)
         self._watchers -= Counter(uris)
-        if link is not None and not link.new:  # a new server's extra updates are just filtered out
+        # A stateless server's extra updates are just filtered out.
+        if connection is not None and not connection.stateless:
             for uri in before - self._watchers.keys():
                 with suppress(UpstreamError):
-                    await link.request("resources/unsubscribe", {"uri": uri}, _REQUEST_SECONDS)
+                    await connection.request(
+                        "resources/unsubscribe", {"uri": uri}, _REQUEST_SECONDS
+                    )
 
     def acknowledge(self) -> None:
         self._acknowledged.set()
 
-    async def maintain(self, link: Link) -> None:
-        """Run for as long as `link` does."""
-        if not link.new:
+    async def maintain(self, connection: ServerConnection) -> None:
+        """Run for as long as `connection` does."""
+        if not connection.stateless:
             for uri in list(self._watchers):
                 with suppress(UpstreamError):
-                    await link.request("resources/subscribe", {"uri": uri}, _REQUEST_SECONDS)
+                    await connection.request("resources/subscribe", {"uri": uri}, _REQUEST_SECONDS)
             return
         while True:
             with anyio.CancelScope() as self._listening:
-                await self._listen(link)
+                await self._listen(connection)
 
-    async def _listen(self, link: Link) -> None:
-        if not (wanted := self._wanted(link)):
+    async def _listen(self, connection: ServerConnection) -> None:
+        if not (wanted := self._wanted(connection)):
             await anyio.sleep_forever()
         try:
-            await link.request("subscriptions/listen", {"notifications": wanted})
+            await connection.request("subscriptions/listen", {"notifications": wanted})
         except RpcError as refusal:
             logger.info("a server refused to send its changes: %s", refusal)
             self.acknowledge()
@@ -82,12 +85,12 @@ class Subscriptions:
             self._acknowledged = anyio.Event()
         self._listening.cancel()
 
-    def _wanted(self, link: Link) -> JsonObject:
+    def _wanted(self, connection: ServerConnection) -> JsonObject:
         wanted: JsonObject = {
             flag: True
             for method, flag in LIST_CHANGES.items()
-            if link.offers(method.split("/")[1], "listChanged")
+            if connection.offers(method.split("/")[1], "listChanged")
         }
-        if self._watchers and link.offers("resources", "subscribe"):
+        if self._watchers and connection.offers("resources", "subscribe"):
             wanted["resourceSubscriptions"] = list(self._watchers)
         return wanted

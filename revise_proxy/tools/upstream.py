@@ -1,4 +1,4 @@
-"""One server, as the rest of the proxy sees it: always there, and of no particular generation."""
+"""One server, as the rest of the proxy sees it, across restarts and in either protocol."""
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -12,12 +12,12 @@ from revise_proxy.config.schema import ServerConfig
 from revise_proxy.core.values import JsonObject
 from revise_proxy.tools import protocol
 from revise_proxy.tools.audience import Audience, Mailbox
+from revise_proxy.tools.connection import ServerConnection
 from revise_proxy.tools.errors import NotSent, RpcError, SessionExpired, UpstreamError
-from revise_proxy.tools.link import Link
-from revise_proxy.tools.owner import Owner
 from revise_proxy.tools.protocol import Dialect, Peer
 from revise_proxy.tools.subscriptions import ACKNOWLEDGED, Subscriptions
-from revise_proxy.tools.wire import Handlers
+from revise_proxy.tools.supervisor import Supervisor
+from revise_proxy.tools.transport import Handlers
 
 # The capability behind each list, and the field that its items come in.
 LISTS = {
@@ -31,6 +31,8 @@ _MAX_INPUT_ROUNDS = 32
 
 
 class Upstream:
+    """Sends requests to one server, caches its lists, and translates between the protocols."""
+
     def __init__(
         self,
         name: str,
@@ -45,14 +47,14 @@ class Upstream:
         self.audience = Audience(tasks, config.shared)
         self.used_at = anyio.current_time()
         self.dialect = dialect
-        self.speaks_new = False  # as far as is known
+        self.is_stateless = False  # as far as is known
         self.retired = False
         self.known: dict[str, JsonObject] = {}  # each list as last seen, by method
         self._tasks = tasks
         self._on_change = on_change
         self._subscriptions = Subscriptions()
         handlers = Handlers(self.audience.ask, self._notified)
-        self._owner = Owner(name, config, folder, dialect, handlers, self._connected)
+        self._supervisor = Supervisor(name, config, folder, dialect, handlers, self._connected)
         self._named: dict[str, dict[str, JsonObject]] = {}
         self._tool_changes = 0
         self._tools_listed_at = -1  # the count of changes when they were last listed
@@ -62,27 +64,29 @@ class Upstream:
 
     @property
     def problem(self) -> str | None:
-        return self._owner.problem
+        return self._supervisor.problem
 
     @property
     def idle(self) -> bool:
         return not self.audience and not self._requests
 
     def offers(self, capability: str) -> bool:
-        return self._owner.link is not None and self._owner.link.offers(capability)
+        return self._supervisor.connection is not None and self._supervisor.connection.offers(
+            capability
+        )
 
-    async def link(self) -> Link:
+    async def connection(self) -> ServerConnection:
         if self.retired:
             raise NotSent(f"the settings of the server `{self.name}` have changed; try again")
         self.used_at = anyio.current_time()
         try:
-            return await self._owner.connected(self._tasks)
+            return await self._supervisor.connected(self._tasks)
         except BaseException:
             self._missed = True
             raise
 
     def stop(self) -> None:
-        self._owner.stop()
+        self._supervisor.stop()
 
     async def retire(self) -> None:
         """Stop for good, once the calls that are under way have ended."""
@@ -94,7 +98,7 @@ class Upstream:
     async def request(
         self, method: str, params: JsonObject, peer: Peer | None = None
     ) -> JsonObject:
-        """Make a client's request. An old client is asked for any input that a new server wants."""
+        """Make a client's request. If a stateless server needs input, ask a handshake client."""
         token = (params.get("_meta") or {}).get(protocol.PROGRESS_TOKEN)
         params = protocol.without_hop_meta(params)
         if peer is None:
@@ -113,7 +117,7 @@ class Upstream:
         capability, field = LISTS[method]
         changes = self._tool_changes
         result: JsonObject = {field: []}
-        if (await self.link()).offers(capability):
+        if (await self.connection()).offers(capability):
             try:
                 result = await self._all_pages(method, field)
             except RpcError as error:
@@ -144,29 +148,33 @@ class Upstream:
         levels = protocol.LOG_LEVELS
         if self._log_level is None or levels.index(level) < levels.index(self._log_level):
             self._log_level = level
-            if self._owner.link is not None:
-                await self._set_log_level(self._owner.link)
+            if self._supervisor.connection is not None:
+                await self._set_log_level(self._supervisor.connection)
 
     async def subscribe(self, uris: Iterable[str]) -> None:
-        await self._subscriptions.add(await self.link(), uris)
+        await self._subscriptions.add(await self.connection(), uris)
 
     async def unsubscribe(self, uris: Iterable[str]) -> None:
-        await self._subscriptions.remove(self._owner.link, uris)
+        await self._subscriptions.remove(self._supervisor.connection, uris)
 
     async def roots_changed(self) -> None:
-        if (link := self._owner.link) is not None and not link.new and not self.config.shared:
-            await link.notify("notifications/roots/list_changed")
+        if (
+            (connection := self._supervisor.connection) is not None
+            and not connection.stateless
+            and not self.config.shared
+        ):
+            await connection.notify("notifications/roots/list_changed")
 
     async def _converse(self, method: str, params: JsonObject, mailbox: Mailbox) -> JsonObject:
         peer = mailbox.peer
         if mailbox.their_token is not None:
             params = protocol.with_meta(params, {protocol.PROGRESS_TOKEN: mailbox.token})
-        if peer.dialect.new and peer.log_level is not None:
+        if peer.dialect.stateless and peer.log_level is not None:
             await self.want_logs(peer.log_level)
         answers: JsonObject = {}
         for _ in range(_MAX_INPUT_ROUNDS):
             result = await self._send(method, params | answers, peer)
-            if not protocol.needs_input(result) or peer.dialect.new:
+            if not protocol.needs_input(result) or peer.dialect.stateless:
                 return result
             answers = await self._gather_input(result, peer)
         raise NotSent(f"the server `{self.name}` kept asking for more input")
@@ -183,33 +191,33 @@ class Upstream:
     async def _send(self, method: str, params: JsonObject, peer: Peer | None = None) -> JsonObject:
         self._requests += 1
         try:
-            link = await self.link()
+            connection = await self.connection()
             try:
-                result = await self._send_on(link, method, params, peer)
+                result = await self._send_on(connection, method, params, peer)
             except SessionExpired:
-                self._owner.reconnect(link)
-                result = await self._send_on(await self.link(), method, params, peer)
+                self._supervisor.reconnect(connection)
+                result = await self._send_on(await self.connection(), method, params, peer)
         finally:
             self._requests -= 1
             self.used_at = anyio.current_time()
         if method not in LISTS:
-            self._owner.worked()
+            self._supervisor.worked()
         return result
 
     async def _send_on(
-        self, link: Link, method: str, params: JsonObject, peer: Peer | None
+        self, connection: ServerConnection, method: str, params: JsonObject, peer: Peer | None
     ) -> JsonObject:
         schema = None
-        if link.new and peer is not None:
+        if connection.stateless and peer is not None:
             about_peer: JsonObject = {CLIENT_CAPABILITIES_META_KEY: peer.dialect.capabilities}
             about_peer |= {LOG_LEVEL_META_KEY: peer.log_level} if peer.log_level else {}
             params = protocol.with_meta(params, about_peer)
-        if link.new and method == "tools/call" and self.config.url is not None:
+        if connection.stateless and method == "tools/call" and self.config.url is not None:
             try:
                 schema = (await self.tools()).get(params["name"], {}).get("inputSchema")
             except UpstreamError as error:
                 raise NotSent(str(error)) from None
-        return await link.request(method, params, self.config.timeout, schema)
+        return await connection.request(method, params, self.config.timeout, schema)
 
     async def _all_pages(self, method: str, field: str) -> JsonObject:
         first = page = await self._send(method, {})
@@ -222,20 +230,24 @@ class Upstream:
             page = await self._send(method, {"cursor": page["nextCursor"]})
         raise NotSent(f"the server `{self.name}` has more than {_MAX_PAGES} pages of {field}")
 
-    async def _connected(self, link: Link) -> None:
-        self.speaks_new = link.new
+    async def _connected(self, connection: ServerConnection) -> None:
+        self.is_stateless = connection.stateless
         if self._missed:
             for method in protocol.LIST_CHANGES:
-                if link.offers(method.split("/")[1]):
+                if connection.offers(method.split("/")[1]):
                     self._notified(method, {})
         self._missed = True
-        await self._set_log_level(link)
-        await self._subscriptions.maintain(link)
+        await self._set_log_level(connection)
+        await self._subscriptions.maintain(connection)
 
-    async def _set_log_level(self, link: Link) -> None:
-        if self._log_level is not None and not link.new and link.offers("logging"):
+    async def _set_log_level(self, connection: ServerConnection) -> None:
+        if (
+            self._log_level is not None
+            and not connection.stateless
+            and connection.offers("logging")
+        ):
             with suppress(UpstreamError):
-                await link.request(
+                await connection.request(
                     "logging/setLevel", {"level": self._log_level}, self.config.timeout
                 )
 

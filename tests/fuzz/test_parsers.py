@@ -23,7 +23,7 @@ from revise_proxy.models.replicas import Replica
 from revise_proxy.policy.builtins import BuiltinPolicy
 from revise_proxy.policy.footprint import file_names, footprint, parse_path
 from revise_proxy.policy.presets import load_rules
-from revise_proxy.policy.rule_lint import WaryPolicy
+from revise_proxy.policy.rule_lint import LintedPolicy
 from revise_proxy.policy.rules import UndoRule
 from revise_proxy.policy.undo import CannotUndo, undo_arguments
 from revise_proxy.session.review import NoVerdict, read_verdict
@@ -167,7 +167,7 @@ def test_no_schema_or_argument_lifts_a_denial(definition, arguments):
     rules = {"merge": [{"when": when, "effect": "deny", "writes": ["{a.b}"]}, "deny"]}
     policy = ServerConfig(command="x", tools=rules).policy("s")
     if isinstance(definition, dict) and isinstance(arguments, dict):
-        match = WaryPolicy(policy, "s", {"merge": definition}).decide("merge", arguments, True)
+        match = LintedPolicy(policy, "s", {"merge": definition}).decide("merge", arguments, True)
         assert match.rule.effect == "deny"
 
 
@@ -237,7 +237,7 @@ class TestUndamagedInputIsAccepted:
 
     def test_a_schema_and_arguments(self):
         rules = {"merge": [{"when": {"force": True}, "effect": "deny"}, "staged"]}
-        policy = WaryPolicy(ServerConfig(command="x", tools=rules).policy("s"), "s", TOOLS)
+        policy = LintedPolicy(ServerConfig(command="x", tools=rules).policy("s"), "s", TOOLS)
         assert policy.decide("merge", {"force": False}, True).rule.effect == "staged"
 
     def test_a_verdict(self):

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from revise_proxy.journal.migrations import KNOWN_FORMATS
-from revise_proxy.journal.store import Claim, JournalError, Row
+from revise_proxy.journal.store import Claim, JournalError, StoredEvent
 from tests.support.agent import Agent
 from tests.support.rig import close, comment, label, notify, read
 
@@ -16,10 +16,10 @@ FORMATS = Path(__file__).parent / "formats"
 def test_an_append_is_all_or_nothing(database):
     with database.store() as store:
         store.acquire(claim := Claim("s", "", "fence"), 0)
-        store.append(claim, [Row(1, 0, "A", "{}")])
+        store.append(claim, [StoredEvent(1, 0, "A", "{}")])
         with pytest.raises(JournalError):
-            store.append(claim, [Row(2, 0, "B", "{}"), Row(1, 0, "C", "{}")])
-        assert store.read("s") == [Row(1, 0, "A", "{}")]
+            store.append(claim, [StoredEvent(2, 0, "B", "{}"), StoredEvent(1, 0, "C", "{}")])
+        assert store.read("s") == [StoredEvent(1, 0, "A", "{}")]
 
 
 @pytest.mark.parametrize(

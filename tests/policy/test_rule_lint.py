@@ -5,7 +5,7 @@ import pytest
 from revise_proxy.config.schema import Config, ServerConfig
 from revise_proxy.policy.builtins import BuiltinPolicy
 from revise_proxy.policy.presets import load_rules
-from revise_proxy.policy.rule_lint import WaryPolicy, misfits
+from revise_proxy.policy.rule_lint import LintedPolicy, misfits
 from tests.support.rig import comment
 
 
@@ -37,7 +37,7 @@ def table(rules):
 
 
 def decided(rules, name, **arguments):
-    return WaryPolicy(table(rules), "tracker", TOOLS).decide(name, arguments, False)
+    return LintedPolicy(table(rules), "tracker", TOOLS).decide(name, arguments, False)
 
 
 @pytest.mark.parametrize(

@@ -48,3 +48,8 @@ def test_only_lone_surrogates_are_replaced():
     assert replace({"a": ["\ud83d🙂\ude00"]}) == {"a": ["\ufffd🙂\ufffd"]}
     assert replace({"\ud83d": 1}) == {"\ufffd": 1}
     assert replace(whole := {"a": "🙂"}) is whole
+
+
+def test_text_is_read_as_bytes_are():
+    assert json_bytes.loads('["é"]') == ["é"]
+    assert json_bytes.loads('["\ud83d"]') == ["\ud83d"]

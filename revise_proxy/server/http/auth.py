@@ -16,7 +16,10 @@ KEY_HEADER = "x-revise-key"
 
 
 class Keyring:
-    """Keys are found by their digests, so the time taken says nothing of how near a guess is."""
+    """Finds the tenant that a key belongs to.
+
+    Keys are looked up by digest, so the time taken does not show how close a guess was.
+    """
 
     def __init__(self, tenants: Sequence[Tenant]) -> None:
         self._own = tenants[0]
@@ -30,7 +33,7 @@ class Keyring:
     def require_agent(
         self, headers: Headers, path_key: str | None, for_the_model: bool
     ) -> tuple[Tenant, Launch | None]:
-        """Returns the launch too, if the key is one's own."""
+        """Returns the tenant, and the launch too if the key was issued to a launch."""
         offered = [path_key, headers.get(KEY_HEADER), _bearer(headers), headers.get("x-api-key")]
         for key in offered[:2]:  # a launch's key never takes the place of the agent's credentials
             if key is not None and (launch := self._own.switchboard.launch_of(key, for_the_model)):

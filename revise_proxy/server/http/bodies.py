@@ -18,7 +18,7 @@ from revise_proxy.wire import json_bytes
 
 # In a request's scope.
 LIMITS = "revise_proxy.limits"
-ARRIVED = "revise_proxy.arrived"  # all of the body has, so its sender need not be timed
+ARRIVED = "revise_proxy.arrived"  # set once the whole body is here, so no time limit is needed
 
 
 def limits_of(request: Request) -> LimitsConfig:

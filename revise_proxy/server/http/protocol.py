@@ -1,4 +1,4 @@
-"""One client's connection, which uvicorn alone would let be as slow and as large as it liked."""
+"""Size and time limits on a client's connection, which uvicorn does not set."""
 
 import asyncio
 import logging

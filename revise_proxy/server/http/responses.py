@@ -1,7 +1,9 @@
-"""Small things that every route needs."""
+"""Error and JSON responses, and the helpers that every route needs."""
 
+import asyncio
+import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from starlette.datastructures import Headers
 from starlette.responses import Response
@@ -13,6 +15,8 @@ from revise_proxy.models.apis import api_of_caller
 from revise_proxy.models.codec import ModelError
 from revise_proxy.wire import json_bytes
 
+logger = logging.getLogger(__name__)
+
 _MODEL_ROUTE = re.compile(r"(?:/\w/[^/]+)*/v1/(?P<rest>.*)")
 _MCP_ROUTE = re.compile(r"(?:/\w/[^/]+)*/mcp(?:/.*)?")
 _INVALID_REQUEST = -32600
@@ -20,6 +24,8 @@ _STATUS = {Cause.INVALID: 400, Cause.NOT_FOUND: 404, Cause.LIMIT: 429, Cause.JOU
 
 
 class HttpError(Exception):
+    """Refuses a request. The response takes the error shape of the API that was called."""
+
     def __init__(self, status: int, message: str, cause: str = Cause.INVALID) -> None:
         super().__init__(message)
         self.status = status
@@ -64,3 +70,13 @@ def whole_number(text: str | None, name: str) -> int | None:
 async def disconnected(receive: Receive) -> None:
     while (await receive())["type"] != "http.disconnect":
         pass
+
+
+def cancel_side_tasks(tasks: Iterable[asyncio.Task[None]]) -> None:
+    """End the tasks that ran beside a request, and log any that failed.
+
+    They are plain tasks, because a task group would add a tenth to a small request's cost.
+    """
+    for task in tasks:
+        if not (task.cancel() or task.cancelled()) and (error := task.exception()):
+            logger.error("a task beside a request raised", exc_info=error)

@@ -11,8 +11,8 @@ from revise_proxy.handlers.mcp import own_tools
 from revise_proxy.policy.matching import Match
 from revise_proxy.session.session import Session
 from revise_proxy.tools.catalog import Route, is_read_only, name_table
+from revise_proxy.tools.connection import ServerConnection
 from revise_proxy.tools.errors import RpcError, UpstreamError
-from revise_proxy.tools.link import Link
 from revise_proxy.tools.protocol import PROXY_INFO, Dialect, without_tasks
 from revise_proxy.tools.upstream import LISTS, Upstream
 
@@ -22,6 +22,8 @@ _NAMED = {"tools/list": own_tools.NAMES, "prompts/list": frozenset[str]()}
 
 
 class Directory:
+    """The servers behind one endpoint, as one client of one session sees them."""
+
     def __init__(self, session: Session, only: str | None, dialect: Dialect) -> None:
         self.session = session
         self.only = only
@@ -34,25 +36,25 @@ class Directory:
 
     async def greeting(self) -> tuple[JsonObject, JsonObject, str | None]:
         """The endpoint's name, capabilities and instructions."""
-        links: dict[str, Link] = {}
+        connections: dict[str, ServerConnection] = {}
 
         async def connect(upstream: Upstream) -> None:
             with suppress(UpstreamError):  # its lists and calls will say what is wrong
-                links[upstream.name] = await upstream.link()
+                connections[upstream.name] = await upstream.connection()
 
         await self._for_each(connect)
-        ordered = {u.name: links[u.name] for u in self.upstreams if u.name in links}
+        ordered = {u.name: connections[u.name] for u in self.upstreams if u.name in connections}
         capabilities: JsonObject = {"tools": {}}
-        for link in ordered.values():
-            capabilities = _merged(capabilities, without_tasks(link.capabilities))
+        for connection in ordered.values():
+            capabilities = _merged(capabilities, without_tasks(connection.capabilities))
         for name in capabilities.keys() & {"tools", "prompts", "resources"}:
             # A restart or a policy edit can change a list, whatever the server itself does.
             capabilities[name] = _merged(capabilities[name], {"listChanged": True})
 
         texts = [
-            link.instructions if self.only else f"{name}: {link.instructions}"
-            for name, link in ordered.items()
-            if link.instructions
+            connection.instructions if self.only else f"{name}: {connection.instructions}"
+            for name, connection in ordered.items()
+            if connection.instructions
         ]
         if self._may_write():
             texts.append(own_tools.INSTRUCTIONS)

@@ -1,4 +1,4 @@
-"""A request of an old client, which has greeted, or of a new one, which names itself each time."""
+"""Answers a request according to its client's protocol: handshake or stateless."""
 
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
@@ -27,8 +27,8 @@ from revise_proxy.journal.store import JournalError
 from revise_proxy.server.mcp.directory import Directory
 from revise_proxy.server.mcp.endpoint import Endpoint
 from revise_proxy.server.mcp.listeners import Listener, ListeningPeer
-from revise_proxy.server.mcp.parking import Parking
-from revise_proxy.server.mcp.peers import ChannelPeer, Client
+from revise_proxy.server.mcp.peers import ChannelPeer, ClientState
+from revise_proxy.server.mcp.suspended_calls import SuspendedCalls
 from revise_proxy.session.session import Session
 from revise_proxy.tools import protocol
 from revise_proxy.tools.errors import RpcError, UpstreamError
@@ -36,7 +36,7 @@ from revise_proxy.tools.protocol import PROXY_INFO, Dialect
 from revise_proxy.tools.subscriptions import ACKNOWLEDGED
 from revise_proxy.tools.upstream import LISTS
 
-_OLD_RESOURCE_NOT_FOUND = -32002
+_HANDSHAKE_NOT_FOUND = -32002
 # A client that cached a read would make it again unseen, and one that cached a list would
 # miss a change of policy.
 _NOT_CACHED = {"ttlMs": 0, "cacheScope": "private"}
@@ -44,52 +44,57 @@ _CACHEABLE = {*LISTS, "resources/read", "server/discover"}
 
 
 @dataclass(frozen=True, slots=True)
-class Greeted:
-    client: Client
+class InitializedClient:
+    """A handshake client that has sent `initialize`, with the protocol version agreed on."""
+
+    client: ClientState
     listener: Listener
     version: str
 
 
 @dataclass(slots=True)
 class Target:
-    """Where an HTTP request leads."""
+    """The session and the server that an HTTP request is addressed to."""
 
     caller: Caller
     session: Session
     server: str | None
     headers: Headers | None  # none for a tunnel, whose messages have none of their own
-    greeted: Greeted | None = None  # once a tunnel's client has
+    # Set after a stdio client's `initialize`.
+    initialized: InitializedClient | None = None
 
-    def directory(self, client: Client) -> Directory:
+    def directory(self, client: ClientState) -> Directory:
         return Directory(self.session, self.server, client.dialect)
 
-    async def roots_changed(self, client: Client) -> None:
+    async def roots_changed(self, client: ClientState) -> None:
         for upstream in self.directory(client).upstreams:
             await upstream.roots_changed()
 
 
-class Asked(NamedTuple):
-    """A request that is known to be well-formed."""
+class McpRequest(NamedTuple):
+    """A client's request that has passed validation."""
 
     id: int | str
     method: str
     params: JsonObject
     target: Target
-    greeted: Greeted | None  # none for a new client
+    initialized: InitializedClient | None  # none for a stateless client
 
 
-class Generations:
+class ProtocolDispatcher:
+    """Handles the methods that only one protocol has, and passes the rest to an `Endpoint`."""
+
     def __init__(self, switchboard: Switchboard, tasks: TaskGroup) -> None:
         self._switchboard = switchboard
         self._tasks = tasks
-        self._parking = Parking(tasks)
+        self._suspended = SuspendedCalls(tasks)
         self._listeners: set[Listener] = set()
 
-    async def answer(self, asked: Asked, channel: Outbound) -> JsonObject:
-        with as_mcp_errors(new=asked.greeted is None):
-            if asked.greeted is None:
-                return await self._new(asked, channel)
-            return await self._old(asked, asked.greeted, channel)
+    async def answer(self, rpc: McpRequest, channel: Outbound) -> JsonObject:
+        with as_mcp_errors(stateless=rpc.initialized is None):
+            if rpc.initialized is None:
+                return await self._answer_stateless(rpc, channel)
+            return await self._answer_handshake(rpc, rpc.initialized, channel)
 
     def announce_changes(self) -> None:
         for listener in self._listeners:
@@ -106,10 +111,12 @@ class Generations:
             self._listeners.discard(listener)
             await listener.close()
 
-    async def _old(self, asked: Asked, greeted: Greeted, channel: Outbound) -> JsonObject:
-        client, listener, params = greeted.client, greeted.listener, asked.params
-        await listener.follow(directory := asked.target.directory(client))
-        match asked.method:
+    async def _answer_handshake(
+        self, rpc: McpRequest, initialized: InitializedClient, channel: Outbound
+    ) -> JsonObject:
+        client, listener, params = initialized.client, initialized.listener, rpc.params
+        await listener.follow(directory := rpc.target.directory(client))
+        match rpc.method:
             case "resources/subscribe":
                 await listener.subscribe(params["uri"])
             case "resources/unsubscribe":
@@ -119,61 +126,61 @@ class Generations:
                 for upstream in directory.upstreams:
                     await upstream.want_logs(params["level"])
             case _:
-                return await self._at_endpoint(asked, directory, ChannelPeer(client, channel))
+                return await self._at_endpoint(rpc, directory, ChannelPeer(client, channel))
         return {}
 
-    async def _new(self, asked: Asked, channel: Outbound) -> JsonObject:
-        meta = asked.params.get("_meta") or {}
+    async def _answer_stateless(self, rpc: McpRequest, channel: Outbound) -> JsonObject:
+        meta = rpc.params.get("_meta") or {}
         capabilities = protocol.without_tasks(meta.get(CLIENT_CAPABILITIES_META_KEY) or {})
-        client = Client(Dialect(True, capabilities), meta.get(LOG_LEVEL_META_KEY))
-        directory, info = asked.target.directory(client), PROXY_INFO
+        client = ClientState(Dialect(True, capabilities), meta.get(LOG_LEVEL_META_KEY))
+        directory, info = rpc.target.directory(client), PROXY_INFO
         result: JsonObject = {}
-        if asked.method == "server/discover":
+        if rpc.method == "server/discover":
             info, offered, instructions = await directory.greeting()
             result = {"supportedVersions": list(MODERN_PROTOCOL_VERSIONS), "capabilities": offered}
             result |= {"instructions": instructions} if instructions else {}
-        elif asked.method == "subscriptions/listen":
-            await self._listen(asked, directory, client, channel)
+        elif rpc.method == "subscriptions/listen":
+            await self._listen(rpc, directory, client, channel)
         else:
-            result = await self._at_endpoint(asked, directory, ChannelPeer(client, channel))
-        if asked.method in _CACHEABLE and not protocol.needs_input(result):
+            result = await self._at_endpoint(rpc, directory, ChannelPeer(client, channel))
+        if rpc.method in _CACHEABLE and not protocol.needs_input(result):
             result = result | _NOT_CACHED
         return protocol.with_meta({"resultType": "complete"} | result, {SERVER_INFO_META_KEY: info})
 
     async def _listen(
-        self, asked: Asked, directory: Directory, client: Client, channel: Outbound
+        self, rpc: McpRequest, directory: Directory, client: ClientState, channel: Outbound
     ) -> None:
-        wishes = asked.params["notifications"]
+        wishes = rpc.params["notifications"]
         wanted: JsonObject = {
             flag: True for flag in protocol.LIST_CHANGES.values() if wishes.get(flag)
         }
-        peer = ListeningPeer(replace(client, log_level=None), channel, wanted, asked.id)
+        peer = ListeningPeer(replace(client, log_level=None), channel, wanted, rpc.id)
         async with self.listening(Listener(directory, peer), attach=False) as listener:
             await directory.listen()
             for uri in wishes.get("resourceSubscriptions") or ():
                 with suppress(UpstreamError):
                     await listener.subscribe(uri)
                     wanted.setdefault("resourceSubscriptions", []).append(uri)
-            meta = {protocol.SUBSCRIPTION_ID: asked.id}
+            meta = {protocol.SUBSCRIPTION_ID: rpc.id}
             listener.attach()  # only now, as the acknowledgement must come first
             await channel.notify(ACKNOWLEDGED, {"notifications": wanted, "_meta": meta})
             await anyio.sleep_forever()
 
     async def _at_endpoint(
-        self, asked: Asked, directory: Directory, peer: ChannelPeer
+        self, rpc: McpRequest, directory: Directory, peer: ChannelPeer
     ) -> JsonObject:
-        place = partial(self._switchboard.for_call, asked.target.caller)
-        headers = asked.target.headers if asked.greeted is None else None
-        endpoint = Endpoint(directory, place, peer, self._parking, headers)
-        return await endpoint.answer(asked.method, asked.params)
+        place = partial(self._switchboard.for_call, rpc.target.caller)
+        headers = rpc.target.headers if rpc.initialized is None else None
+        endpoint = Endpoint(directory, place, peer, self._suspended, headers)
+        return await endpoint.answer(rpc.method, rpc.params)
 
 
 @contextmanager
-def as_mcp_errors(new: bool) -> Iterator[None]:
+def as_mcp_errors(stateless: bool) -> Iterator[None]:
     try:
         yield
     except RpcError as error:
-        code = INVALID_PARAMS if new and error.code == _OLD_RESOURCE_NOT_FOUND else error.code
+        code = INVALID_PARAMS if stateless and error.code == _HANDSHAKE_NOT_FOUND else error.code
         raise MCPError(code, str(error), error.data) from None
     except (UpstreamError, Refused, JournalError) as error:
         raise MCPError(INTERNAL_ERROR, f"revise-proxy: {error}") from None

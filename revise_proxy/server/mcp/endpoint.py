@@ -1,4 +1,4 @@
-"""The requests that an endpoint answers, whichever generation and transport they came in."""
+"""The requests that an endpoint answers, in either protocol and over any transport."""
 
 from collections.abc import Awaitable, Callable, Mapping
 from functools import partial
@@ -11,10 +11,10 @@ from revise_proxy.conversation.profile import CallOrigin
 from revise_proxy.core.values import JsonObject
 from revise_proxy.handlers.mcp import answers, calls, own_tools, reads
 from revise_proxy.handlers.mcp.call import Call
-from revise_proxy.policy.rule_lint import WaryPolicy
+from revise_proxy.policy.rule_lint import LintedPolicy
 from revise_proxy.server.mcp.directory import Directory
-from revise_proxy.server.mcp.parking import Operation, Parking
 from revise_proxy.server.mcp.peers import ChannelPeer
+from revise_proxy.server.mcp.suspended_calls import Operation, SuspendedCalls
 from revise_proxy.session.session import Session
 from revise_proxy.tools.catalog import is_read_only
 from revise_proxy.tools.errors import Lost, NotSent, RpcError
@@ -24,31 +24,33 @@ from revise_proxy.tools.upstream import LISTS, Upstream
 # From a call's name, arguments and `_meta` to its session.
 Place = Callable[[str, JsonObject, JsonObject], Awaitable[tuple[Session, CallOrigin]]]
 
-_policies = WeakKeyDictionary[Upstream, WaryPolicy]()  # making one takes a look at every tool
+_policies = WeakKeyDictionary[Upstream, LintedPolicy]()  # making one takes a look at every tool
 
 
 class Endpoint:
+    """Answers one request: finds its server and its session, and calls the handler."""
+
     def __init__(
         self,
         directory: Directory,
         place: Place,
         peer: ChannelPeer,
-        parking: Parking,
+        suspended: SuspendedCalls,
         headers: Mapping[str, str] | None,
     ) -> None:
         self._directory = directory
         self._session = directory.session
         self._place = place
         self._peer = peer
-        self._parking = parking
-        self._headers = headers  # of a new client over HTTP, which repeats some arguments in them
+        self._suspended = suspended
+        self._headers = headers  # a stateless client over HTTP repeats some arguments in them
 
     async def answer(self, method: str, params: JsonObject) -> JsonObject:
         if method in LISTS:
             return await self._directory.listing(method)
         subject = self._session.name, method, params.get("name"), params.get("uri")
-        if self._parking.resumes(params):
-            return await self._parking.resume(subject, self._peer, params)
+        if self._suspended.resumes(params):
+            return await self._suspended.resume(subject, self._peer, params)
         match method:
             case "tools/call" if params["name"] in own_tools.NAMES:
                 session, origin = await self._placed(params)
@@ -72,7 +74,7 @@ class Endpoint:
                 # Not passed on, since a method that we do not know might write.
                 raise RpcError(METHOD_NOT_FOUND, "Method not found", method)
         if self._may_be_asked_by(upstream):
-            return await self._parking.start(subject, self._peer, operation)
+            return await self._suspended.start(subject, self._peer, operation)
         return await operation(self._peer)
 
     async def _tool_call(self, params: JsonObject) -> tuple[Upstream, Operation]:
@@ -84,7 +86,7 @@ class Endpoint:
         arguments, read_only = params.get("arguments") or {}, is_read_only(definition)
         self._check_headers(definition, arguments)
         if (wary := _policies.get(upstream)) is None or not wary.is_of(policy, tools):
-            _policies[upstream] = wary = WaryPolicy(policy, upstream.name, tools)
+            _policies[upstream] = wary = LintedPolicy(policy, upstream.name, tools)
         match = wary.decide(name, arguments, read_only)
         forwarded = {key: value for key, value in params.items() if key != "task"} | {"name": name}
 
@@ -119,4 +121,4 @@ class Endpoint:
     def _may_be_asked_by(self, upstream: Upstream) -> bool:
         dialect = self._peer.dialect
         answers_questions = not dialect.capabilities.keys().isdisjoint(NEEDS.values())
-        return dialect.new and answers_questions and not upstream.speaks_new
+        return dialect.stateless and answers_questions and not upstream.is_stateless

@@ -28,16 +28,22 @@ from revise_proxy.hosting.switchboard import Caller, Switchboard
 from revise_proxy.server.http.bodies import read_within_limits, replaying
 from revise_proxy.server.http.responses import HttpError
 from revise_proxy.server.mcp import tunnel
-from revise_proxy.server.mcp.dispatcher import Asked, Generations, Greeted, Target, as_mcp_errors
-from revise_proxy.server.mcp.exchanges import Exchanges
+from revise_proxy.server.mcp.active_calls import ActiveCalls
+from revise_proxy.server.mcp.dispatcher import (
+    InitializedClient,
+    McpRequest,
+    ProtocolDispatcher,
+    Target,
+    as_mcp_errors,
+)
 from revise_proxy.server.mcp.listeners import Listener, ListeningPeer
-from revise_proxy.server.mcp.peers import Client, SdkChannel
+from revise_proxy.server.mcp.peers import ClientState, SdkChannel
 from revise_proxy.server.mcp.shortcut import Shortcut
 from revise_proxy.tools import protocol
 from revise_proxy.tools.errors import RpcError
 from revise_proxy.tools.lines import parse_line
 from revise_proxy.tools.protocol import PROXY_INFO, Dialect
-from revise_proxy.tools.wire import as_sdk_error
+from revise_proxy.tools.transport import as_sdk_error
 from revise_proxy.wire.json_bytes import dumps_ascii, replace_lone_surrogates
 
 Context = ServerRequestContext[Any, Request]
@@ -47,6 +53,8 @@ _CLIENT_IDLE_SECONDS = 24 * 3600
 
 
 class McpFront:
+    """The entry point for every `/mcp` request. It chooses the tunnel, the shortcut or the SDK."""
+
     def __init__(self, switchboard: Switchboard, tasks: TaskGroup) -> None:
         self._server = Server[Any](
             PROXY_INFO["name"], version=PROXY_INFO["version"], get_tool_input_schema=lambda _: None
@@ -58,8 +66,8 @@ class McpFront:
             max_request_body_size=2**63,  # `read_within_limits` has checked it
         )
         self._switchboard = switchboard
-        self._generations = Generations(switchboard, tasks)
-        self._shortcut = Shortcut(self._generations)
+        self._dispatcher = ProtocolDispatcher(switchboard, tasks)
+        self._shortcut = Shortcut(self._dispatcher)
 
     async def serve(self, caller: Caller, server: str | None, request: Request, send: Send) -> None:
         session = await self._switchboard.home(caller)
@@ -81,12 +89,12 @@ class McpFront:
             await self._carry(target, request, send_until_the_end)
 
     def announce_changes(self) -> None:
-        self._generations.announce_changes()
+        self._dispatcher.announce_changes()
 
     async def _carry(self, target: Target, request: Request, send: Send) -> None:
         if target.headers is None:
-            exchanges = Exchanges(self._generations)
-            await tunnel.Tunnel(target, exchanges, request, send).serve(self._server)
+            calls = ActiveCalls(self._dispatcher)
+            await tunnel.Tunnel(target, calls, request, send).serve(self._server)
             return
         body = await read_within_limits(request)
         if not await self._shortcut.takes(target, request, body, send):
@@ -94,39 +102,41 @@ class McpFront:
             await self.http.handle_request(request.scope, receive, send)
 
     async def _handle(self, ctx: Context, call_next: CallNext) -> HandlerResult:
-        new = ctx.protocol_version in MODERN_PROTOCOL_VERSIONS
-        greeted: Greeted | None = None if new else _connection(ctx).state.get("greeted")
-        with as_mcp_errors(new):
+        stateless = ctx.protocol_version in MODERN_PROTOCOL_VERSIONS
+        initialized: InitializedClient | None = (
+            None if stateless else _connection(ctx).state.get("initialized")
+        )
+        with as_mcp_errors(stateless):
             if ctx.request_id is None:
-                if greeted and ctx.method == "notifications/roots/list_changed":
-                    await _target(ctx).roots_changed(greeted.client)
+                if initialized and ctx.method == "notifications/roots/list_changed":
+                    await _target(ctx).roots_changed(initialized.client)
                 return await call_next(ctx)
-            if not new and ctx.method == "initialize":
+            if not stateless and ctx.method == "initialize":
                 return await self._initialize(ctx, call_next)
-            if not new and (ctx.method == "ping" or greeted is None):
+            if not stateless and (ctx.method == "ping" or initialized is None):
                 return await call_next(ctx)
-            asked = Asked(ctx.request_id, ctx.method, _validated(ctx), _target(ctx), greeted)
-        return await self._generations.answer(asked, SdkChannel(ctx.session._request_outbound))
+            rpc = McpRequest(ctx.request_id, ctx.method, _validated(ctx), _target(ctx), initialized)
+        return await self._dispatcher.answer(rpc, SdkChannel(ctx.session._request_outbound))
 
     async def _initialize(self, ctx: Context, call_next: CallNext) -> HandlerResult:
         handshake = await call_next(ctx)
         assert isinstance(handshake, dict)
         connection, target, params = _connection(ctx), _target(ctx), dict(ctx.params or {})
         dialect = Dialect(False, protocol.without_tasks(params["capabilities"]))
-        client = Client(dialect, protocol.LOG_LEVELS[0], connection.initialized.is_set)
+        client = ClientState(dialect, protocol.LOG_LEVELS[0], connection.initialized.is_set)
         if "roots" in dialect.capabilities:
             await target.roots_changed(client)  # a running server has an earlier client's
         directory = target.directory(client)
         listener = Listener(directory, ListeningPeer(client, SdkChannel(connection)))
-        await connection.exit_stack.enter_async_context(self._generations.listening(listener))
-        connection.state["greeted"] = greeted = Greeted(
+        await connection.exit_stack.enter_async_context(self._dispatcher.listening(listener))
+        connection.state["initialized"] = initialized = InitializedClient(
             client, listener, handshake["protocolVersion"]
         )
         info, capabilities, instructions = await directory.greeting()
-        target.greeted = greeted
+        target.initialized = initialized
         if connection.session_id is not None:
             connection.exit_stack.enter_context(
-                self._shortcut.serving(connection.session_id, greeted)
+                self._shortcut.serving(connection.session_id, initialized)
             )
         greeting = handshake | {"serverInfo": info, "capabilities": capabilities}
         return greeting | {"instructions": instructions} if instructions else greeting

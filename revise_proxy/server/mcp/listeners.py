@@ -1,4 +1,7 @@
-"""Clients that wait for changes: an old one while it is connected, a new one while it listens."""
+"""Clients that wait for changes.
+
+A handshake client does so while it is connected, and a stateless one during `subscriptions/listen`.
+"""
 
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
@@ -23,7 +26,7 @@ from revise_proxy.tools.upstream import Upstream
 class ListeningPeer(ChannelPeer):
     """Passes on only what the client has asked for."""
 
-    wanted: JsonObject | None = None  # a new client's filter
+    wanted: JsonObject | None = None  # a stateless client's filter
     subscription: Json = None
 
     async def notify(self, method: str, params: JsonObject | None) -> None:
@@ -41,6 +44,8 @@ class ListeningPeer(ChannelPeer):
 
 
 class Listener:
+    """One client's subscriptions, kept across config reloads and its session's eviction."""
+
     def __init__(self, directory: Directory, peer: ListeningPeer) -> None:
         self._directory: Directory | None = directory  # none while its session is not in memory
         self._peer = peer

@@ -14,12 +14,15 @@ from revise_proxy.wire.json_bytes import replace_lone_surrogates
 
 
 @dataclass(slots=True, eq=False)
-class Client:
-    """An old client for as long as it is connected, or a new one for a single request."""
+class ClientState:
+    """A client's capabilities and settings.
+
+    They last for a handshake client's connection, or for one request of a stateless client.
+    """
 
     dialect: Dialect
     log_level: str | None
-    ready: Callable[[], bool] = lambda: True  # an old client takes no requests in its handshake
+    ready: Callable[[], bool] = lambda: True  # false until the handshake has ended
     subscribed: set[str] = field(default_factory=set)
 
     def is_capable_of(self, method: str) -> bool:
@@ -28,7 +31,7 @@ class Client:
 
 @dataclass(slots=True)
 class Question:
-    """What a server has asked of a client, until the client answers."""
+    """A server's request to a client, waiting for the client's answer."""
 
     request: JsonObject
     answered: anyio.Event = field(default_factory=anyio.Event)
@@ -58,7 +61,9 @@ class SdkChannel:
 
 @dataclass(frozen=True, slots=True)
 class ChannelPeer:
-    client: Client
+    """A `Peer` that reaches its client through one outbound channel."""
+
+    client: ClientState
     channel: Outbound
 
     @property
@@ -70,7 +75,9 @@ class ChannelPeer:
         return self.client.log_level
 
     def can_answer(self, method: str) -> bool:
-        return not self.dialect.new and self.client.ready() and self.client.is_capable_of(method)
+        return (
+            not self.dialect.stateless and self.client.ready() and self.client.is_capable_of(method)
+        )
 
     async def ask(self, method: str, params: JsonObject | None) -> JsonObject:
         try:

@@ -14,17 +14,21 @@ from starlette.responses import Response
 from starlette.types import Send
 
 from revise_proxy.core.values import Json, JsonObject
-from revise_proxy.server.http.attendants import dismiss
-from revise_proxy.server.http.responses import disconnected
-from revise_proxy.server.mcp.dispatcher import Asked, Generations, Greeted, Target
-from revise_proxy.server.mcp.exchanges import Exchanges, as_call
+from revise_proxy.server.http.responses import cancel_side_tasks, disconnected
+from revise_proxy.server.mcp.active_calls import ActiveCalls, as_call
+from revise_proxy.server.mcp.dispatcher import (
+    InitializedClient,
+    McpRequest,
+    ProtocolDispatcher,
+    Target,
+)
 from revise_proxy.tools.lines import encode_line, parse_line
 from revise_proxy.tools.protocol import error_response
 from revise_proxy.wire.sse import KEEP_ALIVE, SseEvent
 
 KEEP_ALIVE_SECONDS = 15.0
 
-_QUICK_SECONDS = 0.05  # a call that ends sooner needs no task to attend it
+_QUICK_SECONDS = 0.05  # a call that ends sooner needs no keep-alive or disconnect task
 # The SDK forgets a client that it has not heard from, so a call goes through it this often.
 _SIGN_OF_LIFE_SECONDS = 3600
 # With 400, these would blame the envelope, which has been checked.
@@ -38,28 +42,32 @@ _STREAM_HEADERS = [
 
 
 @dataclass(slots=True)
-class _Known:
-    greeted: Greeted
-    exchanges: Exchanges
-    shown_at: float = field(default_factory=anyio.current_time)  # to the SDK
+class _ClientEntry:
+    """What the shortcut keeps for one handshake client."""
+
+    initialized: InitializedClient
+    calls: ActiveCalls
+    seen_by_sdk_at: float = field(default_factory=anyio.current_time)
 
 
 class Shortcut:
-    def __init__(self, generations: Generations) -> None:
-        self._generations = generations
-        self._known: dict[str, _Known] = {}  # by `Mcp-Session-Id`
+    """Answers well-formed tool calls over HTTP itself, and leaves other messages to the SDK."""
+
+    def __init__(self, dispatcher: ProtocolDispatcher) -> None:
+        self._dispatcher = dispatcher
+        self._known: dict[str, _ClientEntry] = {}  # by `Mcp-Session-Id`
 
     @contextmanager
-    def serving(self, its_id: str, greeted: Greeted) -> Iterator[None]:
-        exchanges = Exchanges(self._generations)
-        if earlier := self._known.get(its_id):  # it has greeted twice
-            exchanges = earlier.exchanges
-        self._known[its_id] = _Known(greeted, exchanges)
+    def serving(self, its_id: str, initialized: InitializedClient) -> Iterator[None]:
+        calls = ActiveCalls(self._dispatcher)
+        if earlier := self._known.get(its_id):  # the client sent `initialize` twice
+            calls = earlier.calls
+        self._known[its_id] = _ClientEntry(initialized, calls)
         try:
             yield
         finally:
             self._known.pop(its_id, None)
-            exchanges.close()
+            calls.close()
 
     async def takes(self, target: Target, request: Request, body: bytes, send: Send) -> bool:
         headers = request.headers
@@ -68,62 +76,64 @@ class Shortcut:
             return False
         message = parse_line(body, replace_bad_bytes=False)
         if (known := self._known.get(headers.get("mcp-session-id", ""))) is not None:
-            return await self._takes_of_old(known, message, target, request, send)
-        if (asked := as_call(message, target, None)) is not None:
-            await _answer(asked, Exchanges(self._generations), request, send)
-        return asked is not None
+            return await self._takes_from_handshake_client(known, message, target, request, send)
+        if (rpc := as_call(message, target, None)) is not None:
+            await _answer(rpc, ActiveCalls(self._dispatcher), request, send)
+        return rpc is not None
 
-    async def _takes_of_old(
-        self, known: _Known, message: Json, target: Target, request: Request, send: Send
+    async def _takes_from_handshake_client(
+        self, known: _ClientEntry, message: Json, target: Target, request: Request, send: Send
     ) -> bool:
-        if known.exchanges.take(message):
+        if known.calls.take(message):
             await Response(status_code=202)(request.scope, request.receive, send)
             return True
-        version, now = known.greeted.version, anyio.current_time()
-        asked = as_call(message, target, known.greeted)
-        if asked is None or request.headers.get("mcp-protocol-version", version) != version:
+        version, now = known.initialized.version, anyio.current_time()
+        rpc = as_call(message, target, known.initialized)
+        if rpc is None or request.headers.get("mcp-protocol-version", version) != version:
             return False
-        if now - known.shown_at >= _SIGN_OF_LIFE_SECONDS:
-            known.shown_at = now
+        if now - known.seen_by_sdk_at >= _SIGN_OF_LIFE_SECONDS:
+            known.seen_by_sdk_at = now
             return False
-        await _answer(asked, known.exchanges, request, send)
+        await _answer(rpc, known.calls, request, send)
         return True
 
 
-async def _answer(asked: Asked, exchanges: Exchanges, request: Request, send: Send) -> None:
-    reply, scope, loop = _Reply(send), exchanges.begin(asked), asyncio.get_running_loop()
-    attendants: list[asyncio.Task[None]] = []
+async def _answer(rpc: McpRequest, calls: ActiveCalls, request: Request, send: Send) -> None:
+    reply, scope, loop = _Reply(send), calls.begin(rpc), asyncio.get_running_loop()
+    side_tasks: list[asyncio.Task[None]] = []
 
     async def cancel_when_the_client_goes() -> None:
         await disconnected(request.receive)
         scope.cancel()
 
-    def attend() -> None:
-        attendants.append(loop.create_task(reply.keep_alive()))
-        if asked.greeted is None:  # an old client says so instead, and may only have lost touch
-            attendants.append(loop.create_task(cancel_when_the_client_goes()))
+    def start_side_tasks() -> None:
+        side_tasks.append(loop.create_task(reply.keep_alive()))
+        # A handshake client cancels by a notification. If it disconnects, it may still come back.
+        if rpc.initialized is None:
+            side_tasks.append(loop.create_task(cancel_when_the_client_goes()))
 
-    timer = loop.call_later(_QUICK_SECONDS, attend)
+    timer = loop.call_later(_QUICK_SECONDS, start_side_tasks)
     response = None
     try:
-        response = await exchanges.run(asked, scope, reply.write)
-        response = response or error_response(asked.id, REQUEST_CANCELLED, "Request cancelled")
+        response = await calls.run(rpc, scope, reply.write)
+        response = response or error_response(rpc.id, REQUEST_CANCELLED, "Request cancelled")
     finally:
         timer.cancel()
-        dismiss(attendants)
-        response = response or error_response(asked.id, INTERNAL_ERROR, _CUT_OFF)
-        await reply.end(response, _status(asked, response))  # it never waits, so nothing cuts it
+        cancel_side_tasks(side_tasks)
+        response = response or error_response(rpc.id, INTERNAL_ERROR, _CUT_OFF)
+        # This never waits, so a cancellation cannot interrupt it.
+        await reply.end(response, _status(rpc, response))
 
 
-def _status(asked: Asked, response: JsonObject) -> int:
+def _status(rpc: McpRequest, response: JsonObject) -> int:
     code = response.get("error", {}).get("code")
-    if asked.greeted is not None or code in _SERVERS_OWN_ERRORS:
+    if rpc.initialized is not None or code in _SERVERS_OWN_ERRORS:
         return 200
     return ERROR_CODE_HTTP_STATUS.get(code, 200)
 
 
 class _Reply:
-    """It becomes a stream once anything is sent ahead of the response."""
+    """An HTTP response in plain JSON. It becomes a stream if a message precedes the result."""
 
     def __init__(self, send: Send) -> None:
         self._send = send

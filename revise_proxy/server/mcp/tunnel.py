@@ -19,8 +19,8 @@ from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.codec import parse_object
 from revise_proxy.server.http.bodies import check_nesting, limits_of
 from revise_proxy.server.http.responses import HttpError
-from revise_proxy.server.mcp.dispatcher import Asked, Greeted, Target
-from revise_proxy.server.mcp.exchanges import Exchanges, as_call
+from revise_proxy.server.mcp.active_calls import ActiveCalls, as_call
+from revise_proxy.server.mcp.dispatcher import InitializedClient, McpRequest, Target
 from revise_proxy.tools import lines
 from revise_proxy.tools.protocol import error_response
 
@@ -30,9 +30,11 @@ _ToSdk = MemoryObjectSendStream[SessionMessage | Exception]
 
 
 class Tunnel:
-    def __init__(self, target: Target, exchanges: Exchanges, request: Request, send: Send) -> None:
+    """One stdio client's connection. Tool calls run directly, and the SDK gets the rest."""
+
+    def __init__(self, target: Target, calls: ActiveCalls, request: Request, send: Send) -> None:
         self._target = target
-        self._exchanges = exchanges
+        self._calls = calls
         self._request = request
         self._send = send
         self._limits = limits_of(request)
@@ -52,7 +54,7 @@ class Tunnel:
     async def _receive(self, to_sdk: _ToSdk, tasks: TaskGroup) -> None:
         splitter = lines.LineSplitter(self._limits.body)
         gone = suppress(ClientDisconnect, anyio.BrokenResourceError)
-        with to_sdk, closing(self._exchanges), gone:
+        with to_sdk, closing(self._calls), gone:
             try:
                 async for chunk in self._request.stream():
                     for line in splitter.feed(chunk):
@@ -64,9 +66,9 @@ class Tunnel:
         try:
             check_nesting(line, self._limits)
             value = lines.parse_line(line)
-            if asked := as_call(value, self._target, self._target.greeted):
-                tasks.start_soon(self._answer, asked, self._exchanges.begin(asked))
-            elif not self._exchanges.take(value):
+            if rpc := as_call(value, self._target, self._target.initialized):
+                tasks.start_soon(self._answer, rpc, self._calls.begin(rpc))
+            elif not self._calls.take(value):
                 await self._hand_over(value, to_sdk)
         except HttpError as refusal:
             await self._refuse((parse_object(line) or {}).get("id"), str(refusal))
@@ -76,8 +78,10 @@ class Tunnel:
         if (message := lines.as_message(value)) is None:
             raise HttpError(400, "that line is not a JSON-RPC message")
         message.metadata = ServerMessageMetadata(request_context=self._request)
-        match message.message, self._target.greeted:
-            case JSONRPCNotification(method="notifications/roots/list_changed"), Greeted(client):
+        match message.message, self._target.initialized:
+            case JSONRPCNotification(method="notifications/roots/list_changed"), InitializedClient(
+                client
+            ):
                 await self._target.roots_changed(client)
             case JSONRPCRequest(method="initialize", id=its_id), _:
                 self._greetings[its_id] = answered = anyio.Event()
@@ -86,8 +90,8 @@ class Tunnel:
             case _:
                 await to_sdk.send(message)
 
-    async def _answer(self, asked: Asked, scope: anyio.CancelScope) -> None:
-        if response := await self._exchanges.run(asked, scope, self._write):
+    async def _answer(self, rpc: McpRequest, scope: anyio.CancelScope) -> None:
+        if response := await self._calls.run(rpc, scope, self._write):
             await self._write(response)
 
     async def _pass_on(self, from_sdk: MemoryObjectReceiveStream[SessionMessage]) -> None:

@@ -22,9 +22,13 @@ from revise_proxy.models.apis import APIS, api_of_caller
 from revise_proxy.models.codec import Api, ModelError
 from revise_proxy.models.generation import ModelRequest
 from revise_proxy.models.replicas import Replica
-from revise_proxy.server.http.attendants import dismiss
 from revise_proxy.server.http.bodies import read_body, read_json
-from revise_proxy.server.http.responses import HttpError, disconnected, json_response
+from revise_proxy.server.http.responses import (
+    HttpError,
+    cancel_side_tasks,
+    disconnected,
+    json_response,
+)
 from revise_proxy.server.model.outlet import Outlet, end_to_end
 from revise_proxy.server.model.own_keys import holds_a_key, query_without_keys
 from revise_proxy.session.review import PURPOSE_HEADER
@@ -127,7 +131,7 @@ async def _until_cut(
         except (ModelError, Refused) as failure:
             error = failure
         finally:
-            dismiss(attendants)
+            cancel_side_tasks(attendants)
     return error
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from revise_proxy.hosting import upkeep
 from revise_proxy.journal.postgres import PostgresStore
-from revise_proxy.journal.store import Claim, Fenced, JournalError, Row, Store
+from revise_proxy.journal.store import Claim, Fenced, JournalError, Store, StoredEvent
 from tests.live.postgres import PASSWORD
 from tests.support import cli
 from tests.support.clients import ChatClient
@@ -49,7 +49,7 @@ def test_only_the_latest_claim_can_append(database):
         expire(database)
         assert store.acquire(new, 0)
         with pytest.raises(Fenced):
-            store.append(old, [Row(1, 0, "Sending", "{}")])
+            store.append(old, [StoredEvent(1, 0, "Sending", "{}")])
         store.release(old, 0, unfinished=False)
         assert (store.read("s"), store.renew([old, new])) == ([], {"new": False})
 
@@ -58,10 +58,10 @@ def test_an_append_whose_answer_was_lost_can_be_repeated_but_not_changed(databas
     with database.store() as store:
         store.acquire(claim := Claim("s", "", "fence"), 0)
         for _ in range(2):
-            store.append(claim, [Row(1, 0.1, "Sending", "{}")])
+            store.append(claim, [StoredEvent(1, 0.1, "Sending", "{}")])
         with pytest.raises(Fenced):
-            store.append(claim, [Row(1, 0.2, "Revised", "{}")])
-        assert store.read("s") == [Row(1, 0.1, "Sending", "{}")]
+            store.append(claim, [StoredEvent(1, 0.2, "Revised", "{}")])
+        assert store.read("s") == [StoredEvent(1, 0.1, "Sending", "{}")]
 
 
 async def test_proxies_that_start_together_make_the_tables_once(database, tmp_path):
@@ -181,7 +181,7 @@ def test_a_connection_that_the_server_dropped_costs_no_write(database):
             "SELECT pg_terminate_backend(pid, 30000) FROM pg_stat_activity "
             "WHERE datname = current_database() AND pid <> pg_backend_pid()"
         )
-        store.append(claim, [Row(1, 0, "A", "{}")])
+        store.append(claim, [StoredEvent(1, 0, "A", "{}")])
         assert len(store.read("s")) == 1
 
 

@@ -1,7 +1,7 @@
-"""An old server's questions, put to a new client.
+"""A handshake server's questions, put to a stateless client.
 
 The server asks in the middle of a call, but such a client can be asked only by ending its
-request with `input_required`. So the call is parked, still running, under a token that the
+request with `input_required`. So the call is suspended, still running, under a token that the
 client brings back with its answers.
 """
 
@@ -21,12 +21,12 @@ from revise_proxy.tools.protocol import NEEDS, Dialect, Peer
 Operation = Callable[[Peer], Awaitable[JsonObject]]
 Subject = tuple[object, ...]  # what a request is about, which its repeat must be about too
 
-_TOKEN_PREFIX = "revise-parked-"
+_TOKEN_PREFIX = "revise-suspended-"
 _UNCLAIMED_SECONDS = 600
 
 
-class _ParkedCall:
-    """Stands in for the client, across its several requests."""
+class _SuspendedCall:
+    """The `Peer` of one call. It stands in for the client across the client's several requests."""
 
     def __init__(self, subject: Subject, peer: ChannelPeer) -> None:
         self.subject = subject
@@ -70,10 +70,12 @@ class _ParkedCall:
             self.questions.pop(key).settle(responses[key])
 
 
-class Parking:
+class SuspendedCalls:
+    """Running calls that may need a stateless client's input, by their `requestState` token."""
+
     def __init__(self, tasks: TaskGroup) -> None:
         self._tasks = tasks
-        self._calls: dict[str, _ParkedCall] = {}
+        self._calls: dict[str, _SuspendedCall] = {}
 
     @staticmethod
     def resumes(params: JsonObject) -> bool:
@@ -81,7 +83,7 @@ class Parking:
 
     async def start(self, subject: Subject, peer: ChannelPeer, operation: Operation) -> JsonObject:
         token = _TOKEN_PREFIX + secrets.token_hex(16)
-        self._calls[token] = call = _ParkedCall(subject, peer)
+        self._calls[token] = call = _SuspendedCall(subject, peer)
         self._tasks.start_soon(self._run, token, call, operation)
         return await self._next_result(token, call)
 
@@ -94,7 +96,7 @@ class Parking:
         call.take(params.get("inputResponses") or {})
         return await self._next_result(token, call)
 
-    async def _next_result(self, token: str, call: _ParkedCall) -> JsonObject:
+    async def _next_result(self, token: str, call: _SuspendedCall) -> JsonObject:
         try:
             while call.outcome is None and not call.questions:
                 if call.stirred.is_set():
@@ -104,14 +106,18 @@ class Parking:
             call.scope.cancel()
             raise
         if call.outcome is None:
-            asked = {key: question.request for key, question in call.questions.items()}
-            return {"resultType": "input_required", "inputRequests": asked, "requestState": token}
+            requests = {key: question.request for key, question in call.questions.items()}
+            return {
+                "resultType": "input_required",
+                "inputRequests": requests,
+                "requestState": token,
+            }
         call.scope.cancel()
         if isinstance(call.outcome, Exception):
             raise call.outcome
         return call.outcome
 
-    async def _run(self, token: str, call: _ParkedCall, operation: Operation) -> None:
+    async def _run(self, token: str, call: _SuspendedCall, operation: Operation) -> None:
         with call.scope:
             try:
                 call.outcome = await operation(call)

@@ -16,28 +16,35 @@ _SHUTTING_DOWN = (CONNECTION_CLOSED, "Connection closed")
 
 
 class Handlers(NamedTuple):
-    """For what a server says unasked. Notifications come in order, before any later result."""
+    """Callbacks for a server's own requests and notifications.
+
+    Notifications arrive in order, and before any result that the server sent later.
+    """
 
     on_request: Callable[[str, JsonObject | None], Awaitable[JsonObject]]
     on_notification: Callable[[str, JsonObject], None]
 
 
-class Terms(NamedTuple):
+class RequestOptions(NamedTuple):
+    """How one request is sent: its protocol, its time limit, and whether it can be cancelled."""
+
     version: str | None  # none until the handshake has ended
-    new: bool
+    stateless: bool
     seconds: float | None = None
     input_schema: Json = None  # over HTTP, it says which arguments are repeated as headers
-    cancellable: bool = True  # a greeting is not
+    cancellable: bool = True  # false for `initialize` and `server/discover`
 
 
-class Wire(Protocol):
+class Transport(Protocol):
+    """Sends JSON-RPC requests to one server, and matches the answers to them."""
+
     closed: anyio.Event
     ending: str  # why it closed, as far as is known
 
-    async def request(self, method: str, params: JsonObject, terms: Terms) -> JsonObject:
+    async def request(self, method: str, params: JsonObject, options: RequestOptions) -> JsonObject:
         """Raises `UpstreamError`. The server is told of a request that is given up."""
 
-    async def notify(self, method: str, terms: Terms) -> None: ...
+    async def notify(self, method: str, options: RequestOptions) -> None: ...
 
 
 def error_answer(server: str, error: ErrorData, secrets: Mapping[str, str]) -> UpstreamError:
@@ -56,8 +63,8 @@ def unusable(server: str, detail: str) -> Lost:
     return Lost(f"the server `{server}` gave no usable answer ({bare_urls(detail):.200})")
 
 
-def timed_out(server: str, terms: Terms) -> Lost:
-    limit = f"its `timeout:` of {terms.seconds:g} s"
+def timed_out(server: str, options: RequestOptions) -> Lost:
+    limit = f"its `timeout:` of {options.seconds:g} s"
     return Lost(f"the server `{server}` did not answer within {limit}")
 
 

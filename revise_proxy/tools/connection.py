@@ -1,4 +1,4 @@
-"""One connection to a server, speaking whichever generation the server does."""
+"""One connection to a server, in whichever protocol the server speaks."""
 
 from typing import Any
 
@@ -13,34 +13,36 @@ from mcp_types.version import LATEST_HANDSHAKE_VERSION, LATEST_MODERN_VERSION
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.tools.errors import Lost, NotSent, RpcError
 from revise_proxy.tools.protocol import PROXY_INFO, Dialect, bare_result
-from revise_proxy.tools.wire import Terms, Wire
+from revise_proxy.tools.transport import RequestOptions, Transport
 
-_PROBE_SECONDS = 10  # some old servers never answer a method that they do not know
+_PROBE_SECONDS = 10  # some handshake servers never answer a method that they do not know
 
 
-class Link:
-    def __init__(self, name: str, wire: Wire, dialect: Dialect) -> None:
-        self.new = False
+class ServerConnection:
+    """A transport, with the protocol version and the capabilities that the server announced."""
+
+    def __init__(self, name: str, transport: Transport, dialect: Dialect) -> None:
+        self.stateless = False
         self.version = LATEST_HANDSHAKE_VERSION
         self.info: JsonObject = {}
         self.capabilities: JsonObject = {}
         self.instructions: str | None = None
-        self.closed = wire.closed
+        self.closed = transport.closed
         self._name = name
-        self._wire = wire
+        self._transport = transport
         self._dialect = dialect
 
     @property
     def ending(self) -> str:
-        return f"the server `{self._name}` {self._wire.ending}"
+        return f"the server `{self._name}` {self._transport.ending}"
 
     def offers(self, capability: str, feature: str | None = None) -> bool:
         details = self.capabilities.get(capability)
         return isinstance(details, dict) and (feature is None or bool(details.get(feature)))
 
-    async def greet(self, new_first: bool) -> None:
-        """Agree on a generation: the client's own if the server has it, so nothing is lost."""
-        if new_first and await self._discover():
+    async def greet(self, stateless_first: bool) -> None:
+        """Agree on a protocol. The client's own is tried first, as it needs no translation."""
+        if stateless_first and await self._discover():
             return
         try:
             await self._initialize()
@@ -55,22 +57,24 @@ class Link:
         seconds: float | None = None,
         input_schema: Json = None,
     ) -> JsonObject:
-        terms = Terms(self.version, self.new, seconds, input_schema)
-        return bare_result(await self._send(method, params, terms))
+        options = RequestOptions(self.version, self.stateless, seconds, input_schema)
+        return bare_result(await self._send(method, params, options))
 
     async def notify(self, method: str) -> None:
-        await self._wire.notify(method, Terms(self.version, self.new))
+        await self._transport.notify(method, RequestOptions(self.version, self.stateless))
 
     async def _discover(self) -> bool:
         self.version = LATEST_MODERN_VERSION
-        terms = Terms(self.version, new=True, seconds=_PROBE_SECONDS, cancellable=False)
+        options = RequestOptions(
+            self.version, stateless=True, seconds=_PROBE_SECONDS, cancellable=False
+        )
         try:
-            found = await self._send("server/discover", {}, terms)
+            found = await self._send("server/discover", {}, options)
         except (RpcError, Lost):
             found = {}
-        self.new = self.version in _part(found, "supportedVersions", list)
+        self.stateless = self.version in _part(found, "supportedVersions", list)
         self._adopt(found, _part(_part(found, "_meta", dict), SERVER_INFO_META_KEY, dict))
-        return self.new
+        return self.stateless
 
     async def _initialize(self) -> None:
         hello = {
@@ -78,7 +82,9 @@ class Link:
             "capabilities": self._dialect.capabilities,
             "clientInfo": PROXY_INFO,
         }
-        answer = await self._send("initialize", hello, Terms(None, new=False, cancellable=False))
+        answer = await self._send(
+            "initialize", hello, RequestOptions(None, stateless=False, cancellable=False)
+        )
         self.version = _part(answer, "protocolVersion", str) or LATEST_HANDSHAKE_VERSION
         self._adopt(answer, _part(answer, "serverInfo", dict))
         await self.notify("notifications/initialized")
@@ -88,17 +94,17 @@ class Link:
         self.capabilities = _part(greeting, "capabilities", dict)
         self.instructions = _part(greeting, "instructions", str) or None
 
-    async def _send(self, method: str, params: JsonObject, terms: Terms) -> JsonObject:
+    async def _send(self, method: str, params: JsonObject, options: RequestOptions) -> JsonObject:
         if self.closed.is_set():
             raise NotSent(self.ending)
-        if terms.new:
+        if options.stateless:
             envelope = {
-                PROTOCOL_VERSION_META_KEY: terms.version,
+                PROTOCOL_VERSION_META_KEY: options.version,
                 CLIENT_INFO_META_KEY: PROXY_INFO,
                 CLIENT_CAPABILITIES_META_KEY: {},  # unless a client waits for this request
             }
             params = params | {"_meta": envelope | params.get("_meta", {})}
-        return await self._wire.request(method, params, terms)
+        return await self._transport.request(method, params, options)
 
 
 def _part(message: JsonObject, key: str, kind: type) -> Any:

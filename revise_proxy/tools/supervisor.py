@@ -1,4 +1,4 @@
-"""The one task that owns a server's connection: it opens it, and opens it again when it ends."""
+"""The task that opens a server's connection, and opens it again when it ends."""
 
 import logging
 from collections.abc import Callable, Coroutine
@@ -10,12 +10,12 @@ from anyio.abc import TaskGroup
 
 from revise_proxy.config.redaction import bare_urls, redacted, secrets_of
 from revise_proxy.config.schema import ServerConfig
+from revise_proxy.tools.connection import ServerConnection
 from revise_proxy.tools.errors import Lost, NotSent, RpcError, UpstreamError, root_cause
-from revise_proxy.tools.http_wire import open_http
-from revise_proxy.tools.link import Link
+from revise_proxy.tools.http_transport import open_http
 from revise_proxy.tools.protocol import Dialect
-from revise_proxy.tools.stdio_wire import open_stdio
-from revise_proxy.tools.wire import Handlers, Wire
+from revise_proxy.tools.stdio_transport import open_stdio
+from revise_proxy.tools.transport import Handlers, Transport
 
 logger = logging.getLogger(__name__)
 
@@ -23,7 +23,9 @@ _STEADY_SECONDS = 10  # a connection that lasts this long is not in a crash loop
 _LONGEST_PAUSE_SECONDS = 60
 
 
-class Owner:
+class Supervisor:
+    """Keeps one server connected, and backs off if the server keeps failing."""
+
     def __init__(
         self,
         name: str,
@@ -31,9 +33,9 @@ class Owner:
         folder: Path,
         dialect: Dialect,
         handlers: Handlers,
-        while_connected: Callable[[Link], Coroutine[object, object, None]],
+        while_connected: Callable[[ServerConnection], Coroutine[object, object, None]],
     ) -> None:
-        self.link: Link | None = None
+        self.connection: ServerConnection | None = None
         self.problem: str | None = None
         self._name = name
         self._config = config
@@ -41,28 +43,28 @@ class Owner:
         self._dialect = dialect
         self._handlers = handlers
         self._while_connected = while_connected
-        self._new_first = dialect.new
+        self._stateless_first = dialect.stateless
         self._failures = 0
         self._news = anyio.Event()
         self._scope: anyio.CancelScope | None = None
 
-    async def connected(self, tasks: TaskGroup) -> Link:
+    async def connected(self, tasks: TaskGroup) -> ServerConnection:
         """Wait for a server that is starting. Fail at once for one that is known to be down."""
         if self._scope is None:
             self._scope, self.problem, self._failures = anyio.CancelScope(), None, 0
             tasks.start_soon(self._own, self._scope)
-        while self.link is None or self.link.closed.is_set():
+        while self.connection is None or self.connection.closed.is_set():
             if self.problem is not None:
                 raise NotSent(self.problem)
             await self._news.wait()
-        return self.link
+        return self.connection
 
     def worked(self) -> None:
         self._failures = 0
 
-    def reconnect(self, link: Link) -> None:
+    def reconnect(self, connection: ServerConnection) -> None:
         self.worked()
-        link.closed.set()
+        connection.closed.set()
 
     def stop(self) -> None:
         """End the server. The next request starts it again."""
@@ -83,33 +85,34 @@ class Owner:
                     await anyio.sleep(min(2 ** min(self._failures - 1, 6), _LONGEST_PAUSE_SECONDS))
 
     async def _connect_and_serve(self, scope: anyio.CancelScope) -> None:
-        async with self._open_wire() as wire:
-            link = Link(self._name, wire, self._dialect)
+        async with self._open_transport() as transport:
+            connection = ServerConnection(self._name, transport, self._dialect)
             async with anyio.create_task_group() as tasks:
                 with anyio.fail_after(self._config.startup_timeout):
-                    await link.greet(self._new_first)
+                    await connection.greet(self._stateless_first)
                 await anyio.lowlevel.checkpoint_if_cancelled()
-                self._announce(link, None)
-                tasks.start_soon(self._while_connected, link)
+                self._announce(connection, None)
+                tasks.start_soon(self._while_connected, connection)
                 began = anyio.current_time()
-                await link.closed.wait()
+                await connection.closed.wait()
                 tasks.cancel_scope.cancel()
             if not scope.cancel_called:
-                self._report_end(link, lasted=anyio.current_time() - began)
+                self._report_end(connection, lasted=anyio.current_time() - began)
 
-    def _open_wire(self) -> AbstractAsyncContextManager[Wire]:
+    def _open_transport(self) -> AbstractAsyncContextManager[Transport]:
         if self._config.url is None:
             return open_stdio(self._name, self._config, self._folder, self._handlers)
         return open_http(self._name, self._config, self._handlers)
 
-    def _report_end(self, link: Link, lasted: float) -> None:
+    def _report_end(self, connection: ServerConnection, lasted: float) -> None:
         self._failures = 1 if lasted > _STEADY_SECONDS else self._failures + 1
-        logger.warning("%s; starting it again", link.ending)
-        self._announce(None, link.ending if self._failures > 1 else None)
+        logger.warning("%s; starting it again", connection.ending)
+        self._announce(None, connection.ending if self._failures > 1 else None)
 
     def _report_failure(self, error: BaseException) -> None:
-        if self._new_first and isinstance(error, Lost | NotSent):
-            self._new_first = False  # some old servers die of a method that they do not know
+        if self._stateless_first and isinstance(error, Lost | NotSent):
+            # Some handshake servers die of a method that they do not know.
+            self._stateless_first = False
             if self._config.command is not None:
                 return
         if isinstance(error, TimeoutError):
@@ -124,10 +127,10 @@ class Owner:
         if problem != self.problem:
             logger.warning("%s", problem)
         self._failures += 1
-        self._new_first = self._dialect.new and self._config.command is None
+        self._stateless_first = self._dialect.stateless and self._config.command is None
         self._announce(None, problem)
 
-    def _announce(self, link: Link | None, problem: str | None) -> None:
-        self.link, self.problem = link, problem
+    def _announce(self, connection: ServerConnection | None, problem: str | None) -> None:
+        self.connection, self.problem = connection, problem
         self._news.set()
         self._news = anyio.Event()

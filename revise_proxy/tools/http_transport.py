@@ -1,4 +1,4 @@
-"""The wire to a server with a URL, on the SDK's transports."""
+"""The transport to a server with a URL, on the SDK's transports."""
 
 import logging
 import re
@@ -30,9 +30,9 @@ from revise_proxy.config.network import is_loopback
 from revise_proxy.config.redaction import redacted, secrets_of, strip_urls_from_record
 from revise_proxy.config.schema import ServerConfig
 from revise_proxy.core.values import JsonObject
-from revise_proxy.tools import wire
+from revise_proxy.tools import transport
 from revise_proxy.tools.errors import Lost, NotSent, RpcError, SessionExpired, UpstreamError
-from revise_proxy.tools.wire import Handlers, Terms
+from revise_proxy.tools.transport import Handlers, RequestOptions
 from revise_proxy.wire.json_bytes import replace_lone_surrogates
 
 for _library in ("httpx2", "mcp.client.sse", "mcp.client.streamable_http"):
@@ -43,7 +43,7 @@ _NO_ANSWER = ("Server returned an error response", "SSE stream failed", "Unexpec
 _TOO_LARGE = re.compile(r"exceeded the (\d{1,18}) byte limit")
 
 
-class HttpWire:
+class HttpTransport:
     def __init__(self, name: str, secrets: Mapping[str, str], streams: tuple[Any, Any]) -> None:
         self.closed = anyio.Event()
         self.ending = "closed the connection"
@@ -51,32 +51,32 @@ class HttpWire:
         self._secrets = secrets
         self._dispatcher = JSONRPCDispatcher[TransportContext](*streams)
 
-    async def request(self, method: str, params: JsonObject, terms: Terms) -> JsonObject:
+    async def request(self, method: str, params: JsonObject, options: RequestOptions) -> JsonObject:
         params = replace_lone_surrogates(params)
-        options: CallOptions = {
-            "headers": _headers(method, params, terms),
-            "cancel_on_abandon": terms.cancellable,
+        sdk_options: CallOptions = {
+            "headers": _headers(method, params, options),
+            "cancel_on_abandon": options.cancellable,
         }
-        if terms.seconds is not None:
-            options["timeout"] = terms.seconds
+        if options.seconds is not None:
+            sdk_options["timeout"] = options.seconds
         try:
-            return await self._dispatcher.send_raw_request(method, params, options)
+            return await self._dispatcher.send_raw_request(method, params, sdk_options)
         except MCPError as error:
-            raise self._explain(error, terms) from None
+            raise self._explain(error, options) from None
 
-    async def notify(self, method: str, terms: Terms) -> None:
-        await self._dispatcher.notify(method, None, {"headers": _headers(method, {}, terms)})
+    async def notify(self, method: str, options: RequestOptions) -> None:
+        await self._dispatcher.notify(method, None, {"headers": _headers(method, {}, options)})
 
     async def run(self, handlers: Handlers, *, task_status: TaskStatus[None]) -> None:
         async def answer(_: object, method: str, params: Mapping[str, Any] | None) -> JsonObject:
             try:
                 result = await handlers.on_request(method, None if params is None else dict(params))
             except RpcError as error:
-                raise wire.as_sdk_error(error.code, str(error), error.data) from None
+                raise transport.as_sdk_error(error.code, str(error), error.data) from None
             return dict(replace_lone_surrogates(result))
 
         def intercept(method: str, params: Mapping[str, Any] | None) -> bool:
-            # An intercept runs in the order of the wire, so no result overtakes its progress.
+            # An intercept runs in the order of arrival, so no result overtakes its progress.
             handlers.on_notification(method, dict(params or {}))
             return True
 
@@ -85,12 +85,12 @@ class HttpWire:
         finally:
             self.closed.set()
 
-    def _explain(self, error: MCPError, terms: Terms) -> UpstreamError:
+    def _explain(self, error: MCPError, options: RequestOptions) -> UpstreamError:
         server, cause = f"the server `{self._name}`", error.__cause__
         if isinstance(error, SessionNotFoundError):
             return SessionExpired(f"{server} has forgotten its session")
         if isinstance(error, RequestTimeoutError):
-            return wire.timed_out(self._name, terms)
+            return transport.timed_out(self._name, options)
         if isinstance(cause, httpx2.ConnectError | httpx2.ConnectTimeout):
             return NotSent(f"{server} cannot be reached ({cause or 'timed out'}); check its `url:`")
         if isinstance(error, ConnectionClosedError):
@@ -98,16 +98,18 @@ class HttpWire:
         message = redacted(error.error.message, self._secrets)
         unread = error.error.code == PARSE_ERROR and message.startswith("Failed to parse")
         if not (unread or message.startswith(_NO_ANSWER)):
-            return wire.error_answer(self._name, error.error, self._secrets)
+            return transport.error_answer(self._name, error.error, self._secrets)
         if limit := _TOO_LARGE.search(message):
-            return Lost(f"{server} {wire.sent_too_much(int(limit[1]))}")
-        return wire.unusable(self._name, message)
+            return Lost(f"{server} {transport.sent_too_much(int(limit[1]))}")
+        return transport.unusable(self._name, message)
 
 
 @asynccontextmanager
-async def open_http(name: str, config: ServerConfig, handlers: Handlers) -> AsyncIterator[HttpWire]:
+async def open_http(
+    name: str, config: ServerConfig, handlers: Handlers
+) -> AsyncIterator[HttpTransport]:
     async with _streams(config) as streams, anyio.create_task_group() as tasks:
-        http = HttpWire(name, secrets_of(config), streams)
+        http = HttpTransport(name, secrets_of(config), streams)
         await tasks.start(http.run, handlers)
         yield http
         tasks.cancel_scope.cancel()
@@ -163,14 +165,14 @@ async def _limit_whole_body(limit: int, response: httpx2.Response) -> None:
         response.aiter_bytes = counted  # type: ignore[method-assign,assignment]
 
 
-def _headers(method: str, params: JsonObject, terms: Terms) -> dict[str, str]:
-    headers = {inbound.MCP_PROTOCOL_VERSION_HEADER: terms.version} if terms.version else {}
-    if terms.new:
+def _headers(method: str, params: JsonObject, options: RequestOptions) -> dict[str, str]:
+    headers = {inbound.MCP_PROTOCOL_VERSION_HEADER: options.version} if options.version else {}
+    if options.stateless:
         headers[inbound.MCP_METHOD_HEADER] = method
         if isinstance(name := params.get(inbound.NAME_BEARING_METHODS.get(method, "")), str):
             headers[inbound.MCP_NAME_HEADER] = inbound.encode_header_value(name)
-        if terms.input_schema is not None:
-            marked = inbound.x_mcp_header_map(terms.input_schema)
+        if options.input_schema is not None:
+            marked = inbound.x_mcp_header_map(options.input_schema)
             headers |= inbound.mcp_param_headers(marked, params.get("arguments") or {})
     return headers
 

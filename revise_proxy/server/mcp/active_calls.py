@@ -20,7 +20,12 @@ from mcp_types import CONNECTION_CLOSED, INTERNAL_ERROR, PROTOCOL_VERSION_META_K
 from mcp_types.methods import validate_client_request
 
 from revise_proxy.core.values import Json, JsonObject
-from revise_proxy.server.mcp.dispatcher import Asked, Generations, Greeted, Target
+from revise_proxy.server.mcp.dispatcher import (
+    InitializedClient,
+    McpRequest,
+    ProtocolDispatcher,
+    Target,
+)
 from revise_proxy.server.mcp.peers import Question
 from revise_proxy.tools.protocol import CANCELLED, notification
 
@@ -29,60 +34,68 @@ logger = logging.getLogger(__name__)
 Write = Callable[[JsonObject], Awaitable[None]]
 
 
-def as_call(message: Json, target: Target, greeted: Greeted | None) -> Asked | None:
+def as_call(
+    message: Json, target: Target, initialized: InitializedClient | None
+) -> McpRequest | None:
     match message:
         case {"jsonrpc": "2.0", "method": "tools/call", "id": request_id, "params": dict(params)}:
-            version = greeted.version if greeted else _version_of_new(message, target)
-            if version and type(request_id) in (int, str) and _is_valid(params, version, greeted):
-                return Asked(request_id, "tools/call", params, target, greeted)
+            version = initialized.version if initialized else _stateless_version(message, target)
+            if (
+                version
+                and type(request_id) in (int, str)
+                and _is_valid(params, version, initialized)
+            ):
+                return McpRequest(request_id, "tools/call", params, target, initialized)
     return None
 
 
-def _version_of_new(message: JsonObject, target: Target) -> str | None:
+def _stateless_version(message: JsonObject, target: Target) -> str | None:
     if target.headers is not None and find_duplicated_routing_header(target.headers.items()):
         return None
     route = classify_inbound_request(message, headers=target.headers)
     return route.protocol_version if isinstance(route, InboundModernRoute) else None
 
 
-def _is_valid(params: JsonObject, version: str, greeted: Greeted | None) -> bool:
+def _is_valid(params: JsonObject, version: str, initialized: InitializedClient | None) -> bool:
     try:
         validate_client_request("tools/call", version, params)
     except ValueError:
         return False
-    return greeted is None or PROTOCOL_VERSION_META_KEY not in (params.get("_meta") or {})
+    return initialized is None or PROTOCOL_VERSION_META_KEY not in (params.get("_meta") or {})
 
 
-class Exchanges:
-    """One client's calls that are under way, and the questions that they have put to it."""
+class ActiveCalls:
+    """One client's running tool calls, and the questions that servers have asked during them."""
 
-    def __init__(self, generations: Generations) -> None:
-        self._generations = generations
+    def __init__(self, dispatcher: ProtocolDispatcher) -> None:
+        self._dispatcher = dispatcher
         self._calls: dict[anyio.CancelScope, str] = {}  # their ids, as text
         self._questions: dict[str, Question] = {}
 
-    def begin(self, asked: Asked) -> anyio.CancelScope:
+    def begin(self, rpc: McpRequest) -> anyio.CancelScope:
         """At once, since the very next message may cancel it."""
-        self._calls[scope := anyio.CancelScope()] = str(asked.id)
+        self._calls[scope := anyio.CancelScope()] = str(rpc.id)
         return scope
 
-    async def run(self, asked: Asked, scope: anyio.CancelScope, write: Write) -> JsonObject | None:
+    async def run(
+        self, rpc: McpRequest, scope: anyio.CancelScope, write: Write
+    ) -> JsonObject | None:
         """The response, or None if it was cancelled. What comes before it goes to `write`."""
         channel = _Channel(self, write)
         outcome: JsonObject = {}
         try:
             with scope:
                 await anyio.lowlevel.checkpoint_if_cancelled()
-                outcome = {"result": await self._generations.answer(asked, channel)}
+                outcome = {"result": await self._dispatcher.answer(rpc, channel)}
         except MCPError as error:
             outcome = {"error": error.error.model_dump(exclude_none=True)}
         except Exception:
-            logger.exception("a call to %s raised", asked.params["name"])
+            logger.exception("a call to %s raised", rpc.params["name"])
             outcome = {"error": {"code": INTERNAL_ERROR, "message": "Internal server error"}}
         finally:
             channel.open = False
             del self._calls[scope]
-        return None if scope.cancel_called else {"jsonrpc": "2.0", "id": asked.id, **outcome}
+        return None if scope.cancel_called else {"jsonrpc": "2.0", "id": rpc.id, **outcome}
 
     def take(self, message: Json) -> bool:
         """Act on a message that cancels one of the calls or answers a question, and say if so."""
@@ -92,8 +105,8 @@ class Exchanges:
                 for scope in scopes:
                     scope.cancel()
                 return bool(scopes)
-            case {"id": str(asked)} if asked in self._questions and "method" not in message:
-                self._questions[asked].settle(message)
+            case {"id": str(its_id)} if its_id in self._questions and "method" not in message:
+                self._questions[its_id].settle(message)
                 return True
         return False
 
@@ -126,7 +139,7 @@ class Exchanges:
 class _Channel:
     """The way back to the client for as long as one call runs."""
 
-    exchanges: Exchanges
+    calls: ActiveCalls
     write: Write
     open: bool = True
 
@@ -135,7 +148,7 @@ class _Channel:
     ) -> JsonObject:
         if not self.open:
             raise MCPError(CONNECTION_CLOSED, "the client's call has ended")
-        return await self.exchanges.ask(notification(method, params), self.write)
+        return await self.calls.ask(notification(method, params), self.write)
 
     async def notify(
         self, method: str, params: Mapping[str, Any] | None, opts: object = None

@@ -1,4 +1,4 @@
-"""The wire to a server that is a child process.
+"""The transport to a server that is a child process.
 
 It does without the SDK, whose streams and models cost more than all the rest of a call.
 """
@@ -18,19 +18,19 @@ from mcp_types import INTERNAL_ERROR, ErrorData
 from revise_proxy.config.redaction import redacted
 from revise_proxy.config.schema import ServerConfig
 from revise_proxy.core.values import Json, JsonObject
-from revise_proxy.tools import wire
+from revise_proxy.tools import transport
 from revise_proxy.tools.errors import Lost, NotSent, RpcError, UpstreamError
 from revise_proxy.tools.lines import LineSplitter, LineTooLong, encode_line, parse_line
 from revise_proxy.tools.process import Child, spawn
 from revise_proxy.tools.protocol import CANCELLED, error_response, notification
-from revise_proxy.tools.wire import Handlers, Terms
+from revise_proxy.tools.transport import Handlers, RequestOptions
 
 logger = logging.getLogger(__name__)
 
 _MOST_UNREAD_BYTES = 64 * 2**20
 
 
-class StdioWire:
+class StdioTransport:
     def __init__(self, name: str, config: ServerConfig, handlers: Handlers) -> None:
         self.closed = anyio.Event()
         self.ending = "closed the connection"
@@ -48,7 +48,7 @@ class StdioWire:
         self._stirred = asyncio.Event()
         self.child = Child(name, config, self._take, self._stirred.set)
 
-    async def request(self, method: str, params: JsonObject, terms: Terms) -> JsonObject:
+    async def request(self, method: str, params: JsonObject, options: RequestOptions) -> JsonObject:
         await anyio.lowlevel.checkpoint_if_cancelled()
         if self.child.unread_bytes > _MOST_UNREAD_BYTES:
             raise NotSent(f"the server `{self._name}` has stopped reading its input")
@@ -56,19 +56,19 @@ class StdioWire:
         self._write(notification(method, params or None) | {"id": its_id})
         answer: asyncio.Future[JsonObject | UpstreamError] = self._loop.create_future()
         self._awaited[str(its_id)] = answer
-        if terms.seconds is not None:
-            timer = self._loop.call_later(terms.seconds, self._time_out, its_id, terms)
+        if options.seconds is not None:
+            timer = self._loop.call_later(options.seconds, self._time_out, its_id, options)
         try:
             outcome = await answer
         finally:
             if timer is not None:
                 timer.cancel()
-            self._give_up(its_id, terms)
+            self._give_up(its_id, options)
         if isinstance(outcome, UpstreamError):
             raise outcome
         return outcome
 
-    async def notify(self, method: str, terms: Terms) -> None:
+    async def notify(self, method: str, options: RequestOptions) -> None:
         self._write(notification(method, None))
 
     async def run(self, tasks: TaskGroup) -> None:
@@ -78,7 +78,7 @@ class StdioWire:
             else:
                 self._stirred.clear()
                 await self._stirred.wait()
-        too_much = wire.sent_too_much(self._limit)
+        too_much = transport.sent_too_much(self._limit)
         self.ending = too_much if self._too_long else await self.child.obituary()
         self.close()
 
@@ -115,8 +115,8 @@ class StdioWire:
         try:
             error = ErrorData.model_validate(answer.get("error"))
         except ValueError:
-            return wire.unusable(self._name, "it is neither a result nor an error")
-        return wire.error_answer(self._name, error, self.child.secrets)
+            return transport.unusable(self._name, "it is neither a result nor an error")
+        return transport.error_answer(self._name, error, self.child.secrets)
 
     def _handle(self, message: JsonObject, tasks: TaskGroup) -> None:
         params = message.get("params") if isinstance(message.get("params"), dict) else None
@@ -154,14 +154,14 @@ class StdioWire:
         with suppress(KeyError, asyncio.InvalidStateError):  # its caller has given up
             self._awaited.pop(its_id).set_result(outcome)
 
-    def _time_out(self, its_id: int, terms: Terms) -> None:
+    def _time_out(self, its_id: int, options: RequestOptions) -> None:
         if answer := self._awaited.get(str(its_id)):
             with suppress(asyncio.InvalidStateError):
-                answer.set_result(wire.timed_out(self._name, terms))
+                answer.set_result(transport.timed_out(self._name, options))
 
-    def _give_up(self, its_id: int, terms: Terms) -> None:
+    def _give_up(self, its_id: int, options: RequestOptions) -> None:
         """Tell the server, unless it has answered."""
-        if self._awaited.pop(str(its_id), None) and terms.cancellable:
+        if self._awaited.pop(str(its_id), None) and options.cancellable:
             self._write(notification(CANCELLED, {"requestId": its_id}))
 
     def _write(self, message: JsonObject) -> None:
@@ -180,8 +180,8 @@ def _is_json_rpc(value: Json) -> bool:
 @asynccontextmanager
 async def open_stdio(
     name: str, config: ServerConfig, folder: Path, handlers: Handlers
-) -> AsyncIterator[StdioWire]:
-    stdio = StdioWire(name, config, handlers)
+) -> AsyncIterator[StdioTransport]:
+    stdio = StdioTransport(name, config, handlers)
     async with spawn(stdio.child, config, folder), anyio.create_task_group() as tasks:
         tasks.start_soon(stdio.run, tasks)
         try:
