@@ -25,7 +25,14 @@ it counts as chosen at that version, and so is fenced by every later revision. T
 counters decide what is said to the agent, so that it hears everything, and hears it once.
 """
 
-from revise_proxy.conversation.records import Asked, Released, Resolved, Told, TurnOpened, Yielded
+from revise_proxy.conversation.records import (
+    Prompted,
+    Released,
+    Resolved,
+    Told,
+    TurnOpened,
+    Yielded,
+)
 from revise_proxy.conversation.threads import MAIN
 
 
@@ -43,7 +50,7 @@ class Knowledge:
                 self.yielded = version
             case Told():
                 self.told = event
-            case Asked(_, thread, version):
+            case Prompted(_, thread, version):
                 self.prompted[thread] = version
             case Resolved(version):
                 self.confirmed = max(self.confirmed, version)

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from revise_proxy.conversation.records import Asked, Claimed, Released
+from revise_proxy.conversation.records import Claimed, Prompted, Released
 from revise_proxy.core.values import JsonObject, same
 from revise_proxy.models.codec import ToolCall
 
@@ -47,8 +47,10 @@ class Outstanding:
             if (known.request, known.call.id) == (claimed.request, claimed.call):
                 known.attempt = claimed.attempt
 
-    def answer(self, asked: Asked) -> None:
-        self._lapse(lambda known: known.thread == asked.thread and known.call.id in asked.answered)
+    def answer(self, prompted: Prompted) -> None:
+        self._lapse(
+            lambda known: known.thread == prompted.thread and known.call.id in prompted.answered
+        )
 
     def end_turn(self, main: str) -> None:
         """Let the main thread's calls lapse. A sub-agent may run on, so it gets one more turn."""

@@ -1,7 +1,7 @@
 """The conversation's events. They share the core's journal, so their fields are a file format."""
 
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import ClassVar, TypeAlias
 
 from revise_proxy.core.selectors import Selector
 from revise_proxy.models.codec import Cut, Message, ToolCall
@@ -53,8 +53,10 @@ class Resolved:
 
 
 @dataclass(frozen=True, slots=True)
-class Asked:
+class Prompted:
     """A prompt went to the model."""
+
+    stored_as: ClassVar[str] = "Asked"
 
     attempt: str
     thread: str
@@ -183,7 +185,7 @@ Record: TypeAlias = (
     | Placed
     | Told
     | Resolved
-    | Asked
+    | Prompted
     | Released
     | Claimed
     | Trimmed

@@ -7,7 +7,6 @@ from revise_proxy.conversation.knowledge import Knowledge
 from revise_proxy.conversation.outstanding import Outstanding, OutstandingCall
 from revise_proxy.conversation.records import (
     Answered,
-    Asked,
     Bypassed,
     Claimed,
     Closing,
@@ -18,6 +17,7 @@ from revise_proxy.conversation.records import (
     Identified,
     Joined,
     Placed,
+    Prompted,
     Queued,
     Released,
     Reread,
@@ -95,7 +95,7 @@ class Transcript:
                 self.placements.setdefault(anchor, []).append((next(self._order), event))
             case Trimmed(anchor, cut):
                 self.cuts.setdefault(anchor, []).append(cut)
-            case Asked(_, thread):
+            case Prompted(_, thread):
                 self._bypassed &= thread != MAIN
                 self.model_route = not self._bypassed
                 self.outstanding.answer(event)

@@ -5,25 +5,27 @@ only lets a proxy that was frozen notice, before it acts on what it remembers.
 """
 
 import time
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Awaitable, Callable, Sequence
 
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.journal.records import encode
-from revise_proxy.journal.store import Claim, Fenced, JournalError, Row
+from revise_proxy.journal.store import Claim, Fenced, JournalError, StoredEvent
 
-if TYPE_CHECKING:
-    from revise_proxy.journal.journal import Journal
+WriteRows = Callable[[Claim, Sequence[StoredEvent]], Awaitable[None]]
 
 MOVED = "the session has left this proxy; send the request again"
 
 
 class Lease:
-    def __init__(self, journal: "Journal", claim: Claim) -> None:
+    """The writer of one session's events. It refuses to append once the session has moved."""
+
+    def __init__(self, claim: Claim, seconds: float, write_rows: WriteRows) -> None:
         self.claim = claim
         self.ended = False
-        self.on_recall: Callable[[], object] = lambda: None  # it is lost, or wanted elsewhere
-        self._journal = journal
+        # Called when the lease is lost, or when another proxy asks for the session.
+        self.on_recall: Callable[[], object] = lambda: None
+        self._seconds = seconds
+        self._write_rows = write_rows
         self._good_until = -float("inf")
 
     @property
@@ -31,7 +33,7 @@ class Lease:
         return not self.ended and now() < self._good_until
 
     def renewed(self, asked_at: float) -> None:
-        self._good_until = max(self._good_until, asked_at + self._journal.lease_seconds)
+        self._good_until = max(self._good_until, asked_at + self._seconds)
 
     def lose(self) -> None:
         if not self.ended:
@@ -43,17 +45,20 @@ class Lease:
     ) -> None:
         if self.ended:
             raise Refused(Cause.JOURNAL, MOVED)
-        rows = [Row(seq, at, *encode(event)) for seq, (at, event) in enumerate(events, after + 1)]
+        rows = [
+            StoredEvent(seq, at, *encode(event))
+            for seq, (at, event) in enumerate(events, after + 1)
+        ]
         asked_at = now()
         try:
-            await self._journal.append(self.claim, rows)
+            await self._write_rows(self.claim, rows)
         except Fenced:
             self.lose()
             raise Refused(Cause.JOURNAL, MOVED) from None
         except JournalError as error:
             raise Refused(Cause.JOURNAL, str(error)) from error
         self.renewed(asked_at)
-        if not self.holds:  # so whoever has the session now may have given these events up
+        if not self.holds:  # the session's next holder may have treated these events as lost
             self.lose()
             raise Refused(
                 Cause.JOURNAL,

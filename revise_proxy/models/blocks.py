@@ -5,7 +5,6 @@ is whole. A call waits for `finish`, and so does all that follows it. The client
 given out as blocks leave, so a discarded leg leaves no gap in it.
 """
 
-import json
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from hashlib import blake2b
@@ -22,7 +21,8 @@ from revise_proxy.models.codec import (
     malformed,
     parse_object,
 )
-from revise_proxy.models.sse import SseEvent
+from revise_proxy.wire import json_bytes
+from revise_proxy.wire.sse import SseEvent
 
 
 def mark(identity: str) -> str:
@@ -180,7 +180,7 @@ class BlockResponse(ABC):
         for event in self._last_events():
             self._send(event)
         self._ended = True
-        return self._outgoing() if self.streams else json.dumps(self._as_one_object()).encode()
+        return self._outgoing() if self.streams else json_bytes.dumps_ascii(self._as_one_object())
 
     def finish_with(self, text: str) -> bytes:
         return self.replay(text) + self.finish()

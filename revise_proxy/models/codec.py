@@ -4,7 +4,6 @@ A codec relays its API as itself, with unknown fields intact. It shows the proxy
 neutral view of the history and of the reply, and applies the proxy's edits.
 """
 
-import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,8 +12,8 @@ from typing import Protocol
 
 from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import Json, JsonObject, too_deep
-from revise_proxy.models import json_bytes
-from revise_proxy.models.sse import SseEvent
+from revise_proxy.wire import json_bytes
+from revise_proxy.wire.sse import SseEvent
 
 # Stands in for an assistant message of which a cut leaves nothing: APIs refuse an empty one.
 NOTHING_LEFT = "(interrupted)"
@@ -212,7 +211,7 @@ def parse_object(data: bytes) -> JsonObject | None:
 
 def parse_arguments(text: str) -> Json:
     try:
-        arguments = json.loads(text or "{}")
+        arguments = json_bytes.loads(text or "{}")
     except (ValueError, RecursionError):
         return text
     return text if too_deep(arguments) else arguments

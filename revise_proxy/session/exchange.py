@@ -14,9 +14,9 @@ from revise_proxy.conversation.classify import Arrival, Hints, classify
 from revise_proxy.conversation.history import History
 from revise_proxy.conversation.records import (
     Answered,
-    Asked,
     Closing,
     Placed,
+    Prompted,
     Released,
     Trimmed,
     Yielded,
@@ -117,7 +117,7 @@ class Exchange:
             over = history.answered_calls
             if session.connection.known_agent:
                 over = {released.call.id for released in session.transcript.outstanding.calls}
-            recorder.note(Asked(attempt, self.thread, certificate.version, tuple(over)))
+            recorder.note(Prompted(attempt, self.thread, certificate.version, tuple(over)))
             self._note_cut(recorder, shown)
             request = self._upstream_request()
             if self.thread == MAIN:

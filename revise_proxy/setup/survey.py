@@ -6,7 +6,7 @@ from revise_proxy.config.load import Settings
 from revise_proxy.core.values import JsonObject
 from revise_proxy.models.pool import open_pool
 from revise_proxy.policy.matching import Match
-from revise_proxy.policy.rule_lint import misfits
+from revise_proxy.policy.rule_lint import warnings_for
 from revise_proxy.tools.catalog import is_read_only
 from revise_proxy.tools.errors import UpstreamError
 from revise_proxy.tools.protocol import Dialect
@@ -43,7 +43,7 @@ async def _survey_server(settings: Settings, report: JsonObject) -> None:
             }
             for tool, listed in tools.items()
         ]
-        report["warnings"] = list(dict.fromkeys(misfits(config.tools, tools, name)))
+        report["warnings"] = list(dict.fromkeys(warnings_for(config.tools, tools, name)))
 
 
 def _shown(match: Match) -> JsonObject:

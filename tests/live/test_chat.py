@@ -4,6 +4,8 @@ import os
 import sys
 from contextlib import asynccontextmanager
 
+import pytest
+
 from tests.live.agents.terminal import terminal
 from tests.support import cli
 from tests.support.rig import comment, notify, read
@@ -102,6 +104,20 @@ async def test_a_stop_and_a_failure_keep_the_conversation_and_leaving_names_what
         await window.press("C-d")
         await window.shows("You leave 1 unsent call")
     assert rig.tracker.writes == []
+
+
+@pytest.mark.parametrize("words", ["Stop!", "STOP."])
+async def test_a_typed_stop_is_not_followed_by_a_message_that_lifts_it(rig, words):
+    async with chat(rig) as window:
+        await window.enter("Comment.")
+        stale = (await rig.model.request()).text("And then")
+        await window.shows("And then")
+        await window.enter(words)
+        await window.shows("Stop 1")
+        await window.shows("Enter sends.")
+        await soon(stale.aborted.wait())
+        view = await rig.view(next(iter(await rig.unsent())))
+    assert (view["stopped"], view["version"], len(rig.model.exchanges)) == (True, 1, 1)
 
 
 async def test_a_stop_before_the_first_request_ends_the_turn(start):

@@ -9,7 +9,7 @@ import pytest
 from mcp import StdioServerParameters
 
 from revise_proxy.policy.presets import load_preset
-from revise_proxy.policy.rule_lint import misfits
+from revise_proxy.policy.rule_lint import warnings_for
 from tests.live.parts import git, new_repository, node_server, python_server
 from tests.support import cli
 from tests.support.mcp import GENERATIONS, direct, official
@@ -60,7 +60,7 @@ async def test_the_preset_fits_the_servers_real_tools(start, tmp_path, name):
     rig = await start(servers={name: real(name, tmp_path)})
     async with direct(real(name, tmp_path)) as server:
         tools = {tool["name"]: tool for tool in (await server.request("tools/list"))["tools"]}
-    assert list(misfits(load_preset(name), tools)) == []
+    assert list(warnings_for(load_preset(name), tools)) == []
 
     [report] = json.loads((await cli.run("check", "--json", "--config", rig.file)).out)["servers"]
     assert [tool["name"] for tool in report["tools"]] == list(tools)

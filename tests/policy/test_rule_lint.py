@@ -5,7 +5,7 @@ import pytest
 from revise_proxy.config.schema import Config, ServerConfig
 from revise_proxy.policy.builtins import BuiltinPolicy
 from revise_proxy.policy.presets import load_rules
-from revise_proxy.policy.rule_lint import WaryPolicy, misfits
+from revise_proxy.policy.rule_lint import LintedPolicy, warnings_for
 from tests.support.rig import comment
 
 
@@ -37,7 +37,7 @@ def table(rules):
 
 
 def decided(rules, name, **arguments):
-    return WaryPolicy(table(rules), "tracker", TOOLS).decide(name, arguments, False)
+    return LintedPolicy(table(rules), "tracker", TOOLS).decide(name, arguments, False)
 
 
 @pytest.mark.parametrize(
@@ -93,7 +93,7 @@ def test_a_call_that_no_reading_restricts_goes_on(rules, called, arguments):
 )
 def test_a_slip_in_a_path_or_an_undo_is_a_warning(rule, said):
     rules = table({"delete_issue": {"effect": "undoable"} | rule}).tools
-    [warning] = misfits(rules, TOOLS, "tracker")
+    [warning] = warnings_for(rules, TOOLS, "tracker")
     assert said in warning
 
 

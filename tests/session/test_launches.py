@@ -4,7 +4,7 @@ from revise_proxy.config.keys import model_key_of
 from tests.support.hooked import HookedAgent, HookedClaude, made
 from tests.support.launch import KEY, launched
 from tests.support.mcp import scripted
-from tests.support.rig import standing
+from tests.support.rig import comment, standing
 
 TOOLS = [{"name": "comment", "input_schema": {"type": "object"}}]
 
@@ -99,3 +99,21 @@ async def test_the_key_for_a_command_line_opens_only_the_model_routes(rig):
         routes = ("v1/models", "mcp", "hooks/codex")
         statuses = [(await rig.http.get(f"{keyed}/{route}")).status_code for route in routes]
         assert statuses == [200, 401, 401]
+
+
+async def test_a_session_keeps_its_agent_over_a_restart(rig):
+    agent = await HookedAgent.prompted(rig)
+    await agent.step(comment(1))
+    await rig.restart()
+    assert (await rig.view())["agent"] == "opencode"
+
+
+async def test_a_profile_that_raises_does_not_fail_other_agents(rig, monkeypatch):
+    def broken(self, given):
+        raise RuntimeError("a fault of its own")
+
+    for question in ("identify", "origin"):
+        monkeypatch.setattr(type(rig.proxy.registry.services.profiles["claude"]), question, broken)
+    agent = await HookedAgent.prompted(rig)
+    [staged] = await agent.step(comment(1))
+    assert staged.effect["state"] == "staged"

@@ -284,3 +284,12 @@ async def test_a_journal_that_cannot_be_written_refuses_writes_and_corrections(r
     await rig.commit()
     await rig.restart()
     assert (await rig.effects(), (await rig.view())["version"]) == ({"e1": "applied"}, 0)
+
+
+async def test_a_failed_commit_by_the_user_leaves_the_turn_open(rig):
+    await rig.agent.call("add_label", id=1, label="bug")
+    await rig.agent.call("comment", id=2, body="Fixed.")
+    rig.tracker.hold("comment").fail()
+    assert (await rig.commit())["failure"]
+    await rig.say("no label")
+    assert (await rig.effects())["e1"] == "held"

@@ -19,7 +19,8 @@ from revise_proxy.models.codec import (
     parse_arguments,
     parse_object,
 )
-from revise_proxy.models.sse import SseEvent
+from revise_proxy.wire import json_bytes
+from revise_proxy.wire.sse import KEEP_ALIVE, SseEvent
 
 _CALL_FIELDS = ("tool_calls", "function_call")
 _DONE = SseEvent(chunks.DONE).encode()
@@ -135,7 +136,7 @@ class ChatResponse:
         unsent = [] if self._live else self._kept + self._leg.flowed
         unsent += [self._in_sequence(chunk) for chunk in self._leg.buffered]
         if not self.streams:
-            return json.dumps(chunks.to_completion([self._envelope, *unsent])).encode()
+            return json_bytes.dumps_ascii(chunks.to_completion([self._envelope, *unsent]))
         return b"".join(SseEvent.of(chunk).encode() for chunk in unsent) + _DONE
 
     def finish_with(self, text: str) -> bytes:
@@ -147,7 +148,7 @@ class ChatResponse:
         return SseEvent.of(upstream if nested else chunks.error_body(error)).encode() + _DONE
 
     def keep_alive(self) -> bytes:
-        return b": keep-alive\n\n"
+        return KEEP_ALIVE
 
     def _flow(self, chunk: JsonObject, original: SseEvent | None = None) -> bytes:
         if not self._begun and chunk.get("choices"):

@@ -1,6 +1,5 @@
 """`/api/...`: what the user can see and decide."""
 
-import json
 from collections.abc import AsyncIterator
 
 import anyio
@@ -22,6 +21,8 @@ from revise_proxy.server.http.bodies import read_json
 from revise_proxy.server.http.responses import HttpError, json_response, whole_number
 from revise_proxy.session import committing, judging, revising
 from revise_proxy.session.session import Session
+from revise_proxy.wire import json_bytes
+from revise_proxy.wire.sse import KEEP_ALIVE, SseEvent
 
 _EVENTS_KEEP_ALIVE_SECONDS = 15
 
@@ -134,7 +135,7 @@ class ControlRoutes:
 
     async def _journal_events(
         self, session: Session, after: int, follow: bool
-    ) -> AsyncIterator[str]:
+    ) -> AsyncIterator[bytes]:
         journal, tenant = self._registry.journal, session.services.tenant
         while not session.leaving.is_set():
             for row in (rows := await journal.rows(tenant, session.name, after)):
@@ -143,9 +144,9 @@ class ControlRoutes:
                     "seq": row.seq,
                     "at": row.at,
                     "kind": row.kind,
-                    "event": json.loads(row.body),
+                    "event": json_bytes.loads(row.body),
                 }
-                yield f"id: {row.seq}\ndata: {json.dumps(record)}\n\n"
+                yield SseEvent.strict(record, id=str(row.seq)).encode()
             if not follow:
                 if rows:
                     continue
@@ -153,7 +154,7 @@ class ControlRoutes:
             with session.watched(), anyio.move_on_after(_EVENTS_KEEP_ALIVE_SECONDS) as quiet:
                 await session.runtime.backlog.wait_beyond(after)
             if quiet.cancelled_caught:
-                yield ": keep-alive\n\n"
+                yield KEEP_ALIVE
 
     async def _find(self, request: Request) -> Session:
         return await self._registry.find(request.path_params["session"])

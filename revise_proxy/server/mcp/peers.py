@@ -1,24 +1,28 @@
 """Ways back to a client, on top of the SDK's channels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import anyio
-from mcp.shared.dispatcher import Outbound
+from mcp.shared.dispatcher import CallOptions, Outbound
 from mcp.shared.exceptions import MCPError
 
-from revise_proxy.core.values import JsonObject
+from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.tools.errors import RpcError
 from revise_proxy.tools.protocol import NEEDS, Dialect
+from revise_proxy.wire.json_bytes import replace_lone_surrogates
 
 
 @dataclass(slots=True, eq=False)
-class Client:
-    """An old client for as long as it is connected, or a new one for a single request."""
+class ClientState:
+    """A client's capabilities and settings.
+
+    They last for a handshake client's connection, or for one request of a stateless client.
+    """
 
     dialect: Dialect
     log_level: str | None
-    ready: Callable[[], bool] = lambda: True  # an old client takes no requests in its handshake
+    ready: Callable[[], bool] = lambda: True  # false until the handshake has ended
     subscribed: set[str] = field(default_factory=set)
 
     def is_capable_of(self, method: str) -> bool:
@@ -27,7 +31,7 @@ class Client:
 
 @dataclass(slots=True)
 class Question:
-    """What a server has asked of a client, until the client answers."""
+    """A server's request to a client, waiting for the client's answer."""
 
     request: JsonObject
     answered: anyio.Event = field(default_factory=anyio.Event)
@@ -39,8 +43,27 @@ class Question:
 
 
 @dataclass(frozen=True, slots=True)
+class SdkChannel:
+    """One of the SDK's channels to a client, guarded against values that it cannot encode."""
+
+    channel: Outbound
+
+    async def send_raw_request(
+        self, method: str, params: Mapping[str, Json] | None, opts: CallOptions | None = None
+    ) -> JsonObject:
+        return await self.channel.send_raw_request(method, replace_lone_surrogates(params), opts)
+
+    async def notify(
+        self, method: str, params: Mapping[str, Json] | None, opts: CallOptions | None = None
+    ) -> None:
+        await self.channel.notify(method, replace_lone_surrogates(params), opts)
+
+
+@dataclass(frozen=True, slots=True)
 class ChannelPeer:
-    client: Client
+    """A `Peer` that reaches its client through one outbound channel."""
+
+    client: ClientState
     channel: Outbound
 
     @property
@@ -52,7 +75,9 @@ class ChannelPeer:
         return self.client.log_level
 
     def can_answer(self, method: str) -> bool:
-        return not self.dialect.new and self.client.ready() and self.client.is_capable_of(method)
+        return (
+            not self.dialect.stateless and self.client.ready() and self.client.is_capable_of(method)
+        )
 
     async def ask(self, method: str, params: JsonObject | None) -> JsonObject:
         try:
