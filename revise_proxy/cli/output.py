@@ -11,7 +11,6 @@ import click
 from revise_proxy.core.values import Json
 from revise_proxy.receipts import wording
 from revise_proxy.receipts.shapes import EffectView, Receipt
-from revise_proxy.receipts.standing import Standing
 from revise_proxy.receipts.wording import Row
 
 _COLOURS = {
@@ -65,9 +64,8 @@ def show_rows(rows: Iterable[Row], err: bool = False) -> None:
 def show_receipt(receipt: Receipt) -> None:
     heading(wording.title(receipt))
     rows = list(wording.rows(receipt))
-    problem = receipt["review"] and receipt["review"]["problem"]
-    if problem and any(row.verb == Standing.HELD for row in rows):
-        rows.append(Row("warning", f"the review left calls held: {problem}"))
+    if problem := wording.review_problem(receipt):
+        rows.append(Row("warning", problem))
     if not rows and receipt["op"] != "control":
         rows.append(Row("noted", "nothing is stopped or held; the agent will be told"))
     show_rows(rows)

@@ -83,6 +83,12 @@ class Home:
         """Where a proxy that runs in the background writes."""
         return self.state_dir / "proxy.log"
 
+    @property
+    def unfit_models(self) -> Path:
+        """A model is unfit in every project, unless this one has a state folder of its own."""
+        is_default = self.state_dir.parent == user_state_path("revise-proxy")
+        return (self.state_dir.parent if is_default else self.state_dir) / "unfit-models.json"
+
     def address(self) -> JsonObject:
         """The `url`, `port` and `pid` of the proxy that runs here, or that last did."""
         return self.read(ADDRESS_FILE)

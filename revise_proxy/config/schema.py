@@ -144,8 +144,11 @@ class ModelConfig(Section):
     """Sent to the replicas. If omitted, the client's own credentials are passed on."""
     admin_key: Key = None
     """SGLang's `--admin-api-key`, which its abort route then needs."""
-    corrections: Annotated[Literal["message", "inline"], one_of("message", "inline")] = "message"
-    """`inline` adds to the last message, for chat templates that insist on alternating roles."""
+    corrections: Annotated[
+        Literal["auto", "message", "inline"], one_of("auto", "message", "inline")
+    ] = "auto"
+    """How the proxy's text joins a prompt. `inline` adds to the last message, for chat templates
+    that insist on alternating roles. `auto` does so only where the turn has unsigned reasoning."""
 
 
 class ServerConfig(Section):
@@ -243,6 +246,8 @@ class Config(Section):
     limits: LimitsConfig = LimitsConfig()
     review: Annotated[Literal["model", "drop", "none"], one_of("model", "drop", "none")] = "model"
     """Who judges the effects that a correction holds."""
+    messages: Annotated[Literal["judge", "correct"], one_of("judge", "correct")] = "judge"
+    """With `correct`, every message typed during a turn cuts the reply, except an addition."""
     review_timeout: Duration = 30.0
     """How long the agent's next request waits for the review and for undos."""
     commit: Annotated[Literal["turn", "manual"], one_of("turn", "manual")] = "turn"

@@ -51,6 +51,9 @@ def classify(
     spoken = history.user_positions()
     # Compaction may keep the user's messages and drop every answer between them.
     compacted = transcript.last_answered not in (None, *history.positions) and not starts_over
+    # Some clients rewrite an old message in each request, so one that is answered is new only
+    # if the history has gained a message.
+    gained = transcript.main is not None and len(spoken) > transcript.main.spoken
     for position in spoken:
         anchor, words = history.anchors[position], digest(history.messages[position].text.strip())
         if anchor in transcript.marks and not starts_over:
@@ -58,12 +61,13 @@ def classify(
         marks += [anchor, words]
         # Trimming a history moves every anchor, so known words that were answered are not new.
         unanswered = position > last_answer and (not compacted or position == spoken[-1])
-        if unanswered or (transcript.main and words not in transcript.marks):
+        if unanswered or (gained and words not in transcript.marks):
             new.append(position)
     if starts_over:  # or it is a task that never got its answer, sent again with the next message
         new = [at for at in new if history.anchors[at] not in transcript.marks] or new
 
-    heard = Heard(history.root, has_tools, tuple(marks), starts_over)
+    last_said = history.anchors[spoken[-1]] if spoken else None
+    heard = Heard(history.root, has_tools, tuple(marks), starts_over, len(spoken), last_said)
     main = transcript.main
     changed = marks or main is None or (main.root, main.has_tools) != (heard.root, has_tools)
     if not new:

@@ -16,7 +16,6 @@ tests those two facts itself.
 
 from dataclasses import dataclass
 from enum import Enum
-from functools import cache
 
 from revise_proxy.conversation.profile import GENERIC, Profile
 
@@ -39,7 +38,6 @@ class Connection:
     known_agent: bool
 
 
-@cache
 def connection_of(profile: Profile, model_route: bool, hooks: bool) -> Connection:
     listener = Via.HOOK if hooks else Via.MODEL_ROUTE
     if model_route:

@@ -8,12 +8,14 @@ from revise_proxy.core.gate import Gate
 from revise_proxy.core.revisions import Op, Revision
 from revise_proxy.core.selectors import MEMBERS, Selector
 from revise_proxy.core.values import Json
+from revise_proxy.models.codec import Message, Role
 
 TAG = "[revise-proxy]"
-CARRY_ON = "Answer the user if they asked something, then carry on with the rest of the task."
+CUT_SHORT = "[cut short]"
+CARRY_ON = "Answer any question in that, then carry on."
 KEEP_IN_SUMMARY = "Write the summary that was asked for, and keep the user's words in it."
 
-_ARGUMENT_LIMIT = 400
+_LABEL_LIMIT = 160
 _RESULT_LIMIT = 2000
 _PATHS_LISTED = 20
 
@@ -34,6 +36,8 @@ def of_revision(revision: Revision) -> str:
         return f"{TAG} The user stopped you here.\n{revision.text}".rstrip()
     if revision.op is Op.APPEND:
         return f"{TAG} The user adds:\n{revision.text}"
+    if revision.provisional:
+        return f"{TAG} The user says:\n{revision.text}"
     return f"{TAG} The user corrects you:\n{revision.text}"
 
 
@@ -43,8 +47,8 @@ def of_effects(gate: Gate, effects: Iterable[Effect], token: str | None) -> str 
     if not listed:
         return None
     lines = [f"{TAG} Where your earlier calls stand:"]
-    lines += [f"- {describe(effect)}: {_standing(gate, effect)}" for effect in listed]
-    if token and any(gate.why_held(effect) for effect in listed):
+    lines += [f"- {describe(effect)}: {_for_the_model(gate, effect)}" for effect in listed]
+    if token and any(gate.why_held(e) and not e.write.undone_by_snapshot for e in listed):
         lines.append(
             f'Decide on held calls with revise_resolve(token="{token}", keep=[ids], drop=[ids]).'
         )
@@ -73,32 +77,42 @@ def of_failed_commit(failure: str) -> str:
     )
 
 
-def review_question(gate: Gate, revisions: Sequence[Revision], held: Sequence[Effect]) -> str:
-    corrections = "\n".join(of_revision(revision) for revision in revisions)
-    calls = "\n".join(
-        f"- {describe(effect, limit=4000)} "
-        f"({'already ran; a drop undoes it' if effect.state is State.APPLIED else 'not yet run'}; "
-        f"held as {gate.why_held(effect)})"
-        for effect in held
-    )
-    return (
-        f"{corrections}\n\n{TAG} Do not go on with the task yet, and call no tool. "
-        f"You made these calls before the user said that:\n{calls}\n\n"
-        "Drop each call that the user no longer wants, or that would now be wrong. Keep the rest. "
-        'Answer with this JSON alone, naming every id once: {"keep": ["e…"], "drop": ["e…"]}'
-    )
+def of_unfinished_reply(text: str, inline: bool) -> Message:
+    """Text that the user has read stays in the history, since their message may point at it."""
+    if inline:
+        return Message(Role.USER, f"{TAG} You had written:\n{text} {CUT_SHORT}", inline=True)
+    return Message(Role.ASSISTANT, f"{text} {CUT_SHORT}")
 
 
-def describe(effect: Effect, limit: int = _ARGUMENT_LIMIT) -> str:
-    arguments = json.dumps(effect.write.arguments, ensure_ascii=False)
-    text = f"{effect.id} {effect.write} {shorten(arguments, limit)}"
-    if (trace := effect.trace) is None:
+def describe(effect: Effect, limit: int = _LABEL_LIMIT) -> str:
+    return f"{effect.id} {label(effect, limit)}"
+
+
+def label(effect: Effect, limit: int = _LABEL_LIMIT) -> str:
+    """Enough of a call to tell it from others. An edit needs only its files."""
+    write, trace = effect.write, effect.trace
+    if command := write.delivery.get("command"):
+        text = f"{write} `{shorten(command, limit)}`"
+    elif trace is not None and trace["files"]:
+        text = str(write)
+    else:
+        text = label_of_call(str(write), write.arguments, limit)
+    if trace is None:
         return text
     if files := [f"{file['path']} ({file['change']})" for file in trace["files"]]:
         text += f" [files: {_listed(files)}]"
     if trace["uncovered"]:
         text += f" [also changed, and cannot be undone: {_listed(trace['uncovered'])}]"
     return text
+
+
+def label_of_call(tool: str, arguments: Json, limit: int = _LABEL_LIMIT) -> str:
+    if isinstance(arguments, dict):  # or one long value would hide the short ones after it
+        arguments = {
+            name: shorten(value, limit // 2) if isinstance(value, str) else value
+            for name, value in arguments.items()
+        }
+    return f"{tool} {shorten(json.dumps(arguments, ensure_ascii=False), limit)}"
 
 
 def result_text(result: Json) -> str:
@@ -118,9 +132,11 @@ def shorten(text: str, limit: int) -> str:
 
 
 def is_news(effect: Effect) -> bool:
-    """Whether its state may differ from what the call itself answered."""
-    judged = effect.decided_by is not None or effect.outdated_by is not None
-    return effect.write.kind is Kind.STAGED or judged
+    """Whether a change to it leaves the model with a wrong idea of where it stands."""
+    if effect.outdated_by is not None:
+        return True
+    simply_kept = effect.revocable and effect.decided_by not in (None, Decider.USER)
+    return not simply_kept and (effect.write.kind is Kind.STAGED or effect.decided_by is not None)
 
 
 def _listed(paths: list[str]) -> str:
@@ -128,10 +144,12 @@ def _listed(paths: list[str]) -> str:
     return ", ".join(paths[:_PATHS_LISTED]) + more
 
 
-def _standing(gate: Gate, effect: Effect) -> str:
+def _for_the_model(gate: Gate, effect: Effect) -> str:
     why = f" ({effect.reason})" if effect.reason else ""
     by_user = effect.decided_by is Decider.USER
     if held := gate.why_held(effect):
+        if effect.write.undone_by_snapshot and effect.state is State.APPLIED:
+            return "still in place, though nobody has checked it against the user's message"
         ran = "it ran, but is" if effect.state is State.APPLIED else "not run, and"
         return f"{ran} held, as {held}"
     if gate.awaits_approval(effect):
@@ -140,6 +158,8 @@ def _standing(gate: Gate, effect: Effect) -> str:
         return "not run; the user has approved it, so make the same call again"
     if effect.state is State.UNDONE and effect.trace:
         return f"undone{' by the user' if by_user else ''}; its changes to those files are gone"
+    if effect.state is State.APPLIED and not (effect.end_was_reported or effect.unwanted):
+        return "its end was never reported, so the user may have declined it"
     if effect.state is State.APPLIED and effect.outdated_by and not effect.unwanted:
         return f"done, but its result is out of date, as {effect.outdated_by} was undone"
     if effect.state is State.APPLIED and not effect.unwanted:

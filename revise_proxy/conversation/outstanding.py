@@ -97,6 +97,10 @@ class Outstanding:
             return min(equal, key=lambda known: known.version)
         return next((known for known in equal if known.attempt is None), next(iter(equal), None))
 
+    def claimed_by(self, attempt: str) -> OutstandingCall | None:
+        """The model's call that an attempt carried out, if that was recent."""
+        return next((c for c in (*self.calls, *self._lapsed) if c.attempt == attempt), None)
+
     def oldest(self, thread: str | None = None) -> OutstandingCall | None:
         calls = [known for known in self.calls if known.thread == thread] or self.calls
         return min(calls, key=lambda known: known.version, default=None)

@@ -10,6 +10,7 @@ from functools import cached_property
 
 from revise_proxy.conversation.classify import Hints
 from revise_proxy.conversation.hooks import Hook, HookAnswer
+from revise_proxy.conversation.words import is_clock
 from revise_proxy.core.values import JsonObject
 from revise_proxy.models.codec import Message, Role
 from revise_proxy.policy.matching import RuleTable
@@ -36,6 +37,7 @@ class Profile:
     # agent may print only a reply's last block, where our line would replace the model's answer.
     tells_by_hook = False
     cut_marks: tuple[str, ...] = ()  # prefixes of the text that the agent adds after Esc
+    summary_marks: tuple[str, ...] = ()  # how the summary begins that it puts in after compaction
     script_tool: str | None = None  # a tool that makes further calls, under ids of their own
     one_conversation = False  # Starting a conversation ends the previous one.
 
@@ -54,7 +56,11 @@ class Profile:
 
     def words(self, text: str) -> str | None:
         """The human's own words in a user-role text, or None if the agent wrote all of it."""
-        return text
+        return None if is_clock(text) else text
+
+    def as_typed(self, prompt: str) -> str:
+        """What a prompt hook reports, without the markup that the agent adds, as round a paste."""
+        return prompt
 
     def carries(self, message: Message, typed: str) -> bool:
         """Whether a message of a request is the one that the user typed."""
@@ -88,6 +94,8 @@ class Profile:
         previous = Role.ASSISTANT
         for position, message in enumerate(messages):
             words = self.words(message.text) if message.role is Role.USER else message.text
+            if message.role is Role.USER and previous is Role.TOOL and not message.text.strip():
+                words = None  # an image from a tool, which some APIs cannot put in its result
             if words is None:
                 heard[position] = replace(message, role=Role.SYSTEM)
                 unanswered_notice = position if previous is Role.ASSISTANT else None

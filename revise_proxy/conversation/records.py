@@ -25,6 +25,8 @@ class Heard:
     has_tools: bool
     marks: tuple[str, ...]
     starts_over: bool = False  # so what an earlier chat had at these anchors is void
+    spoken: int = 0  # how many user messages its history had
+    last_said: str | None = None  # the anchor of the last of them
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,6 +92,23 @@ class Trimmed:
 
     anchor: str
     cut: Cut
+
+
+@dataclass(frozen=True, slots=True)
+class Narrated:
+    """The proxy wrote this line into a reply, for the user. No prompt may have it."""
+
+    line: str
+
+
+@dataclass(frozen=True, slots=True)
+class Compacting:
+    """The agent has asked for a summary, so its next history may lack any of the old one."""
+
+
+@dataclass(frozen=True, slots=True)
+class Rewound:
+    """The user has taken the conversation back to an earlier point."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -189,6 +208,9 @@ Record: TypeAlias = (
     | Released
     | Claimed
     | Trimmed
+    | Narrated
+    | Compacting
+    | Rewound
     | Closing
     | Answered
     | Joined

@@ -1,9 +1,11 @@
 """The edits that a history needs: the old ones again, and any new text at its tail."""
 
+from dataclasses import replace
+
 from revise_proxy.conversation import notices
 from revise_proxy.conversation.classify import Arrival
 from revise_proxy.conversation.history import History
-from revise_proxy.conversation.records import Placed, Record, Told
+from revise_proxy.conversation.records import Placed, Told
 from revise_proxy.conversation.threads import MAIN
 from revise_proxy.conversation.transcript import Transcript
 from revise_proxy.core.certificate import Certificate
@@ -11,7 +13,7 @@ from revise_proxy.core.effects import Effect
 from revise_proxy.core.ledger import Ledger
 from revise_proxy.core.revisions import Op, Revision
 from revise_proxy.core.selectors import Selector, any_overlap
-from revise_proxy.models.codec import Edits, Message, Role
+from revise_proxy.models.codec import Cut, Edits, Message, Role
 
 
 def notice_id(revision: Revision) -> str:
@@ -28,8 +30,10 @@ def edits_for(transcript: Transcript, history: History) -> Edits:
         if (answer := history.answer_after(anchor)) is not None:
             # One history may have been answered several times. The cut that fits removes most.
             text = history.messages[answer].text
-            cuts = transcript.cuts[anchor]
+            cuts = reversed(transcript.cuts[anchor])
             edits.cuts[answer] = min(cuts, key=lambda c: (len(c.trim(text)), -len(c.blocks)))
+    if transcript.own_lines:
+        _cut_own_lines(edits, transcript, history)
     return edits
 
 
@@ -40,62 +44,122 @@ def new_text(
     arrival: Arrival,
     reads: tuple[Selector, ...],
     token: str | None,
-) -> list[Record]:
+    inline: bool,
+) -> list[Placed]:
     """Place whatever this history lacks, so that its request has seen every revision."""
-    present, thread = _placed_in(transcript, history), arrival.thread
-    since = min(
-        transcript.knowledge.retired, transcript.knowledge.prompted.get(thread, ledger.version)
+    present, thread, knowledge = (
+        _placed_in(transcript, history),
+        arrival.thread,
+        transcript.knowledge,
     )
+    since = min(knowledge.retired, knowledge.prompted.get(thread, ledger.version))
     missing = [
         revision
         for revision in ledger.revisions.since(since)
         if notice_id(revision) not in present
         and concerns(revision, reads)
-        and revision.id not in transcript.inbox.withdrawn
+        and _is_ours_to_tell(ledger, transcript, revision, thread)
     ]
-    texts = {notice_id(revision): notices.of_revision(revision) for revision in missing}
+    placed = []
+    for revision in missing:
+        message = Message(Role.USER, notices.of_revision(revision), inline=inline)
+        if _is_plain_talk(ledger, revision):
+            message = Message(Role.USER, revision.text)
+        anchor = _anchor_for(ledger, revision, history, present)
+        placed.append(Placed(notice_id(revision), anchor, message))
 
-    effects = [ledger.effects[e] for r in missing if r.delta for e in ledger.plans[r.id].effects]
+    effects = _changed_by(ledger, missing)
     if thread == MAIN:
         effects += unreported(ledger, transcript)
         if transcript.last_answered not in (None, *history.positions) and not present:
             effects += ledger.effects.staged  # the answers that said so were compacted away
-    news = (effect for effect in effects if notices.is_news(effect) or effect.revocable)
-    note = [notices.of_effects(ledger.gate, news, token)]
+    if ledger.revisions.pending:  # the verdict may yet show that nothing is in question
+        effects = [effect for effect in effects if not ledger.gate.why_held(effect)]
+    note = [notices.of_effects(ledger.gate, effects, token)]
     if thread == MAIN:
-        note.append(notices.of_outside_edits(transcript.edits[transcript.knowledge.told.edits :]))
-    if any(revision.op is not Op.CONTROL for revision in missing):
+        note.append(notices.of_outside_edits(transcript.edits[knowledge.told.edits :]))
+    if any(r.op is not Op.CONTROL and not _is_plain_talk(ledger, r) for r in missing):
         note.append(notices.KEEP_IN_SUMMARY if arrival.compacts else notices.CARRY_ON)
     if any(note):
-        texts[f"note-{len(ledger.attempts.by_id)}"] = "\n".join(filter(None, note))
-
-    records: list[Record] = [
-        Placed(notice, history.tail, Message(Role.USER, text)) for notice, text in texts.items()
-    ]
-    told = all_told(ledger, transcript)
-    return [*records, told] if thread == MAIN and told != transcript.knowledge.told else records
+        message = Message(Role.USER, "\n".join(filter(None, note)), inline=inline)
+        placed.append(Placed(f"note-{len(ledger.attempts.by_id)}", history.tail, message))
+    return placed
 
 
 def all_told(ledger: Ledger, transcript: Transcript) -> Told:
-    return Told(ledger.version, len(ledger.effects.changes), len(transcript.edits))
+    """What a pending revision means has yet to be told, even once its words have been."""
+    pending = ledger.revisions.pending
+    version = pending[0].version - 1 if pending else ledger.version
+    return Told(version, len(ledger.effects.changes), len(transcript.edits))
 
 
 def unreported(ledger: Ledger, transcript: Transcript) -> list[Effect]:
     """Effects that have changed, or come to be held, since the agent was last told."""
-    changed = [
-        e for e in ledger.effects.changes[transcript.knowledge.told.changes :] if notices.is_news(e)
-    ]
-    if changed or transcript.knowledge.told.version < ledger.version:
+    told = transcript.knowledge.told
+    changed = [e for e in ledger.effects.changes[told.changes :] if notices.is_news(e)]
+    if changed or any(revision.delta for revision in ledger.revisions.since(told.version)):
         changed += ledger.gate.held()
     return changed
 
 
-def undelivered(ledger: Ledger, certificate: Certificate) -> bool:
-    """Whether the user has said something that a request with this certificate lacks."""
+def undelivered(ledger: Ledger, transcript: Transcript, certificate: Certificate) -> bool:
+    """Whether we have something of the user's to say that a request with this certificate lacks."""
     return any(
-        revision.op is not Op.CONTROL and concerns(revision, certificate.reads)
+        revision.op is not Op.CONTROL
+        and concerns(revision, certificate.reads)
+        and (revision.delta or revision.version not in transcript.sent_by_agent)
         for revision in ledger.revisions.since(certificate.version)
     )
+
+
+def concerns(revision: Revision, reads: tuple[Selector, ...]) -> bool:
+    return not revision.exact or any_overlap(reads, revision.delta)
+
+
+def _is_plain_talk(ledger: Ledger, revision: Revision) -> bool:
+    """Whether it is a chat message that has not been found to be a correction."""
+    return revision.typed and (not revision.delta or revision in ledger.revisions.pending)
+
+
+def _is_ours_to_tell(
+    ledger: Ledger, transcript: Transcript, revision: Revision, thread: str
+) -> bool:
+    if revision.id in transcript.inbox.withdrawn:
+        return False
+    if _is_plain_talk(ledger, revision):  # it goes only where it would go with no proxy
+        return thread == MAIN and revision.version not in transcript.sent_by_agent
+    was_lifted = revision.op is Op.CANCEL and ledger.revisions.stopped_at != revision.version
+    return bool(revision.text) or not was_lifted
+
+
+def _anchor_for(
+    ledger: Ledger, revision: Revision, history: History, present: dict[str, Placed]
+) -> str:
+    """The tail, unless the user has said something later there, which must stay the last word."""
+    for later in ledger.revisions.since(revision.version):
+        if (placed := present.get(notice_id(later))) and placed.message is None:
+            position = history.positions[placed.anchor]
+            if position > history.last_answer and history.messages[position].role is Role.USER:
+                return history.anchor_before(position) or history.tail
+    return history.tail
+
+
+def _changed_by(ledger: Ledger, revisions: list[Revision]) -> list[Effect]:
+    in_play = (ledger.effects[e] for r in revisions if r.delta for e in ledger.plans[r.id].effects)
+    return [
+        effect
+        for effect in in_play
+        if ledger.gate.why_held(effect) or (notices.is_news(effect) and not effect.revocable)
+    ]
+
+
+def _cut_own_lines(edits: Edits, transcript: Transcript, history: History) -> None:
+    """By their text, since a compaction moves the replies that it keeps to other anchors."""
+    for position, message in enumerate(history.messages):
+        if message.role is Role.ASSISTANT and notices.TAG in message.text:
+            lines = sorted(line for line in transcript.own_lines if line in message.text)
+            if lines:
+                edits.cuts[position] = replace(edits.cuts.get(position, Cut()), lines=tuple(lines))
 
 
 def _placed_in(transcript: Transcript, history: History) -> dict[str, Placed]:
@@ -105,7 +169,3 @@ def _placed_in(transcript: Transcript, history: History) -> dict[str, Placed]:
     for _, placed in sorted(each for anchor in anchors for each in transcript.placements[anchor]):
         found.setdefault(placed.notice, placed)
     return found
-
-
-def concerns(revision: Revision, reads: tuple[Selector, ...]) -> bool:
-    return not revision.exact or any_overlap(reads, revision.delta)

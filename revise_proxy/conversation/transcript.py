@@ -10,12 +10,14 @@ from revise_proxy.conversation.records import (
     Bypassed,
     Claimed,
     Closing,
+    Compacting,
     Delivered,
     HandedOver,
     Heard,
     Hooked,
     Identified,
     Joined,
+    Narrated,
     Placed,
     Prompted,
     Queued,
@@ -38,6 +40,8 @@ class Transcript:
     def __init__(self) -> None:
         self.turn = 0
         self.turn_open = False
+        # False in a turn that only a background sub-agent's call has opened.
+        self.main_in_turn = False
         self.main: Heard | None = None
         self.marks: set[str] = set()  # the anchors and hashes of user messages that we have seen
         self.roots: set[str] = set()  # of every conversation that has been the main one
@@ -46,10 +50,14 @@ class Transcript:
         self.placements: dict[str, list[tuple[int, Placed]]] = {}  # by anchor, and numbered
         self._order = count()
         self.cuts: dict[str, list[Cut]] = {}
+        self.own_lines: set[str] = set()
+        self.sent_by_agent: set[int] = set()  # the versions of messages typed into its own box
         self.knowledge = Knowledge()
 
         self.outstanding = Outstanding()
         self.replies: dict[str, str] = {}  # this turn's accepted requests, by their last anchor
+        self.answers: dict[str, str] = {}  # the same for the main thread, over all turns
+        self.compacting = False  # until the main thread's next prompt
         self.last_answered: str | None = None  # that anchor, for the main thread's latest
         self.unclaimed_calls_at_revision: dict[str, list[OutstandingCall]] = {}
         self.closing: Closing | None = None
@@ -76,12 +84,12 @@ class Transcript:
         match event:
             case TurnOpened(by_user):
                 self.turn += 1
-                self.turn_open, self.parked = True, False
+                self.turn_open, self.main_in_turn, self.parked = True, by_user, False
                 if by_user:
                     self.inbox.withdraw_all()
                     self.replies.clear()
             case TurnClosed():
-                self.turn_open = False
+                self.turn_open = self.main_in_turn = False
                 self.outstanding.end_turn(MAIN)
             case Heard(root, _, marks, starts_over):
                 if starts_over:
@@ -91,19 +99,27 @@ class Transcript:
                 self.main = event
                 self.roots.add(root)
                 self.marks.update(marks)
-            case Placed(_, anchor):
+            case Placed(notice, anchor, message):
+                if message is None:
+                    self.sent_by_agent.add(int(notice.rpartition("-")[2]))
                 self.placements.setdefault(anchor, []).append((next(self._order), event))
+            case Narrated(line):
+                self.own_lines.add(line)
+            case Compacting():
+                self.compacting = True
             case Trimmed(anchor, cut):
                 self.cuts.setdefault(anchor, []).append(cut)
             case Prompted(_, thread):
-                self._bypassed &= thread != MAIN
+                if thread == MAIN:
+                    self._bypassed = self.compacting = False
+                    self.main_in_turn = self.turn_open
                 self.model_route = not self._bypassed
                 self.outstanding.answer(event)
             case Released(attempt, thread, _, anchor):
                 self.outstanding.release(event)
                 self.replies[anchor] = attempt
                 if thread == MAIN:
-                    self.last_answered = anchor
+                    self.last_answered, self.answers[anchor] = anchor, attempt
                     self.answered_roots.add(self.main.root if self.main else anchor)
             case Claimed():
                 self.outstanding.claim(event)
@@ -134,7 +150,10 @@ class Transcript:
                 self.agent = agent
             case Hooked():
                 self.hooked = True
-            case Queued() | Delivered():
+            case Queued():
+                self.sent_by_agent.add(event.version)
+                self.inbox.apply(event)
+            case Delivered():
                 self.inbox.apply(event)
             case HandedOver(effect):
                 self.handed_over[effect] = event

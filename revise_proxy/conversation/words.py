@@ -1,22 +1,68 @@
-"""What a typed message asks for. This is the only place that reads the user's words."""
+"""What a typed message asks for. This is the only place that reads the user's words.
 
-from revise_proxy.core.revisions import Op
+The two lists here decide only what a message costs. One that neither list knows, in whatever
+language, is `UNCLEAR`, and so is fenced like a correction.
+"""
+
+import re
+from enum import Enum, auto
+from typing import NamedTuple
+
+
+class Intent(Enum):
+    ACKNOWLEDGEMENT = auto()
+    ADDITION = auto()
+    UNCLEAR = auto()
+    CORRECTION = auto()
+    STOP = auto()
+
+
+class Said(NamedTuple):
+    intent: Intent
+    text: str  # without the mark of an addition; none for a stop
+
 
 _ADDITION = "+ "
+_APPROVAL = (
+    r"ok|okay|yes|yep|yeah|sure|good|great|nice|cool|perfect|awesome|lgtm|got it|👍"
+    r"|(?:looks|sounds) (?:good|great)(?: to me| so far)?|(?:good|great|nice) (?:job|work)"
+    r"|well done|thanks|thank you|thx|ty|please|continue|proceed|go on|go ahead|carry on|keep going"
+)
+_ACKNOWLEDGEMENT = re.compile(rf"(?:(?:{_APPROVAL})(?:[\s,.!]++|\Z))++")
+_CORRECTION = re.compile(
+    r"(?!no (?:problem|worries|rush|hurry)|not bad|(?:don'?t|do not) (?:worry|forget|mind))"
+    r"(?:please )?(?:no+|nope|not|don'?t|do not|never|wait|actually|stop|instead|undo|revert|oops"
+    r"|cancel|abort|hold on|hang on|wrong|scratch that|that'?s (?:wrong|not))(?![\w/-]|\.\w)"
+)
+_CLOCK = re.compile(
+    r"(?:<[\w-]+>|[\[(#\s])*+(?:the )?"
+    r"(?:(?:current|system|local)[ _](?:date|time)[^\d\n]{0,20}|now: |(?=\d{4}-\d\d-\d\dT))"
+    r"[\s:>]*(?:[a-z]{3,9},? ){0,2}\d(?:[\d\s:.,/+()-]|t|z|[ap]m|utc|gmt|at|[a-z]{3,9} \d{4})*+"
+    r"(?:</[\w-]+>|[\])\s])*+"
+)
 
 
-def read_message(text: str) -> tuple[Op, str]:
-    """The kind of revision that a message is, and the text to keep with it."""
-    if text.strip().rstrip(".!").lower() == "stop":
-        return Op.CANCEL, ""
+def read_message(text: str) -> Said:
+    plain = text.strip().lower().replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
+    if plain.rstrip(".!") == "stop":
+        return Said(Intent.STOP, "")
     if text.startswith(_ADDITION):
-        return Op.APPEND, text.removeprefix(_ADDITION)
-    return Op.REPLACE, text
+        return Said(Intent.ADDITION, text.removeprefix(_ADDITION))
+    if _ACKNOWLEDGEMENT.fullmatch(plain):
+        return Said(Intent.ACKNOWLEDGEMENT, text)
+    return Said(Intent.CORRECTION if _CORRECTION.match(plain) else Intent.UNCLEAR, text)
 
 
-def read_messages(said: tuple[str, ...]) -> tuple[Op, str]:
+def read_messages(texts: tuple[str, ...]) -> Said:
     """Messages that arrive together are one revision, which fences all that any of them would."""
-    ops, texts = zip(*map(read_message, said), strict=True)
-    if ops[-1] is Op.CANCEL or set(ops) == {Op.APPEND}:
-        return ops[-1], "\n\n".join(filter(None, texts))
-    return Op.REPLACE, "\n\n".join(said)
+    intents, kept = zip(*map(read_message, texts), strict=True)
+    strongest = max(intents, key=list(Intent).index)
+    if intents[-1] is Intent.STOP or strongest in (Intent.ACKNOWLEDGEMENT, Intent.ADDITION):
+        return Said(strongest, "\n\n".join(filter(None, kept)))
+    # A stop that the user has since followed with more words still takes the earlier work back.
+    return Said(Intent.CORRECTION if strongest is Intent.STOP else strongest, "\n\n".join(texts))
+
+
+def is_clock(text: str) -> bool:
+    """Whether a message is nothing but the date or time, as some clients add to each request."""
+    return len(text) < 200 and _CLOCK.fullmatch(text.strip().lower()) is not None

@@ -70,7 +70,7 @@ IN_FLIGHT = frozenset({State.SENDING, State.UNDOING})
 GONE = frozenset({State.DROPPED, State.UNDONE, State.FAILED})
 
 # The result of an agent-run call whose end was never reported.
-UNCONFIRMED = {"confirmed": False}
+UNREPORTED = {"confirmed": False}
 
 
 class Kind(StrEnum):
@@ -182,14 +182,14 @@ class Effect:
         return ours or (self.state is State.APPLIED and self.unwanted)
 
     @property
-    def confirmed(self) -> bool:
+    def end_was_reported(self) -> bool:
         """False for an agent-run call whose end the agent never reported."""
-        return not (self.write.delegated and self.result == UNCONFIRMED)
+        return not (self.write.delegated and self.result == UNREPORTED)
 
     @property
     def may_not_have_run(self) -> bool:
         """Whether nothing shows that it ran: the user may have declined it in the agent."""
-        return not self.confirmed and not (self.trace and self.trace["count"])
+        return not self.end_was_reported and not (self.trace and self.trace["count"])
 
     @property
     def sendable(self) -> bool:
@@ -283,5 +283,8 @@ class Effects:
 
     def seal(self, final: list[Effect]) -> None:
         self.seals += 1
+        self.finalise(final)
+
+    def finalise(self, final: list[Effect]) -> None:
         for effect in final:
             del self._open[effect.id]

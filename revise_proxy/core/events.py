@@ -56,6 +56,21 @@ class Revised:
 
 
 @dataclass(frozen=True, slots=True)
+class Cleared:
+    """The pending revisions take nothing back, so all goes on as if they were additions."""
+
+    version: int
+
+
+@dataclass(frozen=True, slots=True)
+class Upheld:
+    """The pending revisions are corrections, or nobody has shown that they are not."""
+
+    # Work that began after them is cancelled too, since it relies on effects that will now go.
+    cancels_newer_work: bool = False
+
+
+@dataclass(frozen=True, slots=True)
 class Proposed:
     """An attempt asks for a write. With `send`, this also stands for its `Sending`."""
 
@@ -72,6 +87,7 @@ class Judged:
     keep: tuple[str, ...] = ()
     drop: tuple[str, ...] = ()
     restore: tuple[str, ...] = ()
+    reason: str | None = None  # for the drops
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,6 +133,13 @@ class Sealed:
 
 
 @dataclass(frozen=True, slots=True)
+class Finalised:
+    """These applied effects are final, as after a seal, even if they were held."""
+
+    effects: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
 class Parked:
     """Whoever staged the unsent effects has gone, so only the user can release them."""
 
@@ -133,6 +156,8 @@ Event: TypeAlias = (
     | Labelled
     | Finished
     | Revised
+    | Cleared
+    | Upheld
     | Proposed
     | Judged
     | Sending
@@ -140,6 +165,7 @@ Event: TypeAlias = (
     | Split
     | Changed
     | Sealed
+    | Finalised
     | Parked
     | Recovered
 )

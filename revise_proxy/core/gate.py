@@ -106,7 +106,7 @@ class Gate:
     def check_parents(self, write: Write, index: int | None = None) -> None:
         if parents := self.unsettled_parents(write, index):
             waiting = ", ".join(
-                f"{parent}, which is {self._standing(parent)}" for parent in parents
+                f"{parent}, which is {self._why_unsettled(parent)}" for parent in parents
             )
             raise Refused(Cause.DEPENDENCY, f"it depends on {waiting}")
 
@@ -140,7 +140,10 @@ class Gate:
         if not (edge := write.edge_to(parent.write)):
             return False
         if parent.state is State.APPLIED:
-            return parent.unwanted or self.why_held(parent) is not None
+            # A held edit blocks nothing, since its undo is a merge that spares later work.
+            is_edit = parent.write.undone_by_snapshot
+            blocks_if_held = not is_edit and (edge > Edge.COARSE or not write.delegated)
+            return parent.unwanted or (blocks_if_held and self.why_held(parent) is not None)
         if parent.state is State.UNDOING:
             return True
         # A proposer orders the calls that it runs itself, and may never say that one has ended.
@@ -157,7 +160,7 @@ class Gate:
         stopped_at = self.revisions.stopped_at or 0
         return effect.decided_by is Decider.USER and effect.kept_at >= stopped_at
 
-    def _standing(self, effect: Effect) -> str:
+    def _why_unsettled(self, effect: Effect) -> str:
         if self.why_held(effect):
             return "held for a verdict"
         if self.awaits_approval(effect):

@@ -21,8 +21,10 @@ from revise_proxy.core.effects import (
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.events import (
     Changed,
+    Cleared,
     Declared,
     Event,
+    Finalised,
     Finished,
     Judged,
     Labelled,
@@ -36,6 +38,7 @@ from revise_proxy.core.events import (
     Settled,
     Split,
     Started,
+    Upheld,
 )
 from revise_proxy.core.gate import Gate, spared
 from revise_proxy.core.plan import Plan, Scope, make_plan
@@ -69,13 +72,16 @@ class Ledger:
     def interrupted(self) -> bool:
         """Whether a restart at this point would lose work that is under way."""
         running = any(attempt.phase is Phase.RUNNING for attempt in self.attempts.live.values())
-        return running or any(effect.busy for effect in self.effects.open)
+        busy = any(effect.busy for effect in self.effects.open)
+        return running or busy or bool(self.revisions.pending)
 
     def check(self, event: Event) -> None:
         """Raise `Refused` if the event may not happen. Reports of plain facts always may."""
         match event:
             case Revised(revision):
                 self.revisions.check(revision)
+            case Cleared(version):
+                self.revisions.require_current(version)
             case Proposed(_, attempt, write, send):
                 self.gate.check_proposal(attempt, write)
                 if send and write.needs_approval:
@@ -106,6 +112,10 @@ class Ledger:
                 return self._finish(self.attempts[attempt], error, at)
             case Revised(revision):
                 return self._revise(revision, at)
+            case Cleared():
+                self._clear()
+            case Upheld(cancels_newer_work):
+                return self._uphold(at, cancels_newer_work)
             case Proposed(effect, attempt, write, send):
                 self.effects.add(effect, attempt, write)
                 return self.apply(Sending(effect, hand_over=write.delegated), at) if send else []
@@ -127,6 +137,8 @@ class Ledger:
                 self._note_change(paths, at)
             case Sealed():
                 self._seal()
+            case Finalised(effects):
+                self.effects.finalise([self.effects[effect] for effect in effects])
             case Parked():
                 self._park()
             case Recovered():
@@ -163,7 +175,34 @@ class Ledger:
     def _revise(self, revision: Revision, at: float) -> list[Command]:
         was_stopped = self.revisions.stopped_at is not None
         self.revisions.add(revision)
-        plan = make_plan(self.attempts, revision, self._recovery)
+        if revision.provisional:
+            self._plan_nothing(revision)
+            return [AskVerdict(self.version, tuple(effect.id for effect in self.gate.held()))]
+        # A correction leaves nothing for the pending revisions to spare.
+        commands = self._uphold(at) if revision.delta and not revision.exact else []
+        commands += self._invalidate(revision, at)
+        return commands + self._ask_verdict() if revision.delta or was_stopped else commands
+
+    def _plan_nothing(self, revision: Revision) -> None:
+        plan = make_plan(self.attempts, replace(revision, delta=()))
+        in_play = tuple(effect.id for effect in self._effects_in_play())
+        self.plans[revision.id] = replace(plan, effects=in_play)
+
+    def _clear(self) -> None:
+        for revision in self.revisions.take_pending():
+            self.revisions.clear(revision)
+
+    def _uphold(self, at: float, cancels_newer_work: bool = False) -> list[Command]:
+        commands = []
+        for revision in self.revisions.take_pending():
+            commands += self._invalidate(revision, at, cancels_newer_work)
+        return commands
+
+    def _invalidate(
+        self, revision: Revision, at: float, cancels_newer_work: bool = False
+    ) -> list[Command]:
+        """Carry out the plan for a revision: cancel its stale work, and discredit the effects."""
+        plan = make_plan(self.attempts, revision, self._recovery, cancels_newer_work)
 
         commands: list[Command] = []
         for attempt in (self.attempts[attempt_id] for attempt_id in plan.affected):
@@ -191,8 +230,7 @@ class Ledger:
             plan, effects=tuple(effect.id for effect in in_play), unsafe_effects=tuple(unsafe)
         )
 
-        commands += self._undos(since)
-        return commands + self._ask_verdict() if revision.delta or was_stopped else commands
+        return commands + self._undos(since)
 
     def _discredit(self, effect: Effect, taint: Taint) -> None:
         """Drop an effect that is proven stale, and hold what is only suspected."""
@@ -265,6 +303,7 @@ class Ledger:
                 self.effects.move(effect, Trigger.DROP, effect.reason)
 
     def _recover(self, at: float) -> None:
+        self._uphold(at)
         for attempt in list(self.attempts.live.values()):
             if attempt.phase is Phase.RUNNING:
                 self._finish(attempt, "the proxy stopped while it ran", at)

@@ -49,9 +49,16 @@ class Plan:
     unsafe_effects: tuple[str, ...] = ()  # affected, and already started beyond recall
 
 
-def make_plan(attempts: Attempts, revision: Revision, at_least: Scope = Scope.SELECTIVE) -> Plan:
+def make_plan(
+    attempts: Attempts,
+    revision: Revision,
+    at_least: Scope = Scope.SELECTIVE,
+    cancels_newer_work: bool = False,
+) -> Plan:
     """Plan the recovery. `at_least` forces the wider recovery of one of the paper's baselines."""
     direct = _direct_taint(attempts, revision)
+    if cancels_newer_work:
+        direct = _running_readers(attempts, revision) | direct
     affected = _with_descendants(attempts, direct)
     scope = _scope_of(attempts, affected)
     if at_least is not Scope.SELECTIVE and revision.delta:
@@ -74,6 +81,12 @@ def _direct_taint(attempts: Attempts, revision: Revision) -> dict[str, Taint]:
         for reader in sorted(readers, key=lambda reader: reader.index)
         if reader.id in attempts.live and (taint := reader.certificate.taint(revision))
     }
+
+
+def _running_readers(attempts: Attempts, revision: Revision) -> dict[str, Taint]:
+    taint = Taint(f"it began before the verdict on revision {revision.version}", proven=False)
+    readers = sorted(attempts.readers.readers_of(revision.delta))
+    return {reader: taint for reader in readers if attempts[reader].phase is Phase.RUNNING}
 
 
 def _with_descendants(attempts: Attempts, direct: dict[str, Taint]) -> dict[str, Taint]:

@@ -1,7 +1,7 @@
 """Revisions, and the versioned artifacts that they change."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from revise_proxy.core.delta import diff
@@ -33,6 +33,10 @@ class Revision:
     about: tuple[Selector, ...] = ()
     forbid: str | None = None
     lift: str | None = None
+    typed: bool = False  # a chat message, as against a command or a call to the API
+    # It may be no correction at all. So it fences at once, but cancels nothing until it is
+    # upheld. If it is cleared instead, it loses its delta, and stands as an addition.
+    provisional: bool = False
 
     @property
     def exact(self) -> bool:
@@ -54,6 +58,7 @@ class Revisions:
         self.artifacts: dict[str, Artifact] = {}
         self.forbidden: list[str] = []
         self.stopped_at: int | None = None
+        self.pending: list[Revision] = []  # provisional, and neither cleared nor upheld
         self._log: list[Revision] = []
 
     @property
@@ -93,6 +98,13 @@ class Revisions:
                 f"{self.version}: look at it again, then retry",
             )
 
+    def take_pending(self) -> list[Revision]:
+        pending, self.pending = self.pending, []
+        return pending
+
+    def clear(self, revision: Revision) -> None:
+        self._log[revision.version - 1] = self.by_id[revision.id] = replace(revision, delta=())
+
     def check(self, revision: Revision) -> None:
         self.require_current(revision.version - 1)
         if revision.id in self.by_id:
@@ -106,6 +118,8 @@ class Revisions:
     def add(self, revision: Revision) -> None:
         self._log.append(revision)
         self.by_id[revision.id] = revision
+        if revision.provisional:
+            self.pending.append(revision)
         before = self.artifacts.get(revision.artifact, Artifact(0, None))
         self.artifacts[revision.artifact] = Artifact(before.version + 1, revision.value)
         if revision.forbid is not None and revision.forbid not in self.forbidden:

@@ -40,7 +40,7 @@ class Verdicts:
         keep = [effects[e] for e in verdict.keep if self._may_decide(by, effects[e])]
         drop = [effects[e] for e in verdict.drop if self._may_decide(by, effects[e])]
         for effect in drop:
-            self.drop(effect, by, sparing=verdict.keep)
+            self.drop(effect, by, verdict.reason, sparing=verdict.keep)
         for effect in keep:
             if effect.state not in GONE and (by is Decider.USER or not effect.unwanted):
                 self._keep(effect, by)

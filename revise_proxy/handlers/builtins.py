@@ -17,7 +17,7 @@ from revise_proxy.core.values import Json
 from revise_proxy.handlers.mcp import own_tools
 from revise_proxy.models.codec import Reply
 from revise_proxy.policy.builtins import BuiltinPolicy, Ruling
-from revise_proxy.session import admission, presence, recording
+from revise_proxy.session import admission, messages, presence, recording
 from revise_proxy.session.calls import BuiltinCall
 from revise_proxy.session.session import Session
 
@@ -25,6 +25,8 @@ from revise_proxy.session.session import Session
 async def start(session: Session, thread: str, hook: CallStarting) -> None:
     """A hook asks whether a call may start. Raises `Refused` if not."""
     if call := _recognise(session, hook.id, thread, hook.tool, hook.arguments, hook.cwd):
+        if call.kind == "write":  # before its snapshot, which must not take in the wait
+            await messages.none_pending(session)
         async with prepared(session, [call]):
             await admission.admit_builtin(session, call)
 
@@ -32,7 +34,7 @@ async def start(session: Session, thread: str, hook: CallStarting) -> None:
 async def end(session: Session, thread: str, call_id: str) -> None:
     """A hook says that a call has ended."""
     if effect := session.running.builtin(thread, call_id):
-        await session.running.end_builtins([effect], confirmed=True)
+        await session.running.end_builtins([effect], reported=True)
 
 
 async def catch_up(session: Session, thread: str, answered: set[str]) -> None:
@@ -59,7 +61,7 @@ def without_a_hook(session: Session, thread: str, reply: Reply | None) -> list[B
 
 @asynccontextmanager
 async def prepared(session: Session, calls: list[BuiltinCall]) -> AsyncIterator[None]:
-    """Look at the files that calls are about to use. That may be slow, so it precedes the gate."""
+    """Look at the files that calls are about to use, before the gate takes the lock."""
     try:
         if any(call.kind == "write" for call in calls):
             await session.watch.check()

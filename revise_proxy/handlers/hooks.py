@@ -13,7 +13,7 @@ from revise_proxy.conversation.hooks import (
 from revise_proxy.conversation.notices import TAG
 from revise_proxy.conversation.threads import MAIN
 from revise_proxy.core.errors import Refused
-from revise_proxy.handlers import builtins
+from revise_proxy.handlers import builtins, idle
 from revise_proxy.handlers.mcp import answers
 from revise_proxy.receipts import lines
 from revise_proxy.session import committing, hearing, presence
@@ -24,6 +24,7 @@ async def handle(session: Session, hook: Hook) -> HookAnswer:
     await presence.hooks_work(session)
     match hook.event:
         case MessageTyped(text):
+            idle.cancel(session)
             await hearing.at_enter(session, text)
         case CallStarting() as call:
             try:
@@ -47,6 +48,8 @@ async def _went_idle(session: Session) -> HookAnswer:
     if connection.commits is Via.HOOK:
         await hearing.take_as_delivered(session)
     if has_more_to_send:
+        if connection.commits is Via.MODEL_ROUTE:
+            idle.watch_for_a_withdrawal(session)
         return HookAnswer()
     if connection.commits is Via.HOOK:
         await committing.when_idle(session)

@@ -3,19 +3,21 @@
 from functools import partial
 
 from revise_proxy.config.schema import RESERVED_ARTIFACTS
-from revise_proxy.conversation.words import read_message
+from revise_proxy.conversation.words import Intent, read_message
 from revise_proxy.core.delta import merge_patch
 from revise_proxy.core.errors import Cause, Refused, require_shallow
 from revise_proxy.core.revisions import Op, Revision
 from revise_proxy.core.values import Json
 from revise_proxy.policy.footprint import FILE, parse_path
+from revise_proxy.session import messages
 from revise_proxy.session.revising import Draft
 from revise_proxy.session.session import Session
 
 
 def in_words(session: Session, op: Op, text: str, about: list[str]) -> Draft:
     if op is Op.REPLACE:
-        op, text = read_message(text)
+        intent, text = read_message(text)
+        op = {Intent.STOP: Op.CANCEL, Intent.ADDITION: Op.APPEND}.get(intent, op)
     paths = tuple(parse_path(path, str(session.services.settings.home.root)) for path in about)
     known = [FILE, *session.toolbox.servers, *session.ledger.revisions.typed_artifacts]
     for path in paths:
@@ -24,6 +26,11 @@ def in_words(session: Session, op: Op, text: str, about: list[str]) -> Draft:
             message = f"`about` names {path.artifact!r}, which is none of: {', '.join(known)}"
             raise Refused(Cause.INVALID, message)
     return partial(session.ledger.revisions.draft_text, op=op, text=text, about=paths)
+
+
+def as_message(session: Session, text: str) -> Draft:
+    """A line that was typed into a chat, and so may be no correction at all."""
+    return partial(messages.draft, session, read_message(text))
 
 
 def as_rule(session: Session, forbid: str | None, lift: str | None) -> Draft:

@@ -5,7 +5,7 @@ neutral view of the history and of the reply, and applies the proxy's edits.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Protocol
@@ -17,6 +17,7 @@ from revise_proxy.wire.sse import SseEvent
 
 # Stands in for an assistant message of which a cut leaves nothing: APIs refuse an empty one.
 NOTHING_LEFT = "(interrupted)"
+# A question keeps the client's own limit, since reasoning counts against it, but needs this much.
 QUESTION_TOKENS = 1024
 
 
@@ -48,6 +49,7 @@ class Message:
     role: Role
     text: str = ""
     call_ids: tuple[str, ...] = ()  # the calls that it makes, or answers
+    inline: bool = False  # for text of ours: it joins the message before it, where it can
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +68,8 @@ class Cut:
     after: str = ""
     reasoning: str = ""
     blocks: tuple[str, ...] = ()  # the marks of blocks that text does not identify
+    lines: tuple[str, ...] = ()  # paragraphs of ours, wherever they stand
+    stand_in: str = ""  # what the model is shown instead, if nothing else is left
 
     def trim(self, text: str) -> str:
         return self.trim_parts([text])[0]
@@ -73,7 +77,17 @@ class Cut:
     def trim_parts(self, parts: list[str]) -> list[str]:
         """What is left of each part of a text, however the client has divided it."""
         mirrored = [part[::-1] for part in reversed(_without_lead(parts, self.before))]
-        return [part[::-1] for part in reversed(_without_lead(mirrored, self.after[::-1]))]
+        left = [part[::-1] for part in reversed(_without_lead(mirrored, self.after[::-1]))]
+        for line in self.lines:
+            left = [_without_paragraph(part, line) for part in left]
+        return left
+
+
+def _without_paragraph(text: str, paragraph: str) -> str:
+    before, found, after = text.partition(paragraph)
+    if not found:
+        return text
+    return "\n\n".join(filter(None, [before.removesuffix("\n\n"), after.removeprefix("\n\n")]))
 
 
 def _without_lead(parts: list[str], lead: str) -> list[str]:
@@ -96,7 +110,7 @@ class Edits:
 
     insert_after: dict[int, list[Message]] = field(default_factory=dict)
     cuts: dict[int, Cut] = field(default_factory=dict)
-    inline: bool = False  # add text to the message before it, rather than after it
+    inline: bool = False  # roles must alternate, so all text joins the message before it
 
 
 class Ending(StrEnum):
@@ -114,7 +128,9 @@ class Reply:
 
 
 class Response(Protocol):
-    """One response to a client, made of one upstream reply or of several *legs*.
+    """One response to a client, made of one upstream reply or of several.
+
+    Each upstream reply is a *leg*. A revision ends one leg, and the next continues the response.
 
     Each method returns the bytes to send now, which may be none.
     """
@@ -170,6 +186,14 @@ class Prompt(Protocol):
     messages: list[Message]
     has_tools: bool
 
+    @property
+    def has_open_reasoning(self) -> bool:
+        """Whether it has unsigned reasoning since the user last spoke.
+
+        Chat templates such as Qwen3's render reasoning only after the last user message, so
+        one more such message would erase it, and change the prompt from the turn's start.
+        """
+
     def edited(self, edits: Edits) -> JsonObject:
         """The upstream request, which always streams."""
 
@@ -182,8 +206,11 @@ class Api(Protocol):
     def parse(self, body: JsonObject) -> Prompt:
         """Raises `ModelError` if the proxy could not protect such a request."""
 
-    def question(self, request: JsonObject, text: str, inline: bool) -> JsonObject:
-        """`request` with one more user message, to be answered in free text."""
+    def question(self, request: JsonObject, added: Sequence[Message]) -> JsonObject:
+        """`request` with these messages at its end, to be answered in free text."""
+
+    def with_schema(self, request: JsonObject, schema: JsonObject) -> JsonObject:
+        """`request`, to be answered with JSON that fits the schema."""
 
     def for_sglang(self, request: JsonObject, request_id: str) -> tuple[JsonObject, dict[str, str]]:
         """The body and extra headers that let SGLang abort the request by `request_id`."""

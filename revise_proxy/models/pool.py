@@ -33,7 +33,7 @@ class Pool:
     def __init__(self, config: ModelConfig, http: aiohttp.ClientSession, tasks: TaskGroup) -> None:
         self.config = config
         self.replicas = [Replica.at(url) for url in config.replicas]
-        self._is_sglang = config.kind == "sglang" and bool(self.replicas)
+        self.is_sglang = config.kind == "sglang" and bool(self.replicas)
         self._http = http
         self._tasks = tasks
         self._aborting: set[anyio.Event] = set()
@@ -53,7 +53,7 @@ class Pool:
             replica.load += 1
             try:
                 try:
-                    await generation.start(self._is_sglang, has_fallback)
+                    await generation.start(self.is_sglang, has_fallback)
                 except ModelError as error:
                     if isinstance(error, Unreachable):
                         self._mark(replica, str(error))
@@ -148,7 +148,7 @@ class Pool:
     ) -> None:
         if generation.ended and generation.body_is_open:
             self._tasks.start_soon(generation.close_at_the_bodys_end)
-        elif generation.ended or not self._is_sglang:
+        elif generation.ended or not self.is_sglang:
             generation.close()
         else:
             self._aborting.add(done := anyio.Event())

@@ -1,12 +1,12 @@
 """The few lines that the proxy adds to a response, for the user to read in the agent's window."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from revise_proxy.conversation.notices import TAG
 from revise_proxy.conversation.rewrite import unreported
 from revise_proxy.core.effects import State
-from revise_proxy.core.revisions import Revision
+from revise_proxy.core.revisions import Op, Revision
 from revise_proxy.receipts import views, wording
 from revise_proxy.session.session import Session
 
@@ -22,10 +22,27 @@ _ROWS_OF_A_KIND = 3
 _FAILED = (State.FAILED, State.UNDO_FAILED)
 
 
-def receipt(session: Session, revision: Revision) -> str:
-    view = views.receipt(session, revision)
-    rows = _in_one_line(wording.rows(view))
-    return f"{TAG} {wording.title(view)}" + (f": {rows}." if rows else ".")
+def receipts(session: Session, revisions: Sequence[Revision]) -> list[str]:
+    """A line for each revision that changed something. An effect is shown only with the last."""
+    shown = [revision for revision in revisions if _is_worth_a_line(session, revision)]
+    lines = []
+    for revision in shown:
+        receipt = views.receipt(session, revision)
+        if any(later.delta for later in shown if later.version > revision.version):
+            receipt["effects"], receipt["refused"], receipt["released"] = [], [], []
+        rows = list(wording.rows(receipt))
+        if revision.typed and all(row.verb == "kept" for row in rows):
+            continue  # the user has their own message on the screen, and nothing else happened
+        line = f"{TAG} {wording.title(receipt)}" + (f": {_in_one_line(rows)}." if rows else ".")
+        if problem := wording.review_problem(receipt):
+            line += f" {problem[0].upper()}{problem[1:]}."
+        lines.append(line)
+    return lines
+
+
+def waiting(session: Session) -> str:
+    limit = session.config.review_timeout
+    return f"{TAG} Checking what your message changes. This waits for up to {limit:g} s."
 
 
 def refused(objections: list[str]) -> str:
@@ -52,6 +69,14 @@ def loose_ends(session: Session) -> str | None:
     if not waiting:
         return None
     return f"{TAG} Waiting for you: {_in_one_line(waiting)}. See `revise-proxy status`."
+
+
+def _is_worth_a_line(session: Session, revision: Revision) -> bool:
+    if revision.id in session.transcript.inbox.withdrawn:
+        return False
+    if revision.op is Op.CANCEL and not revision.text:
+        return False  # its response said so as it ended, and the next receipt has its effects
+    return bool(revision.delta or (revision.text and not revision.typed))
 
 
 def _in_one_line(rows: Iterable[wording.Row]) -> str:

@@ -80,6 +80,8 @@ class RevisionView(TypedDict):
     delta: list[str]
     forbid: str | None
     lift: str | None
+    # For a message that was not plainly a correction: where its review stands.
+    provisional: Literal["pending", "cleared", "upheld"] | None
 
 
 class Receipt(RevisionView):

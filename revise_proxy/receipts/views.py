@@ -51,7 +51,7 @@ def whole(session: Session) -> SessionView:
     artifacts = ledger.revisions.artifacts
     return {
         **summary(session),
-        "revisions": [_revision(revision) for revision in ledger.revisions.since(0)],
+        "revisions": [_revision(session, revision) for revision in ledger.revisions.since(0)],
         "attempts": [attempt(each) for each in ledger.attempts.by_id.values()],
         "effects": [effect(session, each) for each in ledger.effects.ordered],
         "artifacts": {
@@ -92,7 +92,7 @@ def effect(session: Session, effect: Effect) -> EffectView:
         "arguments": write.arguments,
         "command": write.delivery.get("command"),
         "changes": effect.trace,
-        "confirmed": effect.confirmed,
+        "confirmed": effect.end_was_reported,
         "outdated_by": effect.outdated_by,
         "kind": write.kind,
         "state": effect.state,
@@ -128,11 +128,11 @@ def attempt(attempt: Attempt) -> AttemptView:
 
 def receipt(session: Session, revision: Revision) -> Receipt:
     ledger = session.ledger
-    plan = ledger.plans[revision.id]
+    revision, plan = ledger.revisions.by_id[revision.id], ledger.plans[revision.id]
     by_attempt = {ledger.effects[e].attempt: ledger.effects[e] for e in reversed(plan.effects)}
     released, refused = _stale_calls(session, revision)
     return {
-        **_revision(revision),
+        **_revision(session, revision),
         "scope": plan.scope,
         "actions": [_action(session, a, by_attempt.get(a.attempt)) for a in plan.actions],
         "unsafe_effects": list(plan.unsafe_effects),
@@ -170,7 +170,12 @@ def _call(call: ToolCall) -> CallView:
     return {"id": call.id, "tool": call.name, "arguments": call.arguments}
 
 
-def _revision(revision: Revision) -> RevisionView:
+def _revision(session: Session, revision: Revision) -> RevisionView:
+    provisional: Literal["pending", "cleared", "upheld"] | None = None
+    if revision in session.ledger.revisions.pending:
+        provisional = "pending"
+    elif revision.provisional:
+        provisional = "upheld" if revision.delta else "cleared"
     return {
         "id": revision.id,
         "version": revision.version,
@@ -181,6 +186,7 @@ def _revision(revision: Revision) -> RevisionView:
         "delta": [str(path) for path in revision.delta],
         "forbid": revision.forbid,
         "lift": revision.lift,
+        "provisional": provisional,
     }
 
 

@@ -36,6 +36,8 @@ def title(revision: RevisionView) -> str:
         changed = one_line(", ".join(revision["delta"]), _TEXT_LIMIT)
         return f"Patch {number}: {changed or 'no change'}"
     name = {"replace": "Correction", "append": "Addition", "cancel": "Stop"}[revision["op"]]
+    if revision["provisional"]:
+        name = "Message"
     if not revision["text"]:
         return f"{name} {number}"
     return f'{name} {number}: "{one_line(revision["text"], _TEXT_LIMIT)}"'
@@ -58,6 +60,17 @@ def rows(receipt: Receipt) -> Iterator[Row]:
         if not receipt["hooks"]:
             remark += " that comes over MCP; otherwise it may still run"
         yield Row(Standing.RELEASED, _call(call), remark)
+
+
+def review_problem(receipt: Receipt) -> str | None:
+    """Why the review failed, if that has left something held, or has cost the reply."""
+    problem = receipt["review"] and receipt["review"]["problem"]
+    held = any(effect["held_for"] == "verdict" for effect in receipt["effects"])
+    if problem and held:
+        return f"the review left calls held: {problem}"
+    if problem and receipt["provisional"] == "upheld":
+        return f"the review gave no verdict: {problem}"
+    return None
 
 
 def effect_row(effect: EffectView) -> Row:

@@ -10,6 +10,11 @@ way in (`revise_proxy.handlers`) calls that one. Only this package takes the ses
     judging      record a verdict of the user's or of the agent's
 
     exchange     the steps of one model request
+    prompting    what the proxy adds to that request's prompt, and cuts from it
+    messages     decide what a chat message costs, and wait for the verdict on it
+    review       get a verdict; `briefing` writes its question, and `asking` sends that
+    rewinding    take back what came after a rewind
+    presence     an agent joins, or leaves
     hearing      find the user's messages in hooks and in requests
     news         tell an agent what changed, when there is no model route
     turns        open and close a turn

@@ -14,7 +14,7 @@ from revise_proxy.core.effects import GONE, Decider, Effect, Kind, State, Write
 from revise_proxy.core.errors import Cause, Refused, Remedy
 from revise_proxy.core.events import Judged, Labelled, Proposed, Sending
 from revise_proxy.runtime.runtime import Recorder
-from revise_proxy.session import dependencies
+from revise_proxy.session import dependencies, messages
 from revise_proxy.session.attempts import next_effect
 from revise_proxy.session.calls import BuiltinCall, Call, McpCall
 from revise_proxy.session.provenance import choice_of
@@ -35,7 +35,7 @@ async def admit_mcp_write(session: Session, call: McpCall) -> Admitted:
     attempt = None
     while True:
         await checkpoint_if_cancelled()
-        async with session.runtime.locked() as recorder:
+        async with messages.locked_once_judged(session) as recorder:
             attempt = attempt or record_call(session, recorder, call, choice_of(session, call))
             outcome = await _admit(session, recorder, call, attempt)
             if isinstance(outcome, Admitted):
@@ -47,7 +47,8 @@ async def admit_mcp_write(session: Session, call: McpCall) -> Admitted:
 
 async def admit_builtin(session: Session, call: BuiltinCall) -> None:
     """Let a built-in call start, or raise `Refused`."""
-    async with session.runtime.locked() as recorder:
+    lock = session.runtime.locked() if call.kind == "read" else messages.locked_once_judged(session)
+    async with lock as recorder:
         await start_builtin(session, recorder, call)
 
 
@@ -60,7 +61,12 @@ async def start_builtin(session: Session, recorder: Recorder, call: BuiltinCall)
         gate.check_parents(call.write)
         return
     outcome = await _admit(session, recorder, call, record_call(session, recorder, call, choice))
-    if isinstance(outcome, Admitted) and call.snapshot is not None:
+    if call.kind == "read":
+        return
+    # The agent runs whatever is not refused, so anything short of a journalled start is refused.
+    if not (isinstance(outcome, Admitted) and outcome.started):
+        raise Refused(Cause.DEPENDENCY, "it cannot start until earlier calls have settled")
+    if call.snapshot is not None:
         session.running.snapshots[outcome.effect.id], call.snapshot = call.snapshot, None
 
 
@@ -80,11 +86,12 @@ async def check(session: Session, recorder: Recorder, call: Call, attempt: str) 
     ledger.gate.check_proposal(attempt, write)
     session.watch.check_not_from_memory(recorder, write)
     if write.delegated:
-        await dependencies.check_for_builtin(session, recorder, write)
+        ledger.gate.check_parents(write)
 
     effect = _same_effect(session, write)
     if effect is None and (write.kind is Kind.STAGED or write.needs_approval):
-        _check_room(session)
+        if not write.delegated:
+            _check_room(session)
         await recorder.record(Proposed(next_effect(ledger), attempt, _as_journalled(write)))
         effect = ledger.effects.ordered[-1]
     elif effect is not None and ledger.gate.why_held(effect):
@@ -154,7 +161,7 @@ def _may_start_now(session: Session, effect: Effect) -> bool:
 
 
 def _left_before_the_hooks(session: Session, call: BuiltinCall, write: Write) -> bool:
-    """Whether the call is on record since it left the proxy, though it has yet to start."""
+    """Whether the call was recorded at its release, before we knew that hooks would report it."""
     on_record = session.running.builtin(call.thread, call.ids[0])
     at_a_hook = session.connection.gates_builtins is Via.HOOK
     return at_a_hook and on_record is not None and on_record.write.identity == write.identity

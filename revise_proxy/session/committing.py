@@ -3,11 +3,11 @@
 Four things start a commit. They differ in what pauses it, and in when it also ends the turn.
 No commit ends the turn after a failure, since the user may yet correct what went before.
 
-    started by          paused by                   ends the turn unless
-    the final answer    a revision that affects it  more is to be said, or the user must commit
-    the user            nothing                     a revision came, or the agent is at work
-    `revise_commit`     a correction                a revision came, or there is a model route
-    an idle agent       any revision, or shutdown   it was paused
+    trigger             pause                        turn stays open
+    the final answer    a revision that affects it   for unheard messages, or a manual commit
+    the user            never                        after a revision, or while the agent is at work
+    `revise_commit`     a correction                 after a revision, or with a model route
+    an idle agent       any revision, or shutdown    after a pause
 """
 
 import logging
@@ -17,11 +17,14 @@ from dataclasses import dataclass
 from revise_proxy.conversation import rewrite
 from revise_proxy.conversation.connection import Via
 from revise_proxy.conversation.records import Closing
+from revise_proxy.conversation.threads import MAIN
 from revise_proxy.core.attempts import Phase
+from revise_proxy.core.certificate import Certificate
 from revise_proxy.core.effects import Effect
 from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.revisions import Op
 from revise_proxy.runtime.commit import Commit, commit, due
-from revise_proxy.session import news, turns
+from revise_proxy.session import messages, news, turns
 from revise_proxy.session.calls import Call
 from revise_proxy.session.provenance import choice_of
 from revise_proxy.session.recording import record_call
@@ -51,14 +54,20 @@ async def _commit(
     return Committed(effects, report, ended)
 
 
+def has_more_to_hear(session: Session, request: OpenRequest, certificate: Certificate) -> bool:
+    """Whether the user has said something that the model has yet to get, from us or the agent."""
+    queued = request.thread == MAIN and session.transcript.owes_a_yield
+    return queued or rewrite.undelivered(session.ledger, session.transcript, certificate)
+
+
 async def after_final_answer(session: Session, request: OpenRequest, closing: Closing) -> Committed:
     ledger = session.ledger
     answer = ledger.attempts[closing.attempt]
 
     def ends_turn() -> bool:
         user_must_commit = session.config.commit == "manual" and ledger.effects.staged
-        more_to_say = rewrite.undelivered(ledger, answer.certificate)
-        return not (more_to_say or user_must_commit or request.overtaken)
+        unheard = has_more_to_hear(session, request, answer.certificate)
+        return not (unheard or user_must_commit or request.overtaken)
 
     effects = [ledger.effects[effect] for effect in closing.effects]
     return await _commit(session, effects, lambda: answer.phase is Phase.ACCEPTED, ends_turn)
@@ -81,7 +90,7 @@ async def for_user(session: Session, base_version: int | None = None) -> Committ
 async def for_agent(session: Session, call: Call) -> Committed:
     ledger = session.ledger
     await session.watch.check()
-    async with session.runtime.locked() as recorder:
+    async with messages.locked_once_judged(session) as recorder:
         choice = choice_of(session, call)
         record_call(session, recorder, call, choice)
         ledger.gate.check_decision(choice.certificate)
@@ -102,14 +111,30 @@ async def for_agent(session: Session, call: Call) -> Committed:
 
 async def when_idle(session: Session) -> None:
     """With no model route, the agent's stop hook or its silence is the end of its turn."""
+    if session.connection.commits is not Via.MODEL_ROUTE and not news.has_untold_message(session):
+        await _commit_undisturbed(session)
+
+
+async def after_withdrawal(session: Session) -> None:
+    """The agent has stayed idle with a message queued, so the user has taken that back.
+
+    What the review kept is sent. What it would have dropped stays held.
+    """
+    await session.reviewer.settled()
+    ledger, transcript = session.ledger, session.transcript
+    untold = ledger.revisions.since(transcript.knowledge.told.version)
+    only_typed = all(r.op is Op.CONTROL or r.version in transcript.sent_by_agent for r in untold)
+    if only_typed and ledger.revisions.stopped_at is None and not turns.threads_are_busy(session):
+        await _commit_undisturbed(session)
+
+
+async def _commit_undisturbed(session: Session) -> None:
     version = session.ledger.version
 
     def undisturbed() -> bool:
         return session.ledger.version == version and not session.services.stopping
 
-    if session.connection.commits is Via.MODEL_ROUTE or session.config.commit == "manual":
-        return
-    if news.has_untold_message(session):
+    if session.config.commit == "manual":
         return
     await session.watch.check()
     committed = await _commit(session, due(session.runtime), undisturbed, undisturbed)

@@ -1,11 +1,8 @@
 """What to do about the earlier effects that a new write builds on."""
 
-from revise_proxy.conversation import notices
-from revise_proxy.core.effects import IN_FLIGHT, Decider, Effect, State, Write
+from revise_proxy.core.effects import IN_FLIGHT, Effect, State, Write
 from revise_proxy.core.errors import Cause, Refused
-from revise_proxy.core.events import Judged
 from revise_proxy.runtime.commit import commit
-from revise_proxy.runtime.runtime import Recorder
 from revise_proxy.session.session import Session
 
 
@@ -36,24 +33,6 @@ async def settle(session: Session, parents: list[Effect]) -> None:
     report = await commit(session.runtime, staged)
     if report.failure:
         raise Refused(Cause.DEPENDENCY, f"it needed earlier calls to be sent, and {report.failure}")
-
-
-async def check_for_builtin(session: Session, recorder: Recorder, write: Write) -> None:
-    """An agent may have no `revise_resolve`, so to make a call again is its way to keep edits."""
-    gate, version = session.ledger.gate, session.ledger.version
-    parents = gate.unsettled_parents(write)
-    if parents and all(p.write.undone_by_snapshot and gate.why_held(p) for p in parents):
-        if session.warned_of_held != (version, write.identity):
-            session.warned_of_held = version, write.identity
-            held = "\n".join(f"- {notices.describe(parent, limit=100)}" for parent in parents)
-            raise Refused(
-                Cause.DEPENDENCY,
-                f"it builds on changes that were made before the user's correction:\n{held}\n"
-                "To make this same call again keeps them. If the user does not want one, tell "
-                "them that `revise-proxy drop ID` undoes it",
-            )
-        await recorder.record(Judged(Decider.AGENT, version, keep=tuple(p.id for p in parents)))
-    gate.check_parents(write)
 
 
 def _may_send_early(session: Session, parent: Effect, server: str) -> bool:

@@ -6,32 +6,32 @@ the agent may take several attempts, since a revision makes the proxy ask the mo
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from revise_proxy.conversation import notices, rewrite
 from revise_proxy.conversation.advice import explain
 from revise_proxy.conversation.classify import Arrival, Hints, classify
-from revise_proxy.conversation.history import History
 from revise_proxy.conversation.records import (
     Answered,
     Closing,
-    Placed,
+    Compacting,
+    Narrated,
     Prompted,
     Released,
-    Trimmed,
     Yielded,
 )
 from revise_proxy.conversation.threads import MAIN, SIDE, is_branch
 from revise_proxy.core.attempts import Attempt
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.events import Labelled, Started
-from revise_proxy.models.codec import Cut, Ending, Message, Prompt, Reply, Response, Role
+from revise_proxy.models.codec import Ending, Prompt, Reply, Response
 from revise_proxy.models.generation import ModelRequest
 from revise_proxy.runtime.commit import due
 from revise_proxy.runtime.runtime import Recorder
-from revise_proxy.session import admission, committing, hearing, provenance, turns
+from revise_proxy.session import admission, committing, hearing, messages, provenance, turns
 from revise_proxy.session.attempts import ResponseSink, finish, generate, next_attempt, running
 from revise_proxy.session.calls import BuiltinCall
+from revise_proxy.session.prompting import Prompter
 from revise_proxy.session.session import OpenRequest, Session
 
 
@@ -56,17 +56,23 @@ class Exchange:
     """One request from the agent, from its arrival until its response ends."""
 
     def __init__(
-        self, session: Session, request: ModelRequest, prompt: Prompt, hints: Hints
+        self,
+        session: Session,
+        request: ModelRequest,
+        prompt: Prompt,
+        hints: Hints,
+        response: Response,
     ) -> None:
-        self.history = History(session.profile.as_heard(prompt.messages))
+        self._prompter = Prompter(session, request, prompt, response)
+        self.history = self._prompter.history
         self.arrival = Arrival(MAIN)
         self.open = OpenRequest(MAIN, self.history.tail)
         self._session = session
         self._runtime, self._ledger = session.runtime, session.ledger
-        self._request = request
-        self._prompt = prompt
+        self._has_tools = prompt.has_tools
         self._hints = hints
-        self._cut = Cut()
+        self._response = response
+        self._rewound = False
         self._commit_failed = False
 
     @property
@@ -77,19 +83,40 @@ class Exchange:
     def owes_a_yield(self) -> bool:
         return self.thread == MAIN and self._session.transcript.owes_a_yield
 
+    @property
+    def must_yield(self) -> bool:
+        """Whether the agent has a correction queued. Other messages can wait for their turn."""
+        transcript, revisions = self._session.transcript, self._ledger.revisions
+        return self.thread == MAIN and any(
+            queued.version > transcript.knowledge.yielded and revisions.by_id[queued.revision].delta
+            for queued in transcript.inbox.waiting
+        )
+
+    @property
+    def lacks_a_pending_message(self) -> bool:
+        """If so, only the verdict can say whether this thread must be told of it."""
+        pending = {revision.id for revision in self._ledger.revisions.pending}
+        if self.thread != MAIN:
+            return bool(pending) and (self.arrival.follows_instructions or self.arrival.compacts)
+        return any(queued.revision in pending for queued in self._session.transcript.inbox.waiting)
+
     @asynccontextmanager
     async def arrived(self) -> AsyncIterator[None]:
         """Find the request's thread, and record any new message of the user's in it."""
-        session = self._session
+        session, prompter = self._session, self._prompter
         async with self._runtime.locked() as recorder:
             busy = turns.main_is_busy(session) or bool(self._ledger.effects.staged)
-            self.arrival = classify(
-                session.transcript, self.history, self._prompt.has_tools, self._hints, busy
+            self.arrival = arrival = classify(
+                session.transcript, self.history, self._has_tools, self._hints, busy
             )
+            if arrival.compacts:
+                recorder.note(Compacting())
             if self.thread == MAIN:
-                if self.arrival.said or session.reviewer.last_request is None:
-                    session.reviewer.last_request = self._upstream_request()
-                await hearing.in_request(session, recorder, self.history, self.arrival)
+                prompter.follow(session.reviewer.last_request)
+                if arrival.said or session.reviewer.last_request is None:
+                    request = prompter.upstream_request()
+                    session.reviewer.last_request = prompter.as_last_request(request)
+                self._rewound = await hearing.in_request(session, recorder, self.history, arrival)
                 session.reviewer.catch_up()
             self.open.thread = self.thread
             session.requests.append(self.open)
@@ -99,29 +126,29 @@ class Exchange:
         finally:
             session.requests.remove(self.open)
 
-    async def start(self, version: int, shown: Cut) -> tuple[Attempt, ModelRequest] | None:
-        """Begin an attempt whose prompt has every revision. None if `version` is out of date."""
+    async def start(self, version: int, pending: bool) -> tuple[Attempt, ModelRequest] | None:
+        """Begin an attempt whose prompt has every revision.
+
+        None if the session is no longer at `version`, or has had the verdict that was `pending`.
+        """
         session, history, arrival = self._session, self.history, self.arrival
         async with self._runtime.locked() as recorder:
-            if self._ledger.version != version:
+            if (self._ledger.version, bool(self._ledger.revisions.pending)) != (version, pending):
                 return None
             attempt = next_attempt(self._ledger)
             certificate, labels = provenance.of_request(session, history, arrival, self._hints)
             if arrival.follows_instructions or arrival.compacts:
-                token = session.token if session.toolbox.servers else None
-                for record in rewrite.new_text(
-                    self._ledger, session.transcript, history, arrival, certificate.reads, token
-                ):
-                    recorder.note(record)
+                self._prompter.add_news(recorder, arrival, certificate.reads, self._rewound)
+                self._rewound = False
             recorder.note(Started(attempt, certificate, labels))
             over = history.answered_calls
             if session.connection.known_agent:
                 over = {released.call.id for released in session.transcript.outstanding.calls}
             recorder.note(Prompted(attempt, self.thread, certificate.version, tuple(over)))
-            self._note_cut(recorder, shown)
-            request = self._upstream_request()
+            self._prompter.begin_leg(recorder)
+            request = self._prompter.upstream_request()
             if self.thread == MAIN:
-                session.reviewer.last_request = request
+                session.reviewer.last_request = self._prompter.as_last_request(request)
         return self._ledger.attempts[attempt], request
 
     @asynccontextmanager
@@ -130,14 +157,14 @@ class Exchange:
             yield
 
     async def generate(
-        self, attempt: Attempt, request: ModelRequest, response: Response, sink: ResponseSink
+        self, attempt: Attempt, request: ModelRequest, sink: ResponseSink
     ) -> Reply | None:
         """Stream the model's reply. None if a revision cut it."""
         session = self._session
         with self._runtime.cancellable(attempt.id):
             pool, affinity = session.services.pool, session.affinity
             return await generate(
-                pool, self._runtime, attempt.id, request, affinity, response, sink
+                pool, self._runtime, attempt.id, request, affinity, self._response, sink
             )
         return None
 
@@ -147,38 +174,40 @@ class Exchange:
             await self._session.watch.check()
 
     async def accept(
-        self, attempt: Attempt, reply: Reply | None, gated: list[BuiltinCall], response: Response
+        self, attempt: Attempt, reply: Reply | None, gated: list[BuiltinCall]
     ) -> Acceptance | None:
         """Revalidate a reply, and release its calls. None if it is stale, and so discarded.
 
-        `gated` are those of its calls that no hook will be asked about. They leave together
-        or not at all.
+        While a message is pending this waits, and the calls stay buffered. `gated` are those
+        that no hook will be asked about. They leave together or not at all.
         """
-        discarded = Labelled(attempt.id, {"discarded": response.buffered_calls})
-        async with self._runtime.locked() as recorder:
+        discarded = Labelled(attempt.id, {"discarded": self._response.buffered_calls})
+        waits = reply is not None and self.arrival.follows_instructions
+        lock = messages.locked_once_judged(self._session) if waits else self._runtime.locked()
+        async with lock as recorder:
             if reply is None or not finish(recorder, attempt.id, reply):
                 recorder.note(discarded)
                 return None
             if objections := await self._objections(recorder, attempt, gated):
                 recorder.note(discarded)
-                told = notices.of_refused_calls(objections)
-                self._place(recorder, f"refusal-{attempt.id}", Role.USER, told)
+                self._prompter.keep_shown_text(recorder, self.arrival)
+                self._prompter.tell(recorder, "refusal", notices.of_refused_calls(objections))
                 return Acceptance(objections)
             await self._release(recorder, attempt, reply, gated)
             if reply.ending is Ending.ANSWERED and self._ends_the_turn():
                 return Acceptance(closing=self._begin_close(recorder, attempt, reply))
         return Acceptance()
 
-    async def yield_to_user(self, cut: Cut) -> None:
+    async def yield_to_user(self, line: str) -> None:
         async with self._runtime.locked() as recorder:
             if self.owes_a_yield:
                 recorder.note(Yielded(self._ledger.version))
-            self._note_cut(recorder, cut)
+            self._prompter.end_with(recorder, line)
 
-    async def note_last_line(self, line: str) -> None:
-        """The response ends with a line of ours, which later prompts must leave out."""
-        async with self._runtime.locked() as recorder:
-            self._note_cut(recorder, replace(self._cut, after=line))
+    async def note_own_line(self, line: str) -> None:
+        """We are about to write a line into the response, which later prompts must leave out."""
+        if line not in self._session.transcript.own_lines:
+            await self._runtime.note(Narrated(line))
 
     def lost_answer(self) -> Closing | None:
         """The final answer to this same request, if its response was lost during its commit."""
@@ -198,25 +227,19 @@ class Exchange:
             if self.owes_a_yield and not failure:
                 recorder.note(Yielded(self._ledger.version))
                 return AfterCommit(yields=True)
-            unfinished = failure or rewrite.undelivered(self._ledger, answer.certificate)
-            if not unfinished or self.open.overtaken:
+            untold = rewrite.undelivered(self._ledger, self._session.transcript, answer.certificate)
+            if not (failure or untold) or self.open.overtaken:
                 return AfterCommit()
-            self._place(recorder, f"answer-{answer.id}", Role.ASSISTANT, closing.text)
+            self._prompter.keep_answer(recorder, closing.text)
             if failure:
                 self._commit_failed = True
-                told = notices.of_failed_commit(failure)
-                self._place(recorder, f"failure-{answer.id}", Role.USER, told)
+                self._prompter.tell(recorder, "failure", notices.of_failed_commit(failure))
         return AfterCommit(goes_on=True, failure=failure)
 
     async def answered(self) -> None:
         """The final answer has reached the client, so a repeat of the request is a new one."""
         if self._session.transcript.closing is not None:
             await self._runtime.note(Answered())
-
-    def _upstream_request(self) -> ModelRequest:
-        edits = rewrite.edits_for(self._session.transcript, self.history)
-        edits.inline = self._session.services.pool.config.corrections == "inline"
-        return replace(self._request, body=self._prompt.edited(edits))
 
     async def _objections(
         self, recorder: Recorder, attempt: Attempt, gated: list[BuiltinCall]
@@ -262,8 +285,8 @@ class Exchange:
     def _begin_close(self, recorder: Recorder, attempt: Attempt, reply: Reply) -> Closing:
         """Fix what the commit will cover, under the same lock that accepted the final answer."""
         commits = self._session.config.commit == "turn" and not self._commit_failed
-        commits = commits and not rewrite.undelivered(self._ledger, attempt.certificate)
-        effects = tuple(effect.id for effect in due(self._runtime)) if commits else ()
+        unheard = committing.has_more_to_hear(self._session, self.open, attempt.certificate)
+        effects = tuple(e.id for e in due(self._runtime)) if commits and not unheard else ()
         version = attempt.certificate.version
         closing = Closing(self.history.tail, attempt.id, version, reply.text, effects)
         if effects:
@@ -276,12 +299,3 @@ class Exchange:
         for earlier in requests[: requests.index(self.open)]:
             if earlier.thread == self.thread and (duplicates_too or earlier.tail != self.open.tail):
                 earlier.overtaken = True
-
-    def _note_cut(self, recorder: Recorder, cut: Cut) -> None:
-        if cut != self._cut:
-            self._cut = cut
-            recorder.note(Trimmed(self.history.tail, cut))
-
-    def _place(self, recorder: Recorder, notice: str, role: Role, text: str) -> None:
-        if text:
-            recorder.note(Placed(notice, self.history.tail, Message(role, text)))

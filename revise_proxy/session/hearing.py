@@ -5,26 +5,37 @@ from dataclasses import replace
 from revise_proxy.conversation.classify import Arrival
 from revise_proxy.conversation.connection import Via
 from revise_proxy.conversation.history import History
-from revise_proxy.conversation.records import Bypassed, Delivered, Placed, Queued, Resolved, Yielded
+from revise_proxy.conversation.records import (
+    Bypassed,
+    Delivered,
+    Heard,
+    Placed,
+    Queued,
+    Resolved,
+    Yielded,
+)
+from revise_proxy.conversation.rewinds import find_rewind
 from revise_proxy.conversation.rewrite import notice_id
 from revise_proxy.conversation.threads import MAIN
-from revise_proxy.conversation.words import read_message, read_messages
+from revise_proxy.conversation.words import Intent, Said, read_message, read_messages
 from revise_proxy.core.revisions import Op
 from revise_proxy.runtime.runtime import Recorder
-from revise_proxy.session import turns
+from revise_proxy.session import messages, rewinding, turns
 from revise_proxy.session.revising import next_revision_id, record_revision
 from revise_proxy.session.session import Session
 
 
 async def at_enter(session: Session, typed: str) -> None:
     """A hook reports a message. During a turn it is a revision, which the agent has queued."""
-    op, text = read_message(typed)
+    said = read_message(session.profile.as_typed(typed))
     async with session.runtime.locked() as recorder:
-        under_way = session.transcript.turn_open or turns.threads_are_busy(session)
-        revises = under_way or op is Op.CANCEL or _awaits_the_user(session)
-        turns.open_turn(session, recorder, by_user=True)
-        if revises:
-            revision = session.ledger.revisions.draft_text(next_revision_id(session), op, text)
+        if _is_a_new_task(session, said):
+            if session.transcript.turn_open:  # for a background sub-agent, which goes on as it was
+                turns.close_turn(session, recorder)
+            turns.open_turn(session, recorder, by_user=True)
+        else:
+            turns.open_turn(session, recorder, by_user=True)
+            revision = messages.draft(session, said, next_revision_id(session))
             queued = Queued(revision.id, revision.version, typed)
             await record_revision(session, recorder, revision, queued)
     await _store_what_was_heard(session)
@@ -32,29 +43,42 @@ async def at_enter(session: Session, typed: str) -> None:
 
 async def in_request(
     session: Session, recorder: Recorder, history: History, arrival: Arrival
-) -> None:
-    """Take in what a request of the main thread says."""
+) -> bool:
+    """Take in what a request of the main thread says. Returns whether it was rewound."""
+    rewind = find_rewind(session.transcript, session.profile, history, arrival)
     heard = [arrival.heard] if arrival.heard else []
+    if rewind is not None:
+        await rewinding.take_back(session, recorder, rewind)
     if session.connection.hears_messages is Via.HOOK:
-        _take_delivery(session, recorder, history, arrival)
+        await _take_delivery(session, recorder, history, arrival)
         for record in heard:
             recorder.note(record)
-        return
+    else:
+        await _hear_history(session, recorder, history, arrival, heard)
+    return rewind is not None
 
-    op, text = read_messages(arrival.said or ("",))
-    revises = arrival.said and (op is Op.CANCEL or _interrupts(session, history))
+
+async def _hear_history(
+    session: Session, recorder: Recorder, history: History, arrival: Arrival, heard: list[Heard]
+) -> None:
+    """With no hooks, the user's words are whatever is new in the history."""
+    said = read_messages(arrival.said or ("",))
+    revises = arrival.said and (said.intent is Intent.STOP or _interrupts(session, history))
     turns.open_turn(session, recorder, by_user=bool(arrival.said))
-    if revises:
-        revision = session.ledger.revisions.draft_text(next_revision_id(session), op, text)
-        placed = Placed(notice_id(revision), arrival.text_anchor)
-        await record_revision(session, recorder, revision, placed, *heard)
-        for request in session.requests:
-            request.superseded |= request.thread == MAIN and op is Op.REPLACE
+    if not revises:
+        for record in heard:
+            recorder.note(record)
+        if arrival.said:
+            await _store_what_was_heard(session)
         return
-    for record in heard:
-        recorder.note(record)
-    if arrival.said:
-        await _store_what_was_heard(session)
+    older = [request for request in session.requests if request.thread == MAIN]
+    if older and said.intent is Intent.UNCLEAR:  # the client has given that reply up itself
+        said = said._replace(intent=Intent.CORRECTION)
+    revision = messages.draft(session, said, next_revision_id(session))
+    placed = Placed(notice_id(revision), arrival.text_anchor)
+    await record_revision(session, recorder, revision, placed, *heard)
+    for request in older:
+        request.superseded |= revision.op is Op.REPLACE
 
 
 async def take_as_delivered(session: Session) -> None:
@@ -73,11 +97,11 @@ async def take_as_delivered(session: Session) -> None:
                 recorder.note(replace(knowledge.told, version=ledger.version))
             if knowledge.confirmed < ledger.version:
                 recorder.note(Resolved(ledger.version))
-    if queued:
-        session.reviewer.reconsider()
+        if queued:
+            await session.reviewer.take_delivery(recorder)
 
 
-def _take_delivery(
+async def _take_delivery(
     session: Session, recorder: Recorder, history: History, arrival: Arrival
 ) -> None:
     """Where hooks work, the user's words are those that the hooks reported, and no others."""
@@ -97,15 +121,24 @@ def _take_delivery(
             recorder.note(Delivered(revision.id))
             recorder.note(Placed(notice_id(revision), history.anchors.get(position, history.tail)))
     if delivered:
-        session.reviewer.reconsider()
+        await session.reviewer.take_delivery(recorder)
     elif arrival.said and transcript.owes_a_yield:
         # The agent may have reworded the message. A yield would leave that one unanswered.
         recorder.note(Yielded(session.ledger.version))
 
 
-def _awaits_the_user(session: Session) -> bool:
-    """Whether the user's next message has something to settle, even between turns."""
-    return session.ledger.revisions.stopped_at is not None or bool(session.ledger.effects.staged)
+def _is_a_new_task(session: Session, said: Said) -> bool:
+    """Whether a typed message comes after the main thread's turn, and has nothing to settle."""
+    ledger, transcript = session.ledger, session.transcript
+    if said.intent is Intent.STOP or ledger.revisions.stopped_at is not None:
+        return False
+    if ledger.effects.staged or turns.main_is_busy(session):
+        return False
+    # Only the model route shows which thread has opened a turn.
+    if session.connection.tells_model is not Via.MODEL_ROUTE:
+        return not (transcript.turn_open or turns.threads_are_busy(session))
+    in_background = transcript.turn_open or turns.threads_are_busy(session)
+    return not (transcript.main_in_turn or (in_background and said.intent is Intent.CORRECTION))
 
 
 def _interrupts(session: Session, history: History) -> bool:

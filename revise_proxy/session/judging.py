@@ -9,6 +9,7 @@ from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.events import Judged, Split
 from revise_proxy.policy.footprint import parse_path
 from revise_proxy.runtime.commit import commit
+from revise_proxy.session import messages
 from revise_proxy.session.attempts import next_effect
 from revise_proxy.session.calls import Call
 from revise_proxy.session.files import step_of
@@ -57,7 +58,7 @@ async def for_user(
 async def for_agent(session: Session, call: Call, keep: Ids, drop: Ids) -> list[Effect]:
     """Take a `revise_resolve` call. Returns the effects that it named, once they are undone."""
     ledger = session.ledger
-    async with session.runtime.locked() as recorder:
+    async with messages.locked_once_judged(session) as recorder:
         choice = choice_of(session, call)
         record_call(session, recorder, call, choice)
         # Where we cannot tell which reply chose this call, the token is the only evidence.

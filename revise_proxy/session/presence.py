@@ -45,5 +45,5 @@ async def end_builtins(session: Session, thread: str | None) -> None:
     ]
     if over:
         # A hook reports the end of each call that ran, so the user may have declined these.
-        confirmed = session.connection.gates_builtins is not Via.HOOK
-        await session.running.end_builtins(over, confirmed)
+        reported = session.connection.gates_builtins is not Via.HOOK
+        await session.running.end_builtins(over, reported)

@@ -16,7 +16,7 @@ from revise_proxy.core.certificate import Certificate, Mode
 from revise_proxy.core.labels import Labels
 from revise_proxy.core.revisions import INSTRUCTIONS
 from revise_proxy.core.selectors import Selector, Use
-from revise_proxy.session.calls import BuiltinCall, Call
+from revise_proxy.session.calls import BuiltinCall, Call, McpCall
 from revise_proxy.session.session import Session
 
 _INSTRUCTIONS = Selector(INSTRUCTIONS, use=Use.CONTROL)
@@ -60,6 +60,8 @@ def choice_of(session: Session, call: Call) -> Choice:
             or outstanding.script(thread, session.profile.script_tool)
             or outstanding.join(call.tool, call.arguments)
         )
+    elif isinstance(call, McpCall) and call.server_tool is None:
+        released = None  # a resource is read by the client, and no reply names it
     else:
         released = outstanding.join(call.tool, call.arguments, call.ids)
     if released is not None:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from revise_proxy.core.events import Revised
 from revise_proxy.core.revisions import Op, Revision
 from revise_proxy.runtime.runtime import Recorder
+from revise_proxy.session import turns
 from revise_proxy.session.session import Session
 
 Draft = Callable[[str], Revision]  # given an id, and called under the lock
@@ -14,6 +15,8 @@ async def record_revision(
     session: Session, recorder: Recorder, revision: Revision, *facts: object
 ) -> None:
     """From the moment that this returns, the fence holds. `facts` are stored in the same write."""
+    if revision.delta:
+        turns.finalise_what_stands(session, recorder)
     await recorder.record(Revised(revision), *facts)
     if revision.op is Op.CANCEL:
         session.running.cancel_mcp_calls()

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import anyio
 
 from revise_proxy.conversation.transcript import Transcript
-from revise_proxy.core.effects import UNCONFIRMED, Effect, Trigger
+from revise_proxy.core.effects import UNREPORTED, Effect, Trigger
 from revise_proxy.core.events import Settled
 from revise_proxy.runtime.ports import Outcome
 from revise_proxy.runtime.runtime import Runtime
@@ -47,18 +47,18 @@ class RunningCalls:
                 return self._runtime.ledger.effects[running.effect]
         return None
 
-    async def end_builtins(self, effects: list[Effect], confirmed: bool) -> None:
-        """Record that built-in calls are over. Unless `confirmed`, they may never have run."""
+    async def end_builtins(self, effects: list[Effect], reported: bool) -> None:
+        """Record that built-in calls are over. Unless `reported`, they may never have run."""
         with anyio.CancelScope(shield=True):
             async with self._ending:
-                ends = [await self._end(e, confirmed) for e in effects if e.handed_over]
+                ends = [await self._end(e, reported) for e in effects if e.handed_over]
                 await self._runtime.settle(*ends)  # together, so that one review covers them all
 
-    async def _end(self, effect: Effect, confirmed: bool) -> Settled:
-        outcome = Outcome(Trigger.SUCCEED, None if confirmed else UNCONFIRMED)
+    async def _end(self, effect: Effect, reported: bool) -> Settled:
+        outcome = Outcome(Trigger.SUCCEED, None if reported else UNREPORTED)
         if effect.write.undone_by_snapshot:
             snapshot = self.snapshots.pop(effect.id, "the proxy restarted while it ran")
-            if not confirmed and isinstance(snapshot, OpenStep) and snapshot.paths is None:
+            if not reported and isinstance(snapshot, OpenStep) and snapshot.paths is None:
                 snapshot.doubt = "its end was not reported, so these may be your own edits"
             outcome = await self._files.end(snapshot, effect.write, outcome)
         await self._watch.wrote(effect.write)

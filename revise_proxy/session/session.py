@@ -49,7 +49,7 @@ class Session:
     watch: FileWatch
     running: RunningCalls
     requests: list[OpenRequest] = field(default_factory=list)
-    warned_of_held: tuple[int, str] | None = None  # the version, and the call that was refused
+    receipts_shown: int = 0  # the latest version whose receipt a reply has had
     idle_timer: anyio.CancelScope | None = None
     watchers: int = 0  # clients that follow its events, or have an MCP request or stream open
     leaving: anyio.Event = field(default_factory=anyio.Event)  # from this proxy's memory

@@ -5,7 +5,8 @@ from revise_proxy.conversation.records import (
     TurnOpened,
 )
 from revise_proxy.conversation.threads import MAIN, SIDE
-from revise_proxy.core.events import Sealed
+from revise_proxy.core.effects import Decider, Effect, State
+from revise_proxy.core.events import Finalised, Sealed
 from revise_proxy.runtime.runtime import Recorder
 from revise_proxy.session.session import Session
 
@@ -16,9 +17,29 @@ def open_turn(session: Session, recorder: Recorder, by_user: bool = False) -> No
 
 
 def close_turn(session: Session, recorder: Recorder) -> None:
+    # An edit that no verdict reached has been shown once. It stays, and is not asked about again.
+    _finalise(recorder, [e for e in session.ledger.gate.held() if _is_applied_edit(e)])
     recorder.note(Sealed())  # also between turns, where the user's commit may have sent something
     if session.transcript.turn_open:
         recorder.note(TurnClosed())
+
+
+def finalise_what_stands(session: Session, recorder: Recorder) -> None:
+    """Put beyond the next review what a closed turn did, and edits that the user chose to have.
+
+    Such an effect is open only because the user has restored or kept it since.
+    """
+    ledger, transcript = session.ledger, session.transcript
+    current = transcript.turn if transcript.turn_open else None
+    standing = [
+        effect
+        for effect in ledger.effects.open
+        if effect.state is State.APPLIED
+        and effect.decided_by is Decider.USER
+        and not (effect.unwanted or ledger.gate.why_held(effect))
+        and (_is_applied_edit(effect) or ledger.attempts[effect.attempt].labels["turn"] != current)
+    ]
+    _finalise(recorder, standing)
 
 
 def main_is_busy(session: Session) -> bool:
@@ -41,3 +62,12 @@ def is_active(session: Session) -> bool:
     if launch is not None or session.transcript.parked:
         return bool(session.requests)
     return bool(session.transcript.turn_open or session.requests or session.ledger.effects.open)
+
+
+def _is_applied_edit(effect: Effect) -> bool:
+    return effect.state is State.APPLIED and effect.write.undone_by_snapshot
+
+
+def _finalise(recorder: Recorder, effects: list[Effect]) -> None:
+    if effects:
+        recorder.note(Finalised(tuple(effect.id for effect in effects)))

@@ -10,7 +10,7 @@ from opentelemetry.trace import INVALID_SPAN, Span, StatusCode
 from revise_proxy.conversation.records import TurnClosed, TurnOpened
 from revise_proxy.core.attempts import Phase
 from revise_proxy.core.effects import IN_FLIGHT, Effect, State
-from revise_proxy.core.events import Finished, Labelled, Revised, Started
+from revise_proxy.core.events import Finished, Labelled, Revised, Started, Upheld
 from revise_proxy.core.labels import Labels
 from revise_proxy.core.ledger import Ledger
 from revise_proxy.core.revisions import Revision
@@ -57,6 +57,8 @@ class Observer:
                 self._ended([attempt])
             case Revised(revision):
                 self._revised(revision)
+            case Upheld():
+                self._ended(list(self._running))
         effects = self._ledger.effects
         for effect in [*effects.ordered[len(self._states) :], *effects.changes[self._changes :]]:
             if self._states.get(effect.id) is not effect.state:

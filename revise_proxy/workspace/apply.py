@@ -21,7 +21,7 @@ from revise_proxy.workspace.entries import (
     status_of,
 )
 from revise_proxy.workspace.objects import Objects, blob_id
-from revise_proxy.workspace.steps import Plan, blobs_of, sync_folder
+from revise_proxy.workspace.steps import PendingWrites, blobs_of, sync_folder
 
 _AT_CWD, _NO_REPLACE, _EXCHANGE = -100, 1, 2
 _renameat2 = getattr(ctypes.CDLL(None, use_errno=True), "renameat2", None)
@@ -31,7 +31,7 @@ class _Changed(Exception):
     """The path is not as the plan found it."""
 
 
-def apply(plan: Plan, root: str, objects: Objects, file_limit: int) -> str:
+def apply(plan: PendingWrites, root: str, objects: Objects, file_limit: int) -> str:
     """Nothing if it was all written. Otherwise where it stopped, and what was written."""
     contents = objects.get(blobs_of([write._replace(before=None) for write in plan.writes]))
     writer = _Writer(root, f".revise-{plan.step[:12]}.tmp", contents, file_limit)

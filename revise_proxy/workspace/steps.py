@@ -38,7 +38,7 @@ class Step:
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
+class PendingWrites:
     step: str
     undo: bool
     writes: list[Change]
@@ -60,7 +60,7 @@ class Steps:
         elif (found := marker.read_text()) != _FORMAT:
             raise WorkspaceError(f"{folder} has format {found[:9]!r}; upgrade revise-proxy")
 
-    def save(self, record: Step | Plan) -> None:
+    def save(self, record: Step | PendingWrites) -> None:
         name = f"{record.id}.step" if isinstance(record, Step) else f"{record.step}.plan"
         write_whole(self._folder / name, json.dumps(asdict(record)))
 
@@ -69,9 +69,9 @@ class Steps:
             raise WorkspaceError("its snapshot has been pruned; see `snapshots:` in the config")
         return Step(**fields | {"changes": _changes(fields["changes"])})
 
-    def plan(self, step_id: str) -> Plan | None:
+    def plan(self, step_id: str) -> PendingWrites | None:
         fields = self._load(step_id, "plan")
-        return fields and Plan(**fields | {"writes": _changes(fields["writes"])})
+        return fields and PendingWrites(**fields | {"writes": _changes(fields["writes"])})
 
     def since(self, at: float) -> Iterator[Step]:
         files = (f for f in self._folder.glob("*.step") if f.stat().st_mtime > at - _CLOCK_SLACK)

@@ -28,7 +28,7 @@ from revise_proxy.workspace.objects import Objects
 from revise_proxy.workspace.plan import Conflict, make_plan
 from revise_proxy.workspace.prediction import explains
 from revise_proxy.workspace.repositories import ALWAYS_IGNORED, HISTORY, Repositories
-from revise_proxy.workspace.steps import Plan, Step, Steps, blobs_of, write_whole
+from revise_proxy.workspace.steps import PendingWrites, Step, Steps, blobs_of, write_whole
 
 _NAMED = 5
 _LONGEST_STEP_NS = 3600 * 10**9
@@ -275,14 +275,14 @@ class Workspace:
             raise WorkspaceError(f"{_named(locked)} cannot be written, so nothing was changed")
         if live := [w.path for w in writes if is_a_live_database(str(self.root), w.path)]:
             raise WorkspaceError(f"nothing was changed, as the database {_named(live)} is in use")
-        self._steps.save(plan := Plan(step.id, undo, writes))
+        self._steps.save(plan := PendingWrites(step.id, undo, writes))
         outcome = self._carry_out(plan)
         with suppress(WorkspaceError), self._looking() as manifest:
             manifest.look(paths)  # these changes are ours, and no open step's
         if outcome:
             raise WorkspaceError(outcome)
 
-    def _carry_out(self, plan: Plan) -> str:
+    def _carry_out(self, plan: PendingWrites) -> str:
         outcome = apply(plan, str(self.root), self._objects, self._limits.max_file)
         with suppress(OSError):  # it has happened, whether or not the disk can say so
             self._steps.save(replace(plan, writes=[], outcome=outcome))

@@ -16,6 +16,7 @@ from ruamel.yaml import YAML
 from revise_proxy.config.errors import ConfigError
 from revise_proxy.config.load import load_settings, resolved
 from revise_proxy.config.schema import ServerConfig
+from revise_proxy.conversation.questions import NoVerdict, read_verdict
 from revise_proxy.core.selectors import Selector
 from revise_proxy.models.apis import APIS
 from revise_proxy.models.codec import Cut, Edits, Message, ModelError, Role
@@ -26,7 +27,6 @@ from revise_proxy.policy.presets import load_rules
 from revise_proxy.policy.rule_lint import LintedPolicy
 from revise_proxy.policy.rules import UndoRule
 from revise_proxy.policy.undo import CannotUndo, undo_arguments
-from revise_proxy.session.review import NoVerdict, read_verdict
 from revise_proxy.tools.lines import as_message, encode_line, fields_of, parse_line
 from revise_proxy.wire.sse import SseEvent, SseParser
 from tests.config.test_load import FULL
@@ -113,7 +113,7 @@ def test_a_prompt_is_refused_or_takes_every_edit(api, data, inline):
         inserted = {at: [Message(Role.USER, "no")] for at, _ in numbered}
         cuts = {at: Cut("Hel", "o", "H") for at, m in numbered if m.role is Role.ASSISTANT}
         request = prompt.edited(Edits(inserted, cuts, inline))
-        question = codec.question(request, "Which stay?", inline)
+        question = codec.question(request, [Message(Role.USER, "Which stay?", inline=inline)])
         assert "Which stay?" in json.dumps(codec.for_sglang(question, "id"))
         assert codec.parse(question).response().finish_with("Paused.")
     assert (status, json.dumps(body)) == (400, before)

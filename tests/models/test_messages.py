@@ -144,7 +144,7 @@ def test_the_question_keeps_what_the_cache_depends_on():
         "output_config": {"effort": "low", "format": {}},
         "thread": {"type": "create"},
     }
-    assert MESSAGES.question(request, "Keep?", inline=False) == stays | {
+    assert MESSAGES.question(request, [Message(Role.USER, "Keep?")]) == stays | {
         "messages": [user(result("a") | CACHED, text("Keep?")), notice],
         "tool_choice": {"type": "auto"},
         "output_config": {"effort": "low"},
@@ -153,7 +153,7 @@ def test_the_question_keeps_what_the_cache_depends_on():
 
 def test_the_question_follows_a_begun_answer_and_lets_the_server_run_nothing():
     request = {"messages": [user(text("Hi")), assistant(text("So"))], "mcp_servers": [{}]}
-    asked = MESSAGES.question(request | {"max_tokens": 1}, "Keep?", inline=False)
+    asked = MESSAGES.question(request | {"max_tokens": 1}, [Message(Role.USER, "Keep?")])
     assert asked["messages"][2:] == [user(text("Keep?"))]
     assert (asked["tool_choice"], asked["max_tokens"]) == ({"type": "none"}, 1024)
 

@@ -167,7 +167,7 @@ def test_the_question_is_not_stored_and_keeps_what_the_cache_depends_on():
     stays |= {"prompt_cache_key": "k", "max_output_tokens": 9000}
     request = stays | {"input": [NO], "tool_choice": "required", "text": {"format": {}}}
     changed = {"input": [NO, NO], "tool_choice": "auto", "text": {}, "store": False}
-    assert RESPONSES.question(request, "No.", inline=False) == stays | changed
+    assert RESPONSES.question(request, [Message(Role.USER, "No.")]) == stays | changed
     assert request["input"] == [NO]
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from revise_proxy.session.review import NoVerdict, read_verdict
+from revise_proxy.conversation.questions import NoVerdict, read_verdict
 from tests.support.rig import close, comment, standing
 from tests.support.web import soon
 

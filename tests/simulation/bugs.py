@@ -2,12 +2,13 @@
 
 from unittest.mock import patch
 
+from revise_proxy.conversation.questions import Verdict
 from revise_proxy.core import gate
 from revise_proxy.core.revisions import Op, Revisions
 from revise_proxy.core.verdicts import Verdicts
 from revise_proxy.receipts import views
 from revise_proxy.runtime.runtime import Recorder
-from revise_proxy.session import admission, review, turns
+from revise_proxy.session import admission, asking, turns
 from revise_proxy.session.sender import Sender
 from revise_proxy.tools.errors import Lost
 
@@ -27,7 +28,7 @@ def approval_is_ignored():
 
 
 def a_review_drops_everything():
-    return patch.object(review, "read_verdict", lambda text, held: ((), tuple(sorted(held))))
+    return patch.object(asking, "read_verdict", lambda text, asked: Verdict((), tuple(asked)))
 
 
 def an_addition_is_a_correction():

@@ -6,7 +6,7 @@ import re
 from contextlib import asynccontextmanager
 
 from revise_proxy.models.codec import ModelError
-from revise_proxy.session.review import PURPOSE_HEADER
+from revise_proxy.session.asking import PURPOSE_HEADER
 from revise_proxy.wire.sse import SseEvent
 from tests.simulation.tools import Call
 
@@ -59,6 +59,7 @@ class Mind:
 class Pool:
     def __init__(self, process, config):
         self.config = config
+        self.is_sglang = False
         self._process = process
         self._world = process.world
 

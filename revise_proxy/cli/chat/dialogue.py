@@ -20,7 +20,7 @@ from revise_proxy.tools.errors import root_cause
 
 _AT_REST = "Enter sends. /help lists the commands."
 _ANSWERS = {"y": "/keep", "yes": "/keep", "n": "/drop", "no": "/drop"}
-_LATE = "Please act on my last correction."
+_LATE = "Please see my last message."
 
 
 class Dialogue:
@@ -75,7 +75,7 @@ class Dialogue:
         elif not at_work:
             self._turn = asyncio.create_task(self._take_turns(line))
         else:
-            await self._revise({"text": line})
+            await self._send_during_the_turn(line)
 
     def _start_command(self, line: str) -> None:
         """Each is the command line's own, so that the two cannot drift apart."""
@@ -111,6 +111,13 @@ class Dialogue:
         if stopped:
             await self._end_turn()
 
+    async def _send_during_the_turn(self, line: str) -> None:
+        try:
+            await self._revise({"op": "message", "text": line})
+        except click.ClickException:
+            await self._end_turn()  # the line may have been a correction, and nothing fences it
+            raise
+
     async def _stop(self) -> None:
         if not self._is_at_work:
             click.echo("Nothing is running. /quit leaves.")
@@ -130,7 +137,7 @@ class Dialogue:
     async def _take_turns(self, text: str) -> None:
         try:
             await self._turns.take(text)
-            while await self._missed_a_correction():
+            while await self._missed_a_message():
                 await self._turns.take(_LATE)
         except Exception as error:  # whatever went wrong, the conversation is kept
             self._window.end_line()
@@ -140,7 +147,7 @@ class Dialogue:
             self._window.end_line()
             self._window.hint(_AT_REST)
 
-    async def _missed_a_correction(self) -> bool:
+    async def _missed_a_message(self) -> bool:
         """One that was entered just as the turn ended."""
         async with self._revising:
             version, self._corrected_at = self._corrected_at, 0

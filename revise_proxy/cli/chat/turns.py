@@ -18,8 +18,8 @@ from revise_proxy.demo.agent import Agent, Called
 from revise_proxy.receipts.shapes import EffectView, SessionView
 from revise_proxy.receipts.wording import Row, one_line
 
-_AT_WORK = "Working. Enter corrects, a leading + adds, and Ctrl-C stops."
-_RECEIPT_IN_A_REPLY = re.compile(r"\[revise-proxy\] (?:Correction|Addition|Stop) (\d+)")
+_AT_WORK = "Working. Enter sends a message or a correction, and Ctrl-C stops."
+_RECEIPT_IN_A_REPLY = re.compile(r"\[revise-proxy\] (?:Correction|Message|Addition|Stop) (\d+)")
 _LOOK_AGAIN_SECONDS = 0.2
 
 

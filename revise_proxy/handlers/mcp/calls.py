@@ -10,7 +10,8 @@ from revise_proxy.core.errors import Cause, Refused, require_shallow
 from revise_proxy.core.labels import Delivery
 from revise_proxy.core.selectors import Selector, any_overlap
 from revise_proxy.core.values import JsonObject, canonical
-from revise_proxy.handlers.mcp import answers, idle, own_tools
+from revise_proxy.handlers import idle
+from revise_proxy.handlers.mcp import answers, own_tools
 from revise_proxy.policy.footprint import file_names, footprint, tool_names
 from revise_proxy.policy.matching import Match
 from revise_proxy.session import admission, recording
@@ -137,7 +138,7 @@ async def _write(session: Session, call: McpCall) -> JsonObject:
 
 
 async def _look_at_files(session: Session, write: Write) -> None:
-    """That may be slow, so it precedes the gate."""
+    """Reading files may be slow, so this is done before the gate takes the lock."""
     if write.undone_by_snapshot:
         await session.services.versions.ready()
     await session.watch.check()

@@ -1,16 +1,17 @@
 """One model request: ask, and ask again for as long as the user's word overtakes the answer."""
 
-from dataclasses import replace
+from functools import partial
 
 from revise_proxy.conversation.classify import Hints
 from revise_proxy.conversation.connection import Via
 from revise_proxy.conversation.records import Closing
 from revise_proxy.conversation.threads import MAIN, SIDE
-from revise_proxy.handlers import builtins
+from revise_proxy.handlers import builtins, idle
 from revise_proxy.handlers.model.narrator import Narrator
 from revise_proxy.models.codec import Ending, Prompt, Response
 from revise_proxy.models.generation import ModelRequest
 from revise_proxy.receipts import lines
+from revise_proxy.session import messages
 from revise_proxy.session.attempts import ResponseSink
 from revise_proxy.session.exchange import Exchange
 from revise_proxy.session.session import Session
@@ -31,7 +32,7 @@ class Relay:
         sink: ResponseSink,
     ) -> None:
         self._session = session
-        self._exchange = Exchange(session, request, prompt, hints)
+        self._exchange = Exchange(session, request, prompt, hints, response)
         self._response = response
         self._sink = sink
         self._narrator = Narrator(session, self._exchange, response, sink)
@@ -48,11 +49,13 @@ class Relay:
         """Take in what happened between the thread's last request and this one."""
         session, exchange = self._session, self._exchange
         if exchange.thread != SIDE:
+            idle.cancel(session)
             await builtins.catch_up(session, exchange.thread, exchange.history.answered_calls)
             await session.watch.check()
         if exchange.thread == MAIN and session.connection.known_agent:
             # An agent's window is where its user is, so it also shows what came between requests.
-            self._narrator.announced = session.transcript.knowledge.told.version
+            told = session.transcript.knowledge.told.version
+            self._narrator.announced = max(told, session.receipts_shown)
             if exchange.arrival.said and self._hooks_are_missing():
                 await self._narrator.say(lines.NO_HOOKS)
 
@@ -66,25 +69,35 @@ class Relay:
     async def _try_to_answer(self) -> bool:
         """Make one upstream request."""
         session, exchange, response = self._session, self._exchange, self._response
-        version = session.ledger.version
+        while exchange.lacks_a_pending_message:
+            await self._wait_for_pending_messages()
+        version, pending = session.ledger.version, bool(session.ledger.revisions.pending)
         if exchange.arrival.follows_instructions:
             if line := self._reason_to_yield():
                 return await self._yield(line)
-            await self._wait_for_the_review(version)
-        if (started := await exchange.start(version, response.shown)) is None:
-            return False  # the newer revision's review comes first
+            # After a cut the model waits to hear what was dropped. After a pending message it is
+            # asked at once, and only its calls wait.
+            if not pending:
+                await self._narrator.wait_for(session.reviewer.settled)
+            await self._announce(version)
+        if (started := await exchange.start(version, pending)) is None:
+            return False  # the newer revision, or the verdict, comes first
         attempt, request = started
 
         async with exchange.attempting(attempt):
-            reply = await exchange.generate(attempt, request, response, self._sink)
+            reply = await exchange.generate(attempt, request, self._sink)
+            if reply is not None and exchange.arrival.follows_instructions:
+                await self._wait_for_pending_messages()  # before any snapshot is taken
             gated = builtins.without_a_hook(session, exchange.thread, reply)
             await exchange.look_before_committing(reply)
             async with builtins.prepared(session, gated):
-                accepted = await exchange.accept(attempt, reply, gated, response)
+                accepted = await exchange.accept(attempt, reply, gated)
         if reply is None or accepted is None:
             return False
         if accepted.objections:
             return await self._refuse(accepted.objections)
+        if pending:  # the verdict came during this reply, and has let it stand
+            await self._announce(version)
         if accepted.closing is not None:
             return await self._close(accepted.closing)
         is_last_word = reply.ending is Ending.ANSWERED and not exchange.open.overtaken
@@ -93,13 +106,11 @@ class Relay:
         await self._sink.send(response.finish())
         return True
 
-    async def _wait_for_the_review(self, version: int) -> None:
-        session, thread = self._session, self._exchange.thread
-        if thread not in (MAIN, SIDE):
-            session.reviewer.start_keep_only_review()
-        await session.reviewer.settled()
-        # A sub-agent's text is read by the model that it works for, and not by the user.
-        if thread == MAIN or not session.connection.known_agent:
+    async def _wait_for_pending_messages(self) -> None:
+        await self._narrator.wait_for(partial(messages.none_pending, self._session))
+
+    async def _announce(self, version: int) -> None:
+        if self._narrator.has_a_reader:
             await self._narrator.announce(version)
 
     def _reason_to_yield(self) -> str | None:
@@ -107,11 +118,11 @@ class Relay:
             return lines.STOPPED
         if self._exchange.open.superseded:
             return lines.SUPERSEDED
-        return lines.PAUSED if self._exchange.owes_a_yield else None
+        return lines.PAUSED if self._exchange.must_yield else None
 
     async def _yield(self, line: str) -> bool:
         """End the response with no call. It is never empty, or the agent would ask again."""
-        await self._exchange.yield_to_user(replace(self._response.shown, after=line))
+        await self._exchange.yield_to_user(line)
         await self._narrator.end_with(line)
         return True
 

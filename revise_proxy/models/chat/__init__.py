@@ -1,10 +1,12 @@
 """OpenAI's chat completions."""
 
+from collections.abc import Sequence
+
 from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.chat import chunks
 from revise_proxy.models.chat.prompt import ChatPrompt, with_question
-from revise_proxy.models.codec import ModelError, parse_object
+from revise_proxy.models.codec import Message, ModelError, parse_object
 from revise_proxy.wire.sse import SseEvent
 
 
@@ -14,8 +16,12 @@ class ChatApi:
     def parse(self, body: JsonObject) -> ChatPrompt:
         return ChatPrompt(body)
 
-    def question(self, request: JsonObject, text: str, inline: bool) -> JsonObject:
-        return with_question(request, text, inline)
+    def question(self, request: JsonObject, added: Sequence[Message]) -> JsonObject:
+        return with_question(request, added)
+
+    def with_schema(self, request: JsonObject, schema: JsonObject) -> JsonObject:
+        shape = {"name": "answer", "schema": schema}
+        return {**request, "response_format": {"type": "json_schema", "json_schema": shape}}
 
     def for_sglang(self, request: JsonObject, request_id: str) -> tuple[JsonObject, dict[str, str]]:
         options = {**(request.get("stream_options") or {}), "include_usage": True}

@@ -1,5 +1,8 @@
 """A chat request: its history as the proxy sees it, and the edits that go upstream."""
 
+from collections.abc import Sequence
+from itertools import takewhile
+
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.chat.chunks import REASONING_FIELDS
 from revise_proxy.models.chat.response import ChatResponse
@@ -11,6 +14,8 @@ from revise_proxy.models.codec import (
     Message,
     ModelError,
     Role,
+    count_in,
+    string_in,
 )
 
 _ROLES = {"user": Role.USER, "assistant": Role.ASSISTANT, "tool": Role.TOOL, "function": Role.TOOL}
@@ -30,6 +35,11 @@ class ChatPrompt:
         self._body = body
         self.messages = [_neutral(message) for message in wire]
         self.has_tools = bool(body.get("tools") or body.get("functions"))
+
+    @property
+    def has_open_reasoning(self) -> bool:
+        since_the_user = takewhile(lambda m: m.get("role") != "user", self._body["messages"][::-1])
+        return any(map(_has_unsigned_reasoning, since_the_user))
 
     def edited(self, edits: Edits) -> JsonObject:
         messages: list[JsonObject] = []
@@ -53,16 +63,24 @@ class ChatPrompt:
         )
 
 
-def with_question(request: JsonObject, text: str, inline: bool) -> JsonObject:
+def with_question(request: JsonObject, added: Sequence[Message]) -> JsonObject:
     # The tools stay, since templates put them first and the prompt cache would miss without.
     asked = {key: value for key, value in request.items() if key not in _SHAPES_THE_ANSWER}
     if asked.get("tool_choice") not in (None, "none"):
         asked["tool_choice"] = "auto"
     for limit in asked.keys() & {"max_tokens", "max_completion_tokens"}:
-        asked[limit] = QUESTION_TOKENS
+        asked[limit] = max(QUESTION_TOKENS, count_in(asked, limit))
     asked["messages"] = list(request["messages"])
-    _append(asked["messages"], Message(Role.USER, text), inline)
+    for message in added:
+        _append(asked["messages"], message)
     return asked
+
+
+def _has_unsigned_reasoning(message: JsonObject) -> bool:
+    if message.get("role") != "assistant" or message.get("reasoning_details"):
+        return False
+    in_a_field = any(string_in(message, name) for name in REASONING_FIELDS)
+    return in_a_field or "</think>" in _text_of(message.get("content"))
 
 
 def _neutral(message: JsonObject) -> Message:
@@ -86,8 +104,8 @@ def _is_text(part: Json) -> bool:
     return isinstance(part, dict) and isinstance(part.get("text"), str)
 
 
-def _append(messages: list[JsonObject], inserted: Message, inline: bool) -> None:
-    last = messages[-1]
+def _append(messages: list[JsonObject], inserted: Message, inline: bool = False) -> None:
+    last, inline = messages[-1], inline or inserted.inline
     if not inline or inserted.role is not Role.USER or last.get("role") not in ("user", "tool"):
         messages.append({"role": inserted.role.value, "content": inserted.text})
     elif isinstance(content := last.get("content"), list):
@@ -105,7 +123,7 @@ def _trimmed(message: JsonObject, cut: Cut) -> JsonObject:
         parts = ({**part, "text": next(texts)} if _is_text(part) else part for part in content)
         content = [part for part in parts if not _is_text(part) or part["text"]]
     if message.get("content") and not (content or message.get("tool_calls")):
-        content = NOTHING_LEFT
+        content = cut.stand_in or NOTHING_LEFT
     trimmed = {**message, "content": content or ""}
     for name in REASONING_FIELDS:
         if isinstance(message.get(name), str):

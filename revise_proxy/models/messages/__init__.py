@@ -1,9 +1,11 @@
 """Anthropic's Messages."""
 
+from collections.abc import Sequence
+
 from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.blocks import framed, typed_payload
-from revise_proxy.models.codec import ModelError, object_in, string_in
+from revise_proxy.models.codec import Message, ModelError, object_in, string_in
 from revise_proxy.models.messages import events
 from revise_proxy.models.messages.prompt import MessagesPrompt, with_question
 from revise_proxy.wire.sse import SseEvent
@@ -15,8 +17,12 @@ class MessagesApi:
     def parse(self, body: JsonObject) -> MessagesPrompt:
         return MessagesPrompt(body)
 
-    def question(self, request: JsonObject, text: str, inline: bool) -> JsonObject:
-        return with_question(request, text, inline)
+    def question(self, request: JsonObject, added: Sequence[Message]) -> JsonObject:
+        return with_question(request, added)
+
+    def with_schema(self, request: JsonObject, schema: JsonObject) -> JsonObject:
+        shape = {"format": {"type": "json_schema", "schema": schema}}
+        return {**request, "output_config": object_in(request, "output_config") | shape}
 
     def for_sglang(self, request: JsonObject, request_id: str) -> tuple[JsonObject, dict[str, str]]:
         # This route has no field for an id. A server that ignores the header stops on the close.

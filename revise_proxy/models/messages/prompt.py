@@ -1,6 +1,6 @@
 """A Messages request: its history as the proxy sees it, and the edits that go upstream."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from revise_proxy.core.values import JsonObject
 from revise_proxy.models.blocks import strike
@@ -47,6 +47,16 @@ class MessagesPrompt:
                 ends[len(self.messages)] = end
                 self.messages.append(neutral)
 
+    @property
+    def has_open_reasoning(self) -> bool:
+        for message in reversed(self._body["messages"]):
+            blocks = _blocks_of(message)
+            if message.get("role") == "user" and any(b.get("type") == "text" for b in blocks):
+                return False
+            if any(b.get("type") == "thinking" and not b.get("signature") for b in blocks):
+                return True
+        return False
+
     def edited(self, edits: Edits) -> JsonObject:
         messages: list[JsonObject] = []
         for message, ends in zip(self._body["messages"], self._ends, strict=True):
@@ -67,7 +77,7 @@ class MessagesPrompt:
         return MessagesResponse(body.get("model"), bool(body.get("stream")), annotated)
 
 
-def with_question(request: JsonObject, text: str, inline: bool) -> JsonObject:
+def with_question(request: JsonObject, added: Sequence[Message]) -> JsonObject:
     # The tools, the thinking settings and the breakpoints stay, or the prompt cache would miss.
     asked = without(request, *_SHAPES_THE_ANSWER, *_KEEPS_STATE)
     if "format" in object_in(asked, "output_config"):
@@ -76,15 +86,13 @@ def with_question(request: JsonObject, text: str, inline: bool) -> JsonObject:
         asked["tool_choice"] = {"type": "none"}  # the server would run such a call by itself
     elif object_in(asked, "tool_choice").get("type") in ("any", "tool"):
         asked["tool_choice"] = without(asked["tool_choice"], "name") | {"type": "auto"}
-    # Thinking counts against the limit, which must also stay above its budget.
-    thinks = object_in(asked, "thinking").get("type") not in (None, "disabled")
-    asked["max_tokens"] = max(QUESTION_TOKENS, count_in(asked, "max_tokens") if thinks else 0)
+    asked["max_tokens"] = max(QUESTION_TOKENS, count_in(asked, "max_tokens"))
 
     asked["messages"] = messages = list(request["messages"])
     spoken = [at for at, m in enumerate(messages) if m.get("role") in ("user", "assistant")]
     last = spoken[-1] if spoken else len(messages) - 1
-    question = (len(_blocks_of(messages[last])), Message(Role.USER, text))
-    messages[last : last + 1] = _with_inserts(messages[last], [question], inline)
+    inserts = [(len(_blocks_of(messages[last])), message) for message in added]
+    messages[last : last + 1] = _with_inserts(messages[last], inserts, inline=False)
     return asked
 
 
@@ -139,7 +147,7 @@ def _with_inserts(
             content_for(message.get("role", "")).extend(blocks[taken:end])
             taken = end
         if inserted.text.strip():
-            _append(content_for(inserted.role.value), inserted.text, inline)
+            _append(content_for(inserted.role.value), inserted.text, inline or inserted.inline)
     if blocks[taken:]:
         content_for(message.get("role", "")).extend(blocks[taken:])
     return [piece for piece in pieces if piece["content"]]
@@ -171,7 +179,7 @@ def _trimmed(message: JsonObject, cut: Cut, may_vanish: bool) -> list[JsonObject
     if not kept and may_vanish:
         return []
     if not kept or kept[-1].get("type") in REASONING:  # a message may not end with that
-        kept.append(_text_block(NOTHING_LEFT))
+        kept.append(_text_block(cut.stand_in or NOTHING_LEFT))
     if lost_breakpoint:
         kept[-1] = {"cache_control": lost_breakpoint} | kept[-1]
     return [{**message, "content": kept}]

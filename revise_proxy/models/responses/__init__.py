@@ -1,9 +1,11 @@
 """OpenAI's Responses."""
 
+from collections.abc import Sequence
+
 from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.blocks import framed, typed_payload
-from revise_proxy.models.codec import ModelError, object_in, string_in
+from revise_proxy.models.codec import Message, ModelError, object_in, string_in
 from revise_proxy.models.responses import events
 from revise_proxy.models.responses.prompt import ResponsesPrompt, with_question
 from revise_proxy.wire.sse import SseEvent
@@ -15,8 +17,12 @@ class ResponsesApi:
     def parse(self, body: JsonObject) -> ResponsesPrompt:
         return ResponsesPrompt(body)
 
-    def question(self, request: JsonObject, text: str, inline: bool) -> JsonObject:
-        return with_question(request, text, inline)
+    def question(self, request: JsonObject, added: Sequence[Message]) -> JsonObject:
+        return with_question(request, added)
+
+    def with_schema(self, request: JsonObject, schema: JsonObject) -> JsonObject:
+        shape = {"format": {"type": "json_schema", "name": "answer", "schema": schema}}
+        return {**request, "text": object_in(request, "text") | shape}
 
     def for_sglang(self, request: JsonObject, request_id: str) -> tuple[JsonObject, dict[str, str]]:
         return {**request, "request_id": request_id}, {}

@@ -1,6 +1,7 @@
 """A Responses request: its history as the proxy sees it, and the edits that go upstream."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import takewhile
 
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.blocks import strike
@@ -59,13 +60,20 @@ class ResponsesPrompt:
             self.messages += _neutral(role, run)
             self._runs.append((role, run, range(first, len(self.messages))))
 
+    @property
+    def has_open_reasoning(self) -> bool:
+        since_the_user = takewhile(lambda run: run[0] is not Role.USER, reversed(self._runs))
+        items = (item for _, run, _ in since_the_user for item in run if _is_reasoning(item))
+        return any(item.get("content") and not item.get("encrypted_content") for item in items)
+
     def edited(self, edits: Edits) -> JsonObject:
         items: list[JsonObject] = []
         for role, run, positions in self._runs:
             if role is Role.ASSISTANT:
-                run = _for_the_model(run, edits.cuts.get(positions[0]))
-                if not run and edits.inline and positions.stop < len(self.messages):
-                    run = [_message(Message(role, NOTHING_LEFT))]  # the roles must alternate
+                cut = edits.cuts.get(positions[0])
+                run, stand_in = _for_the_model(run, cut), cut.stand_in if cut else ""
+                if not run and (stand_in or edits.inline) and positions.stop < len(self.messages):
+                    run = [_message(Message(role, stand_in or NOTHING_LEFT))]
             items += run
             for position in positions:
                 for inserted in edits.insert_after.get(position, ()):
@@ -79,7 +87,7 @@ class ResponsesPrompt:
         return ResponsesResponse(body.get("model"), bool(body.get("stream")), annotated)
 
 
-def with_question(request: JsonObject, text: str, inline: bool) -> JsonObject:
+def with_question(request: JsonObject, added: Sequence[Message]) -> JsonObject:
     # The tools, the reasoning settings and the cache key stay, or the prompt cache would miss.
     asked = {**without(request, "stop"), "store": False, "input": _items_of(request)}
     if "format" in object_in(asked, "text"):
@@ -88,9 +96,10 @@ def with_question(request: JsonObject, text: str, inline: bool) -> JsonObject:
         asked["tool_choice"] = "none"  # the server would run such a call by itself
     elif asked.get("tool_choice") not in (None, "none"):
         asked["tool_choice"] = "auto"
-    if limit := count_in(asked, "max_output_tokens"):  # reasoning counts against it
-        asked["max_output_tokens"] = max(QUESTION_TOKENS, limit if asked.get("reasoning") else 0)
-    _append(asked["input"], Message(Role.USER, text), inline)
+    if limit := count_in(asked, "max_output_tokens"):
+        asked["max_output_tokens"] = max(QUESTION_TOKENS, limit)
+    for message in added:
+        _append(asked["input"], message)
     return asked
 
 
@@ -156,11 +165,11 @@ def _input_text(text: str) -> JsonObject:
     return {"type": "input_text", "text": text}
 
 
-def _append(items: list[JsonObject], inserted: Message, inline: bool) -> None:
+def _append(items: list[JsonObject], inserted: Message, inline: bool = False) -> None:
     last = items[-1] if items else {}
     name = "output" if kind_of(last) in _TEXT_OUTPUTS else "content"
     takes_text = name == "output" or last.get("role") == "user"
-    if not (inline and takes_text and inserted.role is Role.USER):
+    if not ((inline or inserted.inline) and takes_text and inserted.role is Role.USER):
         items.append(_message(inserted))
     elif isinstance(last.get(name), list):
         items[-1] = {**last, name: [*last[name], _input_text(inserted.text)]}
@@ -171,6 +180,9 @@ def _append(items: list[JsonObject], inserted: Message, inline: bool) -> None:
 def _for_the_model(reply: list[JsonObject], cut: Cut | None) -> list[JsonObject]:
     """A reply without what was cut, and without ids that the server never gave."""
     left = list(reply) if cut is None else _trimmed(reply, cut)
+    if cut is not None and cut == Cut(lines=cut.lines):
+        # Only our lines go, so any reasoning still has the item that it led to.
+        left = [item for item in left if item is not None]
     kept = []
     for at, item in enumerate(left):
         # The API refuses reasoning that has lost the item that it led to.

@@ -20,7 +20,7 @@ class Versioned(Section):
 
 class RevisionBody(Versioned):
     id: Annotated[str, Field(pattern=r"^\w[\w.:@+-]{0,127}$")] | None = None
-    op: Literal["replace", "append", "cancel", "control"] = "replace"
+    op: Literal["replace", "append", "cancel", "control", "message"] = "replace"
     text: str = ""
     about: Words = []
     forbid: Name | None = None

@@ -77,6 +77,8 @@ class ControlRoutes:
         session = await self._registry.open(request.path_params["session"])
         if body.artifact is not None:
             draft = user.as_patch(session, body.artifact, body.patch, body.text)
+        elif body.op == "message":
+            draft = user.as_message(session, body.text)
         elif body.op == "control":
             draft = user.as_rule(session, body.forbid, body.lift)
         else:

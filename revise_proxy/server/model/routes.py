@@ -31,7 +31,7 @@ from revise_proxy.server.http.responses import (
 )
 from revise_proxy.server.model.outlet import Outlet, end_to_end
 from revise_proxy.server.model.own_keys import holds_a_key, query_without_keys
-from revise_proxy.session.review import PURPOSE_HEADER
+from revise_proxy.session.asking import PURPOSE_HEADER
 from revise_proxy.session.session import Session
 
 logger = logging.getLogger(__name__)

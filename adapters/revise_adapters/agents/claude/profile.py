@@ -12,10 +12,12 @@ class ClaudeProfile(HookedProfile):
     tells_by_hook = True
     one_conversation = True
     cut_marks = ("[Request interrupted",)
+    summary_marks = ("This session is being continued",)
     own_text = (
         *("<system-reminder>", "<task-notification>", "<bash-", "<command-", "<local-command-"),
         *cut_marks,
-        *("Tool loaded", "This session is being continued"),
+        *summary_marks,
+        "Tool loaded",
     )
 
     def identify(self, headers: Mapping[str, str]) -> Hints | None:

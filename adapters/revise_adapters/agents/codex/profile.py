@@ -19,9 +19,11 @@ class CodexProfile(HookedProfile):
     script_tool = "exec"
     cut_marks = ("<turn_aborted>",)
     never_hooked = frozenset({"write_stdin"})
+    summary_marks = ("Another language model",)
     own_text = (
         *("<environment_context>", "<turn_aborted>", "<subagent_notification>", "<skill>"),
-        *("<user_shell_command>", "<user_instructions>", "# AGENTS.md", "Another language model"),
+        *("<user_shell_command>", "<user_instructions>", "# AGENTS.md"),
+        *summary_marks,
     )
 
     def identify(self, headers: Mapping[str, str]) -> Hints | None:

@@ -1,0 +1,136 @@
+"""The prompt of one model request: the agent's history, with what the proxy adds and cuts."""
+
+from dataclasses import replace
+
+from revise_proxy.conversation import notices, rewrite
+from revise_proxy.conversation.classify import Arrival
+from revise_proxy.conversation.history import History
+from revise_proxy.conversation.records import Placed, Trimmed
+from revise_proxy.conversation.threads import MAIN
+from revise_proxy.core.selectors import Selector
+from revise_proxy.models.codec import Cut, Message, Prompt, Response, Role
+from revise_proxy.models.generation import ModelRequest
+from revise_proxy.runtime.runtime import Recorder
+from revise_proxy.session.briefing import LastRequest
+from revise_proxy.session.session import Session
+
+
+class Prompter:
+    """Journals each edit before the model sees it, so that every later prompt has it too."""
+
+    def __init__(
+        self, session: Session, request: ModelRequest, prompt: Prompt, response: Response
+    ) -> None:
+        self.history = History(session.profile.as_heard(prompt.messages))
+        self._session = session
+        self._request = request
+        self._prompt = prompt
+        self._response = response
+        self._cut = Cut()
+        self._leg_begins: int | None = None  # where the current reply begins in the shown text
+        self._given_up: LastRequest | None = None
+
+    @property
+    def inline(self) -> bool:
+        """Whether our text joins the message before it, and is not a message of its own."""
+        style = self._session.services.pool.config.corrections
+        return style == "inline" or (style == "auto" and self._prompt.has_open_reasoning)
+
+    def upstream_request(self) -> ModelRequest:
+        edits = rewrite.edits_for(self._session.transcript, self.history)
+        edits.inline = self._session.services.pool.config.corrections == "inline"
+        return replace(self._request, body=self._prompt.edited(edits))
+
+    def as_last_request(self, request: ModelRequest) -> LastRequest:
+        return LastRequest(
+            request,
+            self.history,
+            self._session.ledger.version,
+            self.inline,
+            self.text_so_far,
+            lambda: [] if self._response.complete else self._response.buffered_calls,
+        )
+
+    def text_so_far(self) -> str:
+        """What the client has been shown of the current reply, without our own lines."""
+        if self._leg_begins is None:
+            return ""
+        text = self._response.shown.before[self._leg_begins :]
+        own_lines = tuple(line for line in self._session.transcript.own_lines if line in text)
+        return Cut(lines=own_lines).trim(text).strip()
+
+    def follow(self, last: LastRequest | None) -> None:
+        """Some agents cut a reply themselves when the user speaks, and forget its text."""
+        anchor = last.history.tail if last else None
+        if anchor in self.history.positions and anchor != self.history.tail:
+            self._given_up = None if self.history.answer_after(anchor) is not None else last
+
+    def add_news(
+        self, recorder: Recorder, arrival: Arrival, reads: tuple[Selector, ...], rewound: bool
+    ) -> None:
+        """Place what the model has yet to hear, after the text that the user was answering."""
+        session, ledger, transcript = self._session, self._session.ledger, self._session.transcript
+        told = rewrite.all_told(ledger, transcript)
+        if rewound:  # the model never made those calls, as far as it knows
+            recorder.note(replace(told, version=transcript.knowledge.told.version))
+        token = session.token if session.toolbox.servers else None
+        news = rewrite.new_text(
+            ledger, transcript, self.history, arrival, reads, token, self.inline
+        )
+        if not rewound:
+            self._keep_given_up_text(recorder)
+        if any(placed.anchor == self.history.tail for placed in news):
+            self.keep_shown_text(recorder, arrival)
+        for placed in news:
+            recorder.note(placed)
+        if arrival.thread == MAIN and told != transcript.knowledge.told:
+            recorder.note(told)
+
+    def keep_shown_text(self, recorder: Recorder, arrival: Arrival) -> None:
+        """Nobody reads a sub-agent's text as it comes, so only the main thread's is kept."""
+        is_read = arrival.thread == MAIN or not self._session.connection.known_agent
+        if is_read and (text := self.text_so_far()):
+            message = notices.of_unfinished_reply(text, self.inline)
+            recorder.note(Placed(self._notice_id("shown"), self.history.tail, message))
+        self._leg_begins = None
+
+    def keep_answer(self, recorder: Recorder, text: str) -> None:
+        """A final answer stays as it is, though the response goes on."""
+        if text:
+            message = Message(Role.ASSISTANT, text)
+            recorder.note(Placed(self._notice_id("answer"), self.history.tail, message))
+        self._leg_begins = None
+
+    def tell(self, recorder: Recorder, kind: str, text: str) -> None:
+        message = Message(Role.USER, text, inline=self.inline)
+        recorder.note(Placed(self._notice_id(kind), self.history.tail, message))
+
+    def begin_leg(self, recorder: Recorder) -> None:
+        """All that the client has so far is in the prompt by now, so its own copy is cut."""
+        shown = self._response.shown
+        self._leg_begins = len(shown.before)
+        self._note_cut(recorder, shown)
+
+    def end_with(self, recorder: Recorder, line: str) -> None:
+        """The response ends with our line, in place of the rest of the reply."""
+        text = self.text_so_far()
+        stand_in = f"{text} {notices.CUT_SHORT}" if text else ""
+        self._note_cut(recorder, replace(self._response.shown, after=line, stand_in=stand_in))
+
+    def _keep_given_up_text(self, recorder: Recorder) -> None:
+        last, revisions = self._given_up, self._session.ledger.revisions
+        if last is None or revisions.pending:
+            return
+        self._given_up = None
+        corrected = any(revision.delta for revision in revisions.since(last.version))
+        if corrected and (text := last.text_so_far()):
+            message = notices.of_unfinished_reply(text, inline=False)
+            recorder.note(Placed(self._notice_id("given-up"), last.history.tail, message))
+
+    def _note_cut(self, recorder: Recorder, cut: Cut) -> None:
+        if cut != self._cut:
+            self._cut = cut
+            recorder.note(Trimmed(self.history.tail, cut))
+
+    def _notice_id(self, kind: str) -> str:
+        return f"{kind}-{len(self._session.ledger.attempts.by_id)}"
