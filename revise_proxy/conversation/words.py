@@ -34,11 +34,13 @@ _CORRECTION = re.compile(
     r"(?:please )?(?:no+|nope|not|don'?t|do not|never|wait|actually|stop|instead|undo|revert|oops"
     r"|cancel|abort|hold on|hang on|wrong|scratch that|that'?s (?:wrong|not))(?![\w/-]|\.\w)"
 )
-_CLOCK = re.compile(
-    r"(?:<[\w-]+>|[\[(#\s])*+(?:the )?"
-    r"(?:(?:current|system|local)[ _](?:date|time)[^\d\n]{0,20}|now: |(?=\d{4}-\d\d-\d\dT))"
-    r"[\s:>]*(?:[a-z]{3,9},? ){0,2}\d(?:[\d\s:.,/+()-]|t|z|[ap]m|utc|gmt|at|[a-z]{3,9} \d{4})*+"
-    r"(?:</[\w-]+>|[\])\s])*+"
+_LONGEST_CLOCK = 200
+_CLOCK_LABEL = re.compile(r"(?:current|system|local)[ _](?:date|time)|\bnow:|\d{4}-\d\d-\d\dt\d")
+_CLOCK_WORD = re.compile(
+    r"the|current|system|local|date|time|datetime|and|is|at|now|today|reminder|t|z|am|pm|utc|gmt"
+    r"|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?|jan(?:uary)?|feb(?:ruary)?"
+    r"|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|(?:sep(?:t(?:em)?)?|oct|octo|novem|nov"
+    r"|decem|dec)(?:ber)?"
 )
 
 
@@ -65,4 +67,7 @@ def read_messages(texts: tuple[str, ...]) -> Said:
 
 def is_clock(text: str) -> bool:
     """Whether a message is nothing but the date or time, as some clients add to each request."""
-    return len(text) < 200 and _CLOCK.fullmatch(text.strip().lower()) is not None
+    if len(text) > _LONGEST_CLOCK or not _CLOCK_LABEL.search(plain := text.lower()):
+        return False
+    words = re.findall(r"[^\W\d_]+", plain)
+    return any(map(str.isdigit, plain)) and all(map(_CLOCK_WORD.fullmatch, words))

@@ -4,6 +4,9 @@ import json
 
 import pytest
 
+from revise_proxy.handlers.model import narrator
+from revise_proxy.models.apis import APIS
+from revise_proxy.models.codec import Message, Role
 from tests.support.web import soon
 
 EITHER_WAY = pytest.mark.parametrize("stream", [True, False])
@@ -65,7 +68,9 @@ async def test_a_splice_and_the_prompts_after_it(rig, client, stream):
     assert review.body["tools"] == stale.body["tools"]
     for later, earlier in [(stale, first), (review, stale), (fresh, stale), (last, fresh)]:
         assert extends(later, earlier)
-    assert "Stale" not in last.prompt
+    assert (
+        last.prompt.count("Stale words") == last.prompt.count("Stale words [cut short]") == stream
+    )
     assert "never ran" not in last.prompt  # of the receipt
     assert await rig.effects() == {"e1": "dropped", "e2": "applied"}
     await soon(stale.aborted.wait())
@@ -83,7 +88,8 @@ async def test_cuts_survive_a_restart(rig, client):
     client.url = rig.url
     client.hear("Thanks.")
     _, later = await client.ask()
-    assert "Stale" not in json.dumps(later.body)
+    assert "Stale thought" not in json.dumps(later.body)
+    assert later.prompt.count("Stale words") == later.prompt.count("words [cut short]") == 1
     assert "Fresh words" in later.prompt
 
 
@@ -151,3 +157,31 @@ async def test_inline_corrections_add_no_message(start, client_type):
     fresh = await rig.model.request()
     assert len(fresh.messages) == len(stale.messages)
     assert "not issue 2" in json.dumps(fresh.messages[-1])
+
+
+@pytest.mark.parametrize(
+    ("route", "limit"),
+    [
+        ("chat/completions", "max_completion_tokens"),
+        ("messages", "max_tokens"),
+        ("responses", "max_output_tokens"),
+    ],
+)
+@pytest.mark.parametrize(("given", "room"), [(32_000, 32_000), (16, 1024)])
+def test_a_review_has_room_for_reasoning_that_the_request_never_named(route, limit, given, room):
+    request = {"messages": [{"role": "user", "content": "Go."}], "input": "Go.", limit: given}
+    assert APIS[route].question(request, [Message(Role.USER, "Keep?")])[limit] == room
+
+
+async def test_a_wait_is_shown_and_leaves_the_reply_whole_for_the_model(rig, client, monkeypatch):
+    monkeypatch.setattr(narrator, "PATIENCE_SECONDS", 0)
+    await stage_a_comment(client)
+    answer, reply = await client.ask()
+    await rig.revise(op="message", text="why?")
+    reply.reasoning("A thought", "sealed").call("comment", id=3, body="x").finish()
+    await answer.shows("Checking what your message changes")
+    (await rig.model.review()).keep_all()
+    await client.run(await answer.end())
+    _, later = await client.ask()
+    assert "Checking" not in json.dumps(later.body)
+    assert ("A thought" in json.dumps(later.body)) == ("A thought" in json.dumps(client.history))

@@ -90,8 +90,9 @@ async def test_each_upstream_prompt_extends_the_one_before(start, stream):
         assert later[: len(earlier)] == earlier
     last = rig.model.exchanges[-1]
     assert last.prompt.count("not issue 2") == 1
-    assert "Stale words" not in last.prompt
-    assert [m["content"] for m in last.messages if m["role"] == "assistant"][1] == "Fresh words"
+    seen = ["Stale words [cut short]"] if stream else []
+    answers = [m["content"] for m in last.messages if m["role"] == "assistant"]
+    assert answers[1:] == [*seen, "Fresh words", "Done."]
 
 
 async def test_the_model_is_told_what_was_dropped_and_later_what_was_sent(rig):
@@ -100,7 +101,7 @@ async def test_the_model_is_told_what_was_dropped_and_later_what_was_sent(rig):
     (await rig.model.review()).verdict(keep=["e1"], drop=["e2"])
     await rig.agent.conclude()
     note = rig.model.exchanges[-1].messages[-1]["content"]
-    assert 'e1 tracker.comment {"id": 1, "body": "Fixed."}: still staged' in note
+    assert "e1" not in note
     assert 'e2 tracker.comment {"id": 2, "body": "Fixed."}: dropped' in note
     assert "carry on" in note
 

@@ -259,14 +259,21 @@ async def test_neither_the_agents_own_steps_nor_our_undo_is_an_outside_edit(proj
     assert "Edited outside" not in await project.next_prompt()
 
 
-async def test_a_call_that_builds_on_held_edits_is_refused_and_keeps_them_if_repeated(open_project):
+async def test_an_edit_with_no_verdict_blocks_nothing_and_is_shown_once(open_project):
     project = await open_project(review="none")
     await project.edit("b.py")
     await project.rig.say("think again")
-    assert "e1 edit" in await project.run("touch built")
-    assert await project.write("c.py", "apart from it") is None
+    assert (await project.shown())["e1"].verb == "held"
     assert await project.run("touch built") is None
-    assert (await project.rig.view())["effects"][0]["decided_by"] == "agent"
+    assert "Waiting for you" not in await project.agent.conclude()
+    assert project.rig.model.exchanges[-1].prompt.count("nobody has checked it") == 1
+
+    await project.agent.type("Next task.")
+    await project.rig.say("another correction")
+    assert (await project.rig.receipt("@2"))["effects"] == []
+    assert project["b.py"].startswith("new")
+    await project.rig.judge(drop=["e1"])  # the user still can
+    assert project["b.py"].startswith("old")
 
 
 @pytest.mark.parametrize("path", ["../outside", "link/file"])

@@ -21,7 +21,8 @@ async def test_a_new_message_cancels_the_request_that_still_runs(rig, tools, par
     chat.hear("not issue 2")
     newer, fresh = await chat.ask()
     await soon(stale.aborted.wait())
-    assert fresh.messages == chat.messages
+    seen = partial or [{"role": "assistant", "content": "Once [cut short]"}]
+    assert fresh.messages == [*stale.messages, *seen, chat.messages[-1]]
     fresh.text("Fine.").finish()
 
     assert "tool_calls" not in await older.end()

@@ -2,6 +2,7 @@
 
 import pytest
 
+from revise_proxy.session import asking
 from tests.support.agent import Agent
 from tests.support.rig import comment, notify, read, standing
 from tests.support.web import soon
@@ -101,12 +102,12 @@ class TestAReviewThatDoesNotSettleIt:
         ("misbehave", "problem"),
         [
             (lambda review: review.text("Keep them all!").finish(), "not a verdict"),
-            (lambda review: review.verdict(keep=["e7"]), "no verdict on e1"),
-            (lambda review: review.verdict(keep=["e1"], drop=["e1"]), "no verdict on e1"),
+            (lambda review: review.verdict(keep=["e1", "e7"]), "'e7', which it was not asked"),
+            (lambda review: review.verdict(keep=["e1"], drop=["e1"]), "named e1 twice"),
+            (lambda review: review.verdict(), "no verdict on e1"),
             (lambda review: review.call("comment", id=1).finish(), "not a verdict"),
             (lambda r: r.delta(tool_calls=[{"function": "comment"}]).finish(), "not a verdict"),
-            (lambda review: review.respond(500, {"error": "boom"}), "500"),
-            (lambda review: review.text('{"keep": ["e1"]}').reset(), "broke off"),
+            (lambda review: review.respond(403, {"error": "boom"}), "403"),
         ],
     )
     async def test_leaves_effects_held(self, rig, misbehave, problem):
@@ -117,12 +118,29 @@ class TestAReviewThatDoesNotSettleIt:
         assert "held e1" in await rig.agent.conclude()
         assert rig.tracker.writes == []
 
+    @pytest.mark.parametrize(
+        ("fail", "problem"),
+        [
+            (lambda review: review.respond(500, {"error": "boom"}), "500"),
+            (lambda review: review.text('{"keep": ["e1"]}').reset(), "broke off"),
+        ],
+    )
+    async def test_gives_up_on_a_server_that_keeps_failing(self, rig, monkeypatch, fail, problem):
+        monkeypatch.setattr(asking, "_PAUSES_SECONDS", (0, 0))
+        await rig.agent.step(comment(1))
+        await rig.say("not issue 2")
+        for _ in range(3):
+            fail(await rig.model.review())
+        assert problem in (await rig.receipt())["review"]["problem"]
+        assert "held e1" in await rig.agent.conclude()
+        assert rig.tracker.writes == []
+
     async def test_runs_out_of_time_and_the_agent_goes_on(self, start):
         rig = await start(review_timeout="1ms")
         await rig.agent.step(comment(1))
         await rig.say("not issue 2")
         assert "held e1" in await rig.agent.conclude()
-        assert (await rig.receipt())["review"]["problem"] == "it ran out of time"
+        assert (await rig.receipt())["review"]["problem"] == "it ran out of time after 0.001 s"
         assert rig.tracker.writes == []
 
 

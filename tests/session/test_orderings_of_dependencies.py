@@ -65,7 +65,6 @@ async def test_a_late_verdict_leaves_alone_what_the_agent_has_put_back_itself(st
 
     await write("new\n")
     await rig.say("leave b.py alone")
-    assert "e1" in await write("old\n")  # it is told once that it builds on a held edit
     assert await write("old\n") is None
     await rig.judge(drop=["e1"])
     assert (file.read_text(), (await rig.effects())["e1"]) == ("old\n", "undone")

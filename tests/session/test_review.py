@@ -80,7 +80,10 @@ async def test_a_drop_takes_what_declares_that_it_builds_on_it(rig):
         ('Sure!\n```json\n{"keep": ["e1", "e2"]}\n```', (("e1", "e2"), ())),
         ('<think>{"drop": ["e1"]}</think>{"drop": ["e2"]}', ((), ("e2",))),
         ('{"keep": ["e1", "e2"], "drop": ["e2", "e9", {"a": 1}]}', None),
-        ('{"keep": ["e1", "e2"], "drop": ["e2", "e9", 7]}', (("e1",), ())),
+        ('{"keep": ["e1", "e2"], "drop": ["e2", "e9", 7]}', None),
+        ('{"keep": ["e1", "e1"]}', None),
+        ('{"keep": ["e1"], "drop": ["reply"]}', None),
+        ('{"keep": [["e1"]]}', None),
         ('{"keep": "e1"}', None),
         ('{"id": 2}', None),
         ("", None),
@@ -102,3 +105,37 @@ async def test_a_review_cut_off_in_mid_thought_is_no_verdict(rig):
     await rig.receipt()
     await rig.agent.conclude()
     assert rig.tracker.writes == []
+
+
+@pytest.mark.parametrize("status", [429, 500, 529])
+async def test_a_review_is_tried_again(rig, status):
+    await rig.agent.step(comment(1))
+    await rig.say("be brief")
+    (await rig.model.review()).respond(status, {"error": {"message": "Overloaded"}})
+    (await rig.model.review()).keep_all()
+    assert standing((await rig.receipt())["effects"]) == {"e1": "staged"}
+
+
+@pytest.mark.parametrize("kind", ["sglang", "generic"])
+async def test_only_sglang_is_given_a_schema_and_may_refuse_it(start, kind):
+    rig = await start(model={"kind": kind})
+    await rig.agent.step(comment(1))
+    await rig.say("be brief")
+    review = await rig.model.review()
+    if kind == "sglang":
+        schema = review.body["response_format"]["json_schema"]["schema"]
+        assert schema["properties"]["drop"]["items"] == {"enum": ["e1"]}
+        review.respond(400, {"error": {"message": "no grammar backend"}})
+        review = await rig.model.review()
+    assert "response_format" not in review.body
+    review.keep_all()
+    assert standing((await rig.receipt())["effects"]) == {"e1": "staged"}
+
+
+async def test_a_call_is_quoted_whole_only_if_the_request_does_not_have_it(rig):
+    await rig.agent.step(comment(1, "old " * 200 + "END"))
+    await rig.agent.step(comment(2, "new " * 200 + "END"))
+    await rig.say("be brief")
+    question = (await rig.model.review()).messages[-1]["content"]
+    assert ("old END" in question, "new END" in question) == (False, True)
+    assert question.count("old ") < 25

@@ -12,10 +12,6 @@ async def agent(rig):
     return await HookedAgent.prompted(rig)
 
 
-def reviews(rig):
-    return [exchange for exchange in rig.model.exchanges if "x-revise-purpose" in exchange.headers]
-
-
 async def test_the_reply_yields_and_the_message_is_one_revision_not_two(rig, agent):
     await agent.step(comment(1), comment(2))
     answer, stale = await agent.ask()
@@ -28,18 +24,19 @@ async def test_the_reply_yields_and_the_message_is_one_revision_not_two(rig, age
     assert yielded["content"].endswith("Paused for your message.")
     assert "tool_calls" not in yielded
     await agent.hook("Stop")
-    assert (rig.tracker.writes, reviews(rig)) == ([], [])
+    (await rig.model.review()).verdict(keep=["e1"], drop=["e2"])  # it began at Enter
+    await rig.receipt()
+    assert (rig.tracker.writes, await rig.effects()) == ([], {"e1": "staged", "e2": "held"})
 
     agent.hear("not issue 2")
     answer = agent.send()
-    (await rig.model.review()).verdict(keep=["e1"], drop=["e2"])
     corrected = await rig.model.request()
     assert corrected.prompt.count("not issue 2") == 1
-    assert "Closing both" not in corrected.prompt
+    assert corrected.messages[-3] == {"role": "assistant", "content": "Closing both. [cut short]"}
     corrected.text("Done.").finish()
     assert "dropped e2" in (await answer.end())["content"]
     assert len((await rig.view())["revisions"]) == 1
-    assert rig.tracker.writes == [comment(1)]
+    assert (rig.tracker.writes, len(rig.model.reviews)) == ([comment(1)], 1)
 
 
 async def test_a_yield_is_never_empty(agent):
@@ -54,20 +51,25 @@ async def test_a_withdrawn_message_yields_once_and_undoes_nothing(start, review)
     agent = await HookedAgent.prompted(rig)
     await agent.step(label(1), comment(1))
     await agent.type("no labels")
+    if review == "model":
+        (await rig.model.review()).verdict(drop=["e1", "e2"])
     assert "Paused" in (await agent.send().end())["content"]
 
     agent.hear("(a notice of the agent's own)")
     assert "Waiting for you" in await agent.conclude()
     assert "no labels" in rig.model.exchanges[-1].prompt  # it may only be late
     assert await rig.effects() == {"e1": "held", "e2": "held"}
-    assert (rig.tracker.writes, reviews(rig)) == ([label(1)], [])
+    assert rig.tracker.writes == [label(1)]
 
 
 async def test_a_later_message_shows_that_an_earlier_one_was_withdrawn(rig, agent):
     await agent.step(label(1))
     await agent.type("no")
+    await rig.model.review()
     await agent.send().end()
     await agent.type("do not stop now")  # it holds the letters of the first
+    (await rig.model.review()).verdict(drop=["e1"])  # on account of both
+    await rig.receipt()
     agent.hear("do not stop now")
 
     answer = agent.send()
@@ -96,6 +98,7 @@ async def test_two_quick_messages_yield_in_order(rig, agent):
 async def test_a_message_that_the_agent_rewords_is_not_left_unanswered(rig, agent):
     await agent.step(comment(1))
     await agent.type("/review")
+    (await rig.model.review()).verdict(drop=["e1", "reply"])
     agent.hear("Review the change, as the command's template has it.")
     assert "Waiting for you" in await agent.conclude()
     assert rig.tracker.writes == []
@@ -165,15 +168,14 @@ async def test_a_sub_agent_is_spliced_and_nothing_is_undone_before_the_message_i
 
     agent.carry(task, "Labelled.")
     agent.hear("not issue 2")
-    agent.send()
-    (await rig.model.review()).verdict(drop=["e2"])
-    await rig.model.request()
-    assert rig.tracker.writes[-1] == unlabel(2)
+    await agent.ask()
+    assert (rig.tracker.writes[-1], len(rig.model.reviews)) == (unlabel(2), 1)
 
 
 async def test_a_queued_message_outlasts_a_crash(rig, agent):
     await agent.step(comment(1))
     await agent.type("not issue 1")
+    await rig.model.review()
     await rig.crash()
     agent.hear("not issue 1")
     agent.send()
@@ -274,6 +276,7 @@ async def test_what_a_withdrawal_leaves_held_is_shown_though_the_stop_hook_is_si
     agent = await HookedClaude.prompted(rig)
     await agent.step(comment(1))
     await agent.type("oops")
+    (await rig.model.review()).verdict(drop=["e1"])
     await agent.send().end()
     assert await agent.hook("Stop") == {}
     agent.hear("<task-notification>over</task-notification>")

@@ -26,6 +26,14 @@ class Exchange:
     def verdict(self, keep=(), drop=()):
         self.text(json.dumps({"keep": keep, "drop": drop})).finish()
 
+    @property
+    def ids(self):
+        """What a review asks about."""
+        return self.headers["x-revise-ids"].split(",")
+
+    def keep_all(self):
+        self.verdict(keep=self.ids)
+
     def end(self):
         self.output.put_nowait(None)
 

@@ -27,6 +27,10 @@ class Model:
         self.health_status = 200
         self._arrivals = {"request": asyncio.Queue(), "review": asyncio.Queue()}
 
+    @property
+    def reviews(self):
+        return [exchange for exchange in self.exchanges if "x-revise-purpose" in exchange.headers]
+
     async def request(self):
         return await soon(self._arrivals["request"].get())
 

@@ -72,8 +72,8 @@ class Narrator:
         if session.connection.tells_user is Via.HOOK and not session.transcript.inbox.waiting:
             return
         if self._response.annotated and (line := lines.loose_ends(session)):
-            text = await self._paragraph(line)
             self._response.keep_leg()
+            text = await self._paragraph(line)
             await self._sink.send(self._response.say(text.rstrip()))
 
     async def _paragraph(self, line: str) -> str:
