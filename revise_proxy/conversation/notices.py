@@ -46,7 +46,7 @@ def of_effects(gate: Gate, effects: Iterable[Effect], token: str | None) -> str 
     listed = sorted({e.id: e for e in effects}.values(), key=lambda effect: effect.index)
     if not listed:
         return None
-    lines = [f"{TAG} Where your earlier calls stand:"]
+    lines = [f"{TAG} Your earlier calls:"]
     lines += [f"- {describe(effect)}: {_for_the_model(gate, effect)}" for effect in listed]
     if token and any(gate.why_held(e) and not e.write.undone_by_snapshot for e in listed):
         lines.append(
@@ -169,7 +169,7 @@ def _for_the_model(gate: Gate, effect: Effect) -> str:
         State.SENDING: "being sent",
         State.FAILED: f"failed{why}",
         State.IN_DOUBT: f"may or may not have happened{why}; do not repeat it",
-        State.DROPPED: f"dropped{' by the user' if by_user else ''}{why}; it has not happened",
+        State.DROPPED: f"dropped{' by the user' if by_user else ''}{why}, never run",
         State.APPLIED: "being undone",
         State.UNDOING: "being undone",
         State.UNDONE: f"undone{' by the user' if by_user else ''}{why}",

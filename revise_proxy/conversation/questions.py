@@ -44,7 +44,7 @@ class Question:
     @property
     def text(self) -> str:
         """The user waits for every word of this, so it has only the rules that its items need."""
-        lines = [f"{TAG} Call no tool. Judge each of these by that:"]
+        lines = [f"{TAG} Call no tool. Given that, judge:"]
         lines += [_line(item) for item in self.items]
         if self.about_the_reply:
             calls = "".join(f"; {call}" for call in self.next_calls)

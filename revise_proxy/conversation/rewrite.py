@@ -81,7 +81,9 @@ def new_text(
     if any(r.op is not Op.CONTROL and not _is_plain_talk(ledger, r) for r in missing):
         note.append(notices.KEEP_IN_SUMMARY if arrival.compacts else notices.CARRY_ON)
     if any(note):
-        message = Message(Role.USER, "\n".join(filter(None, note)), inline=inline)
+        follows_a_notice = bool(placed) and placed[-1].anchor == history.tail
+        text = "\n".join(filter(None, note))
+        message = Message(Role.USER, text, inline=inline or follows_a_notice)
         placed.append(Placed(f"note-{len(ledger.attempts.by_id)}", history.tail, message))
     return placed
 

@@ -1,4 +1,4 @@
-"""One turn, corrected in three ways. The agent, MCP and the proxy are real; the model is not."""
+"""One turn, in which the user speaks. The agent, MCP and the proxy are real; the model is not."""
 
 import asyncio
 import json
@@ -8,6 +8,7 @@ import time
 from contextlib import AsyncExitStack
 from os.path import commonprefix
 from pathlib import Path
+from typing import NamedTuple
 
 import aiohttp
 from mcp import Client
@@ -19,23 +20,35 @@ from tests.support import web
 from tests.support.rig import Rig, close, comment, read
 
 TASK = "Read issues 1 to 3. Comment on each, and close it."
-CORRECTION = "Leave issue 2 alone."
+CORRECTION = "No, leave issue 2 alone."
+REMARKS = {"nothing": None, "an acknowledgement": "Looks good.", "a question": "How is it going?"}
 WAYS = ("proxy", "queue", "Esc")
 STEPS = [step(issue) for issue in (1, 2, 3) for step in (read, comment, close)]
-CORRECTED_AT = range(3, 9)  # from the first step on issue 2
-REPLY_TOKENS = 40
-TOKEN_SECONDS = 0.02
+SPOKEN_AT = range(3, 9)  # from the first step on issue 2
+TICKS_PER_REPLY = 40
+TICK_SECONDS = 0.02
 CHARACTERS_PER_TOKEN = 4
+
+
+class Size(NamedTuple):
+    """In tokens. A review writes one token at each tick, whatever the size."""
+
+    reply: int
+    issue: int  # as a read returns it, if more than a few words
+
+
+SIZES = {"tiny": Size(reply=40, issue=0), "ordinary": Size(reply=200, issue=500)}
 
 
 class Model:
     """It takes the next step that is still wanted, obeys at once, and counts a prefix cache in."""
 
-    def __init__(self, corrected_at):
-        self.tokens = self.calls = 0
-        self.halfway = asyncio.Event()  # through the reply that the user corrects
+    def __init__(self, size, spoken_at):
+        self.tokens = self.cached_tokens = self.calls = 0
+        self.halfway = asyncio.Event()  # through the reply during which the user speaks
         self.heard_at = None
-        self._corrected_at = corrected_at
+        self._words = size.reply // TICKS_PER_REPLY
+        self._spoken_at = spoken_at
         self._prompts = [""]
 
     async def serve(self, arrivals, reply):
@@ -48,10 +61,10 @@ class Model:
         self.heard_at = self.heard_at or (time.monotonic() if corrected else None)
         made = [c["function"] for m in exchange.messages for c in m.get("tool_calls", ())]
         done = [(call["name"], json.loads(call["arguments"])) for call in made]
-        for number in range(REPLY_TOKENS):
-            if not await self._write(exchange, "word"):
+        for number in range(TICKS_PER_REPLY):
+            if not await self._write(exchange, "word" * self._words):
                 return
-            if (len(done), number) == (self._corrected_at, REPLY_TOKENS // 2):
+            if (len(done), number) == (self._spoken_at, TICKS_PER_REPLY // 2):
                 self.halfway.set()
         left = (s for s in STEPS if s not in done and not (corrected and s[1]["id"] == 2))
         if step := next(left, None):
@@ -61,7 +74,8 @@ class Model:
     async def review(self, exchange):
         self._read(exchange)
         held = re.findall(r'- (e\d+) \S+ \{"id": (\d)', exchange.messages[-1]["content"])
-        kept, dropped = ([e for e, issue in held if (issue == "2") is two] for two in (False, True))
+        dropped = [e for e, issue in held if issue == "2" and CORRECTION in exchange.prompt]
+        kept = [each for each in exchange.ids if each not in dropped]
         verdict = json.dumps({"keep": kept, "drop": dropped})
         for at in range(0, len(verdict), CHARACTERS_PER_TOKEN):
             await self._write(exchange, verdict[at : at + CHARACTERS_PER_TOKEN])
@@ -72,14 +86,15 @@ class Model:
         cached = max(len(commonprefix([prompt, p])) for p in self._prompts)  # noqa: RUF071 - text
         self._prompts.append(prompt)
         self.calls += 1
+        self.cached_tokens += cached // CHARACTERS_PER_TOKEN
         self.tokens += (len(prompt) - cached) // CHARACTERS_PER_TOKEN
         return prompt
 
-    async def _write(self, exchange, token):
-        await asyncio.sleep(TOKEN_SECONDS)
+    async def _write(self, exchange, text):
+        await asyncio.sleep(TICK_SECONDS)
         if wanted := not (exchange.aborted.is_set() or exchange.closed.is_set()):
-            exchange.text(token)
-            self.tokens += 1
+            exchange.text(text)
+            self.tokens += max(len(text) // CHARACTERS_PER_TOKEN, 1)
         return wanted
 
 
@@ -88,12 +103,16 @@ async def turn(agent, task):
         pass
 
 
-async def one_job(way, corrected_at):
+async def one_job(way, size, message, spoken_at):
+    """With no `message`, nobody speaks."""
     async with AsyncExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        rig, model = await stack.enter_async_context(Rig.running(folder)), Model(corrected_at)
+        rig, model = await stack.enter_async_context(Rig.running(folder)), Model(size, spoken_at)
         rig.background(model.serve(rig.model.request, model.step))
         rig.background(model.serve(rig.model.review, model.review))
+        for _ in range(len(STEPS) if size.issue else 0):
+            text = "word" * size.issue
+            rig.tracker.hold("get_issue").succeed(content=[{"type": "text", "text": text}])
         entrance = f"{rig.url}/k/{rig.keys.agent}"
         urls = (entrance, f"{entrance}/mcp") if way == "proxy" else (rig.model.url, rig.tracker.url)
         http = await stack.enter_async_context(aiohttp.ClientSession())
@@ -102,27 +121,31 @@ async def one_job(way, corrected_at):
 
         running = rig.background(turn(agent, TASK))
         await model.halfway.wait()
-        said_at, sent_by_then, calls_before = time.monotonic(), [*rig.tracker.writes], model.calls
-        if way == "proxy":
-            await rig.say(CORRECTION)
-        elif way == "queue":
-            agent.queued.append(CORRECTION)
-        else:  # and the user takes no time to type
+        said_at, sent_by_then = time.monotonic(), [*rig.tracker.writes]
+        calls_before, tokens_before = model.calls, model.tokens
+        if message and way == "proxy":
+            await rig.revise(op="message", text=message)
+        elif message and way == "queue":
+            agent.queued.append(message)
+        elif message:  # and the user takes no time to type
             running.cancel()
             await asyncio.wait([running])
-            running = turn(agent, CORRECTION)
+            running = turn(agent, message)
         await running
 
-        wanted = [step for step in STEPS if step[0] != "get_issue" and step[1]["id"] != 2]
+        steps = [step for step in STEPS if step[1]["id"] != 2 or message != CORRECTION]
+        wanted = [step for step in steps if step[0] != "get_issue"]
         stale = [write for write in rig.tracker.writes if write not in wanted]
         all_wanted = [write for write in rig.tracker.writes if write in wanted] == wanted
         return {
             "stale_before": sum(write in sent_by_then for write in stale),
             "stale_after": sum(write not in sent_by_then for write in stale),
-            "to_request": model.heard_at - said_at,
+            "to_request": (model.heard_at or said_at) - said_at,
             "calls": model.calls - calls_before,
-            "floor": sum(step[1]["id"] != 2 for step in STEPS[corrected_at:]) + 1,  # and an answer
+            "floor": sum(step in steps for step in STEPS[spoken_at:]) + 1,  # and an answer
             "tokens": model.tokens,
+            "tokens_after": model.tokens - tokens_before,
+            "all_tokens": model.tokens + model.cached_tokens,
             "seconds": time.monotonic() - began,
             "equals_oracle": all_wanted and not (stale and way == "proxy"),
         }
@@ -130,10 +153,14 @@ async def one_job(way, corrected_at):
 
 async def main(record):
     web.PATIENCE = None
-    for number, corrected_at in enumerate(CORRECTED_AT):
-        for way in rotated(WAYS, number):
-            figures = await one_job(way, corrected_at)
-            keep(record, job=number, case=f"step {corrected_at + 1}", policy=way, **figures)
+    for number, spoken_at in enumerate(SPOKEN_AT):
+        for name, size in SIZES.items():
+            for way in rotated(WAYS, number):
+                figures = await one_job(way, size, CORRECTION, spoken_at)
+                keep(record, job=number, case=name, policy=way, **figures)
+        for name in rotated(REMARKS, number):
+            figures = await one_job("proxy", SIZES["tiny"], REMARKS[name], spoken_at)
+            keep(record, job=number, case="remark", policy=name, **figures)
 
 
 if __name__ == "__main__":

@@ -17,9 +17,12 @@ TURN = {
     "to_request": "To the corrected request, s",
     "calls": "Calls after the correction",
     "floor": "Floor",
-    "tokens": "Tokens",
+    "tokens_after": "Uncached and output tokens after it",
+    "tokens": "And in the whole turn",
+    "all_tokens": "With the cached ones",
     "seconds": "The turn, s",
 }
+REMARK = {"calls": "Requests after it", "tokens": "Tokens", "seconds": "The turn, s"}
 LEAST_PRESSURE = 1.0
 
 
@@ -139,6 +142,14 @@ def serving(jobs):
     yield f"{title}: by load", table(header, (row(*each) for each in loads.items()))
 
 
+def coding_turn(jobs):
+    sizes = grouped(jobs, "case")
+    yield "A coding turn, on a simulated model: remarks", means(sizes.pop("remark"), REMARK)
+    for size, own in sizes.items():
+        yield f"A coding turn, {size}: a correction", means(own, TURN)
+        yield f"A coding turn, {size}: the change", changes(own, TURN, "proxy")
+
+
 RECOVERY = {"graph": "LangGraph", "plans": "LLMCompiler", "repositories": "Repositories"}
 
 
@@ -151,5 +162,4 @@ def sections():
     if jobs := read("serving"):
         yield from serving(jobs)
     if jobs := read("coding_turn"):
-        yield "A coding turn, on a simulated model", means(jobs, TURN)
-        yield "A coding turn: the change", changes(jobs, TURN, "proxy")
+        yield from coding_turn(jobs)
