@@ -148,7 +148,7 @@ class ModelConfig(Section):
         Literal["auto", "message", "inline"], one_of("auto", "message", "inline")
     ] = "auto"
     """How the proxy's text joins a prompt. `inline` adds to the last message, for chat templates
-    that insist on alternating roles. `auto` does so only where the turn has unsigned reasoning."""
+    that insist on alternating roles. `auto` does so only to keep the turn's reasoning."""
 
 
 class ServerConfig(Section):

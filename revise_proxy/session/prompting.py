@@ -1,5 +1,6 @@
 """The prompt of one model request: the agent's history, with what the proxy adds and cuts."""
 
+import re
 from dataclasses import replace
 
 from revise_proxy.conversation import notices, rewrite
@@ -13,6 +14,10 @@ from revise_proxy.models.generation import ModelRequest
 from revise_proxy.runtime.runtime import Recorder
 from revise_proxy.session.briefing import LastRequest
 from revise_proxy.session.session import Session
+
+# After one more user message these models' chat templates render the whole turn differently,
+# some of them even if it has no reasoning.
+_RERENDERS_THE_TURN = re.compile(r"qwen-?3|glm-?[45]|gemma-?4|nemotron", re.IGNORECASE)
 
 
 class Prompter:
@@ -34,7 +39,10 @@ class Prompter:
     def inline(self) -> bool:
         """Whether our text joins the message before it, and is not a message of its own."""
         style = self._session.services.pool.config.corrections
-        return style == "inline" or (style == "auto" and self._prompt.has_open_reasoning)
+        if style != "auto":
+            return style == "inline"
+        is_known_for_it = _RERENDERS_THE_TURN.search(str(self._request.body.get("model")))
+        return bool(is_known_for_it) or self._prompt.has_open_reasoning
 
     def upstream_request(self) -> ModelRequest:
         edits = rewrite.edits_for(self._session.transcript, self.history)

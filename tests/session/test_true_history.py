@@ -233,3 +233,12 @@ async def test_a_note_and_a_review_keep_the_turns_reasoning(start, style, keeps)
     for request in (review, noted, later):
         assert rendered(request.messages).startswith(rendered(before.messages)) is keeps
     assert rendered(later.messages).startswith(rendered(noted.messages))
+
+
+@pytest.mark.parametrize(("model", "last_role"), [("Qwen/Qwen3.5-9B", "tool"), ("m", "user")])
+async def test_a_known_template_needs_no_reasoning_to_be_spared(rig, model, last_role):
+    await rig.agent.step(read(1))
+    await rig.agent.ask(model=model)
+    await rig.say("not issue 2")
+    last = (await rig.model.request()).messages[-1]
+    assert (last["role"], "not issue 2" in last["content"]) == (last_role, True)
