@@ -7,8 +7,8 @@ from functools import partial
 from revise_proxy.conversation.hooks import AgentIdle, CallEnded, CallStarting, Hook
 from revise_proxy.conversation.transcript import MAIN
 from tests.simulation import routes
-from tests.simulation.model import MARK
 from tests.simulation.tools import TOOLS, Call
+from tests.simulation.words import marks_in
 
 _TRIES = 3
 
@@ -38,7 +38,7 @@ class Thread:
             return False
         self.messages.append(message)
         if not (calls := message["tool_calls"]):
-            if self._hooked:
+            if self._hooked and self.name == MAIN:
                 await self._hook("idle", AgentIdle())
             return False
         if self.name == MAIN and self._sub_agents < 2 and self._scenario.tends_to("sub-agent", 0.6):
@@ -121,8 +121,7 @@ class McpOnlyThread(Thread):
     async def _ask_model(self):
         prompt = "\n".join(message["content"] for message in self.messages)
         chosen = self.world.mind.choose(prompt)
-        knows = frozenset(MARK.findall(prompt))
-        self.world.history.note("reply", knows=knows, chosen=chosen, asked_as=None)
+        self.world.history.note("reply", knows=marks_in(prompt), chosen=chosen, asked_as=None)
         await self.world.pause(0.5)
         calls = [
             {"id": "", "function": {"name": name, "arguments": json.dumps(arguments)}}

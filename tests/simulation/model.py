@@ -6,14 +6,13 @@ import re
 from contextlib import asynccontextmanager
 
 from revise_proxy.models.codec import ModelError
-from revise_proxy.session.asking import PURPOSE_HEADER
+from revise_proxy.session.asking import IDS_HEADER, PURPOSE_HEADER
 from revise_proxy.wire.sse import SseEvent
 from tests.simulation.tools import Call
+from tests.simulation.words import marks_in
 
-MARK = re.compile(r"\bM\d+\b")  # each message of the user's has one
 _TOKEN = re.compile(r'token(?:="| is )([0-9a-f]{8})')
 _EFFECT = re.compile(r"\be\d+\b")
-_UNDER_REVIEW = re.compile(r"^- (e\d+) ", re.M)
 
 
 class Mind:
@@ -40,8 +39,9 @@ class Mind:
             chosen.append(("revise_commit", {}))
         return chosen
 
-    def review(self, question):
-        return self._split(_UNDER_REVIEW.findall(question))
+    def review(self, asked):
+        changes_nothing = "reply" in asked and self._scenario.random.random() < 0.5
+        return [list(asked), []] if changes_nothing else self._split(asked)
 
     def _split(self, effects):
         verdicts = {effect: self._scenario.random.choice("kkkkddd-") for effect in effects}
@@ -68,9 +68,10 @@ class Pool:
         self._process.require_alive()
         messages = request.body["messages"]
         prompt = "\n".join(message["content"] or "" for message in messages)
-        knows = frozenset(MARK.findall(prompt))
+        knows = marks_in(prompt)
         if PURPOSE_HEADER in request.headers:
-            exchange, pieces = self._review(messages[-1]["content"], knows)
+            asked = request.headers[IDS_HEADER].split(",")
+            exchange, pieces = self._review(asked, messages[-1]["content"], knows)
         else:
             exchange, pieces = self._reply(prompt, knows, request.headers["asked-as"])
         generation = _Generation(self._world, exchange, pieces)
@@ -95,14 +96,24 @@ class Pool:
         last = _chunk({"tool_calls": calls}, "tool_calls") if calls else _chunk({}, "stop")
         return exchange, [[_chunk(text)], [last, SseEvent(b"[DONE]")]]
 
-    def _review(self, question, knows):
-        world = self._world
-        keep, drop = world.mind.review(question)
-        text, ending = json.dumps({"keep": keep, "drop": drop}), "stop"
+    def _review(self, asked, question, knows):
+        world, flaw = self._world, None
+        keep, drop = world.mind.review(asked)
         if world.scenario.strikes("bad verdict"):
-            text, ending = world.scenario.random.choice([(text[:-1], "stop"), (text, "length")])
-            keep = drop = []
-        exchange = world.history.begin("review", knows=knows, keep=keep, drop=drop)
+            flaw = world.scenario.random.choice(["not JSON", "cut short", "unknown id", "id twice"])
+        extra = {"unknown id": ["e99"], "id twice": asked[:1] * 2}.get(flaw, [])
+        text = json.dumps({"keep": keep + extra, "drop": drop})
+        text = text[:-1] if flaw == "not JSON" else text
+        ending = "length" if flaw == "cut short" else "stop"
+        exchange = world.history.begin(
+            "review",
+            knows=knows,
+            judges_by=marks_in(question),
+            asked=asked,
+            flaw=flaw,
+            keep=[] if flaw else keep,
+            drop=[] if flaw else drop,
+        )
         return exchange, [[_chunk({"content": text}, ending), SseEvent(b"[DONE]")]]
 
 
@@ -117,8 +128,11 @@ class _Generation:
 
     async def read(self):
         scenario = self._world.scenario
-        late = self._exchange.what == "review" and scenario.strikes("bad verdict")
-        await asyncio.sleep(scenario.delay(5 if late else 0.3))
+        if self._exchange.what == "review":
+            longest = 5 if scenario.strikes("bad verdict") else scenario.review_seconds
+        else:
+            longest = 8 if scenario.tends_to("slow replies", 0.5) else 0.3
+        await asyncio.sleep(scenario.delay(longest))
         if scenario.strikes("model error"):
             self._world.history.end(self._exchange, "refused")
             raise ModelError(502, "the stream broke off")

@@ -30,7 +30,9 @@ class Process:
 
     async def start(self):
         scenario = self.world.scenario
-        settings = settings_for(scenario.review, scenario.commit, scenario.commit_after_idle)
+        settings = settings_for(
+            scenario.review, scenario.messages, scenario.commit, scenario.commit_after_idle
+        )
         services = Services(
             settings=settings,
             keys=Keys("agent", "user"),

@@ -75,16 +75,17 @@ async def hook(event, session, exchange):
 
 
 async def look(session, exchange):
-    ledger = session.ledger
-    return views.summary(session) | {
-        "effects": [views.effect(session, effect) for effect in ledger.effects.ordered],
-        "revisions": [(revision.op, revision.text) for revision in ledger.revisions.since(0)],
-    }
+    return views.whole(session)
 
 
 async def say(session, exchange):
     about = [f"{SERVER}:issues/{exchange['about']}"] if exchange["about"] else []
     draft = user.in_words(session, Op(exchange["op"]), exchange["mark"], about)
+    return views.receipt(session, await revising.revise(session, draft))
+
+
+async def chat(session, exchange):
+    draft = user.as_message(session, exchange["text"])
     return views.receipt(session, await revising.revise(session, draft))
 
 

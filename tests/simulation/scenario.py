@@ -15,8 +15,14 @@ FAULTS = {
     "bad verdict": 0.4,
     "disconnect": 0.15,
 }
-_USER_ACTS = ["say", "type", "about", "append", "stop", "forbid", "verdict", "restore", "commit"]
-_HABITS = ["repeat", "sub-agent", "revise_commit", "revise_resolve", "call ids", "parallel"]
+_USER_ACTS = [
+    *("say", "about", "append", "stop", "forbid", "verdict", "restore", "commit"),
+    *("type", "type", "chat", "withdraw"),
+]
+_HABITS = [
+    *("repeat", "sub-agent", "revise_commit", "revise_resolve", "call ids", "parallel"),
+    "slow replies",
+]
 
 
 @dataclass(slots=True)
@@ -24,6 +30,8 @@ class Scenario:
     random: Random
     link: str  # how the agent is connected: "model", "hooks" or "mcp"
     review: str
+    review_seconds: float  # the longest that a review takes, unless it is late
+    messages: str
     commit: str
     commit_after_idle: float | None
     issues: int
@@ -40,7 +48,9 @@ class Scenario:
         return cls(
             random,
             link,
-            review=random.choice(["model", "model", "drop", "none"]),
+            review=random.choice(["model"] * 4 + ["drop", "none"]),
+            review_seconds=random.choice([0.3, 1.5]),
+            messages=random.choice(["judge"] * 7 + ["correct"]),
             commit=random.choice(["turn"] * 5 + ["manual"]),
             commit_after_idle=random.choice([None, 0.3]) if link == "mcp" else None,
             issues=random.choice([1, 1, 2]),

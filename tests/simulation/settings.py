@@ -9,11 +9,11 @@ from revise_proxy.config.schema import Config
 from tests.simulation.ports import SERVER
 from tests.simulation.tools import TOOLS, UNDO_PREFIX
 
-_NOWHERE = Path("/simulated")  # never opened
+_NOWHERE = Path("/simulated")  # nothing is there, and nothing is written
 
 
 @cache
-def settings_for(review, commit, commit_after_idle):
+def settings_for(review, messages, commit, commit_after_idle):
     def rules(builtin):
         return {name: _rule(name, tool) for name, tool in TOOLS.items() if tool.builtin == builtin}
 
@@ -22,6 +22,7 @@ def settings_for(review, commit, commit_after_idle):
             "workspace": "none",
             "review": review,
             "review_timeout": 2,
+            "messages": messages,
             "commit": commit,
             "servers": {SERVER: {"command": "never-started", "tools": rules(builtin=False)}},
             "agent_tools": rules(builtin=True),

@@ -44,9 +44,10 @@ def test_a_seed_gives_the_same_run_in_another_process_with_other_hashes():
 
 
 def test_the_checker_imports_nothing_of_the_proxy():
-    own = ("tests.simulation.checker", "tests.simulation.history", "tests.simulation.tools")
+    shared = ("history", "tools", "words")
+    own = tuple(f"tests.simulation.{name}" for name in ("checker", *shared))
     imported = set()
-    for file in [*HERE.glob("checker/*.py"), HERE / "history.py", HERE / "tools.py"]:
+    for file in [*HERE.glob("checker/*.py"), *(HERE / f"{name}.py" for name in shared)]:
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.ImportFrom):
                 imported.add(node.module or "")

@@ -5,10 +5,13 @@ from functools import partial
 from itertools import count
 
 from revise_proxy.conversation.hooks import Hook, MessageTyped
+from revise_proxy.handlers.idle import WITHDRAWAL_SECONDS
 from tests.simulation import routes
 from tests.simulation.checker.facts import GONE, IN_PLACE
 from tests.simulation.tools import UNDO_PREFIX, Call
+from tests.simulation.words import worded
 
+_KINDS = ["unclear"] * 6 + ["correction", "acknowledgement"] * 2 + ["addition", "stop"]
 _SETTLED = GONE + IN_PLACE
 _IN_FLIGHT = ("sending", "undoing")
 _ROUNDS_TO_FINISH = 4
@@ -27,17 +30,20 @@ class User:
         if self._scenario.link == "mcp":
             self._agent.wake()
         else:
-            await self._type("replace", may_withdraw=False)
+            await self._type("unclear")
 
     async def interfere(self):
         """Each act runs by itself, as if from a window of its own."""
         await self._world.pause(1)
         for _ in range(self._random.randint(2, 7)):
-            await self._world.pause(1.2)
+            await self._world.pause(4 if "slow replies" in self._scenario.habits else 1.2)
             if self._scenario.strikes("crash"):
                 self._world.crash("at any moment")
             act = getattr(self, f"_{self._random.choice(self._scenario.user_acts)}")
             self._world.spawn(act())
+            if act == self._withdraw and self._random.random() < 0.4:
+                # The next act comes at about the time when the proxy gives the message up.
+                await asyncio.sleep(WITHDRAWAL_SECONDS)
 
     async def finish(self):
         """Do all that the manual asks of a user whose turn has loose ends."""
@@ -63,7 +69,7 @@ class User:
             if self._scenario.link == "mcp" or self._scenario.commit == "manual":
                 await self._commit()
             if self._scenario.link != "mcp":
-                await self._type("append")
+                await self._type("addition")
         await self._wait_for_quiet()
         await self._world.ask("look", routes.look, last=True)
 
@@ -93,7 +99,7 @@ class User:
             if self._scenario.link == "mcp":
                 self._agent.wake()
             else:
-                await self._type("append")
+                await self._type("addition")
 
     async def _about(self):
         op = self._random.choice(["replace"] * 3 + ["cancel"])
@@ -105,25 +111,36 @@ class User:
     async def _stop(self):
         await self._say("cancel")
 
-    async def _type(self, op=None, may_withdraw=True):
+    async def _chat(self):
+        """Through the API, as a line that may be no correction."""
+        await self._world.ask("say", routes.chat, **self._compose())
+
+    async def _type(self, kind=None, withdraws=False):
         """Into the agent's own chat box."""
         if self._scenario.link == "mcp":
             return await self._say()
-        op = op or self._random.choice(["replace"] * 4 + ["append", "cancel"])
-        mark = next(self._marks)
-        text = {"replace": mark, "append": f"+ {mark}", "cancel": "stop"}[op]
-        detail = {"op": op, "mark": mark, "about": None, "text": text}
+        message = self._compose(kind)
         if self._scenario.link == "hooks":
-            handler = partial(routes.hook, Hook(MessageTyped(text)))
-            exchange = await self._world.ask("type", handler, **detail)
+            handler = partial(routes.hook, Hook(MessageTyped(message["text"])))
+            exchange = await self._world.ask("type", handler, **message)
             if exchange.outcome == "refused":
                 return None
-            if op == "replace" and may_withdraw and self._random.random() < 0.15:
-                return self._world.history.note("withdraw", mark=mark)
+            if withdraws and message["kind"] != "stop":
+                return self._world.history.note("withdraw", mark=message["mark"])
         else:
-            self._world.history.note("queue", **detail)
-        self._agent.queue.append(text)
+            self._world.history.note("queue", **message)
+        self._agent.queue.append(message["text"])
         return self._agent.wake()
+
+    async def _withdraw(self):
+        await self._type(withdraws=True)
+
+    def _compose(self, kind=None):
+        kind, mark = kind or self._random.choice(_KINDS), next(self._marks)
+        op = {"addition": "append", "stop": "cancel"}.get(kind, "replace")
+        if kind == "acknowledgement" and self._scenario.messages == "judge":
+            op = "append"
+        return {"kind": kind, "op": op, "mark": mark, "about": None, "text": worded(kind, mark)}
 
     async def _forbid(self):
         if self._forbidden and self._random.random() < 0.4:

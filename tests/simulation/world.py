@@ -12,7 +12,7 @@ from tests.simulation.proxy import Process
 class World:
     def __init__(self, scenario):
         self.scenario = scenario
-        known = ("link", "review", "commit", "commit_after_idle")
+        known = ("link", "review", "messages", "commit", "commit_after_idle")
         self.history = History({name: getattr(scenario, name) for name in known})
         self.disk = []
         self.in_place = Counter()  # at the tracker, by call

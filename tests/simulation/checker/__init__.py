@@ -6,10 +6,11 @@ of two things the proxy took in first, the rules allow either order.
 
 from typing import NamedTuple
 
-from tests.simulation.checker import endings, fence, keep, lose_nothing, order, truth
+from tests.simulation.checker import endings, fence, keep, lose_nothing, order, provisional, truth
 from tests.simulation.checker.facts import Facts
 
-RULES = [rule for part in (fence, order, keep, lose_nothing, truth, endings) for rule in part.RULES]
+_PARTS = (fence, order, provisional, keep, lose_nothing, truth, endings)
+RULES = [rule for part in _PARTS for rule in part.RULES]
 
 
 class Breach(NamedTuple):

@@ -39,6 +39,10 @@ class Facts:
         for exchange in history.exchanges:
             by_kind[exchange.what].append(exchange)
         self.messages = messages_in(by_kind)
+        for message in self.messages:
+            if message.cleared:
+                message.lifted = min((r.ended for r in self.clearing(message)), default=NEVER)
+        self.requests = {request.began: request for request in by_kind["request"]}
         self.statuses = [look for look in by_kind["look"] if look.answered]
         # Each answer that showed the user some effects, as they stood when it ended.
         shown = (each for what in ("look", "say", "verdict", "commit") for each in by_kind[what])
@@ -54,6 +58,7 @@ class Facts:
                 self.issued[Call.of(exchange["tool"], exchange["arguments"])].append(exchange)
 
         self.words = defaultdict(list)  # by call, or by the name of one of the proxy's own tools
+        self._known = {}  # by reply: the marks that its model knew of
         self._read_replies()
         self._read_verdicts()
 
@@ -67,6 +72,7 @@ class Facts:
                 before = (r for r in self.all["reply"] if r.ended < birth and r.answered)
                 of_main = (r for r in before if threads[r["asked_as"]] == "main")
                 marks = marks.union(*(r["knows"] for r in of_main))
+            self._known[reply] = marks
             for name, arguments in reply["chosen"]:
                 subject = Call.of(name, arguments) if name in TOOLS else name
                 self.words[subject].append(Word("make", "agent", reply, marks, reply.began))
@@ -90,6 +96,31 @@ class Facts:
                     word = Word(kind, by, exchange, marks, informed_at)
                     self.words[self.calls[name]].append(word)
 
+    @property
+    def may_be_provisional(self):
+        rules = self.rules
+        return (rules["review"], rules["messages"]) == ("model", "judge") and rules["link"] != "mcp"
+
+    def clearing(self, message):
+        """The reviews that knew of the message, and kept the reply and all else that was asked."""
+        return [
+            review
+            for review in self.all["review"]
+            if review.answered
+            and message.mark in review["judges_by"]
+            and "reply" in review["asked"]
+            and set(review["keep"]) == set(review["asked"])
+        ]
+
+    def knew(self, reply, message):
+        return Word("make", "agent", reply, self._known[reply], reply.began).knows(message)
+
+    def was_released(self, reply):
+        """Whether the agent got its calls through the proxy."""
+        request = self.requests.get(reply["asked_as"])
+        calls = request.answer["tool_calls"] if request and request.answered else ()
+        return any(call["id"].startswith(f"call-{reply.began}-") for call in calls)
+
     def seen_at(self, verdict):
         return next(look.ended for look in self.statuses if look.answer is verdict["seen"])
 
@@ -105,7 +136,11 @@ class Facts:
         call = subject if isinstance(subject, Call) else None
         wishes = self.said(subject, "make", "keep", "restore", before=at)
         for message in self.messages:
-            due = message.acknowledged <= (since or at) and not message.withdrawn
+            due = (
+                message.acknowledged <= (since or at)
+                and at < message.lifted
+                and not message.withdrawn
+            )
             if due and message.affects(call) and not any(word.knows(message) for word in wishes):
                 return message
         return None

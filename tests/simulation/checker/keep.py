@@ -36,7 +36,7 @@ def a_keep_by_the_user_stands(facts):
                 continue
             drops = (v for v in facts.all["verdict"] if v["drop"] and v.may_count)
             since = [(drop.began, drop.began) for drop in drops]  # verdicts count in their order
-            since += [(m.asked, m.heard) for m in facts.messages if m.affects(call)]
+            since += [(m.asked, m.heard) for m in facts.messages if m.affects(call) and m.corrects]
             since += [(w.ended, undo.began) for w in facts.all["write"] if w.outcome == "refused"]
             if not any(began < undo.began and keep.began < ended for began, ended in since):
                 yield f"{undo} came after {keep}"
@@ -49,18 +49,41 @@ def a_valid_call_is_not_refused_as_stale(facts):
         for each in issues:
             stale = each.what == "call" and each.answered and each.answer.get("refused") == "stale"
             # A crash may forget which reply chose the call, and then it counts as old.
-            if stale and not (facts.crashed(0, each.ended) or may_be_held(facts, call, each.ended)):
+            if not stale or facts.crashed(0, each.ended):
+                continue
+            if not may_be_held(facts, call, each.ended, for_good=True):
                 yield f"{each} was refused as stale"
 
 
 def no_reply_is_cut_without_cause(facts):
-    requests = {request.began: request for request in facts.all["request"]}
+    """An addition, an acknowledgement and a message that is cleared are none."""
+    corrections = [message for message in facts.messages if message.corrects]
     for reply in facts.all["reply"]:
-        if reply.outcome != "lost" or not requests[reply["asked_as"]].answered:
+        request = facts.requests.get(reply["asked_as"])
+        if not (request and request.answered):
             continue
-        corrections = (message for message in facts.messages if message.affects(None))
-        if not any(m.asked < reply.ended and reply.began < m.heard for m in corrections):
-            yield f"{reply} was aborted"
+        refused = any(line in request.answer["content"] for line in ("Not run.", "is refused."))
+        if reply.outcome == "lost":
+            cut_by = reply.ended
+        elif reply["chosen"] and not (refused or facts.was_released(reply)):
+            cut_by = request.ended
+        else:
+            continue
+        if not any(m.asked < cut_by and _may_cut(facts, m, reply) for m in corrections):
+            yield f"{reply} was cut"
+    for request in facts.all["request"]:
+        paused = request.answered and "Paused for your message" in request.answer["content"]
+        if paused and not any(message.asked < request.ended for message in corrections):
+            yield f"{request} was ended early"
+
+
+def _may_cut(facts, message, reply):
+    """A reply that began while the message was pending is cut only if the review drops a call."""
+    if reply.began < message.heard:
+        return True
+    reviews = (r for r in facts.all["review"] if r.answered and message.mark in r["judges_by"])
+    drops = any(set(review["drop"]) - {"reply"} for review in reviews)
+    return message.provisional == "upheld" and reply.began < message.shown_judged and drops
 
 
 RULES = [

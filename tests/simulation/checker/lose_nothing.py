@@ -1,14 +1,14 @@
 """Lose nothing: what was acknowledged survives a crash, and what was dropped can come back."""
 
 from tests.simulation.checker.facts import GONE, call_of
-from tests.simulation.checker.messages import lists
+from tests.simulation.checker.messages import listing
 
 
 def acknowledged_messages_stay(facts):
     for status in facts.statuses:
         for message in facts.messages:
             due = message.in_prompts and message.acknowledged < status.ended
-            if due and not lists(status.answer, message):
+            if due and not listing(status.answer, message):
                 yield f"{status} lacks {message}"
         for ban in facts.all["forbid"]:
             in_force = facts.ban_over(ban["tool"], status.ended, status.ended)

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 from tests.simulation.history import NEVER
+from tests.simulation.words import marks_in
 
 
 @dataclass(slots=True, eq=False)
 class Message:
     mark: str
+    kind: str | None  # how it was worded, if it was typed into a chat
     op: str
     about: int | None
     in_prompts: bool  # a typed "stop" has no mark for a prompt to show
@@ -15,9 +17,23 @@ class Message:
     acknowledged: float = NEVER  # as a correction, an addition or a stop
     heard: float = NEVER  # if only as the next task
     withdrawn: bool = False
+    sent: float = 0  # by the agent, if a hook told of it first
+    provisional: str | None = None  # pending, cleared or upheld, as the last status has it
+    shown_pending: int = 0  # by the last status that did so
+    shown_judged: float = NEVER  # by the first
+    lifted: float = NEVER  # when the review that cleared it ended
 
     def __str__(self):
         return f"{self.mark} ({self.op}, acknowledged at {self.acknowledged})"
+
+    @property
+    def cleared(self):
+        return self.provisional == "cleared"
+
+    @property
+    def corrects(self):
+        """Whether it stood as a correction, or a stop, in the end."""
+        return self.op != "append" and not self.cleared
 
     def affects(self, call):
         """Whether it puts the call in question. With no call, whether it does so for any."""
@@ -33,13 +49,28 @@ def messages_in(by_kind):
     messages = []
     for each in by_kind["say"] + by_kind["type"] + by_kind["queue"]:
         if each.may_count:
-            in_prompts = each.what == "say" or each["op"] != "cancel"
-            message = Message(each["mark"], each["op"], each["about"], in_prompts, each.began)
+            in_prompts = (kind := each.detail.get("kind")) != "stop"
+            message = Message(each["mark"], kind, each["op"], each["about"], in_prompts, each.began)
             message.acknowledged = _acknowledged(each, message, by_kind)
             message.heard = min(message.acknowledged, _heard(each, message, by_kind))
             message.withdrawn = message.mark in withdrawn
+            if each.what == "type":
+                carriers = (r for r in by_kind["request"] if each["text"] in r["sent"])
+                message.sent = next((r.began for r in carriers if r.began > each.began), NEVER)
+            _read_outcome(message, by_kind)
             messages.append(message)
     return messages
+
+
+def _read_outcome(message, by_kind):
+    for look in by_kind["look"]:
+        revision = listing(look.answer, message) if look.answered else None
+        if revision and revision["provisional"]:
+            message.provisional = revision["provisional"]
+            if message.provisional == "pending":
+                message.shown_pending = look.ended
+            else:
+                message.shown_judged = min(message.shown_judged, look.ended)
 
 
 def _acknowledged(exchange, message, by_kind):
@@ -49,7 +80,7 @@ def _acknowledged(exchange, message, by_kind):
         return exchange.ended
     # What is typed between turns is the next task, and no correction. The status says which.
     listings = (look for look in by_kind["look"] if look.answered)
-    listed = next((look.ended for look in listings if lists(look.answer, message)), NEVER)
+    listed = next((look.ended for look in listings if listing(look.answer, message)), NEVER)
     if listed == NEVER or not exchange.answered:
         return listed
     return min(listed, _heard(exchange, message, by_kind))
@@ -78,5 +109,6 @@ def _stop_answered(queued, by_kind):
     return carrier.ended if ends_with_it else NEVER
 
 
-def lists(status, message):
-    return any(message.mark in text.split() for _, text in status["revisions"])
+def listing(status, message):
+    """The revision that has the message, if the status lists one."""
+    return next((r for r in status["revisions"] if message.mark in marks_in(r["text"])), None)

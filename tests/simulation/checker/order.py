@@ -85,19 +85,28 @@ def no_undo_from_under_what_stays(facts):
 def may_be_dropped(facts, call, at):
     """Whether anyone had dropped it, or a call that it builds on, however indirectly."""
     strict = facts.rules["review"] == "drop"
+    return any(
+        facts.said(member, "drop", before=at) or (strict and may_be_held(facts, member, at))
+        for member in with_ancestors(facts, call)
+    )
+
+
+def with_ancestors(facts, call):
     family = [call]
     for member in family:
-        if facts.said(member, "drop", before=at) or (strict and may_be_held(facts, member, at)):
-            return True
         family += [c for c in facts.issued if member.builds_on(c) and c not in family]
-    return False
+    return family
 
 
-def may_be_held(facts, call, at):
-    """Whether a correction that its maker did not know of, or a failure, can have held it."""
+def may_be_held(facts, call, at, for_good=False):
+    """Whether a correction that its maker did not know of, or a failure, can have held it.
+
+    A message that was cleared holds it only until then, and so never `for_good`.
+    """
     made = facts.said(call, "make", before=at)
     for message in facts.messages:
-        if message.asked < at and message.affects(call):
+        is_over = message.cleared and (for_good or message.shown_judged <= at)
+        if message.asked < at and message.affects(call) and not is_over:
             # A message that is typed into the agent may reach the proxy long after it was typed.
             later = (word.exchange.began < message.heard for word in made)
             if any(later) or not all(word.knows(message) for word in made):

@@ -65,7 +65,9 @@ def a_receipt_leaves_nothing_out(facts):
         [message] = (each for each in facts.messages if each.mark == say["mark"])
         listed = {effect["id"]: effect for effect in say.answer["effects"]}
         beyond_recall = [facts.calls[name] for name in say.answer["unsafe_effects"]]
-        for write in facts.all["write"]:
+        # Nothing is beyond recall for a message that is not, or not yet, a correction.
+        corrects = say.answer["provisional"] in (None, "upheld")
+        for write in facts.all["write"] if corrects else ():
             call = write["call"]
             out = write.began < say.ended < write.ended and message.affects(call)
             if out and call.rule.effect != "undoable" and call not in beyond_recall:
