@@ -21,7 +21,7 @@ from revise_proxy.conversation.records import (
     Yielded,
 )
 from revise_proxy.conversation.threads import MAIN, SIDE, is_branch
-from revise_proxy.core.attempts import Attempt
+from revise_proxy.core.attempts import Attempt, Phase
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.events import Labelled, Started
 from revise_proxy.models.codec import Ending, Prompt, Reply, Response
@@ -167,6 +167,11 @@ class Exchange:
                 pool, self._runtime, attempt.id, request, affinity, self._response, sink
             )
         return None
+
+    async def outlasts_the_verdict(self, attempt: Attempt) -> bool:
+        """Wait until the verdict on every pending message is carried out in full."""
+        async with messages.locked_once_judged(self._session):
+            return attempt.phase is Phase.RUNNING
 
     async def look_before_committing(self, reply: Reply | None) -> None:
         """An outside edit may hold a staged call, so look for one before the commit begins."""

@@ -2,6 +2,7 @@
 
 import pytest
 
+from revise_proxy.session.exchange import Exchange
 from tests.support.agent import Agent
 from tests.support.hooked import HookedAgent
 from tests.support.rig import comment, notify, read
@@ -106,3 +107,24 @@ async def test_a_call_that_left_before_the_first_hook_passes_the_whole_gate(star
     else:
         await agent.run([staged])
     assert meanwhile in await agent.begin(push)
+
+
+async def test_a_correction_during_a_replys_receipt_still_discards_its_calls(rig, monkeypatch):
+    note_own_line = Exchange.note_own_line
+
+    async def corrected_first(self, line):
+        monkeypatch.setattr(Exchange, "note_own_line", note_own_line)
+        await rig.say("tell no one")
+        await note_own_line(self, line)
+
+    await rig.agent.step(comment(1))
+    rig.agent.hear("and issue 2?")
+    answer, reply = await rig.agent.ask()
+    (await rig.model.review()).verdict(drop=["reply"])
+    await rig.receipt()
+    monkeypatch.setattr(Exchange, "note_own_line", corrected_first)
+    reply.call("notify", id=1).finish()
+
+    (await rig.model.review()).verdict(drop=["e1"])
+    (await rig.model.request()).text("Told no one.").finish()
+    assert not (await answer.end()).get("tool_calls")

@@ -88,6 +88,9 @@ class Relay:
             reply = await exchange.generate(attempt, request, self._sink)
             if reply is not None and exchange.arrival.follows_instructions:
                 await self._wait_for_pending_messages()  # before any snapshot is taken
+                # Not after `accept`: a line may wait for the lock, while a correction comes in.
+                if pending and await exchange.outlasts_the_verdict(attempt):
+                    await self._announce(version)
             gated = builtins.without_a_hook(session, exchange.thread, reply)
             await exchange.look_before_committing(reply)
             async with builtins.prepared(session, gated):
@@ -96,8 +99,6 @@ class Relay:
             return False
         if accepted.objections:
             return await self._refuse(accepted.objections)
-        if pending:  # the verdict came during this reply, and has let it stand
-            await self._announce(version)
         if accepted.closing is not None:
             return await self._close(accepted.closing)
         is_last_word = reply.ending is Ending.ANSWERED and not exchange.open.overtaken
