@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 
 class Intent(Enum):
-    ACKNOWLEDGEMENT = auto()
+    # From the weakest to the strongest. Under `messages: correct` only an addition is free.
     ADDITION = auto()
+    ACKNOWLEDGEMENT = auto()
     UNCLEAR = auto()
     CORRECTION = auto()
     STOP = auto()

@@ -128,3 +128,12 @@ async def test_a_correction_during_a_replys_receipt_still_discards_its_calls(rig
     (await rig.model.review()).verdict(drop=["e1"])
     (await rig.model.request()).text("Told no one.").finish()
     assert not (await answer.end()).get("tool_calls")
+
+
+async def test_an_addition_does_not_shield_a_message_that_counts_as_a_correction(start):
+    rig = await start(review="none", messages="correct")
+    await rig.agent.step(comment(2))
+    rig.agent.hear("+ and issue 3")
+    rig.agent.hear("thanks")
+    await rig.agent.conclude()
+    assert await rig.effects() == {"e1": "held"}
