@@ -57,11 +57,6 @@ class History:
         results = (m for m in self.messages[self.last_answer + 1 :] if m.role is Role.TOOL)
         return {call_id for message in results for call_id in message.call_ids}
 
-    @property
-    def last_prompt(self) -> str | None:
-        """The anchor at which the history ended when the model gave its latest message."""
-        return self.anchor_before(self.last_answer)
-
     def anchor_before(self, position: int) -> str | None:
         return next(
             (anchor for at, anchor in reversed(self.anchors.items()) if at < position), None

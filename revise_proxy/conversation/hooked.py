@@ -40,7 +40,7 @@ class HookedProfile(Profile):
         return super().tools
 
     def words(self, text: str) -> str | None:
-        return None if text.lstrip().startswith(self.own_text) else text
+        return None if text.lstrip().startswith(self.own_text) else super().words(text)
 
     def as_called(self, tool: str, arguments: Json) -> tuple[str, Json]:
         """Translate a hook's tool name and arguments to those that the model used."""

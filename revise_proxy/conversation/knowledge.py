@@ -17,8 +17,8 @@ and in stages. Each stage has a counter, which holds a version: the number of re
      confirmed           The agent has proved that it knows: a reply to such a prompt was
          |               accepted, it passed the token to `revise_resolve`, or a hook said so.
          v
-      retired            The user has begun another turn since, or has rewound. A history that
-                         lacks these revisions, such as a compacted one, is no longer given them.
+      retired            The user has begun another turn since. A history that lacks these
+                         revisions, such as a compacted one, is no longer given them.
 
 Only `confirmed` has a bearing on safety. A call that cannot be traced to the reply that chose
 it counts as chosen at that version, and so is fenced by every later revision. The other
@@ -57,8 +57,8 @@ class Knowledge:
                 self.confirmed = max(self.confirmed, version)
             case Released(_, thread, version) if thread == MAIN:
                 self.confirmed = max(self.confirmed, version)
-            case Rewound():
-                self.retired = self.prompted.get(MAIN, 0)
+            case Rewound(version):
+                self.retired = min(self.retired, version)
             case TurnOpened(by_user=True):
                 # A prompt whose request failed has told the agent nothing.
                 self.retired = min(self.prompted.get(MAIN, 0), self.confirmed)

@@ -89,11 +89,11 @@ def describe(effect: Effect, limit: int = _LABEL_LIMIT) -> str:
 
 
 def label(effect: Effect, limit: int = _LABEL_LIMIT) -> str:
-    """Enough of a call to tell it from others. An edit needs only its files."""
+    """Enough of a call to tell it from others. At the usual limit, an edit is just its files."""
     write, trace = effect.write, effect.trace
     if command := write.delivery.get("command"):
         text = f"{write} `{shorten(command, limit)}`"
-    elif trace is not None and trace["files"]:
+    elif trace is not None and trace["files"] and limit <= _LABEL_LIMIT:
         text = str(write)
     else:
         text = label_of_call(str(write), write.arguments, limit)
@@ -148,7 +148,7 @@ def _for_the_model(gate: Gate, effect: Effect) -> str:
     why = f" ({effect.reason})" if effect.reason else ""
     by_user = effect.decided_by is Decider.USER
     if held := gate.why_held(effect):
-        if effect.write.undone_by_snapshot and effect.state is State.APPLIED:
+        if effect.is_applied_edit:
             return "still in place, though nobody has checked it against the user's message"
         ran = "it ran, but is" if effect.state is State.APPLIED else "not run, and"
         return f"{ran} held, as {held}"

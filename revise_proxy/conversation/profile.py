@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from revise_proxy.conversation.boilerplate import introduces_an_image, is_clock
 from revise_proxy.conversation.classify import Hints
 from revise_proxy.conversation.hooks import Hook, HookAnswer
-from revise_proxy.conversation.words import is_clock
 from revise_proxy.core.values import JsonObject
 from revise_proxy.models.codec import Message, Role
 from revise_proxy.policy.matching import RuleTable
@@ -94,8 +94,12 @@ class Profile:
         previous = Role.ASSISTANT
         for position, message in enumerate(messages):
             words = self.words(message.text) if message.role is Role.USER else message.text
-            if message.role is Role.USER and previous is Role.TOOL and not message.text.strip():
-                words = None  # an image from a tool, which some APIs cannot put in its result
+            if (
+                message.role is Role.USER
+                and previous is Role.TOOL
+                and introduces_an_image(message.text)
+            ):
+                words = None
             if words is None:
                 heard[position] = replace(message, role=Role.SYSTEM)
                 unanswered_notice = position if previous is Role.ASSISTANT else None

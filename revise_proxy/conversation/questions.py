@@ -22,6 +22,7 @@ class Item(NamedTuple):
     label: str
     ran: bool
     kept_by_user: bool = False  # before their latest message
+    doubt: str | None = None  # why it is held, apart from what the user said
 
 
 class Verdict(NamedTuple):
@@ -88,4 +89,6 @@ def _line(item: Item) -> str:
     state = "ran" if item.ran else "unsent"
     if item.kept_by_user:
         state += "; the user had chosen to keep it"
+    if item.doubt:
+        state += f"; {item.doubt}"
     return f"- {item.id} {item.label} ({state})"

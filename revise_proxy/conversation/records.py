@@ -36,6 +36,7 @@ class Placed:
     notice: str
     anchor: str
     message: Message | None = None
+    version: int | None = None  # of the revision, if the client put that there
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +65,7 @@ class Prompted:
     thread: str
     version: int
     answered: tuple[str, ...]  # the outstanding calls whose results it carries
+    checkpoint: str | None = None  # of the main thread's history, to know a rewind by
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,6 +111,10 @@ class Compacting:
 @dataclass(frozen=True, slots=True)
 class Rewound:
     """The user has taken the conversation back to an earlier point."""
+
+    version: int  # of the last prompt that is left
+    revisions: tuple[str, ...]  # those that go with it
+    anchors: tuple[str, ...]  # of the user's new messages, which may repeat lost ones
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,35 +1,41 @@
-"""Tell a history that the user has rewound from one that the agent has compacted.
+"""Tell a history that the user has rewound from one that the agent has compacted or trimmed.
 
-Both lose their latest messages. After a compaction the lost corrections still hold, and must
-be told again. After a rewind they never happened.
+Each loses its latest messages. After a compaction the lost corrections still hold, and must be
+told again. After a rewind they never happened. A rewound history is known by its shape: it
+ends as an earlier request did, in a reply that we have seen, followed by a message of the user's.
 """
 
-from typing import NamedTuple
-
 from revise_proxy.conversation.classify import Arrival
-from revise_proxy.conversation.history import History
+from revise_proxy.conversation.history import History, digest
 from revise_proxy.conversation.profile import GENERIC, Profile
 from revise_proxy.conversation.transcript import Transcript
+from revise_proxy.models.codec import Role
 
 
-class Rewind(NamedTuple):
-    last_kept: str | None  # the attempt of the latest reply that is left, if any is
+def checkpoint_of(profile: Profile, history: History) -> str:
+    """A name for the history up to its last reply. Before any reply, it names the summary."""
+    if (answer := history.last_answer) >= 0:
+        return digest(history.anchors.get(answer, ""), *history.messages[answer].text.split())
+    texts = (message.text.strip() for message in history.messages)
+    return digest(*(text for text in texts if text.startswith(profile.summary_marks)))
 
 
-def find_rewind(
+def first_lost_request(
     transcript: Transcript, profile: Profile, history: History, arrival: Arrival
-) -> Rewind | None:
-    """A rewound history is a true start of the last one, followed by a new message."""
-    main = transcript.main
-    if main is None or not arrival.said or transcript.compacting:
+) -> str | None:
+    """The attempt that first went on from the point of a rewind. None if there was no rewind."""
+    main, spoken = transcript.main, history.user_positions()
+    if main is None or transcript.compacting or not spoken or spoken[-1] < history.last_answer:
+        return None
+    # A late retry of an old request looks the same, but comes with no new word from the user.
+    if not (arrival.said or transcript.expects_a_message):
         return None
     if {main.last_said, transcript.last_answered} <= {None, *history.positions}:
         return None
-    if any(message.text.lstrip().startswith(profile.summary_marks) for message in history.messages):
+    if not any(message.role is Role.ASSISTANT for message in history.messages):
+        # Another client may have begun another chat, and a compaction may keep only user messages.
+        if profile is GENERIC or len(spoken) > max(len(arrival.said), 1):
+            return None
+    elif history.root != main.root:
         return None
-    if history.last_answer < 0:
-        # Back to the very start. Any other client may simply have begun another chat.
-        is_fresh = len(arrival.said) == len(history.user_positions())
-        return Rewind(None) if profile is not GENERIC and is_fresh else None
-    last_kept = transcript.answers.get(history.last_prompt or "")
-    return Rewind(last_kept) if last_kept and history.root == main.root else None
+    return transcript.checkpoints.get(checkpoint_of(profile, history))

@@ -22,7 +22,7 @@ def notice_id(revision: Revision) -> str:
 
 def edits_for(transcript: Transcript, history: History) -> Edits:
     edits = Edits()
-    for placed in _placed_in(transcript, history).values():
+    for placed in placed_in(transcript, history).values():
         if placed.message is not None:
             position = history.positions[placed.anchor]
             edits.insert_after.setdefault(position, []).append(placed.message)
@@ -48,7 +48,7 @@ def new_text(
 ) -> list[Placed]:
     """Place whatever this history lacks, so that its request has seen every revision."""
     present, thread, knowledge = (
-        _placed_in(transcript, history),
+        placed_in(transcript, history),
         arrival.thread,
         transcript.knowledge,
     )
@@ -65,7 +65,7 @@ def new_text(
         message = Message(Role.USER, notices.of_revision(revision), inline=inline)
         if _is_plain_talk(ledger, revision):
             message = Message(Role.USER, revision.text)
-        anchor = _anchor_for(ledger, revision, history, present)
+        anchor = _anchor_for(ledger, revision, history, present, inline)
         placed.append(Placed(notice_id(revision), anchor, message))
 
     effects = _changed_by(ledger, missing)
@@ -135,13 +135,15 @@ def _is_ours_to_tell(
 
 
 def _anchor_for(
-    ledger: Ledger, revision: Revision, history: History, present: dict[str, Placed]
+    ledger: Ledger, revision: Revision, history: History, present: dict[str, Placed], inline: bool
 ) -> str:
     """The tail, unless the user has said something later there, which must stay the last word."""
     for later in ledger.revisions.since(revision.version):
         if (placed := present.get(notice_id(later))) and placed.message is None:
             position = history.positions[placed.anchor]
-            if position > history.last_answer and history.messages[position].role is Role.USER:
+            # Inline text cannot join a reply, and roles may have to alternate.
+            earliest = history.last_answer + (2 if inline else 1)
+            if position >= earliest and history.messages[position].role is Role.USER:
                 return history.anchor_before(position) or history.tail
     return history.tail
 
@@ -164,7 +166,7 @@ def _cut_own_lines(edits: Edits, transcript: Transcript, history: History) -> No
                 edits.cuts[position] = replace(edits.cuts.get(position, Cut()), lines=tuple(lines))
 
 
-def _placed_in(transcript: Transcript, history: History) -> dict[str, Placed]:
+def placed_in(transcript: Transcript, history: History) -> dict[str, Placed]:
     """Each notice once, at the first place that it was given in this history."""
     found: dict[str, Placed] = {}
     anchors = transcript.placements.keys() & history.positions.keys()

@@ -23,6 +23,7 @@ from revise_proxy.conversation.records import (
     Queued,
     Released,
     Reread,
+    Rewound,
     Rewritten,
     Trimmed,
     TurnClosed,
@@ -54,10 +55,13 @@ class Transcript:
         self.sent_by_agent: set[int] = set()  # the versions of messages typed into its own box
         self.knowledge = Knowledge()
 
+        self.checkpoints: dict[str, str] = {}  # the main request that first went on from each
+        # These two last until the main thread's next prompt.
+        self.compacting = False
+        self.expects_a_message = False  # a hook has reported one
+
         self.outstanding = Outstanding()
         self.replies: dict[str, str] = {}  # this turn's accepted requests, by their last anchor
-        self.answers: dict[str, str] = {}  # the same for the main thread, over all turns
-        self.compacting = False  # until the main thread's next prompt
         self.last_answered: str | None = None  # that anchor, for the main thread's latest
         self.unclaimed_calls_at_revision: dict[str, list[OutstandingCall]] = {}
         self.closing: Closing | None = None
@@ -86,6 +90,7 @@ class Transcript:
                 self.turn += 1
                 self.turn_open, self.main_in_turn, self.parked = True, by_user, False
                 if by_user:
+                    self.expects_a_message = self.hooked
                     self.inbox.withdraw_all()
                     self.replies.clear()
             case TurnClosed():
@@ -93,25 +98,29 @@ class Transcript:
                 self.outstanding.end_turn(MAIN)
             case Heard(root, _, marks, starts_over):
                 if starts_over:
-                    for mark in marks:
-                        self.placements.pop(mark, None)
-                        self.cuts.pop(mark, None)
+                    self._forget_edits_at(marks)
                 self.main = event
                 self.roots.add(root)
                 self.marks.update(marks)
-            case Placed(notice, anchor, message):
-                if message is None:
-                    self.sent_by_agent.add(int(notice.rpartition("-")[2]))
+            case Placed(_, anchor, _, version):
+                if version is not None:
+                    self.sent_by_agent.add(version)
                 self.placements.setdefault(anchor, []).append((next(self._order), event))
+            case Rewound(_, revisions, anchors):
+                self.inbox.withdrawn.update(revisions)
+                self.marks.difference_update(anchors)
+                self._forget_edits_at(anchors)
             case Narrated(line):
                 self.own_lines.add(line)
             case Compacting():
                 self.compacting = True
             case Trimmed(anchor, cut):
                 self.cuts.setdefault(anchor, []).append(cut)
-            case Prompted(_, thread):
+            case Prompted(attempt, thread, _, _, checkpoint):
+                if checkpoint is not None:
+                    self.checkpoints.setdefault(checkpoint, attempt)
                 if thread == MAIN:
-                    self._bypassed = self.compacting = False
+                    self._bypassed = self.compacting = self.expects_a_message = False
                     self.main_in_turn = self.turn_open
                 self.model_route = not self._bypassed
                 self.outstanding.answer(event)
@@ -119,7 +128,7 @@ class Transcript:
                 self.outstanding.release(event)
                 self.replies[anchor] = attempt
                 if thread == MAIN:
-                    self.last_answered, self.answers[anchor] = anchor, attempt
+                    self.last_answered = anchor
                     self.answered_roots.add(self.main.root if self.main else anchor)
             case Claimed():
                 self.outstanding.claim(event)
@@ -151,6 +160,7 @@ class Transcript:
             case Hooked():
                 self.hooked = True
             case Queued():
+                self.expects_a_message = True
                 self.sent_by_agent.add(event.version)
                 self.inbox.apply(event)
             case Delivered():
@@ -159,3 +169,8 @@ class Transcript:
                 self.handed_over[effect] = event
             case Settled(effect):
                 self.handed_over.pop(effect, None)
+
+    def _forget_edits_at(self, anchors: tuple[str, ...]) -> None:
+        for anchor in anchors:
+            self.placements.pop(anchor, None)
+            self.cuts.pop(anchor, None)

@@ -31,17 +31,11 @@ _APPROVAL = (
 )
 _ACKNOWLEDGEMENT = re.compile(rf"(?:(?:{_APPROVAL})(?:[\s,.!]++|\Z))++")
 _CORRECTION = re.compile(
-    r"(?!no (?:problem|worries|rush|hurry)|not bad|(?:don'?t|do not) (?:worry|forget|mind))"
-    r"(?:please )?(?:no+|nope|not|don'?t|do not|never|wait|actually|stop|instead|undo|revert|oops"
-    r"|cancel|abort|hold on|hang on|wrong|scratch that|that'?s (?:wrong|not))(?![\w/-]|\.\w)"
-)
-_LONGEST_CLOCK = 200
-_CLOCK_LABEL = re.compile(r"(?:current|system|local)[ _](?:date|time)|\bnow:|\d{4}-\d\d-\d\dt\d")
-_CLOCK_WORD = re.compile(
-    r"the|current|system|local|date|time|datetime|and|is|at|now|today|reminder|t|z|am|pm|utc|gmt"
-    r"|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?|jan(?:uary)?|feb(?:ruary)?"
-    r"|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|(?:sep(?:t(?:em)?)?|oct|octo|novem|nov"
-    r"|decem|dec)(?:ber)?"
+    r"(?!no (?:problem|worries|rush|hurry)|not (?:bad|sure)"
+    r"|(?:don'?t|do not) (?:worry|forget|mind))"
+    r"(?:please )?(?:no+|nope|not|don'?t|do not|never|wait|actually|stop|instead|oops"
+    r"|(?:undo|revert|cancel|abort)(?=\W*\Z| (?:that|it|this|the|those|all|your)\b)"
+    r"|hold on|hang on|wrong|scratch that|that'?s (?:wrong|not))(?![\w/-]|\.\w)"
 )
 
 
@@ -64,11 +58,3 @@ def read_messages(texts: tuple[str, ...]) -> Said:
         return Said(strongest, "\n\n".join(filter(None, kept)))
     # A stop that the user has since followed with more words still takes the earlier work back.
     return Said(Intent.CORRECTION if strongest is Intent.STOP else strongest, "\n\n".join(texts))
-
-
-def is_clock(text: str) -> bool:
-    """Whether a message is nothing but the date or time, as some clients add to each request."""
-    if len(text) > _LONGEST_CLOCK or not _CLOCK_LABEL.search(plain := text.lower()):
-        return False
-    words = re.findall(r"[^\W\d_]+", plain)
-    return any(map(str.isdigit, plain)) and all(map(_CLOCK_WORD.fullmatch, words))

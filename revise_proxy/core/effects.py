@@ -182,6 +182,11 @@ class Effect:
         return ours or (self.state is State.APPLIED and self.unwanted)
 
     @property
+    def is_applied_edit(self) -> bool:
+        """Whether it has changed files, in a way that a snapshot can take back."""
+        return self.state is State.APPLIED and self.write.undone_by_snapshot
+
+    @property
     def end_was_reported(self) -> bool:
         """False for an agent-run call whose end the agent never reported."""
         return not (self.write.delegated and self.result == UNREPORTED)

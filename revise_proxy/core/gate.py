@@ -141,8 +141,8 @@ class Gate:
             return False
         if parent.state is State.APPLIED:
             # A held edit blocks nothing, since its undo is a merge that spares later work.
-            is_edit = parent.write.undone_by_snapshot
-            blocks_if_held = not is_edit and (edge > Edge.COARSE or not write.delegated)
+            builds_on_it = edge > Edge.COARSE or not write.delegated
+            blocks_if_held = builds_on_it and not parent.is_applied_edit
             return parent.unwanted or (blocks_if_held and self.why_held(parent) is not None)
         if parent.state is State.UNDOING:
             return True

@@ -60,7 +60,10 @@ async def _send_patiently(send: Send, requests: list[ModelRequest]) -> Reply:
             if error.status in _REFUSES_THE_SCHEMA and len(requests) > 1:
                 requests = requests[1:]
             elif (error.status == 429 or error.status >= 500) and pauses:
-                await anyio.sleep(max(pauses.pop(0), _retry_after(error)))
+                again_at = anyio.current_time() + max(pauses.pop(0), _retry_after(error))
+                if again_at >= anyio.current_effective_deadline():
+                    raise
+                await anyio.sleep_until(again_at)
             else:
                 raise
 

@@ -20,6 +20,7 @@ from revise_proxy.conversation.records import (
     Released,
     Yielded,
 )
+from revise_proxy.conversation.rewinds import checkpoint_of
 from revise_proxy.conversation.threads import MAIN, SIDE, is_branch
 from revise_proxy.core.attempts import Attempt, Phase
 from revise_proxy.core.errors import Cause, Refused
@@ -144,7 +145,8 @@ class Exchange:
             over = history.answered_calls
             if session.connection.known_agent:
                 over = {released.call.id for released in session.transcript.outstanding.calls}
-            recorder.note(Prompted(attempt, self.thread, certificate.version, tuple(over)))
+            point = checkpoint_of(session.profile, history) if self.thread == MAIN else None
+            recorder.note(Prompted(attempt, self.thread, certificate.version, tuple(over), point))
             self._prompter.begin_leg(recorder)
             request = self._prompter.upstream_request()
             if self.thread == MAIN:

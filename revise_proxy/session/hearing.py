@@ -14,10 +14,11 @@ from revise_proxy.conversation.records import (
     Resolved,
     Yielded,
 )
-from revise_proxy.conversation.rewinds import find_rewind
+from revise_proxy.conversation.rewinds import first_lost_request
 from revise_proxy.conversation.rewrite import notice_id
-from revise_proxy.conversation.threads import MAIN
+from revise_proxy.conversation.threads import MAIN, is_branch
 from revise_proxy.conversation.words import Intent, Said, read_message, read_messages
+from revise_proxy.core.effects import Effect
 from revise_proxy.core.revisions import Op
 from revise_proxy.runtime.runtime import Recorder
 from revise_proxy.session import messages, rewinding, turns
@@ -30,9 +31,7 @@ async def at_enter(session: Session, typed: str) -> None:
     said = read_message(session.profile.as_typed(typed))
     async with session.runtime.locked() as recorder:
         if _is_a_new_task(session, said):
-            if session.transcript.turn_open:  # for a background sub-agent, which goes on as it was
-                turns.close_turn(session, recorder)
-            turns.open_turn(session, recorder, by_user=True)
+            _begin_a_new_task(session, recorder)
         else:
             turns.open_turn(session, recorder, by_user=True)
             revision = messages.draft(session, said, next_revision_id(session))
@@ -45,17 +44,17 @@ async def in_request(
     session: Session, recorder: Recorder, history: History, arrival: Arrival
 ) -> bool:
     """Take in what a request of the main thread says. Returns whether it was rewound."""
-    rewind = find_rewind(session.transcript, session.profile, history, arrival)
+    lost = first_lost_request(session.transcript, session.profile, history, arrival)
     heard = [arrival.heard] if arrival.heard else []
-    if rewind is not None:
-        await rewinding.take_back(session, recorder, rewind)
+    if lost is not None:
+        await rewinding.take_back(session, recorder, history, session.ledger.attempts[lost])
     if session.connection.hears_messages is Via.HOOK:
         await _take_delivery(session, recorder, history, arrival)
         for record in heard:
             recorder.note(record)
     else:
         await _hear_history(session, recorder, history, arrival, heard)
-    return rewind is not None
+    return lost is not None
 
 
 async def _hear_history(
@@ -64,6 +63,9 @@ async def _hear_history(
     """With no hooks, the user's words are whatever is new in the history."""
     said = read_messages(arrival.said or ("",))
     revises = arrival.said and (said.intent is Intent.STOP or _interrupts(session, history))
+    if revises and _is_a_new_task(session, said):
+        revises = False
+        _begin_a_new_task(session, recorder)
     turns.open_turn(session, recorder, by_user=bool(arrival.said))
     if not revises:
         for record in heard:
@@ -75,7 +77,7 @@ async def _hear_history(
     if older and said.intent is Intent.UNCLEAR:  # the client has given that reply up itself
         said = said._replace(intent=Intent.CORRECTION)
     revision = messages.draft(session, said, next_revision_id(session))
-    placed = Placed(notice_id(revision), arrival.text_anchor)
+    placed = Placed(notice_id(revision), arrival.text_anchor, version=revision.version)
     await record_revision(session, recorder, revision, placed, *heard)
     for request in older:
         request.superseded |= revision.op is Op.REPLACE
@@ -132,13 +134,26 @@ def _is_a_new_task(session: Session, said: Said) -> bool:
     ledger, transcript = session.ledger, session.transcript
     if said.intent is Intent.STOP or ledger.revisions.stopped_at is not None:
         return False
-    if ledger.effects.staged or turns.main_is_busy(session):
+    if turns.main_is_busy(session) or not all(
+        _is_a_sub_agents(session, e) for e in ledger.effects.staged
+    ):
         return False
     # Only the model route shows which thread has opened a turn.
     if session.connection.tells_model is not Via.MODEL_ROUTE:
         return not (transcript.turn_open or turns.threads_are_busy(session))
-    in_background = transcript.turn_open or turns.threads_are_busy(session)
+    in_background = transcript.turn_open or turns.threads_are_busy(session) or ledger.effects.staged
     return not (transcript.main_in_turn or (in_background and said.intent is Intent.CORRECTION))
+
+
+def _is_a_sub_agents(session: Session, effect: Effect) -> bool:
+    released = session.transcript.outstanding.claimed_by(effect.attempt)
+    return released is not None and released.thread != MAIN and not is_branch(released.thread)
+
+
+def _begin_a_new_task(session: Session, recorder: Recorder) -> None:
+    if session.transcript.turn_open:  # for a background sub-agent, which goes on as it was
+        turns.close_turn(session, recorder)
+    turns.open_turn(session, recorder, by_user=True)
 
 
 def _interrupts(session: Session, history: History) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import takewhile
 
 from revise_proxy.conversation import notices, rewrite
 from revise_proxy.conversation.classify import Arrival
@@ -42,7 +43,9 @@ class Prompter:
         if style != "auto":
             return style == "inline"
         is_known_for_it = _RERENDERS_THE_TURN.search(str(self._request.body.get("model")))
-        return bool(is_known_for_it) or self._prompt.has_open_reasoning
+        this_turn = takewhile(lambda m: m.role is not Role.USER, reversed(self._prompt.messages))
+        thinks_aloud = any(m.role is Role.ASSISTANT and "</think>" in m.text for m in this_turn)
+        return bool(is_known_for_it) or thinks_aloud or self._prompt.has_open_reasoning
 
     def upstream_request(self) -> ModelRequest:
         edits = rewrite.edits_for(self._session.transcript, self.history)
@@ -126,10 +129,10 @@ class Prompter:
         self._note_cut(recorder, replace(self._response.shown, after=line, stand_in=stand_in))
 
     def _keep_given_up_text(self, recorder: Recorder) -> None:
-        last, revisions = self._given_up, self._session.ledger.revisions
+        """Only for a plain correction: a remark must leave the prompt as the agent made it."""
+        last, self._given_up, revisions = self._given_up, None, self._session.ledger.revisions
         if last is None or revisions.pending:
             return
-        self._given_up = None
         corrected = any(revision.delta for revision in revisions.since(last.version))
         if corrected and (text := last.text_so_far()):
             message = notices.of_unfinished_reply(text, inline=False)

@@ -172,6 +172,15 @@ class Reviewer:
         """After a stop there is nothing to judge by, until the user's next message."""
         return [] if self._ledger.revisions.stopped_at is not None else self._ledger.gate.held()
 
+    def _left_to_ask(self, review: Review) -> list[Effect]:
+        """A mere remark must not free a call that is held for a failure or an outside edit."""
+        held = [effect for effect in self._held() if effect.id not in review.asked]
+        revisions = self._ledger.revisions
+        corrected = any(revisions.by_id[message].delta for message in review.messages)
+        if revisions.pending or (review.messages and not corrected):
+            return [effect for effect in held if effect.suspicion is None]
+        return held
+
     async def _judge(self, review: Review) -> str | None:
         """Ask until nothing new is held. Returns why something is left unjudged, if it is."""
         unjudged: list[str] = []
@@ -180,7 +189,7 @@ class Reviewer:
             if not self._counts(review):  # an addition asks for no review of its own
                 review.version, review.asked = self._ledger.version, set()
                 review.deferred, unjudged = _NOTHING, []
-            held = [effect for effect in self._held() if effect.id not in review.asked]
+            held = self._left_to_ask(review)
             ids = [effect.id for effect in held] + [REPLY] * bool(self._ledger.revisions.pending)
             if not ids:
                 return f"the model gave no verdict on {', '.join(unjudged)}" if unjudged else None

@@ -18,7 +18,7 @@ def open_turn(session: Session, recorder: Recorder, by_user: bool = False) -> No
 
 def close_turn(session: Session, recorder: Recorder) -> None:
     # An edit that no verdict reached has been shown once. It stays, and is not asked about again.
-    _finalise(recorder, [e for e in session.ledger.gate.held() if _is_applied_edit(e)])
+    _finalise(recorder, [e for e in session.ledger.gate.held() if e.is_applied_edit])
     recorder.note(Sealed())  # also between turns, where the user's commit may have sent something
     if session.transcript.turn_open:
         recorder.note(TurnClosed())
@@ -37,7 +37,7 @@ def finalise_what_stands(session: Session, recorder: Recorder) -> None:
         if effect.state is State.APPLIED
         and effect.decided_by is Decider.USER
         and not (effect.unwanted or ledger.gate.why_held(effect))
-        and (_is_applied_edit(effect) or ledger.attempts[effect.attempt].labels["turn"] != current)
+        and (effect.is_applied_edit or ledger.attempts[effect.attempt].labels["turn"] != current)
     ]
     _finalise(recorder, standing)
 
@@ -62,10 +62,6 @@ def is_active(session: Session) -> bool:
     if launch is not None or session.transcript.parked:
         return bool(session.requests)
     return bool(session.transcript.turn_open or session.requests or session.ledger.effects.open)
-
-
-def _is_applied_edit(effect: Effect) -> bool:
-    return effect.state is State.APPLIED and effect.write.undone_by_snapshot
 
 
 def _finalise(recorder: Recorder, effects: list[Effect]) -> None:

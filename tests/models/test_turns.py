@@ -173,10 +173,16 @@ def test_a_review_has_room_for_reasoning_that_the_request_never_named(route, lim
     assert APIS[route].question(request, [Message(Role.USER, "Keep?")])[limit] == room
 
 
-async def test_a_wait_is_shown_and_leaves_the_reply_whole_for_the_model(rig, client, monkeypatch):
-    monkeypatch.setattr(narrator, "PATIENCE_SECONDS", 0)
+@pytest.mark.parametrize("spliced", [False, True])
+async def test_a_wait_is_shown_and_leaves_the_reply_whole(rig, client, monkeypatch, spliced):
     await stage_a_comment(client)
     answer, reply = await client.ask()
+    if spliced:
+        reply.text("Stale words")
+        await answer.shows("Stale words")
+        await rig.say("be brief", about=["a.py"])
+        reply = await rig.model.request()
+    monkeypatch.setattr(narrator, "PATIENCE_SECONDS", 0)
     await rig.revise(op="message", text="why?")
     reply.reasoning("A thought", "sealed").call("comment", id=3, body="x").finish()
     await answer.shows("Checking what your message changes")

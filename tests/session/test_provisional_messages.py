@@ -5,8 +5,9 @@ import pytest
 from revise_proxy.handlers import idle
 from revise_proxy.handlers.model import narrator
 from revise_proxy.session import messages
+from tests.support.agent import Agent
 from tests.support.hooked import HookedAgent, bash
-from tests.support.rig import comment, label, unlabel
+from tests.support.rig import close, comment, label, unlabel
 from tests.support.web import soon
 
 QUESTION = "what are you doing?"
@@ -73,6 +74,18 @@ class TestAMessageThatIsCleared:
         history = list(rig.agent.messages)
         assert await rig.agent.conclude() == "Done."
         assert rig.model.exchanges[-1].messages == [*history, {"role": "user", "content": QUESTION}]
+
+    async def test_frees_no_call_that_is_held_for_another_cause(self, rig, agent):
+        await agent.step(comment(1), close(1))
+        rig.tracker.hold("comment").fail()
+        await agent.step(("revise_commit", {}))
+        await agent.type(QUESTION)
+        review = await rig.model.review()
+        assert review.ids == ["reply"]
+        review.keep_all()
+        agent.hear(QUESTION)
+        await agent.conclude()
+        assert (await rig.effects(), len(rig.model.reviews)) == ({"e1": "failed", "e2": "held"}, 1)
 
     async def test_does_not_lift_an_earlier_correction(self, rig, agent):
         [stale] = await agent.choose(comment(1))
@@ -315,6 +328,16 @@ class TestABackgroundSubAgent:
         assert rig.tracker.writes == [label(1)]
         assert "bump" not in rig.model.exchanges[-1].prompt
         assert (await rig.view())["version"] == 0
+
+    async def test_nor_when_it_has_staged_a_call_or_there_are_no_hooks(self, rig):
+        await rig.agent.conclude()
+        helper = Agent(rig, "Comment.", x_revise_thread="helper")
+        await helper.step(comment(1))
+        released = await helper.choose(label(1))
+        rig.agent.hear("meanwhile, bump the version")
+        await rig.agent.ask()
+        await helper.run(released)
+        assert await rig.effects() == {"e1": "staged", "e2": "applied"}
 
     async def test_is_told_of_a_plain_correction(self, rig, agent):
         _, _, reply = await self.after_the_turn(rig, agent)

@@ -132,6 +132,13 @@ async def test_only_sglang_is_given_a_schema_and_may_refuse_it(start, kind):
     assert standing((await rig.receipt())["effects"]) == {"e1": "staged"}
 
 
+async def test_a_pause_that_outlasts_the_review_is_not_waited_for(rig):
+    await rig.agent.step(comment(1))
+    await rig.say("be brief")
+    (await rig.model.review()).respond(429, {"error": {}}, **{"Retry-After": "3600"})
+    assert "429" in (await rig.receipt())["review"]["problem"]
+
+
 async def test_a_call_is_quoted_whole_only_if_the_request_does_not_have_it(rig):
     await rig.agent.step(comment(1, "old " * 200 + "END"))
     await rig.agent.step(comment(2, "new " * 200 + "END"))

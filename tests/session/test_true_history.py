@@ -1,5 +1,7 @@
 """The model's history has what the user read and said, and nothing that they took back."""
 
+import asyncio
+
 import pytest
 
 from tests.support.hooked import HookedAgent, HookedClaude, bash
@@ -38,8 +40,7 @@ async def test_calls_that_were_kept_are_in_no_note(rig):
     _, request = await rig.agent.ask()
     added = [message["content"] for message in request.messages[len(rig.agent.messages) :]]
     assert added == [
-        "[revise-proxy] The user corrects you:\nbe brief",
-        "Answer any question in that, then carry on.",
+        "[revise-proxy] The user corrects you:\nbe brief\n\nAnswer any question in that, then carry on.",
     ]
 
 
@@ -101,6 +102,47 @@ class TestARewind:
         assert rig.model.exchanges[-1].messages == history
         assert "dropped e2" in said
         assert rig.tracker.writes == [label(2)] + [comment(1)] * (not to_the_start)
+
+    @pytest.mark.parametrize("again", ["no, only fix the typo", "actually use Redis"])
+    async def test_can_go_back_to_a_reply_that_was_cut(self, rig, again):
+        agent = await HookedClaude.prompted(rig)
+        await agent.step(comment(1))
+        answer, _ = await agent.ask()
+        await agent.type("actually use Redis")
+        await answer.end()
+        (await rig.model.review()).keep_all()
+        point = len(agent.messages)
+        agent.hear("actually use Redis")
+        await agent.step(comment(2))
+        await agent.step(read(1))
+
+        del agent.messages[point:]
+        await correct(rig, agent, again, keep=["e1", "e2"])
+        await agent.conclude()
+        assert rig.model.exchanges[-1].prompt.count("use Redis") == ("Redis" in again)
+        assert rig.tracker.writes == [comment(1)]
+
+    async def test_leaves_a_correction_that_came_before_the_message_that_is_reworded(self, start):
+        rig = await start(review="none")
+        await rig.agent.conclude()
+        await rig.say("never touch issue 2")
+        rig.agent.hear("Comment on al.")
+        answer, failing = await rig.agent.ask()
+        failing.respond(400, {"error": {"message": "too long"}})
+        await asyncio.wait([answer.task])
+        rig.agent.messages[-1] = {"role": "user", "content": "Comment on all."}
+        _, request = await rig.agent.ask()
+        assert request.prompt.count("never touch issue 2") == 1
+
+    @pytest.mark.parametrize("kept", ["Done.", "A summary."])
+    async def test_is_not_a_client_that_keeps_only_some_text(self, start, kept):
+        rig = await start(review="none", commit="manual")
+        await rig.agent.step(comment(1))
+        await rig.agent.conclude()
+        rig.agent.messages[2:] = [{"role": "assistant", "content": kept}]
+        rig.agent.hear("thanks")
+        await rig.agent.ask()
+        assert await rig.effects() == {"e1": "staged"}
 
     async def test_is_seen_without_hooks(self, start):
         rig = await start(review="none")
@@ -174,6 +216,16 @@ class TestWhatTheUserHasRestored:
         review = await rig.model.review()
         assert (review.ids, file.exists()) == (["e2"], True)
         assert "the user had chosen to keep it" in review.messages[-1]["content"]
+
+
+async def test_the_reviewer_is_shown_an_edit_that_no_request_has_yet(start, tmp_path):
+    (tmp_path / "project").mkdir()
+    rig, file = await start(workspace="project"), tmp_path / "project" / "b.py"
+    agent = await HookedAgent.prompted(rig)
+    edit = "write", {"filePath": "b.py", "content": "import redis"}
+    await agent.use(edit, lambda: file.write_text("import redis"))
+    await agent.type("no Redis")
+    assert "import redis" in (await rig.model.review()).messages[-1]["content"]
 
 
 class TestWhatAClientAddsInTheUsersRole:

@@ -79,8 +79,7 @@ def with_question(request: JsonObject, added: Sequence[Message]) -> JsonObject:
 def _has_unsigned_reasoning(message: JsonObject) -> bool:
     if message.get("role") != "assistant" or message.get("reasoning_details"):
         return False
-    in_a_field = any(string_in(message, name) for name in REASONING_FIELDS)
-    return in_a_field or "</think>" in _text_of(message.get("content"))
+    return any(string_in(message, name) for name in REASONING_FIELDS)
 
 
 def _neutral(message: JsonObject) -> Message:

@@ -179,21 +179,23 @@ def _append(items: list[JsonObject], inserted: Message, inline: bool = False) ->
 
 def _for_the_model(reply: list[JsonObject], cut: Cut | None) -> list[JsonObject]:
     """A reply without what was cut, and without ids that the server never gave."""
-    left = list(reply) if cut is None else _trimmed(reply, cut)
-    if cut is not None and cut == Cut(lines=cut.lines):
-        # Only our lines go, so any reasoning still has the item that it led to.
-        left = [item for item in left if item is not None]
+    left: list[JsonObject | None] = [*reply] if cut is None else _trimmed(reply, cut)
     kept = []
     for at, item in enumerate(left):
-        # The API refuses reasoning that has lost the item that it led to.
-        sequel = next((later for later in left[at:] if not _is_reasoning(later)), ...)
-        if item is None or (_is_reasoning(item) and (sequel is None or _is_own(sequel))):
+        if item is None or (_is_reasoning(item) and _has_lost_its_sequel(reply, left, at)):
             continue
         if not _is_own(item):
             kept.append(item)
         elif kind_of(item) == "message":
             kept.append(_message(Message(Role.ASSISTANT, "".join(_texts_of(item)))))
     return kept
+
+
+def _has_lost_its_sequel(reply: list[JsonObject], left: list[JsonObject | None], at: int) -> bool:
+    """The API refuses reasoning without the item that it led to. Our own lines do not count."""
+    later = [position for position in range(at, len(reply)) if not _is_reasoning(reply[position])]
+    sequel = next((position for position in later if not _is_own(reply[position])), None)
+    return bool(later) if sequel is None else left[sequel] is None
 
 
 def _is_reasoning(item: Json) -> bool:
