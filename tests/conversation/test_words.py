@@ -55,6 +55,7 @@ def test_messages_that_come_together_fence_all_that_any_would(texts, intent):
         "<current_time>2026-12-25T20:13:19+01:00</current_time>",
         "[Current date and time: 25 December 2026, 20:13 UTC]",
         *("Now: 1798229599", "Current time: 12:00:07 PST", "Today's date is 2026-12-25."),
+        *("Current time: 2026-12-25 21:20 (Europe/Berlin)", "It is now 21:20."),
         *("Time: 21:20", "[2026-12-25 21:20:07]", "Current date: December 25th, 2026"),
     ],
 )
