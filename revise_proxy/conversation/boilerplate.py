@@ -8,7 +8,8 @@ import re
 
 _LONGEST = 200
 _CLOCK_LABEL = re.compile(
-    r"(?:current|system|local|today's)[ _](?:date|time)|\bnow:|\bit is now \d+:\d\d|\b(?:date|time): *\d+[:/-]\d"
+    r"(?:current|system|local|today's)[ _](?:date|time)|\bnow:|\bit is now \d+:\d\d"
+    r"|\b(?:date|time): *\d+[:/-]\d"
     r"|\d{4}-\d\d-\d\d[t ]\d\d:\d\d:"
 )
 _CLOCK_WORD = re.compile(
