@@ -1,17 +1,21 @@
 """All that an agent's adapter may import from the proxy.
 
-An adapter is a package that subclasses up to three classes, and registers each subclass under
+An adapter is a package that subclasses up to four classes, and registers each subclass under
 an entry point group:
 
     Profile     revise_proxy.profiles      reads the agent's model requests, MCP calls and hooks
     Launcher    revise_proxy.launchers     starts the agent for `revise-proxy run`
     McpConfig   revise_proxy.mcp_configs   knows its config files, for `init` and `connect`
+    LogReader   revise_proxy.log_readers   reads its logs, for `audit`
 
 The names in `__all__` are public and stay importable from here, wherever their code moves.
 `docs/python-api.md` describes each of them.
 """
 
 from revise_proxy import __version__
+from revise_proxy.audit.reader import LogReader
+from revise_proxy.audit.scanner import LogScanner
+from revise_proxy.audit.timeline import Timeline
 from revise_proxy.conversation.classify import COMPACTION, Hints
 from revise_proxy.conversation.hooked import HookedProfile
 from revise_proxy.conversation.hooks import (
@@ -53,6 +57,8 @@ __all__ = [
     "JsonObject",
     "LaunchError",
     "Launcher",
+    "LogReader",
+    "LogScanner",
     "McpCommand",
     "McpConfig",
     "Message",
@@ -60,6 +66,7 @@ __all__ = [
     "Profile",
     "Role",
     "RuleTable",
+    "Timeline",
     "Wiring",
     "__version__",
     "layered",

@@ -26,6 +26,7 @@ _MODULES = {
     "chat": "chat",
     "console": "console",
     "demo": "demo",
+    "audit": "audit",
     "init": "setup",
     "connect": "setup",
     "check": "check",

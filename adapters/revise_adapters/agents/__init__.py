@@ -3,5 +3,6 @@
 profile      reads the agent's model requests, MCP calls and hooks
 launcher     starts the agent for `revise-proxy run`
 mcp_config   knows its config files, for `init` and `connect`
+logs         reads its logs, for `audit`
 tools.yaml   the rules for its built-in tools
 """
