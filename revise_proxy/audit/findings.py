@@ -44,18 +44,38 @@ class MessageFindings:
         return None if self.entered is None else self.delivered - self.entered
 
 
-@dataclass(slots=True)
 class SessionFindings:
     """All that is kept of a session once its log has been read."""
 
-    agent: str
-    session: str
-    has_receipt: bool
-    messages: list[MessageFindings]
-    overlaps: list[float] = field(default_factory=list)  # seconds from Enter to a reply's end
-    _late_ids: set[str] = field(default_factory=set)
+    def __init__(self, agent: str, timeline: Timeline, keep_text: bool) -> None:
+        self.agent = agent
+        self.session = timeline.session
+        self.has_receipt = timeline.has_receipt
+        self.messages = [
+            MessageFindings(message.entered, message.delivered, message.text if keep_text else "")
+            for message in timeline.messages
+        ]
+        self.overlaps: list[float] = []  # seconds from Enter to the end of a reply
+        self._keep_text = keep_text
+        self._add_replies(timeline)
+        self.add_calls(timeline)
 
-    def add_replies(self, timeline: Timeline) -> None:
+    def add_calls(self, timeline: Timeline) -> None:
+        """Take a sub-agent's calls too. A late call belongs to the first message that waited."""
+        calls = sorted(timeline.calls.values(), key=lambda call: call.started)
+        starts = [call.started for call in calls]
+        busy_until = list(accumulate((call.ended for call in calls), max))
+        counted = 0
+        for entered, message in self._waits():
+            first, last = bisect_right(starts, entered), bisect_left(starts, message.delivered)
+            was_running = first > 0 and busy_until[first - 1] > entered
+            message.had_work |= was_running or first < last
+            for call in calls[max(first, counted) : last]:
+                if late := _classify(call, timeline.profile, entered, self._keep_text):
+                    message.late_calls.append(late)
+            counted = max(counted, last)
+
+    def _add_replies(self, timeline: Timeline) -> None:
         """A reply that several messages waited for counts once, from the first Enter."""
         ends = sorted(timeline.reply_ends.values())
         counted = 0
@@ -64,22 +84,6 @@ class SessionFindings:
             message.had_work |= first < last
             self.overlaps += [end - entered for end in ends[max(first, counted) : last]]
             counted = max(counted, last)
-
-    def add_calls(self, timeline: Timeline, keep_text: bool) -> None:
-        """Take the calls of the session, or of one of its sub-agents. Each counts once."""
-        ids = sorted(timeline.calls, key=lambda call_id: timeline.calls[call_id].started)
-        starts = [timeline.calls[call_id].started for call_id in ids]
-        busy_until = list(accumulate((timeline.calls[call_id].ended for call_id in ids), max))
-        for entered, message in self._waits():
-            first, last = bisect_right(starts, entered), bisect_left(starts, message.delivered)
-            was_running = first > 0 and busy_until[first - 1] > entered
-            message.had_work |= was_running or first < last
-            for call_id in ids[first:last]:
-                if call_id in self._late_ids:
-                    continue
-                self._late_ids.add(call_id)
-                if late := _classify(timeline.calls[call_id], timeline.profile, entered, keep_text):
-                    message.late_calls.append(late)
 
     def _waits(self) -> list[tuple[float, MessageFindings]]:
         """The messages that are known to have waited, in the order of their Enter."""

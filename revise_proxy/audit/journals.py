@@ -4,16 +4,14 @@ A journal names a session by the agent's own id for it. Only the core's events a
 and the proxy's store is not used, because opening that may migrate the file.
 """
 
-import sqlite3
 from collections import Counter
 from collections.abc import Collection, Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import cast, get_args
 
 from platformdirs import user_state_path
 
-from revise_proxy.audit.scanner import LogScanner
+from revise_proxy.audit.scanner import WRONG_SHAPE, LogScanner
 from revise_proxy.config.paths import Home
 from revise_proxy.core.effects import State
 from revise_proxy.core.errors import Cause, Refused
@@ -34,29 +32,29 @@ _RECORDS = "SELECT at, kind, body FROM records WHERE session = ? ORDER BY seq"
 def read_outcomes(scanner: LogScanner, sessions: Collection[str]) -> dict[str, Counter[str]]:
     """The count of each of `OUTCOMES`, for those of the sessions that a journal has."""
     outcomes: dict[str, Counter[str]] = {}
-    for file in _journal_files():
-        try:
-            with scanner.database(file) as journal:
-                for (name,) in journal.execute("SELECT DISTINCT session FROM records").fetchall():
-                    if (session := name.decode(errors="replace")) in sessions:
-                        ledger = _replay(scanner, journal.execute(_RECORDS, (session,)))
-                        outcomes.setdefault(session, Counter()).update(_outcomes_of(ledger))
-        except (OSError, sqlite3.Error) as error:
-            scanner.failed(file, error)
+    for file in _journal_files(scanner):
+        with scanner.reporting_failure(file), scanner.database(file) as journal:
+            for (name,) in journal.execute("SELECT DISTINCT session FROM records").fetchall():
+                if (session := name.decode(errors="replace")) in sessions:
+                    ledger = _replay(scanner, journal.execute(_RECORDS, (session,)))
+                    outcomes.setdefault(session, Counter()).update(_outcomes_of(ledger))
     return outcomes
 
 
-def _journal_files() -> list[Path]:
+def _journal_files(scanner: LogScanner) -> list[Path]:
     state = user_state_path("revise-proxy")
-    homes = [Home(Path(), Path(), folder) for folder in state.glob("*")]
-    for signpost in state.glob("configs/*"):  # These lead to a `state_dir:` that is elsewhere.
-        with suppress(OSError, ValueError, TypeError):
-            root, folder = json_bytes.loads(signpost.read_bytes())
-            homes.append(Home(Path(), Path(root), Path(folder)))
+    folders: list[Path] = []
+    with scanner.reporting_failure(state):
+        folders += state.glob("*")
+        for signpost in state.glob("configs/*"):  # Each leads to a config's own `state_dir:`.
+            with scanner.reporting_failure(signpost):
+                _, folder = json_bytes.loads(signpost.read_bytes())
+                folders.append(Path(folder))
     files = set()
-    for home in homes:
-        with suppress(OSError, ValueError):
-            files.add(home.journal.resolve(strict=True))
+    for folder in folders:
+        with scanner.reporting_failure(folder):
+            if (journal := Home(folder, folder, state_dir=folder).journal).is_file():
+                files.add(journal.resolve())
     return sorted(files)
 
 
@@ -67,7 +65,7 @@ def _replay(scanner: LogScanner, records: Iterable[tuple[float, bytes, bytes]]) 
         try:
             if (kind := stored_kind.decode()) in _CORE_KINDS:
                 ledger.apply(cast(Event, _DECODER.decode(kind, body.decode())), at)
-        except (ValueError, LookupError, Refused):
+        except (*WRONG_SHAPE, Refused):
             scanner.broken += 1
     return ledger
 

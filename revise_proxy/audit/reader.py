@@ -35,8 +35,8 @@ class LogReader(ABC):
 
 def _build(found: object) -> type[LogReader]:
     reader = require_subclass(found, LogReader)  # type: ignore[type-abstract]
-    if missing := sorted(reader.__abstractmethods__) + ["title"] * (not hasattr(reader, "title")):
-        raise TypeError(f"it does not define `{missing[0]}`")
+    trial = reader(LogScanner())
+    _ = trial.title, trial.folder, trial.profile.tools  # Fail now, and not in the report.
     return reader
 
 

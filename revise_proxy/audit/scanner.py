@@ -19,7 +19,7 @@ RecordHandler: TypeAlias = Callable[[JsonObject], bool]
 
 MAX_LINE_BYTES = 24 * 2**20  # A line is parsed whole, so this bounds the memory that one can take.
 _BUFFER_BYTES = 2**20
-_WRONG_SHAPE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
+WRONG_SHAPE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
 
 
 class LogScanner:
@@ -31,6 +31,7 @@ class LogScanner:
         self.unknown = 0
         self.unreadable: dict[Path, str] = {}  # the cause, by file or folder
         self.on_progress: Callable[[int], None] = lambda size: None  # told of bytes as read
+        self._unreported_bytes = 0
 
     def find(self, folder: Path, *patterns: str) -> list[Path]:
         """The files at any depth whose names match a glob, sorted by name."""
@@ -44,24 +45,24 @@ class LogScanner:
 
     def read_lines(self, file: Path, handler: RecordHandler) -> None:
         """Read a file of JSON lines. If it fails part way, the earlier lines still count."""
-        try:
-            with _open(file) as stream:
-                while line := stream.readline(MAX_LINE_BYTES):
-                    if len(line) == MAX_LINE_BYTES and not line.endswith(b"\n"):
-                        _skip_rest_of_line(stream)
-                    if not line.isspace():
-                        self.read_record(line, handler)
-        except (OSError, zstandard.ZstdError) as error:
-            self.failed(file, error)
+        with self.reporting_failure(file), _open(file) as stream:
+            while line := stream.readline(MAX_LINE_BYTES):
+                if len(line) == MAX_LINE_BYTES and not line.endswith(b"\n"):
+                    _skip_rest_of_line(stream)
+                if not line.isspace():
+                    self.read_record(line, handler)
 
     def read_record(self, data: bytes, handler: RecordHandler) -> None:
         """Parse one JSON object, and pass it to the handler."""
         self.records += 1
         try:
-            self.on_progress(len(data))
+            self._unreported_bytes += len(data)
+            if self._unreported_bytes >= _BUFFER_BYTES:
+                self.on_progress(self._unreported_bytes)
+                self._unreported_bytes = 0
             if not handler(json_bytes.loads(data)):
                 self.unknown += 1
-        except _WRONG_SHAPE:
+        except WRONG_SHAPE:
             self.broken += 1
 
     @contextmanager
@@ -74,13 +75,20 @@ class LogScanner:
             connection.text_factory = bytes
             yield connection
 
-    def failed(self, path: Path, error: Exception) -> None:
-        """Note that a file or folder could not be read to its end."""
-        self.unreadable[path] = getattr(error, "strerror", None) or str(error) or repr(error)
+    @contextmanager
+    def reporting_failure(self, path: Path) -> Iterator[None]:
+        """Note the path as unreadable if the block raises. No one file may end the study."""
+        try:
+            yield
+        except Exception as error:
+            self._failed(path, error)
 
     def _folder_failed(self, error: OSError) -> None:
         if not isinstance(error, FileNotFoundError):
-            self.failed(Path(error.filename), error)
+            self._failed(Path(error.filename), error)
+
+    def _failed(self, path: Path, error: Exception) -> None:
+        self.unreadable[path] = getattr(error, "strerror", None) or str(error) or repr(error)
 
 
 def _open(file: Path) -> IO[bytes]:

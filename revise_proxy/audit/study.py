@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from revise_proxy.audit import journals
-from revise_proxy.audit.findings import MessageFindings, SessionFindings
+from revise_proxy.audit.findings import SessionFindings
 from revise_proxy.audit.reader import LogReader
 from revise_proxy.audit.scanner import LogScanner
 from revise_proxy.audit.timeline import Timeline
@@ -22,7 +22,6 @@ class Study:
         self.proxy_outcomes: dict[str, Counter[str]] = {}  # by session
         self._logs = [log for agent in self.readers for log in self._find_logs(agent)]
         self._by_id: dict[tuple[str, str], SessionFindings] = {}  # by agent and session
-        self._seen_messages: set[int] = set()
         self._bytes_left = 0  # of the log that is being read
 
     @property
@@ -41,11 +40,9 @@ class Study:
         self.scanner.on_progress = advance
         for agent, file, size in self._logs:
             self._bytes_left = size
-            try:
+            with self.scanner.reporting_failure(file):
                 for timeline in self.readers[agent].read(file):
                     self._add(agent, timeline)
-            except Exception as error:  # One log, or one adapter, must not end the study.
-                self.scanner.failed(file, error)
             advance(size)
         if self.sessions:
             ids = {findings.session for findings in self.sessions}
@@ -56,43 +53,20 @@ class Study:
 
     def _find_logs(self, agent: str) -> list[tuple[str, Path, int]]:
         reader, logs = self.readers[agent], []
-        try:
-            files = list(reader.files())
-        except Exception as error:
-            self.scanner.failed(reader.folder, error)
-            return []
-        for file in files:
-            try:
-                if file.is_file():  # Reading a pipe would never end.
-                    logs.append((agent, file, file.stat().st_size))
-            except OSError as error:
-                self.scanner.failed(file, error)
+        with self.scanner.reporting_failure(reader.folder):
+            for file in reader.files():
+                with self.scanner.reporting_failure(file):
+                    if file.is_file():  # Reading a pipe would never end.
+                        logs.append((agent, file, file.stat().st_size))
         return logs
 
     def _add(self, agent: str, timeline: Timeline) -> None:
         if timeline.parent is None:
-            if (agent, timeline.session) in self._by_id:
-                return  # a second copy of the same log
-            messages = self._new_messages(timeline)
-            findings = SessionFindings(agent, timeline.session, timeline.has_receipt, messages)
+            findings = SessionFindings(agent, timeline, self.keep_text)
             self.sessions.append(findings)
-            findings.add_replies(timeline)
         elif (agent, timeline.parent) in self._by_id:
             findings = self._by_id[agent, timeline.parent]
+            findings.add_calls(timeline)
         else:
-            return
-        self._by_id.setdefault((agent, timeline.session), findings)
-        findings.add_calls(timeline, self.keep_text)
-
-    def _new_messages(self, timeline: Timeline) -> list[MessageFindings]:
-        """A forked session begins with a copy of another's messages, which must not count twice."""
-        identities = [hash((message.delivered, message.text)) for message in timeline.messages]
-        new = [
-            MessageFindings(
-                message.entered, message.delivered, message.text if self.keep_text else ""
-            )
-            for identity, message in zip(identities, timeline.messages, strict=True)
-            if identity not in self._seen_messages
-        ]
-        self._seen_messages.update(identities)
-        return new
+            return  # The parent's log is gone.
+        self._by_id[agent, timeline.session] = findings

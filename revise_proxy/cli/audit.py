@@ -47,7 +47,6 @@ def audit(agent: str | None, show_text: bool, as_json: bool) -> None:
         label="Reading logs",
         file=sys.stderr,
         hidden=not (study.total_bytes and sys.stderr.isatty()),
-        update_min_steps=study.total_bytes // 200,
     ) as bar:
         study.run(bar.update)
     found = report(study)
@@ -85,13 +84,14 @@ def _headline(found: JsonObject) -> Iterator[str]:
     if not found["messages"]:
         yield output.styled("The logs have no message that was typed mid-turn.", bold=True)
         return
-    yield output.styled(
-        f"{count(writes, 'late write')}: {count(late['edit'], 'file edit')} and "
-        f"{count(late['command'], 'command')} began after you pressed Enter,\n"
-        "before the agent had read your message.",
-        bold=True,
-    )
-    yield f"You typed {count(found['messages'], 'message')} mid-turn. Not all need be corrections."
+    what = "No late writes: no edit or command"
+    if writes:
+        edits, commands = count(late["edit"], "file edit"), count(late["command"], "command")
+        what = f"{count(writes, 'late write')}: {edits} and {commands}"
+    yield output.styled(f"{what} began after you pressed Enter", bold=True)
+    yield output.styled("and before the agent had read your message.", bold=True)
+    messages = count(found["messages"], "message")
+    yield f"You typed {messages} mid-turn. The logs do not say which were corrections."
     if late["unclassified"]:
         calls = count(late["unclassified"], "late call")
         yield f"Not counted: {calls} to MCP or other tools, which may only have read."

@@ -18,6 +18,8 @@ from revise_adapters.agents.codex.profile import CodexProfile
 from revise_proxy.plugin import JsonObject, LogReader, Timeline, parse_object
 
 _COMPARED_CHARACTERS = 200
+# Codex watches a command for this long, in case it exits at once, before it notes its start.
+_START_DELAY_SECONDS = 0.15
 _IRRELEVANT = frozenset({"turn_context", "world_state", "compacted"})
 _IRRELEVANT_EVENTS = frozenset({"token_count", "thread_settings_applied", "task_complete"})
 
@@ -81,7 +83,8 @@ class _Rollout:
         self._source: str | None = None  # who started the thread
         self._turn_began: float | None = None
         self._turn_has_prompt = False
-        self._open_reply: str | None = None
+        self._open_reply: str | None = None  # a reply whose end has not been recorded yet
+        self._script_requested = 0.0
 
     @property
     def is_users(self) -> bool:
@@ -134,10 +137,18 @@ class _Rollout:
             self._open_reply = self._open_reply or item["id"]
             self._timeline.add_reply(self._open_reply, ended, _text_of(item))
         elif called := _as_call(item):
+            if item["type"] == "CommandExecution":
+                started = self._real_start(item["id"], started)
             # This replaces the model's request for the call, which does not say when it began.
             call = self._timeline.add_call(item["id"], *called, started)
             call.refused = item.get("status") == "declined"
             self._timeline.end_call(item["id"], ended)
+
+    def _real_start(self, call_id: str, noted: float) -> float:
+        """When a command began. That was not before the model asked for it."""
+        request = self._timeline.calls.get(call_id)
+        requested = request.started if request else self._script_requested
+        return min(noted, max(noted - _START_DELAY_SECONDS, requested))
 
     def _take_model_item(self, record: JsonObject) -> None:
         item = record["payload"]
@@ -145,11 +156,11 @@ class _Rollout:
             case "function_call_output" | "custom_tool_call_output":
                 self._timeline.end_call(item["call_id"], _time_of(record))
             case "function_call" | "custom_tool_call":
-                # Each call that a script makes has an item of its own.
-                is_script = item["name"] == self._timeline.profile.script_tool
-                if not is_script and item["call_id"] not in self._timeline.calls:
+                call_id, at = item["call_id"], _time_of(record)
+                if item["name"] == self._timeline.profile.script_tool:
+                    self._script_requested = at  # Each call that it makes has an item of its own.
+                elif call_id not in self._timeline.calls:
                     given = parse_object(item.get("arguments", "{}").encode(errors="replace"))
-                    call_id, at = item["call_id"], _time_of(record)
                     self._timeline.add_call(call_id, item["name"], given or {}, at)
 
     def _take_message(self, text: str, delivered: float) -> None:

@@ -15,8 +15,12 @@ from pathlib import Path
 from revise_adapters.agents.opencode.profile import OpenCodeProfile
 from revise_proxy.plugin import JsonObject, LogReader, Timeline
 
-_SESSIONS = "SELECT id, parent_id FROM session ORDER BY parent_id IS NOT NULL, rowid"
-_MESSAGES = "SELECT id, data FROM message WHERE session_id = ? ORDER BY time_created, id"
+_SESSIONS = "SELECT * FROM session ORDER BY parent_id IS NOT NULL, rowid"
+# A fork has copies of its original's messages, which are older than the fork itself.
+_MESSAGES = """
+    SELECT id, data FROM message WHERE session_id = ? AND time_created >= ?
+    ORDER BY time_created, id
+"""
 _PARTS = "SELECT id, data FROM part WHERE message_id = ? ORDER BY id"
 _KEPT_CHARACTERS = 200
 # The steps of one turn follow each other closely. After a longer gap the turn had ended.
@@ -39,15 +43,18 @@ class OpenCodeLogs(LogReader):
 
     def read(self, file: Path) -> Iterator[Timeline]:
         with self.scanner.database(file) as database:
-            for session, parent in database.execute(_SESSIONS).fetchall():
-                timeline = Timeline(self.profile, _id(session), parent and _id(parent))
-                if self._read_session(database, timeline):
+            database.row_factory = sqlite3.Row
+            for row in database.execute(_SESSIONS):
+                session = dict(row)
+                parent = session["parent_id"] and _id(session["parent_id"])
+                timeline = Timeline(self.profile, _id(session["id"]), parent)
+                if self._read_session(database, timeline, session.get("time_created", 0)):
                     yield timeline
 
-    def _read_session(self, database: sqlite3.Connection, timeline: Timeline) -> bool:
+    def _read_session(self, database: sqlite3.Connection, timeline: Timeline, since: int) -> bool:
         """Returns whether the session has any message."""
         conversation = _Conversation(timeline)
-        for row_id, data in database.execute(_MESSAGES, (timeline.session,)):
+        for row_id, data in database.execute(_MESSAGES, (timeline.session, since)):
             message_id = _id(row_id)
             self.scanner.read_record(data, partial(conversation.take_message, message_id))
             if message := conversation.messages.get(message_id):
