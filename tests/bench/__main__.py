@@ -18,7 +18,7 @@ OVERHEAD = ("mcp_calls", "model_hop", "history", "abort", "core", "long_session"
 MODULES = (
     {name: f"paper.{name}" for name in PAPER}
     | {name: f"overhead.{name}" for name in OVERHEAD}
-    | {name: name for name in ("enter_to_request", "snapshots", "startup")}
+    | {name: name for name in ("enter_to_request", "snapshots", "startup", "audit")}
 )
 
 
