@@ -92,9 +92,13 @@ class LogScanner:
 
 
 def _open(file: Path) -> IO[bytes]:
-    if file.suffix == ".zst":
-        return io.BufferedReader(zstandard.open(file), _BUFFER_BYTES)
-    return file.open("rb", _BUFFER_BYTES)
+    if file.suffix != ".zst":
+        return file.open("rb", _BUFFER_BYTES)
+    stream = io.BufferedReader(zstandard.open(file), _BUFFER_BYTES)
+    if not stream.peek(1):  # `zstandard` does not raise for a file that was cut short.
+        stream.close()
+        raise EOFError("it is empty or cut short")
+    return stream
 
 
 def _skip_rest_of_line(stream: IO[bytes]) -> None:

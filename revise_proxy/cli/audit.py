@@ -82,7 +82,7 @@ def _nothing_found(found: JsonObject) -> Iterator[str]:
 def _headline(found: JsonObject) -> Iterator[str]:
     late, writes = found["late_calls"], found["late_writes"]
     if not found["messages"]:
-        yield output.styled("The logs have no message that was typed mid-turn.", bold=True)
+        yield output.styled("No message typed mid-turn was found in the logs.", bold=True)
         return
     what = "No late writes: no edit or command"
     if writes:

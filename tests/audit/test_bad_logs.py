@@ -10,6 +10,7 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+import zstandard
 
 from revise_proxy.audit import scanner
 from tests.support.agent_logs import (
@@ -114,6 +115,8 @@ def test_a_file_that_cannot_be_read_is_named_with_the_cause(home, audit, shown, 
     locked = one_late_write(ClaudeLog(home, "locked"))
     compressed = one_late_write(CodexLog(home))
     compressed = compressed.rename(f"{compressed}.zst")
+    cut = compressed.with_name("rollout-cut.jsonl.zst")
+    cut.write_bytes(zstandard.compress(compressed.read_bytes())[:-20])
     database = one_late_write(OpenCodeLog(home))
     database.write_bytes(b"something else" * 100)
     real_open = Path.open
@@ -126,7 +129,7 @@ def test_a_file_that_cannot_be_read_is_named_with_the_cause(home, audit, shown, 
     monkeypatch.setattr(Path, "open", open_unless_locked)
     found = audit()
     assert found["late_writes"] == 1
-    assert set(found["unreadable"]) == {str(locked), str(compressed), str(database)}
+    assert set(found["unreadable"]) == set(map(str, (locked, compressed, cut, database)))
     assert "Could not read ~/.claude/projects/-project/locked.jsonl: Permission denied" in shown()
 
 
