@@ -35,6 +35,9 @@ async def test_the_journal_says_what_was_stopped_and_undone(start, database, hom
     (await rig.model.request()).text("Nothing, then.").finish()
     await answer.end()
     await rig.until(lambda: not any(effect.busy for effect in rig.session.ledger.effects.open))
+    await rig.revise(op="control", forbid="comment")
+    assert (await rig.agent.call("comment", id=3, body="Fixed.")).refused == "forbidden"
+    await rig.revise(op="control", lift="comment")  # This puts all earlier records on disk too.
     one_late_write(ClaudeLog(home, "default"))
     one_late_write(ClaudeLog(home, "direct"))
     expected = {
@@ -42,7 +45,7 @@ async def test_the_journal_says_what_was_stopped_and_undone(start, database, hom
         "sessions_without_journal": 0,
         "messages": 1,
         "stopped_replies": 1,
-        "stopped_calls": 3,
+        "stopped_calls": 4,  # three in the reply, and the forbidden one
         "dropped_calls": 2,
         "undone_calls": 1,
     }
