@@ -6,7 +6,8 @@ import pytest
 
 from revise_proxy.core.effects import Write
 from revise_proxy.core.errors import Cause, Refused
-from revise_proxy.core.events import Finished, Proposed, Revised, Sending, Split
+from revise_proxy.core.events import Cleared, Finished, Proposed, Revised, Sending, Split
+from revise_proxy.core.revisions import Op
 from tests.support.ledger import Driver
 
 WRITE = Write("s", "tool", {})
@@ -34,6 +35,14 @@ def test_an_attempt_that_failed_proposes_nothing(run):
 def test_the_ledger_checks_a_proposal_that_its_maker_did_not(run):
     run.do(Revised(run.ledger.revisions.draft_rule("r1", "tool", None)))
     assert refusal(run, Proposed("e", "a", replace(WRITE, names=("tool",)))) is Cause.FORBIDDEN
+
+
+def test_a_verdict_for_an_old_version_clears_nothing(run):
+    for name in ("r1", "r2"):
+        message = run.ledger.revisions.draft_text(name, Op.REPLACE, "hm")
+        run.do(Revised(replace(message, provisional=True)))
+    assert refusal(run, Cleared(1)) is Cause.WRONG_VERSION
+    assert len(run.ledger.revisions.pending) == 2
 
 
 def test_a_write_that_needs_approval_is_not_sent_as_it_is_proposed(run):

@@ -1,14 +1,24 @@
 """Faults put into the proxy on purpose, for the rules that no removal of a check sets off."""
 
+from contextlib import contextmanager
+from types import SimpleNamespace
 from unittest.mock import patch
 
-from revise_proxy.conversation.questions import Verdict
+from revise_proxy.conversation import questions
+from revise_proxy.conversation.questions import REPLY, Verdict
+from revise_proxy.conversation.words import Intent
 from revise_proxy.core import gate
+from revise_proxy.core.attempts import Attempts
+from revise_proxy.core.ledger import Ledger
 from revise_proxy.core.revisions import Op, Revisions
 from revise_proxy.core.verdicts import Verdicts
+from revise_proxy.handlers import idle
+from revise_proxy.handlers.model.relay import Relay
 from revise_proxy.receipts import views
 from revise_proxy.runtime.runtime import Recorder
-from revise_proxy.session import admission, asking, turns
+from revise_proxy.session import admission, asking, committing, exchange, messages, turns
+from revise_proxy.session.exchange import Exchange
+from revise_proxy.session.review import Reviewer
 from revise_proxy.session.sender import Sender
 from revise_proxy.tools.errors import Lost
 
@@ -82,3 +92,83 @@ def a_receipt_hides_what_started():
 
 def no_turn_closes():
     return patch.object(turns, "close_turn", lambda session, recorder: None)
+
+
+def _no_wait_for_a_verdict(module):
+    plain_lock = SimpleNamespace(locked_once_judged=lambda session: session.runtime.locked())
+    return patch.object(module, "messages", plain_lock)
+
+
+@contextmanager
+def a_provisional_reply_is_released_before_its_verdict():
+    async def go_on(self):
+        pass
+
+    def revalidate(original, self, attempt, revisions):
+        return None if revisions.pending else original(self, attempt, revisions)
+
+    with (
+        patch.object(Relay, "_wait_for_pending_messages", go_on),
+        patch.object(Exchange, "lacks_a_pending_message", False),
+        _no_wait_for_a_verdict(exchange),
+        _around(Attempts, "revalidate", revalidate),
+    ):
+        yield
+
+
+def a_call_at_the_gate_does_not_wait():
+    return _no_wait_for_a_verdict(admission)
+
+
+def keeping_the_reply_alone_clears():
+    def carry_out(original, self, recorder, review, verdict, asked):
+        asked = list(verdict.keep) if REPLY in verdict.keep else asked
+        return original(self, recorder, review, verdict, asked)
+
+    return _around(Reviewer, "_carry_out", carry_out)
+
+
+def a_confused_answer_is_trusted():
+    return patch.object(questions, "_check_ids", lambda named, asked: None)
+
+
+def no_message_is_cleared():
+    return patch.object(Revisions, "clear", lambda self, revision: None)
+
+
+def a_cleared_message_still_holds():
+    def clear(original, self):
+        for effect in self.gate.held():
+            effect.suspicion = "it was held"
+        original(self)
+
+    return _around(Ledger, "_clear", clear)
+
+
+def a_provisional_message_cuts_at_once():
+    def revise(original, self, revision, at):
+        commands = original(self, revision, at)
+        return commands + self._invalidate(revision, at) if revision.provisional else commands
+
+    return _around(Ledger, "_revise", revise)
+
+
+def an_acknowledgement_is_a_correction():
+    def draft(original, session, said, revision_id):
+        if said.intent is Intent.ACKNOWLEDGEMENT:
+            said = said._replace(intent=Intent.CORRECTION)
+        return original(session, said, revision_id)
+
+    return _around(messages, "draft", draft)
+
+
+def a_drop_does_not_wait_for_the_agent():
+    return patch.object(Reviewer, "_awaits_delivery", False)
+
+
+def a_commit_does_not_wait_for_the_model():
+    return patch.object(committing, "has_more_to_hear", lambda session, request, knew: False)
+
+
+def a_withdrawal_goes_unnoticed():
+    return patch.object(idle, "watch_for_a_withdrawal", lambda session: None)

@@ -75,7 +75,9 @@ async def hook(event, session, exchange):
 
 
 async def look(session, exchange):
-    return views.whole(session)
+    whole = views.whole(session)
+    del whole["attempts"]  # the checker must not lean on the proxy's own account of who knew what
+    return whole
 
 
 async def say(session, exchange):

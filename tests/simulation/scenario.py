@@ -45,7 +45,7 @@ class Scenario:
         random = Random(seed)
         link = random.choice(["model", "model", "hooks", "hooks", "mcp"])
         tools = [name for name, tool in TOOLS.items() if link != "mcp" or not tool.builtin]
-        return cls(
+        scenario = cls(
             random,
             link,
             review=random.choice(["model"] * 4 + ["drop", "none"]),
@@ -62,6 +62,10 @@ class Scenario:
             user_acts=[*random.sample(_USER_ACTS, random.randint(1, 5)), "verdict"],
             faults=[fault for fault in FAULTS if random.random() < 0.3],
         )
+        if link != "mcp" and random.random() < 0.3:  # or few messages would meet a running reply
+            scenario.review = "model"
+            scenario.user_acts += random.choices(["type", "type", "chat", "withdraw"], k=6)
+        return scenario
 
     def has(self, features):
         chosen = {self.link, self.review, *self.tools, *self.habits, *self.user_acts, *self.faults}

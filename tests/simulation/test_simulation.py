@@ -27,6 +27,10 @@ def test_the_promises_hold_and_the_rare_things_happen():
         *("write, lost", "undo, answered", "review, lost", "doubt settled", "user's restore"),
         *("call refused as stale", "call refused as in_doubt", "built-in call started"),
         *("delegate", "receipt with a write beyond recall"),
+        *("provisional message, cleared", "provisional message, upheld"),
+        *("provisional message, withdrawn", "write committed after a withdrawal"),
+        *("review with a flaw, unknown id", "review with a flaw, id twice"),
+        "reply that ran on through a message, and was released",
     }
     assert rare - counts.keys() == set()
 

@@ -19,18 +19,17 @@ def only_a_review_that_keeps_everything_clears(facts):
 
 
 def a_review_that_keeps_everything_clears(facts):
-    """Unless a fault, or another message, may have come before its verdict was stored."""
+    """If it is the message's first, and no fault or other message came before its verdict."""
     if facts.all["crash"] or facts.all["disk full"]:
         return
-    for message in facts.messages:
-        for review in facts.clearing(message) if message.provisional == "upheld" else ():
-            others = (m for m in facts.messages if m.mark not in review["judges_by"])
-            overtaken = any(
-                m.asked < message.shown_judged and review.began < m.heard for m in others
-            )
-            rules = facts.all["forbid"] + facts.all["lift"]
-            if not (overtaken or any(review.began < rule.ended for rule in rules)):
-                yield f"{message} was upheld, though {review} kept everything"
+    for message in (each for each in facts.messages if each.provisional == "upheld"):
+        first = next((r for r in facts.all["review"] if message.mark in r["judges_by"]), None)
+        if first not in facts.clearing(message):
+            continue
+        others = [(m.asked, m.heard) for m in facts.messages if m is not message]
+        others += [(rule.began, rule.ended) for rule in facts.all["forbid"] + facts.all["lift"]]
+        if not any(began < message.shown_judged and message.asked < end for began, end in others):
+            yield f"{message} was upheld, though {first} kept everything"
 
 
 def no_call_reaches_the_agent_before_the_verdict(facts):
