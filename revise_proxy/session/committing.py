@@ -106,7 +106,15 @@ async def for_agent(session: Session, call: Call) -> Committed:
     def ends_turn() -> bool:
         return ledger.version == version and session.connection.commits is not Via.MODEL_ROUTE
 
-    return await _commit(session, effects, uncorrected, ends_turn)
+    while True:
+        began_at = ledger.version
+        committed = await _commit(session, effects, uncorrected, ends_turn)
+        paused_by_a_message = any(r.provisional for r in ledger.revisions.since(began_at))
+        if committed.report.failure or not paused_by_a_message:
+            return committed
+        await messages.none_pending(session)  # if it is cleared, the rest is sent after all
+        if not uncorrected():
+            return committed
 
 
 async def when_idle(session: Session) -> None:

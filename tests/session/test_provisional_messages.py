@@ -198,6 +198,20 @@ class TestACallAtTheGate:
         await soon(over_mcp)
         assert rig.tracker.writes == [label(1)] * kept
 
+    @pytest.mark.parametrize("kept", [True, False])
+    async def test_and_so_does_the_rest_of_a_commit_by_the_agent(self, rig, agent, kept):
+        await agent.step(comment(1), comment(2))
+        first = rig.tracker.hold("comment")
+        committing = rig.background(agent.step(("revise_commit", {})))
+        await first.arrived()
+        await agent.type(QUESTION)
+        first.succeed()
+        review = await rig.model.review()
+        await rig.until(lambda: rig.session.ledger.effects["e1"].state == "applied")
+        review.verdict(**{"keep" if kept else "drop": review.ids})
+        [result] = await soon(committing)
+        assert ("isError" in result, len(rig.tracker.writes)) == (not kept, 1 + kept)
+
     async def test_is_refused_if_a_plain_correction_follows(self, rig, agent):
         [push] = await agent.choose(bash("git push"))
         await agent.type("is this for main?")
