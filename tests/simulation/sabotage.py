@@ -166,7 +166,7 @@ BUGS = [
     _bug(bugs.a_confused_answer_is_trusted, _CLEARS, 312, "bad verdict"),
     _bug(bugs.a_confused_answer_is_trusted, "no_stale_write_starts", 624, "bad verdict"),
     _bug(bugs.no_message_is_cleared, "a_review_that_keeps_everything_clears", 73),
-    _bug(bugs.a_cleared_message_still_holds, _HELD, 76),
+    _bug(bugs.a_cleared_message_still_holds, _HELD, 185),
     _bug(bugs.a_provisional_message_cuts_at_once, _CUT, 36),
     _bug(bugs.an_acknowledgement_is_a_correction, _CUT, 14),
     _bug(bugs.an_acknowledgement_is_a_correction, _HELD, 342),
