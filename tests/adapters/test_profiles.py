@@ -55,6 +55,22 @@ def test_which_text_is_human(profile, text, words):
     assert profile.words(text) == words
 
 
+def pasted(text):
+    return f'<pasted_content id="a932">\n{text}\n</pasted_content id="a932">'
+
+
+@pytest.mark.parametrize(
+    ("reported", "typed"),
+    [
+        (pasted("no, see:\nline 1"), "no, see:\nline 1"),
+        (f"+ a\n\n{pasted('b')}\n\nc\n\n{pasted('d')}", "+ a\n\nb\n\nc\n\nd"),
+        ("what is <pasted_content>?", "what is <pasted_content>?"),
+    ],
+)
+def test_a_paste_is_read_without_its_markup(reported, typed):
+    assert CLAUDE.as_typed(reported) == typed
+
+
 def test_a_notice_that_comes_and_goes_moves_no_anchor():
     notice, task = Message(Role.USER, "<system-reminder>x"), Message(Role.USER, "Task.")
     answer = Message(Role.ASSISTANT, "Done.")

@@ -5,6 +5,7 @@ from revise_proxy.plugin import MAIN, CallOrigin, Hints, HookedProfile, JsonObje
 
 # A message typed mid-turn comes between a line that introduces it and a note about it.
 _MID_TURN = re.compile(r"\s*(?:<system-reminder>\s*)?[^\n]*while you were working:\n(.*)\n\n", re.S)
+_PASTE_MARK = re.compile(r'<pasted_content id="\w+">\n|\n</pasted_content id="\w+">')
 
 
 class ClaudeProfile(HookedProfile):
@@ -37,6 +38,9 @@ class ClaudeProfile(HookedProfile):
     def words(self, text: str) -> str | None:
         wrapped = _MID_TURN.match(text)
         return super().words(wrapped[1] if wrapped else text)
+
+    def as_typed(self, prompt: str) -> str:
+        return _PASTE_MARK.sub("", prompt)
 
     def carries(self, message: Message, typed: str) -> bool:
         command = typed.split()[0] if typed.startswith("/") else None
