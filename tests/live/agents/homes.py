@@ -10,6 +10,8 @@ from tests.live.parts import part
 
 class Home:
     reports_enter_during_a_tool = True
+    cuts_at_enter = False  # whether it gives up the reply by itself, and asks again
+    queued = None  # what the screen shows while a message waits for the reply to end
 
     def __init__(self, folder, model_url, servers):
         require_isolation()
@@ -42,6 +44,7 @@ class Claude(Home):
     headless = ("-p",)
     ready = "for shortcuts"
     compacted = "Compacted"
+    queued = "edit queued messages"
 
     def is_for_a_title(self, exchange):
         return not exchange.body.get("tools")
@@ -50,6 +53,23 @@ class Claude(Home):
         hook = [{"hooks": [{"type": "command", "command": f"touch {marker}"}]}]
         name = ".claude/settings.json"
         self.save(name, self.files[name] | {"hooks": {"PreToolUse": hook}})
+
+    def ask_before(self, tool):
+        name = ".claude/settings.json"
+        self.files[name]["permissions"]["allow"].remove(tool)
+        self.save(name, self.files[name])
+
+    async def rewind(self, window, messages):
+        """Take back these messages, newest first, and leave the input box empty."""
+        await window.enter("/rewind")
+        await window.shows("Restore the code")
+        await window.press(*["Up"] * len(messages), "Enter")
+        await window.shows("Restore conversation")
+        await window.press("Enter")
+        await window.no_longer_shows("Restore conversation")
+        await window.shows(messages[-1])
+        await window.press("C-u")
+        await window.no_longer_shows(messages[-1])
 
     def configure(self, model_url, servers):
         off = ("DISABLE_AUTOUPDATER", "DISABLE_TELEMETRY", "DISABLE_ERROR_REPORTING")
@@ -84,6 +104,9 @@ class Claude(Home):
     def read(self, path):
         return "Read", {"file_path": str(self.project / path)}
 
+    def write(self, path, text):
+        return "Write", self.read(path)[1] | {"content": text}
+
     def edit(self, path, old, new):
         return "Edit", self.read(path)[1] | {"old_string": old, "new_string": new}
 
@@ -100,6 +123,7 @@ class Codex(Home):
     ready = "default ·"
     compacted = "Context compacted"
     reports_enter_during_a_tool = False
+    cuts_at_enter = True
 
     def is_for_a_title(self, exchange):
         return "thread_title" in exchange.headers["x-codex-turn-metadata"]
@@ -120,6 +144,8 @@ class Codex(Home):
 
     def configure(self, model_url, servers):
         self.env["MOCK_KEY"] = "dummy"
+        # With no proxy it would start a daemon, which outlives the test.
+        off = ("plugins", "apps", "daemon_updates", "daemon_auto_start")
         provider = {"name": "mock", "base_url": f"{model_url}/v1", "env_key": "MOCK_KEY"}
         self.save(
             ".codex/config.toml",
@@ -131,7 +157,7 @@ class Codex(Home):
                 "check_for_update_on_startup": False,
                 "web_search": "disabled",
                 "analytics": {"enabled": False},
-                "features": {"plugins": False, "apps": False, "daemon_updates": False},
+                "features": dict.fromkeys(off, False),
                 "model_providers": {"mock": provider | {"wire_api": "responses"}},
                 "mcp_servers": servers,
                 "projects": {str(self.project): {"trust_level": "trusted"}},
@@ -150,6 +176,7 @@ class OpenCode(Home):
     headless = ("run",)
     ready = "Ask anything"
     compacted = "▣ Compaction · mock-model ·"
+    queued = "QUEUED"
 
     def is_for_a_title(self, exchange):
         return "title generator" in exchange.messages[0]["content"]
@@ -164,6 +191,16 @@ class OpenCode(Home):
         await window.press("Escape")
         await window.shows("again to interrupt")
         await super().interrupt(window)
+
+    async def rewind(self, window, messages):
+        for count, message in enumerate(messages, 1):
+            await window.write("/undo")
+            await window.shows("Undo previous message")
+            await window.press("Enter")
+            await window.shows(f"{count} message reverted")
+            await window.shows(message)  # back in the input box
+            await window.press("C-u")
+            await window.no_longer_shows(message)
 
     def configure(self, model_url, servers):
         off = ("AUTOUPDATE", "MODELS_FETCH", "LSP_DOWNLOAD", "DEFAULT_PLUGINS", "SHARE")
@@ -197,6 +234,9 @@ class OpenCode(Home):
 
     def read(self, path):
         return "read", {"filePath": str(self.project / path)}
+
+    def write(self, path, text):
+        return "write", self.read(path)[1] | {"content": text}
 
     def edit(self, path, old, new):
         return "edit", self.read(path)[1] | {"oldString": old, "newString": new}

@@ -30,16 +30,22 @@ class Terminal:
         return " ".join((await self.tmux("capture-pane", "-p", "-J", "-S", "-200")).split())
 
     async def shows(self, text):
+        await self._until(lambda screen: text in screen, f"{text!r} is not on the screen")
+
+    async def no_longer_shows(self, text):
+        await self._until(lambda screen: text not in screen, f"{text!r} is still on the screen")
+
+    async def _until(self, condition, failure):
         with anyio.move_on_after(_PATIENCE):
-            while text not in await self.screen():  # noqa: ASYNC110 - a screen has no event
+            while not condition(await self.screen()):  # noqa: ASYNC110 - a screen has no event
                 await anyio.sleep(0.05)
             return
-        raise AssertionError(f"{text!r} is not on the screen:\n{await self.screen()}")
+        raise AssertionError(f"{failure}:\n{await self.screen()}")
 
-    async def write(self, text):
+    async def write(self, text, shown_as=None):
         # As a paste, since an agent may take an Enter that follows fast keys for part of one.
         await self.tmux("set-buffer", "--", text, ";", "paste-buffer", "-p")
-        await self.shows(text)
+        await self.shows(shown_as or text)
 
     async def press(self, *keys):
         await self.tmux("send-keys", *keys)

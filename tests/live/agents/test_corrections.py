@@ -43,20 +43,16 @@ async def test_a_typed_correction_takes_effect_at_once(desk):
     await keep_all_but_issue_2(desk)
     corrected = await desk.request()
     assert corrected.prompt.count("not issue 2") == 1
-    # Codex cuts the stream by itself, so there the text is its own to keep.
-    assert "stale part" not in corrected.prompt or desk.agent.name == "codex"
+    assert corrected.prompt.count("stale part") == 1  # the user has read it
+    assert "touch stale" not in str(corrected.messages)
     last = await desk.answer(corrected, desk.agent.shell("touch corrected"))
     await desk.window.shows('Correction 1: "not issue 2"')
     await desk.conclude(last)
 
-    await desk.until(lambda: turn_is_closed(desk))
+    await desk.has_closed_the_turn()
     assert desk.files == {"earlier", "corrected"}
     assert desk.tracker.writes == [comment(1)]
     assert len((await desk.view())["revisions"]) == 1
-
-
-async def turn_is_closed(desk):
-    return not (await desk.view())["turn_open"]
 
 
 async def test_a_correction_from_outside_is_spliced_into_the_reply(desk):
@@ -67,7 +63,8 @@ async def test_a_correction_from_outside_is_spliced_into_the_reply(desk):
     corrected = await desk.request()
     last = await desk.answer(corrected, desk.agent.shell("touch corrected"))
     assert last.prompt.count("use another name") == 1
-    assert "stale part" not in last.prompt
+    assert last.prompt.count("stale part") == last.prompt.count("stale part. [cut short]") == 1
+    assert "touch stale" not in str(last.messages)
     await desk.window.shows('Correction 1: "use another name"')
     await desk.conclude(last)
 
@@ -87,9 +84,11 @@ async def test_a_correction_during_a_batch_stops_the_calls_that_have_not_started
         if desk.agent.reports_enter_during_a_tool:
             await desk.window.enter("leave the rest")
             await desk.has_heard(1)
+            gate.write_text("go")  # so the next call comes before the verdict, and must wait
+            await desk.review("reply")
         else:
             await desk.command("say", "leave the rest")
-        gate.write_text("go")
+            gate.write_text("go")
 
     corrected, _ = await asyncio.gather(batch, correct())
     assert "Refused, and not run" in corrected.prompt
@@ -100,9 +99,9 @@ async def test_a_correction_during_a_batch_stops_the_calls_that_have_not_started
 
 async def test_two_quick_corrections_both_count(desk):
     await begin_stale_reply(desk, await desk.begin())
-    await desk.window.enter("first thought")
+    await desk.window.enter("no, first thought")
     await desk.has_heard(1)
-    await desk.window.enter("second thought")
+    await desk.window.enter("wait, second thought")
 
     while "second thought" not in (request := await desk.request()).prompt:
         name, arguments = desk.agent.shell("touch half-corrected")
@@ -112,7 +111,7 @@ async def test_two_quick_corrections_both_count(desk):
 
     assert desk.files == {"corrected"}
     said = [revision["text"] for revision in (await desk.view())["revisions"]]
-    assert said == ["first thought", "second thought"]
+    assert said == ["no, first thought", "wait, second thought"]
 
 
 async def test_a_sub_agent_is_corrected_too(desk):
@@ -130,6 +129,7 @@ async def test_a_sub_agent_is_corrected_too(desk):
     name, arguments = desk.agent.shell("touch stale")
     stale.text("Working. ").call(name, **arguments)
     await desk.window.enter("use another name")
+    await desk.review("reply")
 
     corrected = await from_the_helper()
     assert "use another name" in corrected.prompt
@@ -162,8 +162,9 @@ async def test_a_correction_and_the_unsent_calls_outlast_compaction(desk):
     assert "It was about issues." in resumed.prompt
     assert "The user corrects you:\nnot issue 2" in resumed.prompt
     assert "still staged" in resumed.prompt
+    assert "Correction 1" not in compaction.prompt + resumed.prompt
     await desk.conclude(resumed)
-    await desk.until(lambda: turn_is_closed(desk))
+    await desk.has_closed_the_turn()
     assert desk.tracker.writes == [comment(1)]
 
 
