@@ -20,7 +20,7 @@ def notice_id(revision: Revision) -> str:
     return f"revision-{revision.version}"
 
 
-def edits_for(transcript: Transcript, history: History) -> Edits:
+def edits_for(transcript: Transcript, history: History, compacts: bool = False) -> Edits:
     edits = Edits()
     for placed in _placed_in(transcript, history).values():
         if placed.message is not None:
@@ -33,7 +33,9 @@ def edits_for(transcript: Transcript, history: History) -> Edits:
             cuts = reversed(transcript.cuts[anchor])
             edits.cuts[answer] = min(cuts, key=lambda c: (len(c.trim(text)), -len(c.blocks)))
     if transcript.own_lines:
-        _cut_own_lines(edits, transcript, history)
+        # To have the replies summarised, an agent may quote them all in one user message.
+        quotes_replies = compacts and history.last_answer < 0
+        _cut_own_lines(edits, transcript, history, Role.USER if quotes_replies else Role.ASSISTANT)
     return edits
 
 
@@ -153,10 +155,10 @@ def _changed_by(ledger: Ledger, revisions: list[Revision]) -> list[Effect]:
     ]
 
 
-def _cut_own_lines(edits: Edits, transcript: Transcript, history: History) -> None:
+def _cut_own_lines(edits: Edits, transcript: Transcript, history: History, role: Role) -> None:
     """By their text, since a compaction moves the replies that it keeps to other anchors."""
     for position, message in enumerate(history.messages):
-        if message.role is Role.ASSISTANT and notices.TAG in message.text:
+        if message.role is role and notices.TAG in message.text:
             lines = sorted(line for line in transcript.own_lines if line in message.text)
             if lines:
                 edits.cuts[position] = replace(edits.cuts.get(position, Cut()), lines=tuple(lines))

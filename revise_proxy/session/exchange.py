@@ -146,7 +146,7 @@ class Exchange:
                 over = {released.call.id for released in session.transcript.outstanding.calls}
             recorder.note(Prompted(attempt, self.thread, certificate.version, tuple(over)))
             self._prompter.begin_leg(recorder)
-            request = self._prompter.upstream_request()
+            request = self._prompter.upstream_request(arrival.compacts)
             if self.thread == MAIN:
                 session.reviewer.last_request = self._prompter.as_last_request(request)
         return self._ledger.attempts[attempt], request

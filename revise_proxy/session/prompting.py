@@ -36,8 +36,8 @@ class Prompter:
         style = self._session.services.pool.config.corrections
         return style == "inline" or (style == "auto" and self._prompt.has_open_reasoning)
 
-    def upstream_request(self) -> ModelRequest:
-        edits = rewrite.edits_for(self._session.transcript, self.history)
+    def upstream_request(self, compacts: bool = False) -> ModelRequest:
+        edits = rewrite.edits_for(self._session.transcript, self.history, compacts)
         edits.inline = self._session.services.pool.config.corrections == "inline"
         return replace(self._request, body=self._prompt.edited(edits))
 
