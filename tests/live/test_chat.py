@@ -35,7 +35,7 @@ async def test_enter_during_a_reply_is_a_correction(rig):
         stale = await rig.model.request()
         await window.write("not issue")
         stale.text("Now I will close")
-        await window.shows("Now I will close Working. Enter corrects")
+        await window.shows("Now I will close Working. Enter sends a message or a correction")
         await window.shows("> not issue")
         await window.enter(" 2")
         (await rig.model.review()).verdict(keep=["e1"], drop=["e2"])
@@ -66,6 +66,26 @@ async def test_enter_during_a_reply_is_a_correction(rig):
     assert screen.count("Correction 1") == 2  # the receipt, and the status
     assert "Now I will close > not issue 2 Correction 1" in screen
     assert "(by the model) /restore e2" in screen
+    assert rig.tracker.writes == [comment(1), comment(2)]
+
+
+async def test_a_question_during_a_reply_costs_nothing(rig):
+    async with chat(rig) as window:
+        await window.enter("Comment on issues 1 and 2.")
+        await choose(rig, "First issue 1.", comment(1))
+        reply = (await rig.model.request()).text("Now issue 2.")
+        await window.shows("Now issue 2.")
+        await window.enter("what are you doing?")
+        review = await rig.model.review()
+        name, arguments = comment(2)
+        reply.call(name, **arguments).finish()
+        review.verdict(keep=["e1", "reply"])
+        last = await choose(rig, "I was commenting.")
+        await window.shows("done e2")
+    assert rig.model.aborts == []
+    assert len(rig.model.exchanges) == 4  # three steps, and the review
+    assert last.prompt.count("what are you doing?") == last.prompt.count("Now issue 2.") == 1
+    assert "Where your earlier calls stand" not in last.prompt
     assert rig.tracker.writes == [comment(1), comment(2)]
 
 
