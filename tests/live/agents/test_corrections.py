@@ -128,8 +128,7 @@ async def test_a_sub_agent_is_corrected_too(desk):
     stale = await from_the_helper()
     name, arguments = desk.agent.shell("touch stale")
     stale.text("Working. ").call(name, **arguments)
-    await desk.window.enter("use another name")
-    await desk.review("reply")
+    await desk.window.enter("no, use another name")
 
     corrected = await from_the_helper()
     assert "use another name" in corrected.prompt
@@ -137,7 +136,7 @@ async def test_a_sub_agent_is_corrected_too(desk):
     corrected.call(name, **arguments).finish()
     await from_the_helper()
     assert desk.files == {"corrected"}
-    assert [r["text"] for r in (await desk.view())["revisions"]] == ["use another name"]
+    assert [r["text"] for r in (await desk.view())["revisions"]] == ["no, use another name"]
 
 
 async def test_a_correction_and_the_unsent_calls_outlast_compaction(desk):
