@@ -73,7 +73,8 @@ def new_text(
     effects = _changed_by(ledger, missing)
     if thread == MAIN:
         effects += unreported(ledger, transcript)
-        if transcript.last_answered not in (None, *history.positions) and not present:
+        has_our_text = any(each.message for each in present.values())
+        if transcript.last_answered not in (None, *history.positions) and not has_our_text:
             effects += ledger.effects.staged  # the answers that said so were compacted away
     if ledger.revisions.pending:  # the verdict may yet show that nothing is in question
         effects = [effect for effect in effects if not ledger.gate.why_held(effect)]
