@@ -27,7 +27,7 @@ async def test_a_correction_that_reads_like_a_question_is_fenced(desk):
     await desk.review("reply", "comment")
 
     corrected = await desk.request()
-    assert "dropped; it has not happened" in corrected.prompt
+    assert '"Fixed."}: dropped' in corrected.prompt
     last = await desk.answer(corrected, desk.agent.shell("touch corrected"))
     assert last.prompt.count("why are you commenting?") == last.prompt.count("Now the rest.") == 1
     assert "Checking what" not in last.prompt
@@ -93,7 +93,7 @@ async def test_a_declined_command_is_not_called_done(desk):
 
     await desk.window.enter("no, and take that file away")
     await desk.review("unwanted")
-    note = (await desk.request()).prompt.partition("Where your earlier calls stand:")[2]
+    note = (await desk.request()).prompt.partition("[revise-proxy] ")[2]
     assert "[files: unwanted (created)]: undone" in note
     assert ": done" not in note
     assert desk.files == set()

@@ -51,4 +51,4 @@ async def test_the_comparison_notices_what_a_correction_changes(tmp_path):
     differences = (await play_twice(Claude, tmp_path, correct_a_turn)).differences()
     assert '- "unwanted": "x"' in differences["files"]
     assert '+ "removed unwanted",' in differences["effects"]
-    assert "Where your earlier calls stand" in differences["prompts"]
+    assert "[files: unwanted (created)]: undone" in differences["prompts"]

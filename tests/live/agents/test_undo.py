@@ -21,7 +21,7 @@ async def test_only_the_file_that_the_user_names_goes_back(desk):
     held = {file: effect for effect, file in re.findall(r"- (e\d) .*\[files: (\S+)", review.prompt)}
     assert set(held) == set(names)
     review.verdict(keep=[held["a.py"], held["c.py"]], drop=[held["b.py"], "reply"])
-    corrected = await desk.request_with("Where your earlier calls stand")
+    corrected = await desk.request_with("[files: b.py")
 
     lines = [(agent.project / name).read_text().splitlines()[1] for name in names]
     assert lines == ["new = 1", "old = 1", "new = 1"]
