@@ -75,7 +75,7 @@ def new_text(
         effects += unreported(ledger, transcript)
         has_our_text = any(each.message for each in present.values())
         if transcript.last_answered not in (None, *history.positions) and not has_our_text:
-            effects += ledger.effects.staged  # the answers that said so were compacted away
+            effects += _staged_and_forgotten(ledger, transcript, history)
     if ledger.revisions.pending:  # the verdict may yet show that nothing is in question
         effects = [effect for effect in effects if not ledger.gate.why_held(effect)]
     note = [notices.of_effects(ledger.gate, effects, token)]
@@ -145,6 +145,13 @@ def _anchor_for(
             if position > history.last_answer and history.messages[position].role is Role.USER:
                 return history.anchor_before(position) or history.tail
     return history.tail
+
+
+def _staged_and_forgotten(ledger: Ledger, transcript: Transcript, history: History) -> list[Effect]:
+    """Staged calls whose answers were compacted away."""
+    answered = {call for message in history.messages for call in message.call_ids}
+    claims = ((e, transcript.outstanding.claimed_by(e.attempt)) for e in ledger.effects.staged)
+    return [effect for effect, made in claims if made is None or made.call.id not in answered]
 
 
 def _changed_by(ledger: Ledger, revisions: list[Revision]) -> list[Effect]:
