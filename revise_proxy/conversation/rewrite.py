@@ -74,7 +74,8 @@ def new_text(
     if thread == MAIN:
         effects += unreported(ledger, transcript)
         has_our_text = any(each.message for each in present.values())
-        if transcript.last_answered not in (None, *history.positions) and not has_our_text:
+        is_shorter = transcript.last_answered not in (None, *history.positions)
+        if (is_shorter or transcript.compacting) and not has_our_text:
             effects += _staged_and_forgotten(ledger, transcript, history)
     if ledger.revisions.pending:  # the verdict may yet show that nothing is in question
         effects = [effect for effect in effects if not ledger.gate.why_held(effect)]
