@@ -20,7 +20,7 @@ def notice_id(revision: Revision) -> str:
     return f"revision-{revision.version}"
 
 
-def edits_for(transcript: Transcript, history: History) -> Edits:
+def edits_for(transcript: Transcript, history: History, compacts: bool = False) -> Edits:
     edits = Edits()
     for placed in placed_in(transcript, history).values():
         if placed.message is not None:
@@ -33,7 +33,9 @@ def edits_for(transcript: Transcript, history: History) -> Edits:
             cuts = reversed(transcript.cuts[anchor])
             edits.cuts[answer] = min(cuts, key=lambda c: (len(c.trim(text)), -len(c.blocks)))
     if transcript.own_lines:
-        _cut_own_lines(edits, transcript, history)
+        # To have the replies summarised, an agent may quote them all in one user message.
+        quotes_replies = compacts and history.last_answer < 0
+        _cut_own_lines(edits, transcript, history, Role.USER if quotes_replies else Role.ASSISTANT)
     return edits
 
 
@@ -71,8 +73,10 @@ def new_text(
     effects = _changed_by(ledger, missing)
     if thread == MAIN:
         effects += unreported(ledger, transcript)
-        if transcript.last_answered not in (None, *history.positions) and not present:
-            effects += ledger.effects.staged  # the answers that said so were compacted away
+        has_our_text = any(each.message for each in present.values())
+        is_shorter = transcript.last_answered not in (None, *history.positions)
+        if (is_shorter or transcript.compacting) and not has_our_text:
+            effects += _staged_and_forgotten(ledger, transcript, history)
     if ledger.revisions.pending:  # the verdict may yet show that nothing is in question
         effects = [effect for effect in effects if not ledger.gate.why_held(effect)]
     note = [notices.of_effects(ledger.gate, effects, token)]
@@ -148,6 +152,13 @@ def _anchor_for(
     return history.tail
 
 
+def _staged_and_forgotten(ledger: Ledger, transcript: Transcript, history: History) -> list[Effect]:
+    """Staged calls whose answers were compacted away."""
+    answered = {call for message in history.messages for call in message.call_ids}
+    claims = ((e, transcript.outstanding.claimed_by(e.attempt)) for e in ledger.effects.staged)
+    return [effect for effect, made in claims if made is None or made.call.id not in answered]
+
+
 def _changed_by(ledger: Ledger, revisions: list[Revision]) -> list[Effect]:
     in_play = (ledger.effects[e] for r in revisions if r.delta for e in ledger.plans[r.id].effects)
     return [
@@ -157,10 +168,10 @@ def _changed_by(ledger: Ledger, revisions: list[Revision]) -> list[Effect]:
     ]
 
 
-def _cut_own_lines(edits: Edits, transcript: Transcript, history: History) -> None:
+def _cut_own_lines(edits: Edits, transcript: Transcript, history: History, role: Role) -> None:
     """By their text, since a compaction moves the replies that it keeps to other anchors."""
     for position, message in enumerate(history.messages):
-        if message.role is Role.ASSISTANT and notices.TAG in message.text:
+        if message.role is role and notices.TAG in message.text:
             lines = sorted(line for line in transcript.own_lines if line in message.text)
             if lines:
                 edits.cuts[position] = replace(edits.cuts.get(position, Cut()), lines=tuple(lines))

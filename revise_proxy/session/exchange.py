@@ -148,7 +148,7 @@ class Exchange:
             point = checkpoint_of(session.profile, history) if self.thread == MAIN else None
             recorder.note(Prompted(attempt, self.thread, certificate.version, tuple(over), point))
             self._prompter.begin_leg(recorder)
-            request = self._prompter.upstream_request()
+            request = self._prompter.upstream_request(arrival.compacts)
             if self.thread == MAIN:
                 session.reviewer.last_request = self._prompter.as_last_request(request)
         return self._ledger.attempts[attempt], request

@@ -47,8 +47,8 @@ class Prompter:
         thinks_aloud = any(m.role is Role.ASSISTANT and "</think>" in m.text for m in this_turn)
         return bool(is_known_for_it) or thinks_aloud or self._prompt.has_open_reasoning
 
-    def upstream_request(self) -> ModelRequest:
-        edits = rewrite.edits_for(self._session.transcript, self.history)
+    def upstream_request(self, compacts: bool = False) -> ModelRequest:
+        edits = rewrite.edits_for(self._session.transcript, self.history, compacts)
         edits.inline = self._session.services.pool.config.corrections == "inline"
         return replace(self._request, body=self._prompt.edited(edits))
 
