@@ -60,7 +60,9 @@ def commit_failed(failure: str) -> str:
 def loose_ends(session: Session) -> str | None:
     """What the model may have called done, though it is not."""
     ledger = session.ledger
-    unsent = [e for e in ledger.effects.open if e.state in views.UNSENT or ledger.gate.why_held(e)]
+    # A held edit blocks nothing, and its receipt has shown it.
+    held = {e.id for e in ledger.gate.held() if not e.is_applied_edit}
+    unsent = [e for e in ledger.effects.open if e.state in views.UNSENT or e.id in held]
     failed = [e for e in unreported(ledger, session.transcript) if e.state in _FAILED]
     waiting = [
         wording.effect_row(views.effect(session, effect))

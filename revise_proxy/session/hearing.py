@@ -61,7 +61,7 @@ async def _hear_history(
     session: Session, recorder: Recorder, history: History, arrival: Arrival, heard: list[Heard]
 ) -> None:
     """With no hooks, the user's words are whatever is new in the history."""
-    said = read_messages(arrival.said or ("",))
+    said = read_messages(tuple(map(session.profile.as_typed, arrival.said)) or ("",))
     revises = arrival.said and (said.intent is Intent.STOP or _interrupts(session, history))
     if revises and _is_a_new_task(session, said):
         revises = False

@@ -191,3 +191,15 @@ async def test_a_wait_is_shown_and_leaves_the_reply_whole(rig, client, monkeypat
     _, later = await client.ask()
     assert "Checking" not in json.dumps(later.body)
     assert ("A thought" in json.dumps(later.body)) == ("A thought" in json.dumps(client.history))
+
+
+async def test_a_request_for_a_summary_that_quotes_our_line_loses_it(start, client_type):
+    client = client_type(await start(commit="manual"))
+    await stage_a_comment(client)
+    answer, exchange = await client.ask()
+    exchange.text("Done.").finish()
+    shown = (await answer.end()).text
+    client.history.clear()
+    client.hear(f"Summarise this:\n\n{shown}\n\nBe brief.")
+    _, summary = await client.ask(extra_headers={"x-revise-purpose": "compaction"})
+    assert ("Done." in summary.prompt, "Waiting for you" in summary.prompt) == (True, False)

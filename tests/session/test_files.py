@@ -7,6 +7,7 @@ from unittest.mock import create_autospec
 import anyio
 import pytest
 
+from revise_proxy.receipts import lines
 from revise_proxy.receipts.wording import rows
 from revise_proxy.workspace import workspace
 from tests.support import cli
@@ -396,3 +397,10 @@ async def test_a_tree_that_outgrows_the_store_is_not_read_again_for_each_write(
     monkeypatch.setattr(workspace.Manifest, "scan", scan)
     assert await project.run("touch small") is None
     assert not scan.called
+
+
+async def test_a_stop_leaves_no_edit_waiting_for_the_user(open_project):
+    project = await open_project()
+    await project.edit("b.py")
+    await project.rig.revise(op="cancel")
+    assert lines.loose_ends(project.rig.session) is None

@@ -74,6 +74,8 @@ class ResponsesPrompt:
                 run, stand_in = _for_the_model(run, cut), cut.stand_in if cut else ""
                 if not run and (stand_in or edits.inline) and positions.stop < len(self.messages):
                     run = [_message(Message(role, stand_in or NOTHING_LEFT))]
+            elif role is Role.USER and (cut := edits.cuts.get(positions[0])):
+                run = [item for item in _trimmed(run, cut) if item is not None] or run
             items += run
             for position in positions:
                 for inserted in edits.insert_after.get(position, ()):
