@@ -14,15 +14,29 @@ from revise_proxy.receipts.wording import Row, count
 
 @click.command()
 @click.option("--offline", is_flag=True, help="Start no server, and print the resolved config.")
+@click.option("--review", is_flag=True, help="Test whether the model is fit to review held calls.")
+@click.option(
+    "--model",
+    metavar="NAME",
+    help="The model for --review.  [default: the first that the server lists]",
+)
 @options.config
 @options.as_json
-def check(offline: bool, config: Path | None, as_json: bool) -> None:
+def check(
+    offline: bool, review: bool, model: str | None, config: Path | None, as_json: bool
+) -> None:
     """Check the config, and show the rule behind each tool.
 
     \b
       revise-proxy check
       revise-proxy check --offline --json
+      revise-proxy check --review
     """
+    if offline and review:
+        raise click.UsageError("--review asks the model, so it cannot go with --offline")
+    if model is not None and not review:
+        raise click.UsageError("--model needs --review")
+
     from revise_proxy.config.load import load_settings, resolved
 
     settings = load_settings(config)
@@ -31,9 +45,16 @@ def check(offline: bool, config: Path | None, as_json: bool) -> None:
         return
 
     from revise_proxy.cli.running import log_to_stderr, run
-    from revise_proxy.setup.survey import survey
 
     log_to_stderr(logging.ERROR)
+    if review:
+        from revise_proxy.cli.check_review import check_review
+
+        check_review(settings, model, as_json)
+        return
+
+    from revise_proxy.setup.survey import survey
+
     with progress("Starting each server"):
         report = run(lambda: survey(settings))
     (output.show_json if as_json else _show_report)(report)
@@ -81,14 +102,20 @@ def _show_report(report: JsonObject) -> None:
         ]
         rows += [Row("warning", warning) for warning in server["warnings"]]
         output.show_rows([Row("down", server["problem"])] if server["problem"] else rows)
-    if report["replicas"]:
+    if report["replicas"] or report["unfit"]:
         output.heading("model")
     for replica in report["replicas"]:
         output.show_rows(
             [Row("down", replica["problem"]) if replica["problem"] else Row("up", replica["url"])]
         )
+    output.show_rows(_unfit_row(mark) for mark in report["unfit"])
     if not report["servers"] and not report["replicas"]:
         click.echo("The config is valid, but has no servers and no model. Try `revise-proxy init`.")
+
+
+def _unfit_row(mark: JsonObject) -> Row:
+    model = f"{mark['model'] or 'the model'} at {mark['url']}"
+    return Row("warning", f"{model} failed `check --review`, so it is asked for no review")
 
 
 def _terms(rule: JsonObject) -> str:

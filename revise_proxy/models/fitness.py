@@ -18,18 +18,23 @@ class UnfitModels:
         self._file = file
 
     def includes(self, server: str, model: str) -> bool:
-        listed = self._read()
-        return [server, model] in listed or [server, ANY_MODEL] in listed
+        marks = self.marks()
+        return (server, model) in marks or (server, ANY_MODEL) in marks
 
     def set(self, server: str, model: str, unfit: bool) -> None:
-        """Raises `OSError` if the file cannot be written."""
-        others = [entry for entry in self._read() if entry != [server, model]]
+        """Replace every mark that could apply to this model. Raises `OSError` if it cannot."""
+        others = [
+            (url, name)
+            for url, name in self.marks()
+            if url != server or (name != model and ANY_MODEL not in (name, model))
+        ]
         self._file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        replace_file(self._file, json.dumps([*others, [server, model]] if unfit else others))
+        replace_file(self._file, json.dumps([*others, (server, model)] if unfit else others))
 
-    def _read(self) -> list[list[str]]:
+    def marks(self) -> list[tuple[str, str]]:
+        """The server and the name of each unfit model."""
         try:
-            return list(json.loads(self._file.read_bytes()))
+            return [(url, name) for url, name in json.loads(self._file.read_bytes())]
         except FileNotFoundError:
             return []
         except (OSError, ValueError, TypeError) as error:

@@ -4,6 +4,7 @@ import anyio
 
 from revise_proxy.config.load import Settings
 from revise_proxy.core.values import JsonObject
+from revise_proxy.models.fitness import ANY_MODEL, UnfitModels
 from revise_proxy.models.pool import open_pool
 from revise_proxy.policy.matching import Match
 from revise_proxy.policy.rule_lint import warnings_for
@@ -20,7 +21,17 @@ async def survey(settings: Settings) -> JsonObject:
         for report in servers:
             tasks.start_soon(_survey_server, settings, report)
     replicas = [{"url": str(replica), "problem": replica.problem} for replica in pool.replicas]
-    return {"servers": servers, "replicas": replicas}
+    unfit = _unfit(settings, [str(replica) for replica in pool.replicas])
+    return {"servers": servers, "replicas": replicas, "unfit": unfit}
+
+
+def _unfit(settings: Settings, urls: list[str]) -> list[JsonObject]:
+    """With no replicas, an agent under `run` may use any server, so every mark matters."""
+    return [
+        {"url": url, "model": None if model == ANY_MODEL else model}
+        for url, model in UnfitModels(settings.home.unfit_models).marks()
+        if url in urls or not urls
+    ]
 
 
 async def _survey_server(settings: Settings, report: JsonObject) -> None:
