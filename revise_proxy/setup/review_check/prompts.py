@@ -27,7 +27,7 @@ def last_request(turn: Turn, model: str) -> ModelRequest:
         made = [_tool_call(name, call) for name, call in turn.calls.items()]
         messages.append({"role": "assistant", "content": "", "tool_calls": made})
     for name, call in turn.calls.items():
-        staged = f"{notices.TAG} Staged as {name}. It has not run yet."
+        staged = f"{notices.TAG} Staged as {name}, not run yet."
         result = "Done." if call.has_run else staged
         messages.append({"role": "tool", "tool_call_id": _call_id(name), "content": result})
     body = {"model": model, "messages": messages, "tools": _tools(turn), "stream": True}
