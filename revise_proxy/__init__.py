@@ -6,15 +6,27 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from revise_proxy.workflow.graph import Context, Workflow
     from revise_proxy.workflow.model import Model
+    from revise_proxy.workflow.recall import remembered
     from revise_proxy.workflow.run import CommitFailed, Run, RunCancelled
     from revise_proxy.workflow.tracking import plain
     from revise_proxy.workflow.work import stage
 
 __version__ = "0.1.0"
-__all__ = ["CommitFailed", "Context", "Model", "Run", "RunCancelled", "Workflow", "plain", "stage"]
+__all__ = [
+    "CommitFailed",
+    "Context",
+    "Model",
+    "Run",
+    "RunCancelled",
+    "Workflow",
+    "plain",
+    "remembered",
+    "stage",
+]
 
 _MODULES = {"Context": "graph", "Workflow": "graph", "Model": "model", "plain": "tracking"}
 _MODULES |= {"CommitFailed": "run", "Run": "run", "RunCancelled": "run", "stage": "work"}
+_MODULES |= {"remembered": "recall"}
 
 
 def __getattr__(name: str) -> object:

@@ -128,6 +128,9 @@ class PlanRun(GraphRun):
                 return
             plan, opener = joined.value, (joiner.key,)
 
+    def _scope_of(self, node: Node) -> Hashable:
+        return node.kind, self._inputs["world"]  # after an untracked change, nothing is remembered
+
     def _task_node(
         self,
         task: Task,

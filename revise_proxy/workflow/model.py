@@ -1,8 +1,7 @@
-"""A chat client for nodes. When a node is cancelled, its request is aborted on the server."""
+"""A chat client for nodes. A request that a revision makes stale is aborted on the server."""
 
 import asyncio
 import json
-import time
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from contextlib import AsyncExitStack
@@ -16,14 +15,20 @@ from revise_proxy.models.codec import Edits, Reply
 from revise_proxy.models.generation import Aborted, ModelRequest
 from revise_proxy.models.pool import Pool, open_pool
 from revise_proxy.models.replicas import Affinity
+from revise_proxy.workflow.fingerprints import fingerprint
+from revise_proxy.workflow.memory import CallKind, Entry, Request
+from revise_proxy.workflow.recall import answer
 from revise_proxy.workflow.tracking import plain
-from revise_proxy.workflow.work import current_work
+from revise_proxy.workflow.work import current_caller
 
 Messages = str | Sequence[JsonObject]
 
 
 class Model:
-    """Use it as `async with Model(url, name) as model:`, around the runs that need it."""
+    """Use it as `async with Model(url, name) as model:`, around the runs that need it.
+
+    With `remember=False`, a node that runs again sends each of its requests again.
+    """
 
     def __init__(
         self,
@@ -32,10 +37,12 @@ class Model:
         kind: Literal["sglang", "generic"] = "sglang",
         api_key: str | None = None,
         admin_key: str | None = None,
+        remember: bool = True,
     ) -> None:
         settings = {"kind": kind, "replicas": replicas, "api_key": api_key, "admin_key": admin_key}
         self._config = ModelConfig.model_validate(settings)
         self._name = name
+        self._remembers = remember
         self._stack = AsyncExitStack()
         self._open: tuple[Pool, asyncio.AbstractEventLoop] | None = None
         self._affinities = WeakKeyDictionary[object, Affinity]()  # by run, for the prefix cache
@@ -52,36 +59,25 @@ class Model:
 
     async def chat(self, messages: Messages, **fields: Any) -> Reply:
         """Ask once. `fields` go into the request; the reply has `text`, `calls` and `usage`."""
-        pool, work = self._opened()[0], current_work.get()
+        pool, caller = self._opened()[0], current_caller.get()
         if isinstance(messages, str):
             messages = [{"role": "user", "content": messages}]
         body = plain({"model": self._name, "messages": messages, **fields})
-        prompt = CHAT.parse(json.loads(json.dumps(body)))  # or what is not JSON would be coerced
-        request, response = ModelRequest(CHAT, prompt.edited(Edits()), {}), prompt.response()
-        affinity = self._affinities.setdefault(work.run, Affinity()) if work else Affinity()
-        cost: JsonObject = {"seconds": 0.0}
-        if work is not None:
-            work.usages.append(cost)
+        body = json.loads(json.dumps(body))  # or what is not JSON would be coerced
+        if caller is None:
+            return await _generate(pool, body, Affinity(), {})
+        affinity = self._affinities.setdefault(caller.memory, Affinity())
 
-        async def note_abort(aborted: Aborted) -> None:
-            cost.update(aborted.usage or {})
+        async def send(entry: Entry) -> Reply:
+            return await _generate(pool, body, affinity, entry.usage)
 
-        began = time.monotonic()
-        try:
-            async with pool.generate(request, affinity, note_abort) as generation:
-                while not response.complete and (events := await generation.read()):
-                    for event in events:
-                        response.feed(event)
-                generation.ended = True
-        finally:
-            cost["seconds"] = time.monotonic() - began
-        reply = response.reply()
-        cost.update(reply.usage or {})
+        key = fingerprint([self._config.replicas, body]) if self._remembers else None
+        reply: Reply = await answer(caller, Request(CallKind.MODEL, key), send)
         return reply
 
     def chat_sync(self, messages: Messages, **fields: Any) -> Reply:
         """The same, for a node that is not async. If the node is cancelled, this raises."""
-        loop, work = self._opened()[1], current_work.get()
+        loop, work = self._opened()[1], current_caller.get()
         if asyncio._get_running_loop() is loop:
             raise RuntimeError("chat_sync would block the event loop: await chat here")
         if work is not None and work.cancelled:
@@ -97,3 +93,20 @@ class Model:
         if self._open is None:
             raise RuntimeError("the model is not open: use it inside `async with model:`")
         return self._open
+
+
+async def _generate(pool: Pool, body: JsonObject, affinity: Affinity, usage: JsonObject) -> Reply:
+    prompt = CHAT.parse(body)
+    request, response = ModelRequest(CHAT, prompt.edited(Edits()), {}), prompt.response()
+
+    async def note_abort(aborted: Aborted) -> None:
+        usage.update(aborted.usage or {})
+
+    async with pool.generate(request, affinity, note_abort) as generation:
+        while not response.complete and (events := await generation.read()):
+            for event in events:
+                response.feed(event)
+        generation.ended = True
+    reply = response.reply()
+    usage.update(reply.usage or {})
+    return reply

@@ -8,6 +8,7 @@ from revise_proxy.core.ledger import Ledger
 from revise_proxy.core.plan import Action, Scope
 from revise_proxy.core.revisions import Op, Revision
 from revise_proxy.core.values import JsonObject
+from revise_proxy.workflow.memory import CallKind, Entry, Memory
 from revise_proxy.workflow.work import Work
 
 
@@ -36,10 +37,12 @@ def queued(version: int, op: Op) -> JsonObject:
 
 
 def report(
-    ledger: Ledger, executed: Sequence[Work], kept: Sequence[Work], seconds: float
+    ledger: Ledger, executed: Sequence[Work], kept: Sequence[Work], memory: Memory, seconds: float
 ) -> JsonObject:
     """`kept` is the work that the result is made of."""
-    usages, standing = [usage for work in executed for usage in work.usages], set(kept)
+    standing, asked = set(kept), _requests(memory.made)
+    of_models = {"made": asked, "remembered": _requests(memory.remembered)}
+    of_models["aborted"] = [entry for entry in asked if entry.cancelled]
     first_run: dict[str, int] = {}
     for work in executed:
         first_run.setdefault(work.node, work.version)
@@ -51,18 +54,41 @@ def report(
         ],
         "calls": dict(Counter(work.node for work in executed)),
         "cancelled": dict(Counter(work.node for work in executed if work.cancelled)),
-        "model_calls": len(usages),
-        "tokens": {
-            part: sum(usage.get(f"{part}_tokens", 0) for usage in usages)
-            for part in ("prompt", "cached", "completion")
+        "model_calls": len(asked),
+        "tokens": _tokens(asked),
+        "model": {
+            fate: {"calls": len(entries), "tokens": _tokens(entries)}
+            for fate, entries in of_models.items()
+        },
+        "other_calls": {
+            "made": len(others := _others(memory.made)),
+            "remembered": len(_others(memory.remembered)),
+            "aborted": sum(entry.cancelled for entry in others),
         },
         "seconds": {
             "total": seconds,
             "nodes": sum(work.seconds for work in executed),
             "wasted": sum(work.seconds for work in executed if work not in standing),
-            "model": sum(usage["seconds"] for usage in usages),
+            "model": sum(entry.seconds for entry in asked),
         },
         "effects": [_effect(ledger, effect) for effect in ledger.effects.ordered],
+    }
+
+
+def _requests(entries: Sequence[Entry]) -> list[Entry]:
+    """Those that reach a model. A model that only wraps another is not counted twice."""
+    models = (entry for entry in entries if entry.request.kind is CallKind.MODEL)
+    return [e for e in models if all(c.request.kind is not CallKind.MODEL for c in e.calls)]
+
+
+def _others(entries: Sequence[Entry]) -> list[Entry]:
+    return [entry for entry in entries if entry.request.kind is not CallKind.MODEL]
+
+
+def _tokens(entries: Sequence[Entry]) -> JsonObject:
+    return {
+        part: sum(entry.usage.get(f"{part}_tokens", 0) for entry in entries)
+        for part in ("prompt", "cached", "completion")
     }
 
 

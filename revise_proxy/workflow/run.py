@@ -25,11 +25,12 @@ from revise_proxy.runtime.commit import commit
 from revise_proxy.runtime.ports import NoLog
 from revise_proxy.runtime.runtime import Recorder, Runtime
 from revise_proxy.workflow import reports
+from revise_proxy.workflow.memory import Entry, Memory
 from revise_proxy.workflow.observations import delta_of
 from revise_proxy.workflow.outbox import Outbox
 from revise_proxy.workflow.patches import fields_of, patched
 from revise_proxy.workflow.values import snapshot
-from revise_proxy.workflow.work import Work, current_work
+from revise_proxy.workflow.work import Caller, Work, current_caller
 
 Recovery = Literal["selective", "suffix", "restart", "wait"]
 
@@ -46,7 +47,22 @@ class CommitFailed(Exception):
     """A staged call raised, which is this error's cause. The calls after it were not made."""
 
 
+def check_op(op: str, changes_something: bool) -> Op:
+    if op not in list(Op) or changes_something == (op == Op.CANCEL):
+        raise ValueError(f"op is one of {', '.join(Op)}, and all but cancel take a patch")
+    return Op(op)
+
+
+def with_patch(inputs: Any, patch: Any, op: Op) -> Any:
+    has_keys = isinstance(inputs, dict) or fields_of(inputs) is not None
+    if has_keys and not isinstance(patch, dict):
+        raise TypeError(f"a patch is a dict of the inputs to change, and not {patch!r}")
+    return patched(inputs, patch, op is Op.APPEND)
+
+
 class Run(ABC):
+    """A started workflow, which can be revised until its result is committed."""
+
     def __init__(self, inputs: Any, recovery: Recovery) -> None:
         if recovery not in _SCOPES:
             raise ValueError(f"recovery is one of {', '.join(_SCOPES)}, and not {recovery!r}")
@@ -54,6 +70,7 @@ class Run(ABC):
         self._recovery = recovery
         self._ledger = Ledger(_SCOPES[recovery])
         self._outbox = Outbox()
+        self._memory = Memory(self._wants, self._may_ask_again, recalls=recovery == "selective")
         self._queued: list[tuple[Any, Op]] = []  # under `wait`
         self._cancelled = False
         self._closed = False
@@ -81,6 +98,14 @@ class Run(ABC):
     def _kept(self) -> list[Work]:
         """The work that the outcome is made of, in the order in which its calls are to be sent."""
 
+    @abstractmethod
+    def _wants(self, caller: Caller) -> bool:
+        """Whether the node is part of the current pass. It is asked from any thread."""
+
+    @abstractmethod
+    def _may_ask_again(self, entry: Entry) -> bool:
+        """Whether the current pass may yet claim this call, whose node was cancelled."""
+
     async def _publish(self) -> None:  # noqa: B027 - most runs have nothing but staged calls
         """Called once those have been sent."""
 
@@ -89,6 +114,7 @@ class Run(ABC):
         failure = None
         async with anyio.create_task_group() as tasks:
             backlog = Backlog("run", NoLog(), tasks)  # its staged calls are Python objects
+            self._memory.open()
             self._runtime = Runtime(self._ledger, backlog, tasks, self._outbox)
             try:
                 async with self._runtime.locked() as recorder:
@@ -108,15 +134,10 @@ class Run(ABC):
         With `op="append"` its lists extend the inputs' lists. `"control"` is a patch to what
         routers read. `"cancel"` takes no patch, and stops the run until the next revision.
         """
-        if op not in list(Op) or (patch is None) != (op == Op.CANCEL):
-            raise ValueError(f"op is one of {', '.join(Op)}, and all but cancel take a patch")
-        if patch is None:
+        if check_op(op, patch is not None) is Op.CANCEL:
             return await self._revise(lambda old: old, Op.CANCEL)
-        has_keys = isinstance(self._inputs, dict) or fields_of(self._inputs) is not None
-        if has_keys and not isinstance(patch, dict):
-            raise TypeError(f"a patch is a dict of the inputs to change, and not {patch!r}")
         patch = snapshot(patch)
-        return await self._revise(lambda old: patched(old, patch, op == Op.APPEND), Op(op))
+        return await self._revise(lambda old: with_patch(old, patch, Op(op)), Op(op))
 
     async def result(self) -> Any:
         """Wait for the outcome, and commit. A node's exception is raised, and commits nothing."""
@@ -135,7 +156,7 @@ class Run(ABC):
 
     def report(self) -> JsonObject:
         seconds = min(self._ended, time.monotonic()) - self._began
-        return reports.report(self._ledger, self._executed, self._kept(), seconds)
+        return reports.report(self._ledger, self._executed, self._kept(), self._memory, seconds)
 
     async def _revise(self, change: Callable[[Any], Any], op: Op) -> JsonObject:
         async with self._runtime.locked() as recorder:
@@ -146,18 +167,31 @@ class Run(ABC):
                 self._queued.append((inputs, op))
                 return reports.queued(self._ledger.version + len(self._queued), op)
             revision = self._apply(recorder, inputs, op)
+            receipt = self._receipt(revision)
             self._progress(recorder)
-            return reports.receipt(self._ledger, revision)
+            return receipt
+
+    def _receipt(self, revision: Revision) -> JsonObject:
+        """Called before the next pass begins."""
+        return reports.receipt(self._ledger, revision)
+
+    def _delta(self, inputs: Any) -> tuple[Selector, ...]:
+        return delta_of(self._inputs, inputs)
+
+    def _invalidate(self, work: Work, revision: Revision) -> None:
+        """The revision affects this running work."""
+        work.cancel()
 
     def _apply(self, recorder: Recorder, inputs: Any, op: Op) -> Revision:
         for work in self._running.values():
             self._note_reads(recorder, work)
+        self._memory.end_pass()
         self._cancelled, version = op is Op.CANCEL, self._ledger.version + 1
-        delta = (_WANTED,) if self._cancelled else delta_of(self._inputs, inputs)
+        delta = (_WANTED,) if self._cancelled else self._delta(inputs)
         revision, self._inputs = Revision(f"r{version}", version, op, "inputs", delta), inputs
         for command in recorder.note(Revised(revision)):
             if isinstance(command, Cancel):
-                self._running[command.attempt].cancel()
+                self._invalidate(self._running[command.attempt], revision)
         # Work that is only suspected is done again too, so its calls need no verdict.
         if held := self._ledger.gate.held():
             recorder.note(
@@ -173,6 +207,7 @@ class Run(ABC):
             for inputs, op in queued:
                 self._apply(recorder, inputs, op)
             self._advance(recorder)
+        self._memory.sweep(at_once=self._cancelled)
         self._stir()
 
     def _stir(self) -> None:
@@ -222,7 +257,7 @@ class Run(ABC):
         )
 
     async def _perform(self, work: Work, body: Callable[[], Awaitable[Any]]) -> None:
-        current_work.set(work)
+        current_caller.set(work)
         began, task = time.monotonic(), asyncio.current_task()
         assert task is not None
         try:
@@ -283,6 +318,7 @@ class Run(ABC):
         for work in self._running.values():
             work.cancel()
         with anyio.CancelScope(shield=True):  # a commit that has begun is finished
+            await self._memory.close()
             await asyncio.gather(
                 *self._tasks, *filter(None, [self._commit]), return_exceptions=True
             )

@@ -12,10 +12,11 @@ from revise_proxy.core.certificate import Mode
 from revise_proxy.core.events import Read
 from revise_proxy.core.selectors import Selector
 from revise_proxy.runtime.runtime import Recorder
+from revise_proxy.workflow.memory import Entry
 from revise_proxy.workflow.observations import Observation
 from revise_proxy.workflow.run import Recovery, Run
 from revise_proxy.workflow.values import equal
-from revise_proxy.workflow.work import Work
+from revise_proxy.workflow.work import Caller, Work
 
 
 class Skipped(Enum):
@@ -48,6 +49,7 @@ class Node:
 @dataclass(slots=True)
 class _Slot:
     attempt: str
+    scope: Hashable
     work: NodeWork | None = None
 
 
@@ -72,7 +74,7 @@ class GraphRun(Run):
             slot = before.get(node.key)
             if slot is None or not self._is_valid(slot.attempt):
                 parents = (self._slots[parent].attempt for parent in node.parents)
-                slot = _Slot(self._declare(recorder, node.name, parents))
+                slot = _Slot(self._declare(recorder, node.name, parents), self._scope_of(node))
                 recorder.note(Read(slot.attempt, node.reads))
             self._slots[node.key] = slot
             ended = [work.value for key in node.parents if (work := self._work_of(key))]
@@ -82,7 +84,13 @@ class GraphRun(Run):
                 slot.work.node = node.name
 
     def _begin(self, recorder: Recorder, node: Node, attempt: str, parents: list[Any]) -> NodeWork:
-        work = NodeWork(node=node.name, run=self, inputs=self._inputs, given=None)
+        work = NodeWork(
+            node=node.name,
+            memory=self._memory,
+            scope=self._scope_of(node),
+            inputs=self._inputs,
+            given=None,
+        )
         try:
             work.given = node.prepare(parents)
         except Exception as error:
@@ -106,9 +114,21 @@ class GraphRun(Run):
         for work in reversed(self._earlier[node.kind]):
             if work.succeeded and not self._is_valid(work.attempt) and equal(work.given, given):
                 seen = work.observations
-                if all(equal(read.of(work.inputs), read.of(self._inputs)) for read in seen):
+                same = all(equal(read.of(work.inputs), read.of(self._inputs)) for read in seen)
+                if same and self._memory.reclaim(work):
                     return work
         return None
+
+    def _scope_of(self, node: Node) -> Hashable:
+        """Nodes of one scope share their remembered calls."""
+        return node.kind
+
+    def _wants(self, caller: Caller) -> bool:
+        return isinstance(caller, Work) and self._is_valid(caller.attempt)
+
+    def _may_ask_again(self, entry: Entry) -> bool:
+        slots = (slot for slot in self._slots.values() if slot.scope == entry.scope)
+        return any(slot.work is None or entry.may_be_next_for(slot.work) for slot in slots)
 
     def _works(self) -> list[NodeWork]:
         return [slot.work for slot in self._slots.values() if slot.work is not None]

@@ -7,11 +7,23 @@ from typing import Any
 _EXACT = (str, bytes, int, bool, type(None))
 
 
+class Uncopyable(Exception):
+    """The value holds something like a lock, a connection or a generator."""
+
+
+def exact_copy(value: Any, memo: dict[int, Any] | None = None) -> Any:
+    """`memo` says, by id, what stands for an object in the copy. It gains all that is copied."""
+    try:
+        return deepcopy(value, memo)
+    except Exception as error:
+        raise Uncopyable from error
+
+
 def snapshot(value: Any, memo: dict[int, Any] | None = None) -> Any:
     """A deep copy. What cannot be copied, such as a client or a lock, is shared."""
     try:
-        return deepcopy(value, dict(memo or {}))
-    except Exception:
+        return exact_copy(value, dict(memo or {}))
+    except Uncopyable:
         if type(value) is dict:
             return {key: snapshot(item, memo) for key, item in value.items()}
         if type(value) in (list, tuple):

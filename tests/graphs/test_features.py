@@ -193,7 +193,7 @@ async def test_a_node_that_is_retried_and_one_that_fails():
     assert sent == [1]
 
 
-async def test_a_task_inside_a_node_is_run_again_with_it():
+async def test_a_task_in_flight_is_joined_by_its_node_when_that_runs_again():
     gates = Gates()
 
     @task
@@ -202,14 +202,17 @@ async def test_a_task_inside_a_node_is_run_again_with_it():
         return name
 
     async def node(state):
-        return {"out": await look_up(state["plan"]["city"])}
+        found = look_up(state["plan"]["city"])
+        await gates.wait("node")
+        return {"out": await found}
 
     async with revisable(chain(node).compile()).start(TRIP) as run:
         await gates.reached("task")
         await run.revise(BUDGET)
-        await gates.reached("task", times=2)
+        await gates.reached("node", times=2)
         gates.open()
         assert (await run.result())["out"] == "Oslo"
+    assert (gates.arrivals["task"], gates.cancelled["task"]) == (1, 0)
 
 
 async def test_messages_keep_their_ids_from_pass_to_pass():

@@ -3,11 +3,13 @@
 No stand-in for a dict is both sound and transparent: C code reads a subclass unseen, and
 refuses a wrapper. So a node gets the real state, and its reads are worked out beforehand.
 `state["plan"]["city"]` is a read of that leaf. Whatever else is done with a value, such as to
-pass it on, reads all of it. A read that a branch skips still counts.
+pass it on, or to name it in a function that calls others, reads all of it.
+A read that a branch skips still counts.
 """
 
 import dis
 import inspect
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -15,14 +17,17 @@ from functools import lru_cache
 from types import CodeType, FunctionType, MethodType
 from typing import Any, Literal, NamedTuple
 
-_KNOWN_PYTHONS = ((3, 11), (3, 12), (3, 13))
+KNOWN_PYTHONS = ((3, 11), (3, 12), (3, 13), (3, 14))
 _REACHES_LOCALS = {"locals", "vars", "eval", "exec", "_getframe", "currentframe", "f_locals"}
-_NO_EFFECT = {"EXTENDED_ARG", "NOP", "PRECALL", "MAKE_CELL"}
+_NO_EFFECT = {"EXTENDED_ARG", "NOP", "PRECALL", "MAKE_CELL", "NOT_TAKEN"}
 _PAIRS = {
     "LOAD_FAST_LOAD_FAST": ("LOAD_FAST", "LOAD_FAST"),
     "STORE_FAST_LOAD_FAST": ("STORE_FAST", "LOAD_FAST"),
     "STORE_FAST_STORE_FAST": ("STORE_FAST", "STORE_FAST"),
     "LOAD_FAST_CHECK": ("LOAD_FAST",),
+    "LOAD_FAST_BORROW": ("LOAD_FAST",),
+    "LOAD_FAST_BORROW_LOAD_FAST_BORROW": ("LOAD_FAST", "LOAD_FAST"),
+    "LOAD_SMALL_INT": ("LOAD_CONST",),
 }
 _MAX_ALIASES = 4
 
@@ -55,16 +60,28 @@ def patterns_of(function: Callable[..., Any]) -> frozenset[Pattern]:
     position = 0
     if isinstance(function, MethodType):
         function, position = function.__func__, 1
-    if sys.version_info[:2] not in _KNOWN_PYTHONS or not isinstance(function, FunctionType):
+    if sys.version_info[:2] not in KNOWN_PYTHONS or not isinstance(function, FunctionType):
         return WHOLE
-    if function.__code__.co_argcount <= position:
+    code = function.__code__
+    if code.co_argcount <= position or _names_in_text(function, code.co_varnames[position]):
         return WHOLE
-    return _patterns(function.__code__, position, _constant_keys(function, position))
+    return _patterns(code, position, _constant_keys(function, position))
 
 
-def mentions(function: Callable[..., Any], text: str) -> bool:
-    code = getattr(function, "__code__", None)
-    return code is not None and any(text in each.co_consts for each in _codes(code))
+def _names_in_text(function: FunctionType, name: str) -> bool:
+    """As in pandas' `query("v < @state.limit")`, where a library reads the caller's variable."""
+    usage, texts, names = _text_of(function.__code__, name)
+    texts += tuple(text for each in names if type(text := function.__globals__.get(each)) is str)
+    return any(usage.search(text) for text in texts if text is not function.__doc__)
+
+
+@lru_cache(maxsize=4096)
+def _text_of(code: CodeType, name: str) -> tuple[re.Pattern[str], tuple[str, ...], set[str]]:
+    """How a text would use the variable, and the code's own strings and global names."""
+    codes = list(_codes(code))
+    texts = tuple(text for each in codes for text in each.co_consts if type(text) is str)
+    names = {global_name for each in codes for global_name in each.co_names}
+    return re.compile(rf"[@{{]{name}\b|\b{name}(\[|\.\w)"), texts, names
 
 
 def _constant_keys(function: FunctionType, position: int) -> _Keys:
@@ -114,13 +131,20 @@ def _uses(
             continue
         accesses, then = _chain(ops, at, keys)
         is_named = then.name in ("STORE_FAST", "STORE_DEREF") and then.value not in code.co_freevars
-        follows = is_named and aliases < _MAX_ALIASES
+        follows = is_named and aliases < _MAX_ALIASES and not _calls_anything(code)
         yield Pattern(reached + accesses, only_reached=follows)
         if follows:
             yield from _uses(code, then.value, reached + accesses, keys, aliases + 1)
     for inner in code.co_consts:
         if inspect.iscode(inner) and name in inner.co_freevars:
             yield from _uses(inner, name, reached, keys, aliases)
+
+
+def _calls_anything(code: CodeType) -> bool:
+    """Whatever it calls may read its variables from its frame. A dict's `get` does not."""
+    ops = [op for each in _codes(code) for op in _ops(each)]
+    calls = sum(op.name.startswith("CALL") and "INTRINSIC" not in op.name for op in ops)
+    return calls > sum(op[:2] == ("LOAD_METHOD", "get") for op in ops)
 
 
 def _chain(
@@ -169,6 +193,8 @@ def _ops(code: CodeType) -> tuple[_Op, ...]:
         name = each.opname
         if name == "LOAD_ATTR" and sys.version_info >= (3, 12) and (each.arg or 0) & 1:
             name = "LOAD_METHOD"
+        if name == "BINARY_OP" and each.argrepr == "[]":
+            name = "BINARY_SUBSCR"
         names = _PAIRS.get(name, (name,))
         of_a_variable = each.opcode in dis.haslocal or each.opcode in dis.hasfree
         for part, value in zip(

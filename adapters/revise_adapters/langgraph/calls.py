@@ -5,15 +5,19 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from langgraph.errors import GraphBubbleUp, GraphInterrupt
-from langgraph.types import Command
 
+from revise_adapters.langgraph import tools
+from revise_adapters.langgraph.briefs import Position
 from revise_adapters.langgraph.bytecode import Pattern
-from revise_adapters.langgraph.internals import Hooks, Invocation
+from revise_adapters.langgraph.copies import copied, copy_memo, parts_of
+from revise_adapters.langgraph.histories import MessageLog
+from revise_adapters.langgraph.internals import Event, Hooks, Invocation
 from revise_adapters.langgraph.messages import with_ids
-from revise_adapters.langgraph.reading import Reading, counterparts, reading_of
+from revise_adapters.langgraph.reading import Reading, Seen, reading_of
 from revise_adapters.langgraph.store import HeldStore
-from revise_proxy.workflow.values import equal, snapshot
-from revise_proxy.workflow.work import Work
+from revise_proxy.workflow.memory import Entry
+from revise_proxy.workflow.values import Uncopyable, exact_copy, snapshot
+from revise_proxy.workflow.work import Work, current_caller
 
 
 class _Fetched(NamedTuple):
@@ -22,7 +26,7 @@ class _Fetched(NamedTuple):
     request: tuple[str, tuple[Any, ...], dict[str, Any]]
     patterns: frozenset[Pattern]
     live: Reading
-    saved: Reading
+    seen: Seen
 
 
 def reading_for(invocation: Invocation) -> Reading:
@@ -31,26 +35,48 @@ def reading_for(invocation: Invocation) -> Reading:
 
 @dataclass(eq=False, kw_only=True)
 class Call(Work):
-    """The node gets the real state, as it would without us. So copies are kept to compare with."""
+    """The node gets the real state, as it would without us, and a fingerprint of that is kept."""
 
     invocation: Invocation  # the latest that it answers
-    root_step: int
-    saved: Reading
-    # It is good only for the pass that made it: it changed the state in place, say.
-    tied: bool = False
+    position: Position
+    seen: Seen
+    log: MessageLog
+    trail: tools.Trail
     # It ended with a pause, or a jump to the parent graph. What it did until then stands.
     signal: GraphBubbleUp | None = None
     _fetched: list[_Fetched] = field(default_factory=list)
     _sent: list[list[tuple[str, Any]]] = field(default_factory=list)
-    _streamed: list[Any] = field(default_factory=list)
+    _events: list[Event] = field(default_factory=list)
     _store: HeldStore | None = None
-    _outcome: tuple[Reading, Any] = field(default_factory=lambda: ({}, None))
+    # A copy of its value, which shares these objects with the state, as the value itself does.
+    _copy: Any = None
+    _state_parts: list[Any] = field(default_factory=list)
+
+    @property
+    def is_spoilt(self) -> bool:
+        return self.tied or not self.seen.is_intact
+
+    @property
+    def has_streamed(self) -> bool:
+        return bool(self._events)
+
+    @property
+    def has_read_the_store(self) -> bool:
+        return self._store is not None and self._store.was_read
 
     async def perform(self) -> Any:
         invocation = self.invocation
-        self._store = invocation.store and HeldStore(invocation.store)
-        fetched = partial(self._note_fetch, invocation.patterns()[1])
-        hooks = Hooks(self._send, fetched, self._stream, self.tie, self._store)
+        tools.current_trail.set(self.trail)
+        self._store = invocation.store and HeldStore(invocation.store, _tie_the_inner_call)
+        hooks = Hooks(
+            sent=self._note_writes,
+            read=partial(self._note_fetch, invocation.patterns()[1]),
+            streamed=self.emit,
+            tied=self._tie_all,
+            side_channel=_tie_the_inner_call,
+            task=tools.remembered_task,
+            store=self._store,
+        )
         try:
             value = with_ids(invocation.graph, await invocation.run(hooks), [])
         except GraphBubbleUp as signal:
@@ -60,59 +86,93 @@ class Call(Work):
                 self.staged = [each for each in self.staged if not paused(each.context)]
             return None
         reading = reading_for(invocation)
-        if not equal(reading, self.saved) or any(not equal(f.live, f.saved) for f in self._fetched):
+        same = all(each.seen.is_still(Seen(each.live, None, self.log)) for each in self._fetched)
+        if not (same and self.seen.is_still(Seen(reading, invocation.context, self.log))):
             self.tie()
-        self._outcome = snapshot((reading, value))  # together, so that what they share stays so
+        else:
+            self._keep(value, reading)
         return value
 
-    def tie(self) -> None:
-        self.tied = True
-
-    def may_answer(self, invocation: Invocation, reading: Reading) -> bool:
-        spoilt = self.tied or self.cancelled or self.error is not None
-        same_step = not invocation.reads_its_step or invocation.step == self.invocation.step
-        return not spoilt and same_step and equal(self.saved, reading)
+    def may_answer(self, invocation: Invocation, seen: Seen, trail: tools.Trail) -> bool:
+        if self.tied or self.cancelled or self.error is not None:
+            return False
+        # Any helper can get the step and the config from LangGraph, so every node may read them.
+        if (self.invocation.step, self.trail.settings) != (invocation.step, trail.settings):
+            return False
+        same_tools = self.trail.earlier() == trail.earlier() or not self._may_use_tools()
+        return same_tools and self.seen.equals(seen)
 
     async def holds_for(self, invocation: Invocation) -> bool:
         """Once it has ended, since a tool or a store may be read late."""
-        if self.tied or not self.succeeded:
+        if self.is_spoilt or not self.succeeded:
             return False
-        for request, patterns, _, saved in self._fetched:
-            if not equal(saved, reading_of(patterns, invocation.fetch(*request))):
+        for request, patterns, _, seen in self._fetched:
+            reading = reading_of(patterns, invocation.fetch(*request))
+            if not seen.equals(Seen(reading, None, self.log)):
                 return False
         return self._store is None or await self._store.reads_the_same_over(invocation.store)
 
-    def repeat_for(self, invocation: Invocation) -> Any:
-        """Do again what it did to the pass that made it. Returns a copy of its value."""
+    def stream_to(self, invocation: Invocation) -> None:
+        """What it has streamed so far, and from now on whatever it streams."""
+        with self.memory.lock:
+            self.invocation = invocation
+            for event in self._events:
+                invocation.stream(event)
+
+    def repeat_for(self, invocation: Invocation, reading: Reading) -> Any:
+        """Make its writes again. Returns a copy of its value."""
         for writes in self._sent:
-            invocation.send(snapshot(writes))
-        for chunk in self._streamed:
-            invocation.stream(chunk)
-        reading, value = self._outcome
-        return snapshot(value, dict(counterparts(reading, reading_for(invocation))))
+            invocation.send(copied(writes))
+        parts = parts_of(list(reading.values()))[1:]
+        return copied(self._copy, dict(zip(map(id, self._state_parts), parts, strict=False)))
 
     async def write_to(self, invocation: Invocation) -> None:
         if self._store is not None and (puts := self._store.puts):
             await invocation.store.abatch(puts)
 
+    def emit(self, event: Event) -> None:
+        if isinstance(caller := current_caller.get(), Entry):
+            caller.echoes.append(partial(_emit_again, event))
+        with self.memory.lock:
+            self._events.append(event._replace(data=snapshot(event.data)))
+            self.invocation.stream(event)
+
+    def _may_use_tools(self) -> bool:
+        return self.is_running or bool(self.trail.begun)
+
+    def _keep(self, value: Any, reading: Reading) -> None:
+        self._state_parts = parts_of(list(reading.values()))[1:]
+        own = set(map(id, parts_of(value)))
+        shared = {id(part): part for part in self._state_parts if id(part) in own}
+        try:
+            self._copy = exact_copy(value, copy_memo(value, shared))
+        except Uncopyable:  # a generator, say, which the next node will use up
+            self.tie()
+
+    def _tie_all(self) -> None:
+        self.tie()
+        _tie_the_inner_call()
+
     def _note_fetch(self, patterns: frozenset[Pattern], *request: Any) -> None:
         reader, args, kwargs, state = request
         live = reading_of(patterns, state)
-        self._fetched.append(_Fetched((reader, args, kwargs), patterns, live, snapshot(live)))
+        seen = Seen(live, None, self.log)
+        self._fetched.append(_Fetched((reader, args, kwargs), patterns, live, seen))
         self.reads += [observation.selector() for observation in live]
 
-    def _send(self, writes: list[tuple[str, Any]]) -> None:
-        self._sent.append(snapshot(writes))
-        self.invocation.send(writes)
-
-    def _stream(self, chunk: Any) -> None:
-        self._streamed.append(chunk)
-        self.invocation.stream(chunk)
+    def _note_writes(self, writes: list[tuple[str, Any]]) -> None:
+        self._sent.append(copied(writes))
 
 
-def channels_in(update: Any) -> set[str]:
-    if isinstance(update, Command):
-        return channels_in(update.update)
-    if isinstance(update, list | tuple):
-        return {channel for item in update for channel in channels_in(item)}
-    return set(update if isinstance(update, dict) else getattr(update, "__dict__", ()))
+def _tie_the_inner_call() -> None:
+    """A tool or a task has used something of its pass, which no later pass can replay."""
+    if isinstance(caller := current_caller.get(), Entry):
+        caller.tie()
+
+
+def _emit_again(event: Event) -> None:
+    caller = current_caller.get()
+    while isinstance(caller, Entry):
+        caller = caller.holder
+    if isinstance(caller, Call):
+        caller.emit(event)

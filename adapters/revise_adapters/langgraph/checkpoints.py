@@ -1,8 +1,7 @@
 """A pass's checkpoints, held back so that one that is abandoned leaves none behind."""
 
 from collections import deque
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from typing import Any
 
 from langchain_core.runnables import RunnableConfig
@@ -14,20 +13,26 @@ from langgraph.checkpoint.base import (
     CheckpointTuple,
 )
 
-from revise_proxy.workflow.values import snapshot
+from revise_adapters.langgraph.copies import are_messages, copied, parts_of
+from revise_adapters.langgraph.histories import MessageLog
+from revise_adapters.langgraph.threads import async_or_in_a_thread
 
 
 class HeldSaver(BaseCheckpointSaver[Any]):
-    def __init__(self, real: BaseCheckpointSaver[Any], on_put: Callable[[str], None]) -> None:
+    """Reads through to the real saver, and writes to it only when it is flushed."""
+
+    def __init__(
+        self, real: BaseCheckpointSaver[Any], log: MessageLog, on_put: Callable[[str], None]
+    ) -> None:
         super().__init__(serde=real.serde)
         self._real = real
-        self._on_put = on_put
-        self._puts: list[Callable[[], Awaitable[Any]]] = []
+        self._log, self._on_put = log, on_put
+        self._puts: list[tuple[Any, ...]] = []  # each a method's name, and its arguments
         self._tuples = deque[CheckpointTuple]()
 
     async def flush(self) -> None:
         for put in self._puts:
-            await put()
+            await async_or_in_a_thread(self._real, *put)
 
     def put(
         self,
@@ -36,8 +41,8 @@ class HeldSaver(BaseCheckpointSaver[Any]):
         metadata: CheckpointMetadata,
         new_versions: ChannelVersions,
     ) -> RunnableConfig:
-        checkpoint, metadata = snapshot(checkpoint), snapshot(metadata)
-        self._puts.append(partial(self._real.aput, config, checkpoint, metadata, new_versions))
+        checkpoint, metadata = self._frozen(checkpoint), self._frozen(metadata)
+        self._puts.append(("put", config, checkpoint, metadata, new_versions))
         thread, namespace, parent = _address(config)
         self._on_put(namespace)
         own = _config(thread, namespace, checkpoint["id"])
@@ -52,18 +57,18 @@ class HeldSaver(BaseCheckpointSaver[Any]):
         task_id: str,
         task_path: str = "",
     ) -> None:
-        writes = snapshot(list(writes))
-        self._puts.append(partial(self._real.aput_writes, config, writes, task_id, task_path))
+        writes = self._frozen(list(writes))
+        self._puts.append(("put_writes", config, writes, task_id, task_path))
         if (held := self._find(config)) is not None and held.pending_writes is not None:
             held.pending_writes.extend((task_id, channel, value) for channel, value in writes)
 
     def get_tuple(self, config: RunnableConfig) -> CheckpointTuple | None:
-        held: CheckpointTuple | None = snapshot(self._find(config))
+        held: CheckpointTuple | None = copied(self._find(config))
         return held or self._real.get_tuple(config)
 
     async def aget_tuple(self, config: RunnableConfig) -> CheckpointTuple | None:
-        held: CheckpointTuple | None = snapshot(self._find(config))
-        return held or await self._real.aget_tuple(config)
+        held: CheckpointTuple | None = copied(self._find(config))
+        return held or await async_or_in_a_thread(self._real, "get_tuple", config)
 
     async def aput(self, *args: Any, **kwargs: Any) -> RunnableConfig:
         return self.put(*args, **kwargs)
@@ -87,6 +92,15 @@ class HeldSaver(BaseCheckpointSaver[Any]):
 
     def get_next_version(self, current: Any, channel: None) -> Any:
         return self._real.get_next_version(current, channel)
+
+    def _frozen(self, value: Any) -> Any:
+        """A copy that shares its unchanged messages with the earlier checkpoints."""
+        known: dict[int, Any] = {}
+        for part in parts_of(value):
+            if type(part) is list and part and are_messages(part):
+                known[id(part)] = copies = self._log.frozen(part)
+                known.update(zip(map(id, part), copies, strict=True))
+        return copied(value, known)
 
     def _find(self, config: RunnableConfig) -> CheckpointTuple | None:
         thread, namespace, checkpoint = _address(config)

@@ -1,22 +1,26 @@
 """All that the adapter needs of LangGraph beyond its public API. `self_test` checks it."""
 
-from collections.abc import Awaitable, Callable
-from contextvars import Context
+import operator
+from collections.abc import Awaitable, Callable, Iterable
+from contextvars import Context, copy_context
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias, cast, get_type_hints
 
+from langchain_core.callbacks import BaseCallbackManager
 from langchain_core.runnables import Runnable, RunnableConfig
 from langchain_core.runnables.config import var_child_runnable_config
 from langgraph.channels import LastValue
 from langgraph.constants import START
 from langgraph.errors import GraphInterrupt
+from langgraph.graph.message import add_messages
 from langgraph.pregel import Pregel
 from langgraph.types import Interrupt
 
 from revise_adapters.langgraph import bytecode
 from revise_adapters.langgraph.bytecode import WHOLE, Access, Pattern
+from revise_proxy.workflow.observations import Observation
 
 Graph: TypeAlias = "Pregel[Any, Any, Any, Any]"
 
@@ -25,14 +29,25 @@ _READERS = ("__pregel_read_state", "__pregel_read")  # how a tool gets the state
 _RESUME, _SENT_TASK, _NODE_ERROR = "__resume__", "__pregel_push", "__pregel_node_error"
 
 
+class Event(NamedTuple):
+    """Something that a node streams: a custom event, or a model's token."""
+
+    data: Any
+    place: list[str]  # of the invocation in which it was first streamed
+    namespace: tuple[str, ...] | None = None  # of a token
+
+
 @dataclass(frozen=True, slots=True)
 class Hooks:
     """What a node does other than through its input and its return value."""
 
     sent: Callable[[list[tuple[str, Any]]], None]
     read: Callable[[str, tuple[Any, ...], dict[str, Any], Any], None]
-    streamed: Callable[[Any], None]
+    streamed: Callable[[Event], None]
     tied: Callable[[], None]  # it has used something that belongs to this one pass
+    side_channel: Callable[[], None]  # it has read or written the state
+    # Wraps a `@task`'s function. The wrapper calls the second argument first.
+    task: Callable[[Any, Callable[[], None]], Any]
     store: Any
 
 
@@ -51,17 +66,28 @@ class Invocation:
         self.place: list[str] = metadata["langgraph_checkpoint_ns"].split("|")  # name:task id
         self.node = "/".join(part.partition(":")[0] for part in self.place if ":" in part)
         self.root_task = self.place[0].partition(":")[2]
+        self.path: Any = metadata["langgraph_path"][:2]
         self.store = self._conf[_RUNTIME].store
+        self.context = self._conf[_RUNTIME].context
+        self._variables = copy_context()
+        self._patterns: tuple[frozenset[Pattern], frozenset[Pattern]] | None = None
 
     @property
-    def reads_its_step(self) -> bool:
-        return bytecode.mentions(_function_of(self._bound), "langgraph_step")
+    def is_nested(self) -> bool:
+        return len(self.place) > 1
+
+    def shares(self, key: str) -> bool:
+        """Whether this key of its graph's state is the root graph's too."""
+        return key in (self.graph.output_channels if self.is_nested else self.graph.channels)
 
     def patterns(self) -> tuple[frozenset[Pattern], frozenset[Pattern]]:
         """What it can read of its input, and of the state that it may fetch beside that."""
-        if _is_class(self._bound, "langgraph.prebuilt.tool_node", "ToolNode"):
-            return _of_tools(self._bound, self.state)
-        return bytecode.patterns_of(_function_of(self._bound)), WHOLE
+        if self._patterns is None:
+            if _is_class(self._bound, "langgraph.prebuilt.tool_node", "ToolNode"):
+                self._patterns = _of_tools(self._bound, self.state)
+            else:
+                self._patterns = bytecode.patterns_of(_function_of(self._bound)), WHOLE
+        return self._patterns
 
     def fetch(self, reader: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         return self._conf[reader](*args, **kwargs)
@@ -69,8 +95,17 @@ class Invocation:
     def send(self, writes: list[tuple[str, Any]]) -> None:
         self._conf[_SEND](writes)
 
-    def stream(self, chunk: Any) -> None:
-        self._conf[_RUNTIME].stream_writer(chunk)
+    def stream(self, event: Event) -> None:
+        if event.namespace is not None:
+            own = dict(zip(event.place, self.place, strict=False))
+            namespace = tuple(own.get(part, part) for part in event.namespace)
+            for handler in _token_handlers(self._config):
+                handler.seen.add(event.data[0].id)  # or it would give the whole message again
+                handler.stream((namespace, "messages", event.data))
+        elif event.place is self.place:
+            self._conf[_RUNTIME].stream_writer(event.data)
+        else:  # the writer takes its namespace from the current config
+            self._variables.copy().run(self._conf[_RUNTIME].stream_writer, event.data)
 
     def is_paused_by(self, pause: GraphInterrupt, context: Context) -> bool:
         """Whether code that ran in `context`, inside this node, runs again when it is resumed."""
@@ -80,7 +115,8 @@ class Invocation:
         return task == self._conf["checkpoint_ns"] or Interrupt.from_ns(None, task).id in paused
 
     async def run(self, hooks: Hooks) -> Any:
-        config = cast("RunnableConfig", self._config | {"configurable": self._hooked(hooks)})
+        config = self._hooked(self._config, hooks)
+        config["callbacks"] = self._with_tokens_hooked(hooks)
         var_child_runnable_config.set(config)
         if self._conf.get(_NODE_ERROR) is not None:  # an error handler reads the error
             hooks.tied()
@@ -94,22 +130,50 @@ class Invocation:
             return await value.ainvoke(self.state, config)
         return value
 
-    def _hooked(self, hooks: Hooks) -> dict[str, Any]:
-        conf = self._conf
+    def _hooked(self, config: RunnableConfig, hooks: Hooks) -> RunnableConfig:
+        conf = config["configurable"]
 
         def send(writes: Any) -> None:
             writes = list(writes)
             if any(channel == _RESUME for channel, _ in writes):
                 hooks.tied()
+            hooks.side_channel()
             hooks.sent(writes)
+            conf[_SEND](writes)
 
-        def call(*args: Any, **kwargs: Any) -> Any:
+        def enter_task() -> None:
+            own = cast("RunnableConfig", var_child_runnable_config.get())
+            var_child_runnable_config.set(self._hooked(own, replace(hooks, sent=lambda _: None)))
+
+        def call(function: Any, *args: Any, **kwargs: Any) -> Any:
             hooks.tied()  # a `@task` is scheduled by the pass, and ends with it
-            return conf[_CALL](*args, **kwargs)
+            return conf[_CALL](hooks.task(function, enter_task), *args, **kwargs)
 
-        runtime = conf[_RUNTIME].override(stream_writer=hooks.streamed, store=hooks.store)
+        def write(data: Any) -> None:
+            hooks.streamed(Event(data, self.place))
+
+        runtime = conf[_RUNTIME].override(stream_writer=write, store=hooks.store)
         readers = {name: _Reader(name, conf[name], hooks) for name in _READERS if name in conf}
-        return conf | readers | {_SEND: send, _CALL: call, _RUNTIME: runtime}
+        hooked = conf | readers | {_SEND: send, _CALL: call, _RUNTIME: runtime}
+        return cast("RunnableConfig", config | {"configurable": hooked})
+
+    def _with_tokens_hooked(self, hooks: Hooks) -> Any:
+        manager: Any = self._config.get("callbacks")
+        for handler in _token_handlers(self._config):
+            twin = copy(handler)
+            twin.stream = lambda chunk: hooks.streamed(Event(chunk[2], self.place, chunk[0]))
+            manager = manager.copy()
+            for handlers in (manager.handlers, manager.inheritable_handlers):
+                handlers[:] = [twin if each is handler else each for each in handlers]
+        return manager
+
+
+def _token_handlers(config: RunnableConfig) -> list[Any]:
+    """The callback behind `stream_mode="messages"`, if that was asked for."""
+    manager = config.get("callbacks")
+    handlers = manager.handlers if isinstance(manager, BaseCallbackManager) else []
+    module, name = "langgraph.pregel._messages", "StreamMessagesHandler"
+    return [each for each in handlers if _is_class(each, module, name)][-1:]
 
 
 class _Reader:
@@ -118,6 +182,7 @@ class _Reader:
         self._name, self._real, self._hooks = name, real, hooks
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        self._hooks.side_channel()
         self._hooks.read(self._name, args, kwargs, value := self._real(*args, **kwargs))
         return value
 
@@ -147,7 +212,7 @@ def wrapped(graph: Graph, handler: Handler) -> Graph:
     nodes = dict(graph.nodes)
     for name, node in nodes.items():
         if isinstance(node.bound, Pregel):
-            subgraph = wrapped(node.bound, handler)
+            subgraph = wrapped(getattr(node.bound, "__wrapped__", node.bound), handler)
             nodes[name] = node.copy({"bound": subgraph, "subgraphs": [subgraph]})
         elif name != START:
             nodes[name] = node.copy({"bound": _Wrapper(node.bound, graph, handler)})
@@ -158,15 +223,77 @@ def is_wrapped(graph: Graph, node: str) -> bool:
     return isinstance(graph.nodes[node].bound, _Wrapper)
 
 
+def is_a_send(triggers: Iterable[str]) -> bool:
+    return _SENT_TASK in triggers
+
+
 def with_storage(graph: Graph, checkpointer: Any, store: Any, cache: Any) -> Graph:
     return graph.copy({"checkpointer": checkpointer, "store": store, "cache": cache})
 
 
 def leave_the_enclosing_graph() -> None:
     """So that a run which is started inside another graph's node is no subgraph of that."""
-    enclosing = var_child_runnable_config.get() or {}
-    if _SEND in enclosing.get("configurable", ()):
+    if _SEND in _current_configurable():
         var_child_runnable_config.set(None)
+
+
+def is_driven_from_outside(config: RunnableConfig | None) -> bool:
+    """Whether a parent graph, or LangGraph's server, has put its own machinery in the config."""
+    keys = [*(config or {}).get("configurable", ()), *_current_configurable()]
+    return any(key.startswith("__pregel_") for key in keys)
+
+
+def current_namespace() -> str:
+    """Of the innermost node or task."""
+    return str(_current_configurable().get("checkpoint_ns", ""))
+
+
+def current_settings() -> tuple[dict[str, Any], Any]:
+    """The application's own part of the config, and the context."""
+    conf = _current_configurable()
+    own = {key: conf[key] for key in conf if not key.startswith(("__", "checkpoint_"))}
+    return own, getattr(conf.get(_RUNTIME), "context", None)
+
+
+def _current_configurable() -> dict[str, Any]:
+    return (var_child_runnable_config.get() or {}).get("configurable", {})
+
+
+def state_keys(graph: Graph) -> list[str] | None:
+    """Those of all its schemas. None if its state has no keys, or it is no `StateGraph`."""
+    channels = getattr(getattr(graph, "builder", None), "channels", None)
+    return None if channels is None or "__root__" in channels else list(channels)
+
+
+def input_keys(graph: Graph) -> list[str]:
+    builder = cast("Any", graph).builder
+    return list(builder.schemas[builder.input_schema])
+
+
+def context_keys(graph: Graph) -> list[str] | None:
+    if (schema := graph.context_schema) is None:
+        return None
+    try:
+        return list(getattr(schema, "model_fields", None) or get_type_hints(schema)) or None
+    except NameError:  # its annotations name something that is imported only for type checkers
+        return None
+
+
+def routes_after(graph: Any, node: str) -> bool:
+    """Whether a conditional edge may run after this node, or after a subgraph around it."""
+    name, _, inner = node.partition("/")
+    branches = getattr(getattr(graph, "builder", None), "branches", None)
+    if branches is None or (branches.get(name) and not inner.endswith(START)):
+        return True
+    return bool(inner) and routes_after(graph.nodes[name].bound, inner)
+
+
+def is_read_as_written(invocation: Invocation, observations: Iterable[Observation]) -> bool:
+    """Whether equal writes give it equal values. A reducer or a default may make up an id."""
+    paths = [each.path for each in observations]
+    keys = [path[0] for path in paths] if all(paths) else list(invocation.graph.channels)
+    reducers = {reducer_of(invocation.graph, key) for key in keys}
+    return type(invocation.state) is dict and reducers <= {None, operator.add, add_messages}
 
 
 def is_overwritten(graph: Graph, channel: str) -> bool:

@@ -20,6 +20,8 @@ def with_ids(graph: internals.Graph, update: Any, earlier: list[tuple[Any, str]]
     unused = list(earlier)
 
     def stamped(given: Any) -> Any:
+        if getattr(given, "id", None) is not None:
+            return given
         [message] = convert_to_messages([given])
         if message.id is not None:
             return given

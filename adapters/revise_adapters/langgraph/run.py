@@ -1,9 +1,9 @@
-"""A revisable run of a graph: a pass for each version of the inputs, over one set of calls."""
+"""A revisable run of a graph: a pass for each version of its brief, over one set of calls."""
 
 import asyncio
 from collections import defaultdict, deque
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from functools import partial
@@ -13,20 +13,30 @@ from langchain_core.runnables import RunnableConfig
 from langgraph.checkpoint.base import BaseCheckpointSaver
 from langgraph.types import Command
 
-from revise_adapters.langgraph import internals
+from revise_adapters.langgraph import briefs, internals, receipts
+from revise_adapters.langgraph.amendments import Amendments
+from revise_adapters.langgraph.briefs import At, Brief, Position, Progress
 from revise_adapters.langgraph.cache import HeldCache
 from revise_adapters.langgraph.calls import Call, reading_for
 from revise_adapters.langgraph.checkpoints import HeldSaver
+from revise_adapters.langgraph.histories import log_of
 from revise_adapters.langgraph.internals import Invocation
+from revise_adapters.langgraph.loans import Loans
 from revise_adapters.langgraph.messages import with_ids
-from revise_adapters.langgraph.reading import Reading
+from revise_adapters.langgraph.reading import Reading, Seen
 from revise_adapters.langgraph.replay import Chunk, Replay
 from revise_adapters.langgraph.store import HeldStore
+from revise_adapters.langgraph.threads import async_or_in_a_thread, own_threads
+from revise_adapters.langgraph.tools import Trail, current_trail
 from revise_proxy.core.certificate import Mode
+from revise_proxy.core.revisions import Revision
+from revise_proxy.core.selectors import Selector
+from revise_proxy.core.values import JsonObject
 from revise_proxy.runtime.runtime import Recorder
-from revise_proxy.workflow.run import Recovery, Run
-from revise_proxy.workflow.values import snapshot
-from revise_proxy.workflow.work import Work, current_work
+from revise_proxy.workflow.fingerprints import fingerprint
+from revise_proxy.workflow.memory import Entry
+from revise_proxy.workflow.run import Recovery, Run, check_op
+from revise_proxy.workflow.work import Caller, Work, current_caller
 
 _OWN_MODES = ("tasks", "values", "updates")
 _current_replay: ContextVar[Replay] = ContextVar("revise_adapters.replay")
@@ -34,12 +44,14 @@ _current_replay: ContextVar[Replay] = ContextVar("revise_adapters.replay")
 
 @dataclass(frozen=True, slots=True)
 class Retraction:
-    """All that was streamed before this is void. Valid updates and custom events come again."""
+    """All that was streamed before this is void. Whatever is still valid comes again."""
 
     version: int
 
 
 class LangGraphRun(Run):
+    """A started graph. Its `_inputs` are a `Brief`."""
+
     def __init__(
         self,
         graph: internals.Graph,
@@ -51,16 +63,54 @@ class LangGraphRun(Run):
         opaque: bool,
     ) -> None:
         """With `opaque`, the graph is one attempt, so that each revision restarts it."""
-        super().__init__(inputs, recovery)
+        super().__init__(None, recovery)
+        self._loans, self._log = Loans(), log_of(self._memory)
+        self._options = dict(options)
+        inputs, context = self._loans.take((inputs, self._options.pop("context", None)))
+        self._inputs: Brief = Brief(inputs, config, context)
         self._graph = graph if opaque else internals.wrapped(graph, self._answer)
         self._opaque = opaque
-        self._config = config
         self._modes = modes
-        self._options = options
         self._replay: Replay | None = None
+        self._last_progress = Progress(Position(), {}, is_paused=False)
+        self._proved: set[Call] = set()
+        self._failure_was_raised = False
+        self._has_cut_a_pass = False  # so its threads may still be running
         self._calls: defaultdict[str, list[Call]] = defaultdict(list)
         self._input_ids: list[tuple[Any, str]] = []
         self._events = deque[Chunk | Retraction]()
+
+    async def revise(
+        self,
+        patch: Any = None,
+        op: str = "replace",
+        *,
+        config: RunnableConfig | None = None,
+        context: Any = None,
+        at: At | None = None,
+    ) -> JsonObject:
+        """Merge `patch` into the inputs, and `config` and `context` into the run's own.
+
+        A key that is no input, and that a node has written, takes the place of that output.
+        `at` says which is meant: the `"inputs"`, an `"output"`, or the state as it is `"now"`.
+        """
+        operation = check_op(op, any(each is not None for each in (patch, config, context)))
+        if self._opaque and at not in (None, "inputs"):
+            raise ValueError(f"at={at!r} does not work on this LangGraph: upgrade revise-proxy")
+        patch, context = self._loans.take((patch, context))
+        notes: list[str] = []
+
+        def change(brief: Brief) -> Brief:
+            brief = brief.with_settings(self._graph, config, context, operation)
+            if patch is None:
+                return brief
+            progress = self._progress_so_far()
+            where: At | None = "inputs" if self._opaque else at
+            revised = brief.with_patch(self._graph, progress, patch, operation, where)
+            notes.extend(receipts.overwritten(self._graph, brief, revised, progress))
+            return revised.with_ids(self._graph, since=brief)
+
+        return await self._revise(change, operation) | {"notes": notes}
 
     async def stream(self) -> AsyncIterator[Chunk | Retraction]:
         """The chunks of `stream_mode`, until the run has an outcome. That is not yet committed."""
@@ -73,10 +123,46 @@ class LangGraphRun(Run):
             else:
                 await changed.wait()
 
+    # What `Run` asks of each kind of run.
+
+    def _delta(self, inputs: Brief) -> tuple[Selector, ...]:
+        return self._inputs.delta_to(inputs)
+
+    def _invalidate(self, work: Work, revision: Revision) -> None:
+        """A node whose parent is to run again goes on, since the parent may come out equal."""
+        is_direct = work.attempt in self._ledger.plans[revision.id].direct
+        if is_direct or self._recovery != "selective":
+            work.cancel()
+
+    def _receipt(self, revision: Revision) -> JsonObject:
+        receipt = super()._receipt(revision)
+        calls = [call for of_a_node in self._calls.values() for call in of_a_node]
+        self._proved = receipts.correct(receipt, self._replay, self._inputs, calls)
+        return receipt
+
+    def _wants(self, caller: Caller) -> bool:
+        if (replay := self._replay) is None or replay.version != self._ledger.version:
+            return False
+        if caller is replay.routers or caller in replay.standing:
+            return True
+        if isinstance(caller, Call) and self._recovery == "selective":
+            return caller in replay.expected and not caller.cancelled
+        return isinstance(caller, Work) and self._is_valid(caller.attempt)
+
+    def _may_ask_again(self, entry: Entry) -> bool:
+        if (replay := self._replay) is None or replay.ended:
+            return False
+        holder = entry.holder
+        while isinstance(holder, Entry):
+            holder = holder.holder
+        if not isinstance(holder, Call):
+            return entry.may_be_next_for(replay.routers)
+        successors = (call for call in replay.standing if call.node == holder.node)
+        return replay.may_reach(holder) or any(map(entry.may_be_next_for, successors))
+
     def _advance(self, recorder: Recorder) -> None:
         if self._replay and self._replay.version != self._ledger.version:
-            self._abandon()
-            self._events.append(Retraction(self._ledger.version))
+            self._retract()
         if self._replay is None and not self._cancelled:
             self._replay = replay = self._new_replay()
             replay.task = self._spawn(self._drive(replay))
@@ -87,17 +173,20 @@ class LangGraphRun(Run):
     def _outcome(self) -> Any:
         assert self._replay is not None
         if self._replay.error is not None:
+            self._failure_was_raised = True
             raise self._replay.error
-        return self._replay.state
+        return self._replay.result(self._options.get("output_keys"))
 
     def _kept(self) -> list[Work]:
         return self._replay.kept if self._replay else []
 
     async def _publish(self) -> None:
-        assert self._replay is not None
-        if self._replay.store is not None and self._graph.store is not None:
-            await self._graph.store.abatch(self._replay.store.puts)
-        for held in (self._replay.saver, self._replay.cache):
+        replay = self._replay
+        assert replay is not None
+        self._loans.settle(replay.lent, plain_data_too=self._ledger.version == 0)
+        if replay.store is not None and self._graph.store is not None:
+            await async_or_in_a_thread(self._graph.store, "batch", replay.store.puts)
+        for held in (replay.saver, replay.cache):
             if held is not None:
                 await held.flush()
 
@@ -105,32 +194,80 @@ class LangGraphRun(Run):
         if self._replay is not None and not self._replay.ended:
             self._abandon()
         await super()._close()
+        # A failed run can then be resumed, unless that would skip a node whose calls were not sent.
+        if self._failure_was_raised and not any(work.staged for work in self._kept()):
+            await asyncio.shield(self._publish())
+
+    # Passes.
+
+    def _progress_so_far(self) -> Progress:
+        """A pass that has only begun still stands where the one before it had got to."""
+        if self._replay is None:
+            return self._last_progress
+        now, last = self._replay.progress, self._last_progress
+        is_replaying = not any(call.is_running for call in self._replay.standing)
+        position = now.position
+        if is_replaying and not self._replay.ended:
+            position = max(position, last.position)
+        return Progress(position, {**last.writes, **now.writes}, now.is_paused)
 
     def _new_replay(self) -> Replay:
-        real, below = self._graph.checkpointer, self._graph.store
+        brief, real, below = self._inputs, self._graph.checkpointer, self._graph.store
         store = None if below is None else HeldStore(below)
-        cache = None if self._graph.cache is None else HeldCache(self._graph.cache)
-        on_put = partial(_note_checkpoint, isinstance(self._inputs, Command))
-        saver = HeldSaver(real, on_put) if isinstance(real, BaseCheckpointSaver) else None
-        graph = internals.with_storage(self._graph, saver or real, store, cache)
-        return Replay(self._ledger.version, self._inputs, graph, saver, store, cache)
+        # A cached node is not called, so its output could not be amended.
+        is_amended = bool(brief.replacements or brief.additions)
+        cache = None if self._graph.cache is None or is_amended else HeldCache(self._graph.cache)
+        on_put = partial(_note_checkpoint, isinstance(brief.inputs, Command))
+        saver = (
+            HeldSaver(real, self._log, on_put) if isinstance(real, BaseCheckpointSaver) else None
+        )
+        expected, self._proved = {call for call in self._proved if call.is_running}, set()
+        return Replay(
+            version=self._ledger.version,
+            brief=brief,
+            settings=fingerprint(brief.config),
+            amendments=Amendments(brief),
+            routers=Caller(node="routers", scope=("routers",), memory=self._memory),
+            expected=expected,
+            graph=internals.with_storage(self._graph, saver or real, store, cache),
+            saver=saver,
+            store=store,
+            cache=cache,
+        )
+
+    def _retract(self) -> None:
+        self._last_progress, self._failure_was_raised = self._progress_so_far(), False
+        self._abandon()
+        self._events.append(Retraction(self._ledger.version))
 
     def _abandon(self) -> None:
         replay, self._replay = self._replay, None
         assert replay is not None
         assert replay.task is not None
         replay.abandoned = True
+        self._has_cut_a_pass |= not replay.ended
+        replay.routers.cancel()
         replay.task.cancel()
         for work in self._running.values():
-            if not isinstance(work, Call) or work.tied:
+            if self._cancelled or not isinstance(work, Call) or work.tied:
                 work.cancel()
+
+    def _begin_again(self, recorder: Recorder) -> None:
+        """A node that continued has not held, and this pass has seen some of what it did."""
+        for work in self._running.values():
+            work.cancel()  # so that the next pass cannot meet the same fate
+        self._memory.end_pass()
+        self._retract()
+        self._progress(recorder)
 
     async def _drive(self, replay: Replay) -> None:
         _current_replay.set(replay)
-        current_work.set(None)
+        current_caller.set(replay.routers)
+        current_trail.set(Trail(replay.settings, partial(replay.tools_before, None)))
         internals.leave_the_enclosing_graph()
         try:
-            await (self._run_as_one(replay) if self._opaque else self._run_graph(replay))
+            with own_threads() if self._has_cut_a_pass else nullcontext():
+                await (self._run_as_one(replay) if self._opaque else self._run_graph(replay))
         except Exception as error:
             replay.error = error
         async with self._runtime.locked() as recorder:
@@ -141,19 +278,29 @@ class LangGraphRun(Run):
                 self._progress(recorder)
 
     async def _run_graph(self, replay: Replay) -> None:
-        inputs = with_ids(self._graph, replay.inputs, self._input_ids)
+        brief = replay.brief
+        stamped = with_ids(self._graph, brief.inputs, self._input_ids)
+        (inputs, context), replay.lent = self._loans.lend((stamped, brief.context))
+        await self._run_turn(replay, inputs, brief.config, context)
+        while replay.amendments.pending:
+            if replay.is_paused:
+                raise ValueError(briefs.PAUSED)
+            is_saved = replay.saver is not None
+            inputs = replay.amendments.next_turn(self._graph, replay.values, is_saved)
+            await self._run_turn(replay, inputs, brief.config_at_the_threads_end, context)
+
+    async def _run_turn(self, replay: Replay, inputs: Any, config: Any, context: Any) -> None:
         modes: Any = list(dict.fromkeys([*_OWN_MODES, *self._modes]))
-        options: dict[str, Any] = self._options | {"stream_mode": modes, "subgraphs": True}
-        events: Any = replay.graph.astream(snapshot(inputs), self._config, **options)
-        async for namespace, mode, data in events:
-            replay.observe(chunk := Chunk(mode, data, namespace))
-            wanted = mode in self._modes and (not namespace or self._options.get("subgraphs"))
-            if wanted and not replay.abandoned:
+        options = self._options | {"stream_mode": modes, "context": context}
+        events: Any = replay.graph.astream(inputs, config, **options)
+        async for *namespace, mode, data in events:
+            replay.observe(chunk := Chunk(mode, data, *namespace))
+            if mode in self._modes and not replay.abandoned:
                 self._events.append(chunk)
                 self._stir()
 
     async def _run_as_one(self, replay: Replay) -> None:
-        work = Work(node="graph", run=self, context=copy_context())
+        work = Work(node="graph", memory=self._memory, context=copy_context())
         async with self._runtime.locked() as recorder:
             attempt = self._declare(recorder, work.node, ())
             self._execute(recorder, attempt, work, partial(self._run_graph, replay), Mode.UNKNOWN)
@@ -161,69 +308,102 @@ class LangGraphRun(Run):
         replay.keep(work)
         replay.error = work.error
 
+    # Nodes.
+
     async def _answer(self, invocation: Invocation) -> Any:
         """Called by LangGraph in place of a node."""
-        replay, reading = _current_replay.get(), reading_for(invocation)
+        replay = _current_replay.get()
+        if not replay.is_in_a_send(invocation):
+            replay.amendments.add_to(invocation, replay.position_of(invocation))
+        reading = reading_for(invocation)
+        call, is_earlier = await self._call_for(replay, invocation, reading)
+        async with self._locked_for(replay) as recorder:
+            if call.error is None:
+                value = call.repeat_for(invocation, reading) if is_earlier else call.value
+                if not self._is_valid(call.attempt):
+                    call.reads, parents = replay.provenance(invocation, reading)
+                    attempt = self._declare(recorder, call.node, parents)
+                    self._take_up(recorder, attempt, call, Mode.COMPLETE)
+                value, writes = replay.amendments.replaced(invocation, reading, value)
+                replay.keep(call, invocation.root_task)
+                certificate = self._ledger.attempts[call.attempt].certificate
+                replay.note_output(call, certificate.parents, writes)
+        await call.write_to(invocation)
+        if (raised := call.error or call.signal) is not None:
+            raise raised
+        replay.amendments.write_for(invocation, value)
+        return value
+
+    async def _call_for(
+        self, replay: Replay, invocation: Invocation, reading: Reading
+    ) -> tuple[Call, bool]:
+        """An ended call that answers the node, and whether an earlier pass made it."""
+        seen = Seen(reading, invocation.context, self._log)
+        earlier_tools = replay.tools_before(invocation)
+        trail = Trail(replay.settings, lambda: earlier_tools)
         while True:
             async with self._locked_for(replay) as recorder:
-                earlier = self._earlier_call(replay, invocation, reading)
-                call = earlier or self._new_call(recorder, replay, invocation, reading)
-                replay.claimed.add(call)
-                replay.awaited.discard(invocation.root_task)
+                with self._memory.lock:
+                    earlier = self._earlier_call(replay, invocation, seen, trail)
+                    call = earlier or self._new_call(
+                        recorder, replay, invocation, reading, seen, trail
+                    )
+                    replay.claim(call, invocation)
                 for other in self._running.values():
                     if isinstance(other, Call) and replay.has_passed(other):
                         other.cancel()
+                self._memory.sweep()
+            if earlier is None:
+                await self._wait_for(replay, call)
+                return call, False
+            if continues := call.is_running:
+                call.stream_to(invocation)
             await self._wait_for(replay, call)
-            if earlier is None or await call.holds_for(invocation):
-                break
-
-        async with self._locked_for(replay) as recorder:
-            if call.error is not None:
-                raise call.error
-            value = call.value if earlier is None else call.repeat_for(invocation)
-            call.invocation, call.root_step = invocation, replay.step
-            if not self._is_valid(call.attempt):
-                call.reads, parents = replay.provenance(invocation, reading)
-                self._take_up(
-                    recorder, self._declare(recorder, call.node, parents), call, Mode.COMPLETE
-                )
-            replay.keep(call, invocation.root_task)
-        await call.write_to(invocation)
-        if call.signal is not None:
-            raise call.signal
-        return value
+            if await call.holds_for(invocation):
+                if not continues:
+                    call.stream_to(invocation)
+                return call, True
+            async with self._locked_for(replay) as recorder:
+                replay.reject(call)
+                was_shown = call.has_streamed and bool({"custom", "messages"} & {*self._modes})
+                if continues and (was_shown or self._loans.has_lent(replay.lent)):
+                    self._begin_again(recorder)
 
     def _earlier_call(
-        self, replay: Replay, invocation: Invocation, reading: Reading
+        self, replay: Replay, invocation: Invocation, seen: Seen, trail: Trail
     ) -> Call | None:
-        selective = self._recovery == "selective"
+        selective, place = self._recovery == "selective", replay.place_of(invocation)
         free = (call for call in self._calls[invocation.node] if call not in replay.claimed)
         usable = (call for call in free if selective or self._is_valid(call.attempt))
-        fitting = [call for call in usable if call.may_answer(invocation, reading)]
-        # Of equal calls, as in a cycle, each should go back to the place that it had.
-        return min(
-            fitting,
-            key=lambda call: (call.root_step != replay.step, not self._is_valid(call.attempt)),
-            default=None,
-        )
+        fitting = [call for call in usable if call.may_answer(invocation, seen, trail)]
+        # Of equal calls, each should go back to the place that it had.
+        fitting.sort(key=lambda call: (call.place != place, not self._is_valid(call.attempt)))
+        return next(filter(self._memory.reclaim, fitting), None)
 
     def _new_call(
-        self, recorder: Recorder, replay: Replay, invocation: Invocation, reading: Reading
+        self,
+        recorder: Recorder,
+        replay: Replay,
+        invocation: Invocation,
+        reading: Reading,
+        seen: Seen,
+        trail: Trail,
     ) -> Call:
         reads, parents = replay.provenance(invocation, reading)
         call = Call(
             node=invocation.node,
-            run=self,
+            memory=self._memory,
             context=copy_context(),
             reads=reads,
             invocation=invocation,
-            root_step=replay.step,
-            saved=snapshot(reading),
+            position=replay.position_of(invocation),
+            seen=seen,
+            log=self._log,
+            trail=trail,
         )
         self._calls[call.node].append(call)
-        self._execute(
-            recorder, self._declare(recorder, call.node, parents), call, call.perform, Mode.COMPLETE
-        )
+        attempt = self._declare(recorder, call.node, parents)
+        self._execute(recorder, attempt, call, call.perform, Mode.COMPLETE)
         return call
 
     async def _wait_for(self, replay: Replay, call: Call) -> None:
@@ -246,6 +426,6 @@ class LangGraphRun(Run):
 
 def _note_checkpoint(is_resumed: bool, namespace: str) -> None:
     """A node cannot be reused if a subgraph that it calls keeps state, or may have been resumed."""
-    call = current_work.get()
-    if isinstance(call, Call) and (is_resumed or ":" not in namespace.rpartition("|")[2]):
-        call.tie()
+    caller = current_caller.get()
+    if caller is not None and (is_resumed or ":" not in namespace.rpartition("|")[2]):
+        caller.tie()

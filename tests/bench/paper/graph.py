@@ -59,7 +59,7 @@ async def one_job(answer, case, policy):
 
 
 async def main(name, *replicas):
-    async with Model(replicas, name) as model:
+    async with Model(replicas, name, remember=False) as model:
         answer = answered_by(model, lambda node: TOKENS)
         for case in CASES:  # so that each policy finds the prefix cache equally warm
             await one_job(answer, case, "selective")

@@ -84,7 +84,7 @@ async def one_job(answer, plan, case, policy):
 
 async def main(name, *replicas):
     plans = [(shape, subject) for shape in SHAPES for subject in SUBJECTS]
-    async with Model(replicas, name) as model:
+    async with Model(replicas, name, remember=False) as model:
         answer = answered_by(model, lambda node: TOKENS)
         with recording("plans") as record:
             for number, (case, plan) in enumerate((c, p) for c in CASES for p in plans):

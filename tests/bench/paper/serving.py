@@ -55,7 +55,7 @@ async def under_load(replicas, rate, seed, policy, unknown_share=0.0):
 
 async def main(record, name=None, *urls):
     async with AsyncExitStack() as stack:
-        models = [await stack.enter_async_context(Model(url, name)) for url in urls]
+        models = [await stack.enter_async_context(Model(url, name, remember=False)) for url in urls]
         replicas = [answered_by(model, REPLY_TOKENS.get) for model in models]
         replicas = replicas or [simulated_replica() for _ in range(4)]
         most = await capacity(replicas)
