@@ -14,10 +14,11 @@ from tests.live.sglang import running_sglang
 
 ROOT = Path(__file__).parents[2]
 PAPER = ("graph", "plans", "repositories", "provenance", "serving", "coding_turn")
-OVERHEAD = ("mcp_calls", "model_hop", "history", "abort", "core", "long_session")
+OVERHEAD = ("mcp_calls", "model_hop", "history", "abort", "core", "long_session", "graph_loop")
 MODULES = (
     {name: f"paper.{name}" for name in PAPER}
     | {name: f"overhead.{name}" for name in OVERHEAD}
+    | {"applications": "applications.measure"}
     | {name: name for name in ("enter_to_request", "snapshots", "startup")}
 )
 

@@ -10,7 +10,7 @@ from tests.bench.report.figures import column, grouped, p99, paired, ratio, tabl
 
 EXPERIMENTS = [
     *("mcp_calls", "model_hop", "history", "abort", "core", "long_session"),
-    *("enter_to_request", "snapshots", "startup"),
+    *("graph_loop", "enter_to_request", "snapshots", "startup"),
 ]
 
 
@@ -33,6 +33,7 @@ TARGETS = [
     Target("abort", "*", "/healthz and an fsync", 3),
     Target("core", "*", "short", 1.5, "100 times as long"),
     Target("long_session", "*", "short", 1.2, "10 times as long"),  # what we take for flat
+    Target("graph_loop", "*", "LangGraph", 2),
 ]
 
 

@@ -139,6 +139,23 @@ def serving(jobs):
     yield f"{title}: by load", table(header, (row(*each) for each in loads.items()))
 
 
+def applications(jobs):
+    def row(name, own):
+        each = grouped(own, "policy")
+        calls = (f"{column(each[policy], 'calls').sum():.0f}" for policy in policies)
+        floor = column(each["selective"], "floor").sum()
+        return [name, f"{floor:.0f}", at_the_floor(each), *calls]
+
+    policies = list(grouped(jobs, "policy"))
+    groups = grouped(local(jobs), "application") | grouped(local(jobs), "moment")
+    groups |= {"all local": local(jobs), "controls": grouped(jobs, "case")["global"]}
+    header = ["Calls after, in all", "Floor", "`selective` is at it", *policies]
+    yield "LangGraph applications", table(header, (row(*each) for each in groups.items()))
+    wrong = grouped([job for job in jobs if not job["equals_oracle"]], "policy")
+    rows = ([policy, len(own)] for policy, own in wrong.items())
+    yield "LangGraph applications: wrong results", table(["Policy", "Jobs"], rows)
+
+
 RECOVERY = {"graph": "LangGraph", "plans": "LLMCompiler", "repositories": "Repositories"}
 
 
@@ -146,6 +163,8 @@ def sections():
     for name, title in RECOVERY.items():
         if jobs := read(name):
             yield from recovery(title, jobs)
+    if jobs := read("applications"):
+        yield from applications(jobs)
     if jobs := read("provenance"):
         yield from provenance(jobs)
     if jobs := read("serving"):

@@ -1,5 +1,5 @@
 # LangGraph on the other Pythons, and the paper's version of it: one environment for each pair.
-for pair in 3.11:1.2.9 3.12:1.2.9 3.12:1.3.6 3.13:1.2.9 3.13:1.3.6; do
+for pair in 3.11:1.2.9 3.12:1.2.9 3.12:1.3.6 3.13:1.2.9 3.13:1.3.6 3.14:1.3.6; do
     version=${pair%:*}
     if "python$version" -c '' 2>/dev/null; then
         python=python$version
