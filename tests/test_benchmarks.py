@@ -6,6 +6,7 @@ from random import Random
 import pytest
 
 from revise_proxy.core.certificate import Certificate
+from tests.bench.applications import measure
 from tests.bench.paper import dag, graph, serving
 from tests.bench.paper.job import POLICIES
 from tests.bench.paper.replica import in_simulated_time, simulated_replica
@@ -50,6 +51,15 @@ async def test_the_langgraph_application(case, calls):
     reports = []
     job = await graph.one_job(answer, case, "selective")
     assert (job["calls"], job["equals_oracle"]) == (calls, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "case", "floor"),
+    [("research", "the audience", 1), ("agent", "the style", 2), ("analysts", "the cash", 1)],
+)
+async def test_the_applications_in_ordinary_styles(name, case, floor):
+    job = await measure.one_job(measure.APPLICATIONS[name], case, "at the end", "selective")
+    assert job == {"calls": floor, "floor": floor, "equals_oracle": True}
 
 
 async def test_the_serving_experiment_takes_urls(monkeypatch):

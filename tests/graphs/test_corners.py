@@ -1,7 +1,6 @@
 """Where a node reads or acts other than through its state and its return value."""
 
 from dataclasses import dataclass
-from importlib.metadata import version
 from typing import Any
 
 import pytest
@@ -16,17 +15,9 @@ from pydantic import BaseModel, Field
 
 from revise_adapters.langgraph import revisable
 from revise_proxy import stage
-from tests.support.graphs import BUDGET, CITY, TRIP, State, chain, ran_again, settled
+from tests.support.graphs import BUDGET, CITY, TRIP, State, chain, ran_again, revised, settled
 
 THREAD = {"configurable": {"thread_id": "one"}}
-
-
-async def result(graph, inputs, *patches, config=None):
-    async with revisable(graph).start(inputs, config) as run:
-        for patch in patches:
-            await settled(run)
-            await run.revise(patch)
-        return await run.result()
 
 
 def calling(graph):
@@ -52,9 +43,9 @@ async def test_each_call_around_a_pause_in_a_subgraph_is_sent_once(in_a_function
     inner, store = chain(mail, ask).compile(), InMemoryStore()
     builder = chain(("outer", calling(inner) if in_a_function else inner))
     graph = builder.compile(InMemorySaver(), store=store)
-    await result(graph, TRIP, config=THREAD)
+    await revised(graph, config=THREAD)
     assert (sent, store.get(("asked",), "yet").value) == (["mail"], {})
-    state = await result(graph, Command(resume="yes"), {"resume": "no"}, config=THREAD)
+    state = await revised(graph, {"resume": "no"}, inputs=Command(resume="yes"), config=THREAD)
     assert (state["out"], sent) == ("no", ["mail", "asked", "no"])
 
 
@@ -66,7 +57,7 @@ async def test_what_a_node_staged_before_a_handoff_is_sent():
         return Command(graph=Command.PARENT, goto="next")
 
     builder = chain(calling(chain(hand_off).compile())).add_node("next", lambda _: {"out": 1})
-    assert (await result(builder.compile(), TRIP, CITY))["out"] == 1
+    assert (await revised(builder.compile(), CITY))["out"] == 1
     assert sent == ["Rome"]
 
 
@@ -79,7 +70,7 @@ async def test_the_node_cache_is_filled_at_the_commit():
 
     builder = StateGraph(State).add_node(book, cache_policy=CachePolicy(key_func=lambda _: "key"))
     graph = builder.add_edge(START, "book").compile(cache=InMemoryCache())
-    await result(graph, TRIP, BUDGET)
+    await revised(graph, BUDGET)
     assert sent == ["booked"]
     assert (await graph.ainvoke(TRIP))["out"] == 1  # `stage` would raise, were the node run
 
@@ -97,7 +88,6 @@ async def test_waiting_out_revisions_that_cancel_each_other_loses_no_call():
     assert sent == [100]
 
 
-@pytest.mark.skipif(version("langgraph") == "1.2.9", reason="its own astream raises the error")
 async def test_an_error_handler_sees_the_new_error():
     def fail(state):
         raise ValueError(state["plan"]["city"])
@@ -106,14 +96,14 @@ async def test_an_error_handler_sees_the_new_error():
         return {"out": str(error.error)}
 
     graph = StateGraph(State).add_node(fail, error_handler=handle).add_edge(START, "fail").compile()
-    assert (await result(graph, TRIP, CITY))["out"] == "Rome"
+    assert (await revised(graph, CITY))["out"] == "Rome"
 
 
 async def test_a_run_inside_a_node_of_another_graph():
     inner = chain(("city", lambda state: {"out": state["plan"]["city"]})).compile()
 
     async def outer(state):
-        return {"out": (await result(inner, TRIP, CITY))["out"]}
+        return {"out": (await revised(inner, CITY))["out"]}
 
     assert (await chain(outer).compile().ainvoke(TRIP))["out"] == "Rome"
 
@@ -138,7 +128,7 @@ class Slotted:
 async def test_inputs_that_are_objects_keep_what_a_patch_leaves_alone(schema):
     node = ("both", lambda state: {"out": (state.plan.city, state.plan.budget)})
     inputs = schema(plan=Plan(town="Oslo", budget=100))
-    state = await result(chain(node, schema=schema).compile(), inputs, BUDGET)
+    state = await revised(chain(node, schema=schema).compile(), BUDGET, inputs=inputs)
     assert (state["out"], inputs.plan.budget) == (("Oslo", 80), 100)
 
 
@@ -154,4 +144,4 @@ async def test_what_cannot_work_is_refused():
     with pytest.raises(ValueError, match="omit `version`"):
         await ran_again(graph, version="v2")
     with pytest.raises(ValueError, match="Command has no field 'plan'"):
-        await result(graph, Command(resume="yes"), CITY, config=THREAD)
+        await revised(graph, CITY, inputs=Command(resume="yes"), config=THREAD)

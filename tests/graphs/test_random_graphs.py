@@ -4,24 +4,28 @@ import asyncio
 import operator
 import os
 import random
+from collections import Counter, defaultdict
+from itertools import count
 from typing import Annotated, Any, TypedDict
 from zlib import crc32
 
 import pytest
+from langchain_core.messages import HumanMessage, SystemMessage
 from langgraph.graph import END, START, StateGraph
 from langgraph.types import Command, Send
 
 from revise_adapters.langgraph import revisable
 from revise_proxy import stage
 from tests.support.gates import Gates, quiet
-from tests.support.graphs import patched
+from tests.support.graphs import Chat, Provider, patched
 
 SEEDS = int(os.environ.get("GRAPH_SEEDS", "60"))
 NAMES = [f"n{number}" for number in range(8)]
-INPUTS = {"plan": {"a": 0, "b": 0, "c": 0}, "items": [1, 2]}
+INPUTS = {"plan": {"a": 0, "b": 0, "c": 0}, "items": [1, 2], "shared": {}}
 State = TypedDict(
     "State",
-    {"plan": dict, "items": list, "log": Annotated[list, operator.add]} | dict.fromkeys(NAMES, Any),
+    {"plan": dict, "items": list, "shared": dict, "log": Annotated[list, operator.add]}
+    | dict.fromkeys(NAMES, Any),
     total=False,
 )
 
@@ -102,10 +106,102 @@ class RandomGraph:
         self.sent.append(effect)
 
 
+class OrdinaryGraph(RandomGraph):
+    """Its nodes and routers ask a model, in ways that prove nothing about what they read."""
+
+    def __init__(self, rng, samples):
+        self._samples = count() if samples else None
+        self.provider = Provider(gated=True, reply=self._reply)
+        self._model = Chat(provider=self.provider)
+        super().__init__(rng)
+        self.gates = self.provider.gates
+
+    def _reply(self, prompt):
+        is_sampled = self._samples is not None and not prompt.startswith("route")
+        return f"{digest(prompt) % 3} {next(self._samples) if is_sampled else ''}"
+
+    def answer_as_in(self, state):
+        """For a fresh run: each prompt gets the answers that it has in this state, in order."""
+        answers = defaultdict(list)
+        for _, exchanges in state["log"]:
+            for prompt, answer in exchanges:
+                answers[prompt].append(answer)
+
+        def reply(prompt):
+            return self._reply(prompt) if prompt.startswith("route") else answers[prompt].pop(0)
+
+        self.provider.reply = reply
+
+    def _node(self, name, other, jumps):
+        model, key = self._model, self._random.choice("abc")
+
+        def prompt_of(state):
+            return f"{name} {state['plan'][key]} {state.get(other)}"
+
+        def finish(prompts, answers):
+            value = digest(answers)
+            self._effect(name, value)
+            update = {name: value % 3, "log": [(name, list(zip(prompts, answers, strict=True)))]}
+            return Command(update=update, goto=jumps[value % len(jumps)]) if jumps else update
+
+        async def narrow(state):
+            prompt = f"{name} {state['plan'][key]}"
+            return finish([prompt], [(await model.ainvoke(prompt)).text])
+
+        async def with_fresh_messages(state):
+            messages = [SystemMessage(name), HumanMessage(prompt_of(state))]
+            return finish([f"{name} | {prompt_of(state)}"], [(await model.ainvoke(messages)).text])
+
+        def in_place(state):
+            state[name] = prompt = prompt_of(state)
+            state["shared"][name] = answer = model.invoke(prompt).text
+            return finish([prompt], [answer])
+
+        def looping(state):
+            prompts = [f"{name} {item}" for item in state["items"]] + [prompt_of(state)]
+            return finish(prompts, [model.invoke(prompt).text for prompt in prompts])
+
+        async def gathering(state):
+            prompts = [f"{name} {item}" for item in state["items"]]
+            return finish(prompts, [each.text for each in await model.abatch(prompts)])
+
+        async def streaming(state):
+            chunks = [chunk.text async for chunk in model.astream(prompt_of(state))]
+            return finish([prompt_of(state)], ["".join(chunks)])
+
+        def streaming_in_a_thread(state):
+            chunks = [chunk.text for chunk in model.stream(prompt_of(state))]
+            return finish([prompt_of(state)], ["".join(chunks)])
+
+        styles = [narrow, with_fresh_messages, in_place, looping, gathering, streaming]
+        return self._random.choice([*styles, streaming_in_a_thread])
+
+    def _router(self, name, later):
+        key = self._random.choice("abc")
+
+        def asking(state):
+            answer = self._model.invoke(f"route {name} {state['plan'][key]}").text
+            return [*later, END][digest(answer) % (len(later) + 1)]
+
+        return self._random.choice([asking, super()._router(name, later)])
+
+    async def _worker(self, given):
+        answer = await self._model.ainvoke(prompt := f"work on {given['item']}")
+        return {"log": [("worker", [(prompt, answer.text)])]}
+
+
 def random_patch(rng):
     if rng.random() < 0.25:
         return {"items": rng.choices([1, 2, 3], k=rng.randint(0, 3))}
     return {"plan": {rng.choice("abc"): rng.randint(0, 2)}}
+
+
+async def go_on_a_little(graph, rng):
+    for _ in range(rng.randint(0, 6)):
+        await quiet(rng.choice([3, 60]))
+        if waiting := graph.gates.waiting:
+            graph.gates.let_through(rng.choice(waiting))
+    await quiet(rng.choice([0, 3, 60]))
 
 
 async def check(seed, recovery):
@@ -113,11 +209,7 @@ async def check(seed, recovery):
     graph, inputs = RandomGraph(rng), INPUTS
     async with revisable(graph.compiled).start(inputs, recovery=recovery) as run:
         for _ in range(rng.randint(1, 3)):
-            for _ in range(rng.randint(0, 6)):
-                await quiet(rng.choice([3, 60]))
-                if waiting := graph.gates.waiting:
-                    graph.gates.let_through(rng.choice(waiting))
-            await quiet(rng.choice([0, 3, 60]))
+            await go_on_a_little(graph, rng)
             await run.revise(patch := random_patch(rng))
             inputs = patched(inputs, patch)
         graph.gates.open()
@@ -142,3 +234,42 @@ async def test_a_revised_run_equals_a_fresh_one_and_leaves_no_task_behind():
 async def test_so_does_each_baseline(recovery):
     for seed in range(SEEDS // 8):
         await check(seed, recovery)
+
+
+async def check_calls(seed, samples):
+    def have_all_arrived():
+        """A call is counted as it begins, a moment before the model hears it."""
+        heard = graph.provider.asked[:]
+        return [heard] if len(heard) == run.report()["model_calls"] else []
+
+    rng = random.Random(seed)
+    graph, inputs = OrdinaryGraph(rng, samples), INPUTS
+    async with revisable(graph.compiled).start(inputs) as run:
+        for _ in range(rng.randint(1, 3)):
+            await go_on_a_little(graph, rng)
+            while not have_all_arrived():
+                await quiet(1)
+            await run.revise(patch := random_patch(rng))
+            inputs = patched(inputs, patch)
+        while not (arrived := have_all_arrived()):
+            pass  # only threads can be late, and the next pass must not begin meanwhile
+        graph.gates.open()
+        state = await run.result()
+    before, all_told = Counter(*arrived), Counter(graph.provider.asked)
+
+    graph.provider.asked.clear()
+    graph.effects_of_a_fresh_run = []
+    if samples:
+        graph.answer_as_in(state)
+        answers = [answer for _, exchanges in state["log"] for _, answer in exchanges]
+        assert len(set(answers)) == len(answers), seed  # so equal calls have stayed apart
+    assert state == await graph.compiled.ainvoke(inputs), seed
+    assert sorted(graph.sent) == sorted(graph.effects_of_a_fresh_run), seed
+    assert all_told - before == Counter(graph.provider.asked) - before, seed
+    return run.report()["model"]["remembered"]["calls"]
+
+
+@pytest.mark.parametrize("samples", [False, True])
+async def test_ordinary_nodes_equal_a_fresh_run_and_make_exactly_the_floors_calls(samples):
+    seeds = range(samples * SEEDS, samples * SEEDS + SEEDS // 3)
+    assert sum([await check_calls(seed, samples) for seed in seeds]) > len(seeds) / 2

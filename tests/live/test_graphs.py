@@ -6,11 +6,13 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from langchain_openai import ChatOpenAI
+from langgraph.graph import START, StateGraph
 
 from revise_adapters.langgraph import revisable
 from revise_proxy import Model
 from tests.live.parts import part
-from tests.support.graphs import BUDGET, TRIP, chain
+from tests.support.graphs import BUDGET, TRIP, State, chain
 
 ROOT = Path(__file__).parents[2]
 
@@ -24,7 +26,7 @@ def run_in(environment, *arguments):
 
 
 @pytest.mark.parametrize(
-    "pair", ["3.11-1.2.9", "3.12-1.2.9", "3.12-1.3.6", "3.13-1.2.9", "3.13-1.3.6"]
+    "pair", ["3.11-1.2.9", "3.12-1.2.9", "3.12-1.3.6", "3.13-1.2.9", "3.13-1.3.6", "3.14-1.3.6"]
 )
 def test_langgraph_on(pair):
     options = ["-q", "--tb=short", "--confcutdir", "tests/graphs", "-p", "no:cacheprovider"]
@@ -70,6 +72,45 @@ async def test_a_revised_graph_aborts_its_generation(sglang, in_a_thread, record
     assert await sglang.metric("num_aborted_requests_total") > aborts
     assert state["out"].usage["completion_tokens"] == 8
     assert run.report()["calls"] == {"city": 1, "write": 2}
+
+
+@pytest.mark.parametrize("in_a_thread", [False, True])
+async def test_plain_chat_openai_calls_are_aborted_or_joined(sglang, in_a_thread):
+    async def both_are_decoding():
+        return await sglang.load() == (2, 0) and await sglang.decoded() > decoded + 4
+
+    def request(state, name):
+        """It takes the whole state, so each node runs again."""
+        lengths = {"sights": 60, "hotel": 4000 if state["plan"]["budget"] == 100 else 8}
+        options = {"max_tokens": lengths[name], "extra_body": {"ignore_eos": True}}
+        return ChatOpenAI(base_url=f"{sglang.url}/v1", api_key="none", model="m", **options)
+
+    def node(name):
+        async def awaiting(state):
+            return {"log": [await request(state, name).ainvoke(f"Find {name}.")]}
+
+        def blocking(state):
+            return {"log": [request(state, name).invoke(f"Find {name}.")]}
+
+        return blocking if in_a_thread else awaiting
+
+    builder = StateGraph(State)
+    for name in ("hotel", "sights"):
+        builder.add_node(name, node(name)).add_edge(START, name)
+    await sglang.idle()
+    decoded, aborts = await sglang.decoded(), await sglang.metric("num_aborted_requests_total")
+    async with revisable(builder.compile()).start(TRIP) as run:
+        await sglang.until(both_are_decoding)
+        assert run.report()["tokens"]["completion"] == 0  # neither has ended
+        await run.revise(BUDGET)
+        state = await run.result()
+    await sglang.idle()
+    assert [reply.usage_metadata["output_tokens"] for reply in state["log"]] == [8, 60]
+    assert await sglang.metric("num_aborted_requests_total") > aborts
+    assert await sglang.decoded() - decoded < 200  # of 4,068
+    calls = {fate: each["calls"] for fate, each in run.report()["model"].items()}
+    assert calls == {"made": 3, "remembered": 1, "aborted": 1}
+    assert run.report()["calls"] == {"hotel": 2, "sights": 2}
 
 
 def test_the_llmcompiler_example():

@@ -1,9 +1,10 @@
-"""A cancelled node stops its request, on a scripted SGLang."""
+"""A cancelled node stops its request, unless the next pass repeats it; on a scripted SGLang."""
 
 import pytest
 
 from revise_proxy import Model, Workflow
 from tests.support import model as scripted
+from tests.support.gates import quiet
 from tests.support.web import serving, soon
 
 
@@ -30,6 +31,44 @@ async def test_a_cancelled_node_aborts_its_request(in_a_thread):
     assert not fresh.aborted.is_set()
     assert run.report()["model_calls"] == 2
     assert run.report()["tokens"]["completion"] >= 5
+
+
+@pytest.mark.parametrize("in_a_thread", [False, True])
+async def test_a_node_that_runs_again_joins_its_request(in_a_thread):
+    server, flow = scripted.Model(), Workflow()
+    async with serving(server.handle) as url, Model(url, "m") as model:
+
+        async def awaiting(ctx):
+            return ctx.state["mark"], (await model.chat("Oslo?")).text
+
+        def blocking(ctx):
+            return ctx.state["mark"], model.chat_sync("Oslo?").text
+
+        flow.node("answer")(blocking if in_a_thread else awaiting)
+        async with flow.start({"mark": "."}) as run:
+            request = (await server.request()).text("Cold")
+            await run.revise({"mark": "!"})
+            while not run.report()["model"]["remembered"]["calls"]:
+                await quiet(1)
+            request.finish()
+            assert await run.result() == {"answer": ("!", "Cold")}
+    assert (len(server.exchanges), server.aborts) == (1, [])
+
+
+async def test_a_model_that_does_not_remember_asks_again():
+    server, flow = scripted.Model(), Workflow()
+    async with serving(server.handle) as url, Model(url, "m", remember=False) as model:
+
+        @flow.node()
+        async def answer(ctx):
+            return ctx.state["mark"], (await model.chat("Oslo?")).text
+
+        async with flow.start({"mark": "."}) as run:
+            first = await server.request()
+            await run.revise({"mark": "!"})
+            await soon(first.aborted.wait())
+            (await server.request()).text("Cold").finish()
+            assert await run.result() == {"answer": ("!", "Cold")}
 
 
 async def test_a_model_that_is_not_open_says_so():

@@ -55,11 +55,12 @@ def remembering(tool: BaseTool, method: str, given: Any, call_id: str | None) ->
     caller, trail = current_caller.get(), current_trail.get()
     if caller is None or trail is None:
         return tool
-    real = getattr(tool, method)
+    real, chosen = getattr(tool, method), set(given) if isinstance(given, dict) else set()
 
     def prepare(args: Any, kwargs: dict[str, Any]) -> _Call:
         def is_the_id(name: str) -> bool:
-            return kwargs[name] is call_id and isinstance(given, dict) and name not in given
+            """LangChain has put it there, for an `InjectedToolCallId`."""
+            return name not in chosen and type(kwargs[name]) is str and kwargs[name] == call_id
 
         named = {name: _injected(kwargs[name]) for name in kwargs if not is_the_id(name)}
         return _ToolCall(caller, trail, tool, (args, _arguments(named)), call_id)

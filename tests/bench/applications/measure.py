@@ -126,7 +126,9 @@ async def main():
             for case, moment, policy in product(app.revisions, MOMENTS, POLICIES):
                 figures = await one_job(app, case, moment, policy)
                 job = {"application": name, "case": case, "moment": moment, "policy": policy}
-                if policy == "CachePolicy":  # its key leaves out the config, so it may be wrong
+                if (
+                    policy == "CachePolicy"
+                ):  # it does not repeat a change in place, so it may be wrong
                     record(**job, **figures)
                 else:
                     keep(record, **job, **figures)
