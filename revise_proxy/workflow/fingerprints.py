@@ -7,6 +7,7 @@ which costs work but is never wrong.
 
 import marshal
 import pickle
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial, singledispatch
@@ -48,20 +49,31 @@ def fingerprint(value: Any, peek: bool = False) -> Fingerprint:
 class Traits:
     """What sets a function or a client apart from another that the same code built."""
 
-    def __init__(self, parts: dict[str, Any]) -> None:
-        self._parts = {name: (part, fingerprint(part)) for name, part in parts.items()}
+    def __init__(self, read_parts: Callable[[], dict[str, Any]]) -> None:
+        self._read_parts = read_parts
+        self._parts = {name: (part, fingerprint(part)) for name, part in read_parts().items()}
+        self._own: set[str] | None = None
 
     @classmethod
     def of_function(cls, function: Any) -> "Traits":
         """A function that a node defines is new in each pass, and may close over the state."""
-        return cls(_parts_of(function))
+        return cls(partial(_parts_of, function))
 
-    def match(self, other: "Traits") -> bool:
+    def end_call(self) -> None:
+        """What the call has itself changed, such as a counter, is no setting."""
+        self._own = self._rebound()
+
+    def match(self, earlier: "Traits") -> bool:
         """A part that both share, such as a log, matches even if it has changed."""
-        return self._parts.keys() == other._parts.keys() and all(
-            part is other._parts[name][0] or seen == other._parts[name][1]
+        own = earlier._rebound() if earlier._own is None else earlier._own
+        return self._parts.keys() == earlier._parts.keys() and all(
+            part is earlier._parts[name][0] or seen == earlier._parts[name][1] or name in own
             for name, (part, seen) in self._parts.items()
         )
+
+    def _rebound(self) -> set[str]:
+        now = self._read_parts()
+        return {name for name, (part, _) in self._parts.items() if now.get(name) is not part}
 
 
 def _parts_of(function: Any) -> dict[str, Any]:

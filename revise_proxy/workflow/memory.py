@@ -58,7 +58,8 @@ class Entry(Caller):
     echoes: list[Callable[[], object]] = field(default_factory=list)  # run for each later holder
     usage: JsonObject = field(default_factory=dict)
     seconds: float = 0.0
-    watchers: list[Callable[[], object]] = field(default_factory=list)
+    watchers: list[Callable[[], object]] = field(default_factory=list)  # of any change
+    on_end: list[Callable[[], object]] = field(default_factory=list)
     _began: float = field(default_factory=time.monotonic)
 
     @property
@@ -88,6 +89,8 @@ class Entry(Caller):
         self._wake()
 
     def finish(self, error: BaseException | None = None) -> None:
+        for note in self.on_end:
+            note()
         self.error, self.seconds, self.done = error, time.monotonic() - self._began, True
         self.on_cancel.clear()
         self._wake()

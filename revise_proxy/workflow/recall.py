@@ -142,7 +142,12 @@ def remembered(
         given = [*args, sorted(kwargs.items())] if key is None else key(*args, **kwargs)
         traits = Traits.of_function(function)
         request = Request(kind, fingerprint(given), traits, partial(_has_traits, traits))
-        return way(caller, request, lambda _: function(*args, **kwargs))
+
+        def body(entry: Entry) -> Any:
+            entry.on_end.append(traits.end_call)
+            return function(*args, **kwargs)
+
+        return way(caller, request, body)
 
     return wraps(function)(_of_the_same_sort(function, through))
 

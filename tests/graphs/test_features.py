@@ -13,7 +13,7 @@ from langgraph.graph import END, START, StateGraph
 from langgraph.prebuilt import InjectedState, ToolNode
 from langgraph.types import Command, RetryPolicy, Send
 
-from revise_adapters.langgraph import internals, revisable, self_test
+from revise_adapters.langgraph import internals, remember_langchain_calls, revisable, self_test
 from revise_proxy import RunCancelled, stage
 from tests.support.gates import Gates
 from tests.support.graphs import BUDGET, CITY, TRIP, State, chain, ran_again, settled
@@ -271,7 +271,8 @@ async def test_an_agent_keeps_the_tool_call_that_is_still_wanted():
     assert sorted(asked[:3]) == ["Bern", "Oslo", "Rome"]
 
 
-async def test_a_langgraph_that_has_changed_is_restarted_with_a_warning(monkeypatch):
+async def test_a_langgraph_that_has_changed_is_restarted_with_a_warning(monkeypatch, request):
+    request.addfinalizer(remember_langchain_calls)  # a failed self-test undoes that
     monkeypatch.setattr(self_test, "_passes", None)
     monkeypatch.setattr(internals, "_RUNTIME", "renamed")
     with pytest.warns(RuntimeWarning, match="each revision restarts"):

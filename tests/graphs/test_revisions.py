@@ -61,8 +61,13 @@ async def test_the_config_and_the_context_are_revised_for_helpers_too():
 
 @pytest.mark.parametrize(
     "writer",
-    [planner, lambda state: Command(update=planner(state)), chain(planner).compile()],
-    ids=["dict", "command", "subgraph"],
+    [
+        planner,
+        lambda state: Command(update=planner(state)),
+        lambda state: Command(update=[*planner(state).items()]),
+        chain(planner).compile(),
+    ],
+    ids=["dict", "command", "pairs", "subgraph"],
 )
 async def test_a_patch_takes_the_place_of_an_output_and_its_dependants_are_redone(writer):
     graph = chain(("write", writer), book, passing_on).compile()

@@ -6,7 +6,7 @@ import pytest
 from langchain.agents import create_agent
 from langchain_core.messages import AIMessage, ToolMessage
 from langchain_core.runnables import RunnableConfig
-from langchain_core.tools import InjectedToolCallId, tool
+from langchain_core.tools import BaseTool, InjectedToolCallId, tool
 from langgraph.config import get_store, get_stream_writer
 from langgraph.func import entrypoint, task
 from langgraph.prebuilt import InjectedState, ToolNode
@@ -133,6 +133,28 @@ async def test_a_tool_is_known_by_its_closure_its_injected_state_and_the_config(
         await run.revise(config={"configurable": {"by": "train"}})
         await run.result()
     assert calls == [("Oslo", 1, None), ("Rome", 1, None), ("Rome", 0, None), ("Rome", 0, "train")]
+
+
+async def test_a_tools_own_counter_is_no_setting_but_what_a_node_sets_is():
+    class Search(BaseTool):
+        name: str = "search"
+        description: str = "Find sights."
+        city: str = ""
+        calls: int = 0
+
+        def _run(self):
+            self.calls += 1
+            return self.city
+
+    def node(state):
+        search.city = dict(state)["plan"]["city"]
+        return {"out": search.invoke({})}
+
+    search = Search()
+    assert ((await revised(chain(node).compile(), BUDGET, CITY))["out"], search.calls) == (
+        "Rome",
+        2,
+    )
 
 
 async def test_what_a_tool_does_to_its_pass_is_done_to_the_next():

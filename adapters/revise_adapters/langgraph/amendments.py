@@ -1,10 +1,10 @@
 """Applying a brief's replacements and additions, in the course of one pass."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeGuard
 
 from langchain_core.messages import AIMessage, ToolMessage
 from langgraph.types import Command
@@ -90,10 +90,15 @@ class Amendments:
 def written_by(update: Any) -> dict[str, Any]:
     """Of whatever a node may return."""
     if isinstance(update, Command):
-        return written_by(update.update)
+        return dict(update.update) if _is_pairs(update.update) else written_by(update.update)
     if isinstance(update, list | tuple):
         return {key: value for item in update for key, value in written_by(item).items()}
     return _fields(update)
+
+
+def _is_pairs(update: Any) -> TypeGuard[Sequence[tuple[str, Any]]]:
+    """As in `Command(update=[(key, value)])`."""
+    return isinstance(update, list | tuple) and all(type(each) is tuple for each in update)
 
 
 def _fields(state: Any) -> dict[str, Any]:
@@ -101,6 +106,10 @@ def _fields(state: Any) -> dict[str, Any]:
 
 
 def _with_key(update: Any, key: str, value: Any) -> Any:
+    if isinstance(update, Command) and _is_pairs(update.update):
+        last = max(at for at, (name, _) in enumerate(update.update) if name == key)
+        pairs = [*update.update[:last], (key, value), *update.update[last + 1 :]]
+        return replace(update, update=pairs)
     if isinstance(update, Command):
         return replace(update, update=_with_key(update.update, key, value))
     if isinstance(update, list | tuple):

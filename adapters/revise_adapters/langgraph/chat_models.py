@@ -168,9 +168,10 @@ class _ModelCall:
 def _traits_of(model: BaseChatModel) -> Traits:
     """A model that cannot be serialised may have settings that its description leaves out."""
     if model.is_lc_serializable():
-        return Traits({})
+        return Traits(dict)
     declared = type(model).model_fields
-    return Traits({name: getattr(model, name) for name in declared if not declared[name].exclude})
+    settings = {name: getattr(model, name) for name in declared if not declared[name].exclude}
+    return Traits(lambda: settings)
 
 
 def _by_shape(option: Any) -> Any:

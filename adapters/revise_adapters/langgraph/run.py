@@ -225,7 +225,7 @@ class LangGraphRun(Run):
         return Replay(
             version=self._ledger.version,
             brief=brief,
-            settings=fingerprint(brief.config),
+            settings=fingerprint({**(brief.config or {}), "callbacks": None}),
             amendments=Amendments(brief),
             routers=Caller(node="routers", scope=("routers",), memory=self._memory),
             expected=expected,

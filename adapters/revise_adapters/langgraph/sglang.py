@@ -28,8 +28,8 @@ def detect(model: Any) -> None:
     if not _is_unknown(model):
         return
     with _detecting:
-        if _is_unknown(model):
-            _is_sglang[_url(model)] = _says_it_is_sglang(_quick(model))
+        if _is_unknown(model) and (found := _says_it_is_sglang(_quick(model))) is not None:
+            _is_sglang[_url(model)] = found
 
 
 async def adetect(model: Any) -> None:
@@ -46,15 +46,11 @@ def abortable(model: Any, entry: Entry, options: dict[str, Any]) -> dict[str, An
         return options
     request_id, ended = uuid4().hex, threading.Event()
 
-    def note_the_end() -> None:
-        if entry.done:
-            ended.set()
-
     def abort() -> None:
         aborting = asyncio.to_thread(_abort, _quick(model), request_id, ended)
         entry.memory.attend(asyncio.ensure_future(aborting))
 
-    entry.watchers.append(note_the_end)
+    entry.on_end.append(ended.set)
     entry.on_cancel.insert(0, abort)
     # Chat completions take the first name, and Responses the second.
     return options | {"extra_body": {**extra, "rid": request_id, "request_id": request_id}}
@@ -73,11 +69,12 @@ def _quick(model: Any) -> Any:
     return model.root_client.with_options(timeout=_TIMEOUT_SECONDS, max_retries=0)
 
 
-def _says_it_is_sglang(client: Any) -> bool:
+def _says_it_is_sglang(client: Any) -> bool | None:
+    """None if it is not up yet."""
     try:
         return any(each.owned_by == "sglang" for each in client.models.list().data)
-    except Exception:  # the request itself will say what is wrong, if anything is
-        return False
+    except Exception as error:  # the request itself will say what is wrong, if anything is
+        return None if type(error).__name__ == "APIConnectionError" else False
 
 
 def _abort(client: Any, request_id: str, ended: threading.Event) -> None:

@@ -114,6 +114,7 @@ class _Call:
     @contextmanager
     def made(self, entry: Entry) -> Iterator[None]:
         """Around the function itself."""
+        entry.on_end += [each.end_call for each in self.traits]
         try:
             yield
         except GraphBubbleUp:  # a pause or a handoff belongs to its pass
@@ -139,7 +140,7 @@ class _ToolCall(_Call):
         functions = [getattr(tool, name, None) for name in ("func", "coroutine")]
         super().__init__(caller, trail, functions, (type(tool), tool.name, given), call_id)
         own = type(tool).model_fields.keys() - BaseTool.model_fields.keys() - {"func", "coroutine"}
-        self.traits.append(Traits({name: getattr(tool, name) for name in own}))
+        self.traits.append(Traits(lambda: {name: getattr(tool, name) for name in own}))
         self._site = _Site(internals.current_namespace().rpartition("|")[0], in_a_tool_node.get())
         self._begun_by_its_end = trail.begun
 
