@@ -52,7 +52,7 @@ class Traits:
     def __init__(self, read_parts: Callable[[], dict[str, Any]]) -> None:
         self._read_parts = read_parts
         self._parts = {name: (part, fingerprint(part)) for name, part in read_parts().items()}
-        self._own: set[str] | None = None
+        self._counters: set[str] | None = None
 
     @classmethod
     def of_function(cls, function: Any) -> "Traits":
@@ -60,20 +60,23 @@ class Traits:
         return cls(partial(_parts_of, function))
 
     def end_call(self) -> None:
-        """What the call has itself changed, such as a counter, is no setting."""
-        self._own = self._rebound()
+        """A number that has gone up during the call is its counter, and no setting."""
+        self._counters = self._risen()
 
     def match(self, earlier: "Traits") -> bool:
         """A part that both share, such as a log, matches even if it has changed."""
-        own = earlier._rebound() if earlier._own is None else earlier._own
+        counters = earlier._risen() if earlier._counters is None else earlier._counters
         return self._parts.keys() == earlier._parts.keys() and all(
-            part is earlier._parts[name][0] or seen == earlier._parts[name][1] or name in own
+            part is earlier._parts[name][0] or seen == earlier._parts[name][1] or name in counters
             for name, (part, seen) in self._parts.items()
         )
 
-    def _rebound(self) -> set[str]:
+    def _risen(self) -> set[str]:
         now = self._read_parts()
-        return {name for name, (part, _) in self._parts.items() if now.get(name) is not part}
+        numbers = {name: part for name, (part, _) in self._parts.items() if type(part) is int}
+        return {
+            name for name in numbers if type(now.get(name)) is int and now[name] > numbers[name]
+        }
 
 
 def _parts_of(function: Any) -> dict[str, Any]:
@@ -81,7 +84,10 @@ def _parts_of(function: Any) -> dict[str, Any]:
         given = {f"argument {at}": each for at, each in enumerate(function.args)}
         return _parts_of(function.func) | given | function.keywords
     if isinstance(function, MethodType):
-        return _parts_of(function.__func__) | {"the instance": function.__self__}
+        owner = function.__self__
+        fields = getattr(owner, "__dict__", None) or {"itself": owner}
+        own = {f"self.{name}": each for name, each in fields.items()}
+        return _parts_of(function.__func__) | own | {"its class": type(owner)}
     if not isinstance(function, FunctionType):
         return {"the callable": function}
     code = function.__code__

@@ -136,11 +136,7 @@ class Memory:
         await asyncio.gather(*self.chores, return_exceptions=True)
 
     def on_the_loop(self, function: Callable[[], object]) -> None:
-        if asyncio._get_running_loop() is self.loop:
-            function()
-        else:
-            with suppress(RuntimeError):  # a thread may outlive the loop
-                self.loop.call_soon_threadsafe(function)
+        call_on(self.loop, function)
 
     def attend(self, chore: "asyncio.Future[Any]") -> None:
         self.chores.add(chore)
@@ -254,6 +250,15 @@ class Memory:
         if self._is_kept(entry):
             self._by_key[caller.scope, request.kind, request.key].append(entry)
         return entry
+
+
+def call_on(loop: asyncio.AbstractEventLoop, function: Callable[[], object]) -> None:
+    """From any thread. On the loop's own, at once."""
+    if asyncio._get_running_loop() is loop:
+        function()
+    else:
+        with suppress(RuntimeError):  # a thread may outlive the loop
+            loop.call_soon_threadsafe(function)
 
 
 def with_inner_calls(entries: list[Entry]) -> Iterator[Entry]:

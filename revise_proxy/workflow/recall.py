@@ -12,10 +12,11 @@ from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from dataclasses import replace
 from functools import partial, wraps
+from types import MethodType
 from typing import Any, TypeVar, cast, overload
 
 from revise_proxy.workflow.fingerprints import Traits, fingerprint
-from revise_proxy.workflow.memory import CallKind, Entry, Request
+from revise_proxy.workflow.memory import CallKind, Entry, Request, call_on
 from revise_proxy.workflow.tracking import plain
 from revise_proxy.workflow.values import Uncopyable, exact_copy, snapshot
 from revise_proxy.workflow.work import Caller, current_caller
@@ -135,12 +136,17 @@ def remembered(
         raise TypeError(f"@remembered goes on a function, and not on {function!r}")
     kind = CallKind.MODEL if model else CallKind.FUNCTION
 
+    is_a_method = inspect.isfunction(function) and function.__code__.co_varnames[:1] == ("self",)
+
     def through(way: Callable[..., Any], args: Any, kwargs: Any) -> Any:
         if (caller := current_caller.get()) is None:
             return function(*args, **kwargs)
         args, kwargs = plain(args), plain(kwargs)  # so that the node has read them
-        given = [*args, sorted(kwargs.items())] if key is None else key(*args, **kwargs)
-        traits = Traits.of_function(function)
+        subject, own = function, args
+        if is_a_method:  # its instance counts as what a function closes over does
+            subject, own = MethodType(function, args[0]), args[1:]
+        given = [*own, sorted(kwargs.items())] if key is None else key(*args, **kwargs)
+        traits = Traits.of_function(subject)
         request = Request(kind, fingerprint(given), traits, partial(_has_traits, traits))
 
         def body(entry: Entry) -> Any:
@@ -205,11 +211,9 @@ def _kept(entry: Entry, value: Any) -> Any:
 
 def _spawn(entry: Entry, coroutine: Any) -> "asyncio.Task[Any]":
     task = asyncio.create_task(coroutine)
-    if (loop := task.get_loop()) is entry.memory.loop:
+    entry.on_cancel.append(partial(call_on, task.get_loop(), task.cancel))
+    if task.get_loop() is entry.memory.loop:  # and not one that a node's thread runs
         entry.memory.attend(task)
-        entry.on_cancel.append(task.cancel)
-    else:  # a thread that runs a loop of its own
-        entry.on_cancel.append(partial(_call_on, loop, task.cancel))
     return task
 
 
@@ -252,11 +256,6 @@ def _end_stream(caller: Caller, entry: Entry) -> None:
         raise RuntimeError("a stream that an earlier pass began was cut off: revise the run again")
 
 
-def _call_on(loop: asyncio.AbstractEventLoop, function: Callable[[], object]) -> None:
-    with suppress(RuntimeError):  # that loop has closed
-        loop.call_soon_threadsafe(function)
-
-
 class _LoopEvent:
     """Set from any thread, awaited on one loop, and cleared by each wait."""
 
@@ -264,10 +263,7 @@ class _LoopEvent:
         self._loop, self._event = asyncio.get_running_loop(), asyncio.Event()
 
     def set(self) -> None:
-        if asyncio._get_running_loop() is self._loop:
-            self._event.set()
-        else:
-            _call_on(self._loop, self._event.set)
+        call_on(self._loop, self._event.set)
 
     async def wait(self) -> None:
         await self._event.wait()

@@ -10,7 +10,8 @@ from langgraph.checkpoint.memory import InMemorySaver
 from langgraph.config import get_config
 from langgraph.graph import START, StateGraph
 from langgraph.runtime import get_runtime
-from langgraph.types import Command
+from langgraph.types import Command, interrupt
+from pydantic import BaseModel
 
 from revise_adapters.langgraph import revisable
 from tests.support.gates import Gates
@@ -166,6 +167,37 @@ async def test_nothing_can_be_added_to_a_paused_graph():
     graph = chain(planner, book).compile(InMemorySaver(), interrupt_before=["book"])
     with pytest.raises(ValueError, match=r"paused.*Command\(update="):
         await revised(graph, MORE, config=THREAD, at="now")
+
+
+async def test_a_message_is_not_lost_to_a_node_that_then_pauses():
+    gates = Gates()
+
+    async def confirm(state):
+        await gates.wait("confirm")
+        interrupt("Go?")
+
+    async with revisable(chain(confirm).compile(InMemorySaver())).start(TRIP, THREAD) as run:
+        await gates.reached("confirm")
+        await run.revise(MORE, at="now")
+        gates.open()
+        with pytest.raises(ValueError, match="paused"):
+            await run.result()
+        await run.revise({"messages": None}, at="now")
+        assert "__interrupt__" in await run.result()
+
+
+async def test_a_default_that_nodes_only_pass_on_is_still_an_input():
+    class Order(BaseModel):
+        dish: str
+        size: int = 1
+        out: str = ""
+
+    def cook(state):
+        state.out = state.dish * state.size
+        return state
+
+    graph = chain(cook, schema=Order).compile()
+    assert (await revised(graph, {"size": 2}, inputs={"dish": "a"}))["out"] == "aa"
 
 
 async def test_a_key_outside_the_input_schema_is_no_input():

@@ -81,6 +81,25 @@ async def test_a_function_that_a_node_defines_is_known_by_what_it_closes_over():
     assert (await twice(ask))[0] == 2
 
 
+async def test_a_method_is_known_by_its_instances_settings_but_not_its_counter():
+    class Client:
+        def __init__(self):
+            self.calls, self.size = 0, 1
+
+        @remembered
+        async def complete(self, prompt):
+            self.calls += 1
+            return prompt * self.size
+
+    async def resized(state):
+        client.size = state["mark"]
+        return await client.complete("a")
+
+    client = Client()
+    assert ((await twice(lambda _: client.complete("a")))[0], client.calls) == ("a", 1)
+    assert (await twice(resized))[0] == "aa"
+
+
 async def test_an_answer_that_cannot_be_copied_is_not_remembered():
     @remembered
     def lines():

@@ -7,6 +7,7 @@ its earlier answers for the model and tool calls that it repeats.
 
     graph, blocking      the wrapper, and a run for code that is not async
     run, replay          the run, and one pass of LangGraph over the graph
+    nodes                answering a node by an earlier call of it, or a new one
     briefs, amendments   what a revision changes; replaced outputs and added messages
     receipts             what a revision's receipt may promise
     bytecode, reading    which parts of the state a node can read, and their values now

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from copy import copy
-from dataclasses import replace
+from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeGuard
 
 from langchain_core.messages import AIMessage, ToolMessage
@@ -53,6 +53,11 @@ class Amendments:
                 last_values[key] = _fields(invocation.state).get(key)
         invocation.send([*writes, *last_values.items()])
 
+    def put_back(self, invocation: Invocation) -> None:
+        """The node has paused, or left its graph, and so writes nothing."""
+        if invocation.place[-1] == self._writer:
+            self.pending, self._of_the_step = [*self._of_the_step, *self.pending], []
+
     def next_turn(self, graph: internals.Graph, state: Any, is_saved: bool) -> dict[str, Any]:
         """The inputs that carry the earliest pending additions into a graph that has ended."""
         position = self.pending[0].position
@@ -93,6 +98,11 @@ def written_by(update: Any) -> dict[str, Any]:
         return dict(update.update) if _is_pairs(update.update) else written_by(update.update)
     if isinstance(update, list | tuple):
         return {key: value for item in update for key, value in written_by(item).items()}
+    if (assigned := getattr(update, "model_fields_set", None)) is not None:
+        return {key: value for key, value in _fields(update).items() if key in assigned}
+    if is_dataclass(update):  # a field at its default has only been passed on
+        defaults = {each.name: each.default for each in fields(update)}
+        return {key: value for key, value in _fields(update).items() if value is not defaults[key]}
     return _fields(update)
 
 

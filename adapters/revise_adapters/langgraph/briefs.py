@@ -166,6 +166,9 @@ class Brief:
         return getattr(self.inputs, key, None) is not None
 
     def _added(self, addition: Addition, progress: Progress) -> "Brief":
+        if addition.patch is None:  # which takes back what was added
+            others = tuple(each for each in self.additions if each.key != addition.key)
+            return replace(self, additions=others)
         if progress.is_paused and addition.position != Position():
             raise ValueError(PAUSED)
         return replace(self, additions=(*self.additions, addition))
@@ -189,7 +192,10 @@ class Brief:
         return replace(self, replacements=(*self.replacements, new))
 
 
-PAUSED = "the graph is paused, so nothing can be added now: resume it with Command(update=...)"
+PAUSED = (
+    "the graph is paused, so nothing can be added now: resume it with Command(update=...). "
+    'A patch of None, with at="now", takes back what was added to a key'
+)
 
 
 def _check_keys(patch: dict[str, Any], known: list[str] | None, owner: str) -> None:

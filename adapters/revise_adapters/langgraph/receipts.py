@@ -62,7 +62,7 @@ def _why_it_is_redone(call: Call) -> str:
 def _doubt(call: Call, replay: Replay | None, brief: Brief, proved: set[Call]) -> str | None:
     if replay is None or call not in replay.standing:
         return "the last pass had not come to it"
-    added = [each.position for each in brief.additions if each not in replay.brief.additions]
+    added = [each.position for each in set(brief.additions) ^ set(replay.brief.additions)]
     if call.position >= min(added, default=Position(call.position.root_step + 1)):
         return "the state gains something before it"
     if call.has_read_the_store:

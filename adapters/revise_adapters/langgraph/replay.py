@@ -97,8 +97,11 @@ class Replay:
         for of_a_node in self._writes:
             for key, (write, value) in of_a_node.items():
                 # A node that returns the whole state only passes most of it on.
-                is_passed_on = key in latest and equal(latest[key], value)
-                if not (is_passed_on and internals.is_overwritten(self.graph, key)):
+                if internals.is_overwritten(self.graph, key):
+                    is_passed_on = key in latest and equal(latest[key], value)
+                else:
+                    is_passed_on = type(value) in (list, dict) and not value
+                if not is_passed_on:
                     writes[key].append(write)
                 latest[key] = value
         return Progress(min(running, default=upcoming), dict(writes), self.is_paused)

@@ -1,10 +1,10 @@
 """A revisable run of a graph: a pass for each version of its brief, over one set of calls."""
 
 import asyncio
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, nullcontext
-from contextvars import ContextVar, copy_context
+from contextlib import nullcontext
+from contextvars import copy_context
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -17,13 +17,11 @@ from revise_adapters.langgraph import briefs, internals, receipts
 from revise_adapters.langgraph.amendments import Amendments
 from revise_adapters.langgraph.briefs import At, Brief, Position, Progress
 from revise_adapters.langgraph.cache import HeldCache
-from revise_adapters.langgraph.calls import Call, reading_for
+from revise_adapters.langgraph.calls import Call
 from revise_adapters.langgraph.checkpoints import HeldSaver
-from revise_adapters.langgraph.histories import log_of
-from revise_adapters.langgraph.internals import Invocation
 from revise_adapters.langgraph.loans import Loans
 from revise_adapters.langgraph.messages import with_ids
-from revise_adapters.langgraph.reading import Reading, Seen
+from revise_adapters.langgraph.nodes import NodeRun, current_replay
 from revise_adapters.langgraph.replay import Chunk, Replay
 from revise_adapters.langgraph.store import HeldStore
 from revise_adapters.langgraph.threads import async_or_in_a_thread, own_threads
@@ -34,12 +32,10 @@ from revise_proxy.core.selectors import Selector
 from revise_proxy.core.values import JsonObject
 from revise_proxy.runtime.runtime import Recorder
 from revise_proxy.workflow.fingerprints import fingerprint
-from revise_proxy.workflow.memory import Entry
-from revise_proxy.workflow.run import Recovery, Run, check_op
+from revise_proxy.workflow.run import Recovery, check_op
 from revise_proxy.workflow.work import Caller, Work, current_caller
 
 _OWN_MODES = ("tasks", "values", "updates")
-_current_replay: ContextVar[Replay] = ContextVar("revise_adapters.replay")
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +45,7 @@ class Retraction:
     version: int
 
 
-class LangGraphRun(Run):
+class LangGraphRun(NodeRun):
     """A started graph. Its `_inputs` are a `Brief`."""
 
     def __init__(
@@ -63,20 +59,18 @@ class LangGraphRun(Run):
         opaque: bool,
     ) -> None:
         """With `opaque`, the graph is one attempt, so that each revision restarts it."""
-        super().__init__(None, recovery)
-        self._loans, self._log = Loans(), log_of(self._memory)
+        super().__init__(recovery)
+        self._loans = Loans()
         self._options = dict(options)
         inputs, context = self._loans.take((inputs, self._options.pop("context", None)))
         self._inputs: Brief = Brief(inputs, config, context)
         self._graph = graph if opaque else internals.wrapped(graph, self._answer)
         self._opaque = opaque
         self._modes = modes
-        self._replay: Replay | None = None
         self._last_progress = Progress(Position(), {}, is_paused=False)
         self._proved: set[Call] = set()
         self._failure_was_raised = False
         self._has_cut_a_pass = False  # so its threads may still be running
-        self._calls: defaultdict[str, list[Call]] = defaultdict(list)
         self._input_ids: list[tuple[Any, str]] = []
         self._events = deque[Chunk | Retraction]()
 
@@ -123,42 +117,14 @@ class LangGraphRun(Run):
             else:
                 await changed.wait()
 
-    # What `Run` asks of each kind of run.
-
     def _delta(self, inputs: Brief) -> tuple[Selector, ...]:
         return self._inputs.delta_to(inputs)
-
-    def _invalidate(self, work: Work, revision: Revision) -> None:
-        """A node whose parent is to run again goes on, since the parent may come out equal."""
-        is_direct = work.attempt in self._ledger.plans[revision.id].direct
-        if is_direct or self._recovery != "selective":
-            work.cancel()
 
     def _receipt(self, revision: Revision) -> JsonObject:
         receipt = super()._receipt(revision)
         calls = [call for of_a_node in self._calls.values() for call in of_a_node]
         self._proved = receipts.correct(receipt, self._replay, self._inputs, calls)
         return receipt
-
-    def _wants(self, caller: Caller) -> bool:
-        if (replay := self._replay) is None or replay.version != self._ledger.version:
-            return False
-        if caller is replay.routers or caller in replay.standing:
-            return True
-        if isinstance(caller, Call) and self._recovery == "selective":
-            return caller in replay.expected and not caller.cancelled
-        return isinstance(caller, Work) and self._is_valid(caller.attempt)
-
-    def _may_ask_again(self, entry: Entry) -> bool:
-        if (replay := self._replay) is None or replay.ended:
-            return False
-        holder = entry.holder
-        while isinstance(holder, Entry):
-            holder = holder.holder
-        if not isinstance(holder, Call):
-            return entry.may_be_next_for(replay.routers)
-        successors = (call for call in replay.standing if call.node == holder.node)
-        return replay.may_reach(holder) or any(map(entry.may_be_next_for, successors))
 
     def _advance(self, recorder: Recorder) -> None:
         if self._replay and self._replay.version != self._ledger.version:
@@ -198,16 +164,15 @@ class LangGraphRun(Run):
         if self._failure_was_raised and not any(work.staged for work in self._kept()):
             await asyncio.shield(self._publish())
 
-    # Passes.
-
     def _progress_so_far(self) -> Progress:
         """A pass that has only begun still stands where the one before it had got to."""
         if self._replay is None:
             return self._last_progress
         now, last = self._replay.progress, self._last_progress
-        is_replaying = not any(call.is_running for call in self._replay.standing)
+        if self._replay.ended:
+            return now
         position = now.position
-        if is_replaying and not self._replay.ended:
+        if not any(call.is_running for call in self._replay.standing):
             position = max(position, last.position)
         return Progress(position, {**last.writes, **now.writes}, now.is_paused)
 
@@ -252,8 +217,11 @@ class LangGraphRun(Run):
             if self._cancelled or not isinstance(work, Call) or work.tied:
                 work.cancel()
 
-    def _begin_again(self, recorder: Recorder) -> None:
-        """A node that continued has not held, and this pass has seen some of what it did."""
+    def _continued_in_vain(self, recorder: Recorder, replay: Replay, call: Call) -> None:
+        """The pass begins again if it may have seen some of what that call did."""
+        was_shown = call.has_streamed and bool({"custom", "messages"} & {*self._modes})
+        if not (was_shown or self._loans.has_lent(replay.lent)):
+            return
         for work in self._running.values():
             work.cancel()  # so that the next pass cannot meet the same fate
         self._memory.end_pass()
@@ -261,7 +229,7 @@ class LangGraphRun(Run):
         self._progress(recorder)
 
     async def _drive(self, replay: Replay) -> None:
-        _current_replay.set(replay)
+        current_replay.set(replay)
         current_caller.set(replay.routers)
         current_trail.set(Trail(replay.settings, partial(replay.tools_before, None)))
         internals.leave_the_enclosing_graph()
@@ -307,121 +275,6 @@ class LangGraphRun(Run):
         await work.ended.wait()
         replay.keep(work)
         replay.error = work.error
-
-    # Nodes.
-
-    async def _answer(self, invocation: Invocation) -> Any:
-        """Called by LangGraph in place of a node."""
-        replay = _current_replay.get()
-        if not replay.is_in_a_send(invocation):
-            replay.amendments.add_to(invocation, replay.position_of(invocation))
-        reading = reading_for(invocation)
-        call, is_earlier = await self._call_for(replay, invocation, reading)
-        async with self._locked_for(replay) as recorder:
-            if call.error is None:
-                value = call.repeat_for(invocation, reading) if is_earlier else call.value
-                if not self._is_valid(call.attempt):
-                    call.reads, parents = replay.provenance(invocation, reading)
-                    attempt = self._declare(recorder, call.node, parents)
-                    self._take_up(recorder, attempt, call, Mode.COMPLETE)
-                value, writes = replay.amendments.replaced(invocation, reading, value)
-                replay.keep(call, invocation.root_task)
-                certificate = self._ledger.attempts[call.attempt].certificate
-                replay.note_output(call, certificate.parents, writes)
-        await call.write_to(invocation)
-        if (raised := call.error or call.signal) is not None:
-            raise raised
-        replay.amendments.write_for(invocation, value)
-        return value
-
-    async def _call_for(
-        self, replay: Replay, invocation: Invocation, reading: Reading
-    ) -> tuple[Call, bool]:
-        """An ended call that answers the node, and whether an earlier pass made it."""
-        seen = Seen(reading, invocation.context, self._log)
-        earlier_tools = replay.tools_before(invocation)
-        trail = Trail(replay.settings, lambda: earlier_tools)
-        while True:
-            async with self._locked_for(replay) as recorder:
-                with self._memory.lock:
-                    earlier = self._earlier_call(replay, invocation, seen, trail)
-                    call = earlier or self._new_call(
-                        recorder, replay, invocation, reading, seen, trail
-                    )
-                    replay.claim(call, invocation)
-                for other in self._running.values():
-                    if isinstance(other, Call) and replay.has_passed(other):
-                        other.cancel()
-                self._memory.sweep()
-            if earlier is None:
-                await self._wait_for(replay, call)
-                return call, False
-            if continues := call.is_running:
-                call.stream_to(invocation)
-            await self._wait_for(replay, call)
-            if await call.holds_for(invocation):
-                if not continues:
-                    call.stream_to(invocation)
-                return call, True
-            async with self._locked_for(replay) as recorder:
-                replay.reject(call)
-                was_shown = call.has_streamed and bool({"custom", "messages"} & {*self._modes})
-                if continues and (was_shown or self._loans.has_lent(replay.lent)):
-                    self._begin_again(recorder)
-
-    def _earlier_call(
-        self, replay: Replay, invocation: Invocation, seen: Seen, trail: Trail
-    ) -> Call | None:
-        selective, place = self._recovery == "selective", replay.place_of(invocation)
-        free = (call for call in self._calls[invocation.node] if call not in replay.claimed)
-        usable = (call for call in free if selective or self._is_valid(call.attempt))
-        fitting = [call for call in usable if call.may_answer(invocation, seen, trail)]
-        # Of equal calls, each should go back to the place that it had.
-        fitting.sort(key=lambda call: (call.place != place, not self._is_valid(call.attempt)))
-        return next(filter(self._memory.reclaim, fitting), None)
-
-    def _new_call(
-        self,
-        recorder: Recorder,
-        replay: Replay,
-        invocation: Invocation,
-        reading: Reading,
-        seen: Seen,
-        trail: Trail,
-    ) -> Call:
-        reads, parents = replay.provenance(invocation, reading)
-        call = Call(
-            node=invocation.node,
-            memory=self._memory,
-            context=copy_context(),
-            reads=reads,
-            invocation=invocation,
-            position=replay.position_of(invocation),
-            seen=seen,
-            log=self._log,
-            trail=trail,
-        )
-        self._calls[call.node].append(call)
-        attempt = self._declare(recorder, call.node, parents)
-        self._execute(recorder, attempt, call, call.perform, Mode.COMPLETE)
-        return call
-
-    async def _wait_for(self, replay: Replay, call: Call) -> None:
-        try:
-            await call.ended.wait()
-        except asyncio.CancelledError:
-            if not replay.abandoned:  # a sibling has failed, or the node's time is up
-                call.cancel()
-            raise
-
-    @asynccontextmanager
-    async def _locked_for(self, replay: Replay) -> AsyncIterator[Recorder]:
-        """The lock, for a pass that is still wanted. Any other waits here to be cancelled."""
-        async with self._runtime.locked() as recorder:
-            if not replay.abandoned:
-                yield recorder
-                return
-        await asyncio.Future()
 
 
 def _note_checkpoint(is_resumed: bool, namespace: str) -> None:
