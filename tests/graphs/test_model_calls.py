@@ -14,7 +14,7 @@ from langgraph.types import RetryPolicy, Send
 from pydantic import BaseModel
 
 from revise_adapters.langgraph import Retraction, revisable
-from tests.support.gates import quiet
+from tests.support.gates import Gates, quiet
 from tests.support.graphs import BUDGET, CITY, TRIP, Chat, Provider, State, chain, revised, settled
 
 
@@ -132,6 +132,23 @@ async def test_equal_calls_in_one_pass_stay_apart_and_keep_their_order():
     graph = asking(provider, prompts=lambda state: ["Roll"] * len(state["guests"]))
     state = await revised(graph, {"guests": "ab"}, {"guests": "a"}, {"guests": "abc"})
     assert state["out"] == ["0", "1", "2"]
+
+
+async def test_a_node_that_ends_spoilt_before_the_pass_comes_to_it_gives_up_its_calls():
+    model = Chat(provider=(provider := Provider()))
+    gates = Gates()
+
+    async def in_place(state):
+        await model.ainvoke("pack")
+        await gates.wait("packed")
+        state["guests"].append("Bo")
+
+    async with revisable(chain(in_place).compile()).start(TRIP) as run:
+        await gates.reached("packed")
+        gates.open()  # so it ends just after the revision, which has promised that it continues
+        await run.revise(BUDGET)
+        assert (await run.result())["guests"] == ["Ann", "Bo"]
+    assert provider.asked == ["pack"]
 
 
 async def test_a_failure_is_not_remembered():

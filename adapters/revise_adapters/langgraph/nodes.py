@@ -49,7 +49,7 @@ class NodeRun(Run):
         if caller is replay.routers or caller in replay.standing:
             return True
         if isinstance(caller, Call) and self._recovery == "selective":
-            return caller in replay.expected and not caller.cancelled
+            return caller in replay.expected and caller.is_running and not caller.tied
         return isinstance(caller, Work) and self._is_valid(caller.attempt)
 
     def _may_ask_again(self, entry: Entry) -> bool:
