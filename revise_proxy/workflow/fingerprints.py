@@ -39,6 +39,12 @@ def fingerprint(value: Any, peek: bool = False) -> Fingerprint:
     """
     held: list[Any] = []
     try:
+        data = marshal.dumps(value, 2)  # for plain data, in a tenth of the time
+        if marshal.loads(data) == value:  # and not an array, which it writes as bare bytes
+            return Fingerprint(sha256(data).digest(), held)
+    except Exception:
+        pass
+    try:
         digest = _digest(value, held, peek, strict=False)
     except Exception:  # it changed meanwhile, say, so it is made to equal nothing
         held.append(unique := object())

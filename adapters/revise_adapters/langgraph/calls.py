@@ -142,8 +142,8 @@ class Call(Work):
 
     def _keep(self, value: Any, reading: Reading) -> None:
         self._state_parts = parts_of(list(reading.values()))[1:]
-        own = set(map(id, parts_of(value)))
-        shared = {id(part): part for part in self._state_parts if id(part) in own}
+        own = {id(part): part for part in parts_of(value)}
+        shared = {key: own[key] for key in own.keys() & map(id, self._state_parts)}
         try:
             self._copy = exact_copy(value, copy_memo(value, shared))
         except Uncopyable:  # a generator, say, which the next node will use up

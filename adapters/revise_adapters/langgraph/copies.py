@@ -37,6 +37,8 @@ def parts_of(value: Any, _within: tuple[int, ...] = ()) -> list[Any]:
     """It and each object in its containers and records. Equal values list theirs in one order."""
     if type(value) in _ATOMS or id(value) in _within:
         return []
+    if BaseMessage in type(value).__mro__:  # `isinstance` is slow on pydantic models
+        return [value]
     parts, members = [value], _members(value)
     if are_messages(members):
         return [*parts, *members]
@@ -51,7 +53,7 @@ def copy_memo(value: Any, known: dict[int, Any] | None = None) -> dict[int, Any]
     for part in parts_of(value):
         if id(part) in memo:
             continue
-        if BaseMessage in type(part).__mro__:  # `isinstance` is slow on pydantic models
+        if BaseMessage in type(part).__mro__:
             memo[id(part)] = copy_of_message(part)
         elif is_service(part):
             memo[id(part)] = part
@@ -67,7 +69,7 @@ def _members(value: Any) -> Iterable[Any]:
         return value
     if isinstance(value, dict):
         return list(value.values())
-    if isinstance(value, BaseMessage) or is_service(value):
+    if is_service(value):
         return ()
     return list((fields_of(value) or {}).values())
 

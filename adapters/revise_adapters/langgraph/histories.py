@@ -4,7 +4,7 @@ To walk one at each step would cost more than LangGraph itself does. So each mes
 once, and whatever runs for each message at each step runs in C.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from operator import attrgetter, is_
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -45,7 +45,8 @@ class MessageLog:
     def frozen(self, history: History) -> History:
         """Copies of the messages as they are now."""
         self.note(history)
-        if not are_equal(history, copies := list(map(self._latest.__getitem__, map(id, history)))):
+        copies = list(map(self._latest.__getitem__, map(id, history)))
+        if any(map(_extras, history)) or not _have_equal(_fields, history, copies):
             for at, message in enumerate(history):
                 if not are_equal([message], [copies[at]]):
                     copies[at] = self._latest[id(message)] = copy_of_message(message)
@@ -60,12 +61,13 @@ def log_of(memory: Memory) -> MessageLog:
     return _logs.setdefault(memory, MessageLog())
 
 
-def are_equal(left: Sequence[BaseMessage], right: Sequence[BaseMessage]) -> bool:
+def are_equal(left: History, right: History) -> bool:
+    return all(_have_equal(aspect, left, right) for aspect in (type, _fields, _extras))
+
+
+def _have_equal(aspect: Callable[[Any], Any], left: History, right: History) -> bool:
     try:
-        return all(
-            list(map(aspect, left)) == list(map(aspect, right))
-            for aspect in (type, _fields, _extras)
-        )
+        return list(map(aspect, left)) == list(map(aspect, right))
     except Exception:  # as comparing two arrays does
         return False
 
@@ -81,4 +83,4 @@ def without_histories(value: Any, found: list[History], levels: int = _LEVELS_SE
     if not are_messages(value):
         return value
     found.append(value[:])
-    return MessageLog
+    return ...

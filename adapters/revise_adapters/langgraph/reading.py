@@ -43,7 +43,9 @@ class Seen:
 
 
 def reading_of(patterns: Iterable[Pattern], state: Any) -> Reading:
-    observations = sorted({_observation(pattern, state) for pattern in patterns}, key=repr)
+    observations = list({_observation(pattern, state) for pattern in patterns})
+    if len(observations) > 1:
+        observations.sort(key=repr)
     return {observation: observation.of(state) for observation in observations}
 
 

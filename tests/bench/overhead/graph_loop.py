@@ -13,7 +13,7 @@ from langgraph.graph import END, START, MessagesState, StateGraph
 from revise_adapters.langgraph import revisable
 from tests.bench.records import recording, rotated
 
-STEPS, MESSAGES, ROUNDS = 50, 200, 15
+STEPS, MESSAGES, ROUNDS = 50, 200, 21
 MODEL = FakeListChatModel(responses=["Noted."])
 
 
