@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import tempfile
 
 import pytest
 from aiohttp import web
@@ -22,10 +23,15 @@ def hook(tmp_path, monkeypatch):
     async def run(payload, url, key="key", spoil=lambda command: command):
         event = payload["hook_event_name"]
         [[entry]] = (e["hooks"] for e in ClaudeLauncher(["claude"]).command_hooks([event])[event])
-        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), asyncio.subprocess.PIPE)
+        pipes = dict.fromkeys(("stdout", "stderr"), asyncio.subprocess.PIPE)
         env = {"PATH": os.environ["PATH"], "REVISE_KEY": key} | ({"REVISE_URL": url} if url else {})
-        process = await asyncio.create_subprocess_shell(spoil(entry["command"]), env=env, **pipes)
-        out, err = await soon(process.communicate(json.dumps(payload | IDS).encode()))
+        # A file, since a hook that fails at once may have closed a pipe before it is written to.
+        with tempfile.TemporaryFile() as given:
+            given.write(json.dumps(payload | IDS).encode())
+            given.seek(0)
+            command = spoil(entry["command"])
+            process = await asyncio.create_subprocess_shell(command, env=env, stdin=given, **pipes)
+        out, err = await soon(process.communicate())
         return process.returncode, (out or err).decode()
 
     return run

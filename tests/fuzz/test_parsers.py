@@ -39,7 +39,7 @@ CODEX = BuiltinPolicy({}, "codex", load_rules("revise_adapters.agents.codex", "t
 ARGUMENTS = {"id": 1, "a": [{"b": "x"}, {"b": "y/z"}], "path": "../b.py"}
 LINE = {"jsonrpc": "2.0", "id": 1, "method": "tools/call", "params": {"name": "a", "_meta": {}}}
 ERROR_LINE = {"jsonrpc": "2.0", "id": 1, "error": {"code": 1, "message": "a"}}
-VERDICT = {"keep": ["e1", "e2"], "drop": ["e2", "e9"]}
+VERDICT = {"keep": ["e1"], "drop": ["e2"]}
 CONFIG = FULL.replace("${", "${UNSET:-").replace(":-}", "}") + "limits: {body: 1MiB, nesting: 9}\n"
 _PLACEHOLDERS = ("{id}", "{a.b}", "{a.0.b}", "{a.²}", "{a.%s}" % ("9" * 5000), "{path}", "{x}")
 templates = text_of(*_PLACEHOLDERS, "{{", "}", "file:", "#members", *ODD_TEXT)
@@ -241,7 +241,7 @@ class TestUndamagedInputIsAccepted:
         assert policy.decide("merge", {"force": False}, True).rule.effect == "staged"
 
     def test_a_verdict(self):
-        assert read_verdict(json.dumps(VERDICT), {"e1", "e2"}) == (("e1",), ())
+        assert read_verdict(json.dumps(VERDICT), {"e1", "e2"}) == (("e1",), ("e2",))
 
     def test_a_config(self, tmp_path):
         (file := tmp_path / "revise.yaml").write_text(CONFIG)

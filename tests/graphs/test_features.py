@@ -13,7 +13,7 @@ from langgraph.graph import END, START, StateGraph
 from langgraph.prebuilt import InjectedState, ToolNode
 from langgraph.types import Command, RetryPolicy, Send
 
-from revise_adapters.langgraph import internals, revisable, self_test
+from revise_adapters.langgraph import internals, remember_langchain_calls, revisable, self_test
 from revise_proxy import RunCancelled, stage
 from tests.support.gates import Gates
 from tests.support.graphs import BUDGET, CITY, TRIP, State, chain, ran_again, settled
@@ -193,7 +193,7 @@ async def test_a_node_that_is_retried_and_one_that_fails():
     assert sent == [1]
 
 
-async def test_a_task_inside_a_node_is_run_again_with_it():
+async def test_a_task_in_flight_is_joined_by_its_node_when_that_runs_again():
     gates = Gates()
 
     @task
@@ -202,14 +202,17 @@ async def test_a_task_inside_a_node_is_run_again_with_it():
         return name
 
     async def node(state):
-        return {"out": await look_up(state["plan"]["city"])}
+        found = look_up(state["plan"]["city"])
+        await gates.wait("node")
+        return {"out": await found}
 
     async with revisable(chain(node).compile()).start(TRIP) as run:
         await gates.reached("task")
         await run.revise(BUDGET)
-        await gates.reached("task", times=2)
+        await gates.reached("node", times=2)
         gates.open()
         assert (await run.result())["out"] == "Oslo"
+    assert (gates.arrivals["task"], gates.cancelled["task"]) == (1, 0)
 
 
 async def test_messages_keep_their_ids_from_pass_to_pass():
@@ -268,7 +271,8 @@ async def test_an_agent_keeps_the_tool_call_that_is_still_wanted():
     assert sorted(asked[:3]) == ["Bern", "Oslo", "Rome"]
 
 
-async def test_a_langgraph_that_has_changed_is_restarted_with_a_warning(monkeypatch):
+async def test_a_langgraph_that_has_changed_is_restarted_with_a_warning(monkeypatch, request):
+    request.addfinalizer(remember_langchain_calls)  # a failed self-test undoes that
     monkeypatch.setattr(self_test, "_passes", None)
     monkeypatch.setattr(internals, "_RUNTIME", "renamed")
     with pytest.warns(RuntimeWarning, match="each revision restarts"):

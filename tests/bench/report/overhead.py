@@ -10,7 +10,7 @@ from tests.bench.report.figures import column, grouped, p99, paired, ratio, tabl
 
 EXPERIMENTS = [
     *("mcp_calls", "model_hop", "history", "abort", "core", "long_session"),
-    *("enter_to_request", "snapshots", "startup", "audit"),
+    *("graph_loop", "enter_to_request", "snapshots", "startup", "audit"),
 ]
 
 
@@ -34,6 +34,7 @@ TARGETS = [
     Target("core", "*", "short", 1.5, "100 times as long"),
     Target("long_session", "*", "short", 1.2, "10 times as long"),  # what we take for flat
     Target("audit", "CPU*", "json.loads", 3),
+    Target("graph_loop", "*", "LangGraph", 2),
 ]
 
 

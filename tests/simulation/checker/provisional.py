@@ -43,7 +43,8 @@ def no_call_reaches_the_agent_before_the_verdict(facts):
                 continue
             if message.shown_pending > left_at:
                 yield f"the calls of {reply} left while {message} had no verdict"
-            forgotten = message.withdrawn and message.acknowledged < reply.began
+            withdrawals = (w for w in facts.all["withdraw"] if w["mark"] == message.mark)
+            forgotten = any(withdrawal.began < reply.began for withdrawal in withdrawals)
             if not (facts.knew(reply, message) or forgotten or message.lifted < left_at):
                 yield f"the calls of {reply} left after {message}"
 
