@@ -352,3 +352,21 @@ async def test_cancelled_threads_do_not_hold_up_the_next_pass():
         assert (await run.result())["out"] == "re Rome"
     provider.gates.open()
     assert await asyncio.to_thread(len, "as ever") == 7
+
+
+@pytest.mark.parametrize("on_a_copy", [False, True])
+async def test_a_setting_changed_after_langchain_described_the_model_counts(on_a_copy):
+    class Serialisable(Chat):
+        @classmethod
+        def is_lc_serializable(cls):
+            return True
+
+    async def ask(state):
+        model = shared.model_copy() if on_a_copy else shared
+        model.temperature = dict(state)["plan"]["budget"] / 100
+        await model.ainvoke("Hello.")
+
+    shared = Serialisable(provider=(provider := Provider()))
+    await shared.ainvoke("Warm up.")
+    await revised(chain(ask).compile(), CITY, BUDGET)
+    assert provider.repeats == {"Hello.": 2}

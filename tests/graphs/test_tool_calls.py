@@ -84,6 +84,45 @@ async def test_calls_side_by_side_in_a_tool_node_are_not_on_each_others_path():
     assert seen == ["Oslo", "Bern", "Rome"]
 
 
+async def test_calls_side_by_side_in_an_agent_that_a_node_calls_are_not_on_each_others_path():
+    seen = []
+
+    @tool
+    def weather(place: str) -> str:
+        """The weather there."""
+        seen.append(place)
+        return "Rain."
+
+    def reply(prompt):
+        calls = [("weather", {"place": each}) for each in (prompt, "Bern")]
+        return "Done." if "Rain." in prompt else calls
+
+    def look(state):
+        agent.invoke({"messages": [("user", state["plan"]["city"])]}, {"max_concurrency": 1})
+
+    agent = create_agent(Chat(provider=Provider(reply=reply)), [weather])
+    await revised(chain(look).compile(), CITY)
+    assert sorted(seen) == ["Bern", "Oslo", "Rome"]
+
+
+async def test_two_uses_of_a_tool_node_in_one_node_are_one_after_the_other():
+    world = {}
+
+    @tool
+    def city(new: str = "") -> str:
+        """The saved city, or save a new one."""
+        world["city"] = new or world["city"]
+        return world["city"]
+
+    def node(state):
+        for arguments in ({"new": state["plan"]["city"]}, {}):
+            call = AIMessage("", tool_calls=[{"name": "city", "args": arguments, "id": "1"}])
+            (answer,) = ToolNode([city]).invoke([call])
+        return {"out": answer.text}
+
+    assert (await revised(chain(node).compile(), CITY))["out"] == "Rome"
+
+
 @pytest.mark.parametrize("in_one_node", [False, True])
 async def test_a_read_after_a_write_that_changed_is_made_again(in_one_node):
     world = {}
@@ -108,6 +147,45 @@ async def test_a_read_after_a_write_that_changed_is_made_again(in_one_node):
     graph, back = chain(*nodes).compile(), {"plan": {"city": "Oslo"}}
     assert (await revised(graph, CITY))["out"] == "Rome"
     assert (await revised(graph, CITY, back))["out"] == world["city"] == "Oslo"
+
+
+@pytest.mark.parametrize("guests", [["Bo", "Ann"], ["Ann", "Bo", "Ann"]])
+@pytest.mark.parametrize("layout", ["one node", "two nodes", "a node each", "closures"])
+async def test_a_read_is_made_again_after_writes_are_swapped_or_repeated(layout, guests):
+    world, reads = {}, []
+
+    @tool
+    def write(guest: str) -> None:
+        """Save the guest."""
+        world["guest"] = guest
+
+    @tool
+    def read() -> str:
+        """The saved guest."""
+        reads.append(world["guest"])
+        return world["guest"]
+
+    def save(state, part=slice(None)):
+        for guest in dict(state)["guests"][part]:
+            write.invoke({"guest": guest})
+
+    def save_the_last(state):
+        guest = dict(state)["guests"][-1]
+        tool("save", description="Save.")(lambda: world.update(guest=guest)).invoke({})
+
+    def load(state):
+        return {"out": read.invoke({})}
+
+    each = [(f"save {at}", lambda state, at=at: save(state, slice(at, at + 1))) for at in range(3)]
+    nodes = {
+        "one node": [("both", lambda state: save(state) or load(state))],
+        "two nodes": [save, load],
+        "a node each": [*each, load],
+        "closures": [save_the_last, load],
+    }
+    graph, inputs = chain(*nodes[layout]).compile(), TRIP | {"guests": ["Ann", "Bo"]}
+    state = await revised(graph, {"guests": guests}, BUDGET, inputs=inputs)
+    assert (state["out"], reads) == ("Ann", ["Bo", "Ann"])
 
 
 async def test_a_tool_is_known_by_its_closure_its_injected_state_and_the_config():

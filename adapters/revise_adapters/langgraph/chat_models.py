@@ -108,7 +108,7 @@ class _ModelCall:
 
     def _request(self, way: str, messages: list[BaseMessage], options: dict[str, Any]) -> Request:
         model = self._model
-        settings = model._get_llm_string(), {name: _by_shape(v) for name, v in options.items()}
+        settings = _description_of(model), {name: _by_shape(v) for name, v in options.items()}
         # The whole history is compared only with a call that ends as this one does.
         ending = len(messages), Ids(as_sent=True).removed_from(messages[-1:])
         asked = _Asked(model, _traits_of(model), log_of(self._caller.memory).frozen(messages))
@@ -163,6 +163,13 @@ class _ModelCall:
             }
             for name, count in counts.items():
                 self.entry.usage[name] = self.entry.usage.get(name, 0) + (count or 0)
+
+
+def _description_of(model: BaseChatModel) -> str:
+    """LangChain caches it, and so misses a setting changed since, even by `model_copy`."""
+    if model.is_lc_serializable():
+        vars(model := model.model_copy()).pop("_serialized", None)
+    return model._get_llm_string()
 
 
 def _traits_of(model: BaseChatModel) -> Traits:

@@ -31,7 +31,7 @@ def remember_langchain_calls() -> None:
             _intercept(BaseChatModel, name, lambda model, *_: chat_models.remembering(model))
         _intercept(BaseTool, "run", _tool_swap("_run"))
         _intercept(BaseTool, "arun", _tool_swap("_arun"))
-        for name in ("_run_one", "_arun_one"):
+        for name in ("invoke", "ainvoke"):
             _intercept(ToolNode, name, _in_a_tool_node)
 
 
@@ -52,7 +52,8 @@ def _tool_swap(method: str) -> _Swap:
 
 @contextmanager
 def _in_a_tool_node(node: ToolNode, *_: Any) -> Iterator[ToolNode]:
-    token = tools.in_a_tool_node.set(internals.current_namespace())
+    """One use of it is one batch. So are a step's `Send`s to it, as `create_agent` makes them."""
+    token = tools.in_a_tool_node.set(internals.step_of_a_send_to(node.name) or object())
     try:
         yield node
     finally:

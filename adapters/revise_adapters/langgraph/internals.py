@@ -248,6 +248,14 @@ def current_namespace() -> str:
     return str(_current_configurable().get("checkpoint_ns", ""))
 
 
+def step_of_a_send_to(node: str | None) -> tuple[str, int] | None:
+    """Its graph's namespace and its step, if the innermost task is a `Send` to that node."""
+    task = (var_child_runnable_config.get() or {}).get("metadata", {})
+    if task.get("langgraph_node") != node or not is_a_send(task.get("langgraph_triggers", ())):
+        return None
+    return current_namespace().rpartition("|")[0], task["langgraph_step"]
+
+
 def current_settings() -> tuple[dict[str, Any], Any]:
     """The application's own part of the config, and the context."""
     conf = _current_configurable()

@@ -189,7 +189,10 @@ class Replay:
         calls = self._with_tools
         if invocation is not None:
             calls = [call for call in calls if self.may_precede(call, invocation, self.step)]
-        return frozenset(Counter(each for call in calls for each in call.trail.outermost).items())
+        steps = defaultdict[Position, Counter[Hashable]](Counter)  # only steps have an order
+        for call in calls:
+            steps[call.position].update(each.mark for each in call.trail.outermost)
+        return tuple(frozenset(steps[position].items()) for position in sorted(steps))
 
     def may_precede(self, call: Call, later: Invocation, root_step: int) -> bool:
         if call.position.root_step != root_step:

@@ -5,6 +5,7 @@ state that is injected into it, the config, the context, and the tool calls that
 """
 
 import inspect
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -32,22 +33,22 @@ class _Site(NamedTuple):
     """Where a tool is called from."""
 
     graph: str  # the namespace of the innermost graph
-    batch: str | None  # that of its `ToolNode`, whose calls are made side by side
+    batch: Hashable  # the use of a `ToolNode`, whose calls are made side by side; or None
 
 
 @dataclass
 class Trail:
-    """The tool calls of one node, or of one pass's routers, each by its arguments' fingerprint."""
+    """The tool calls of one node, or of one pass's routers."""
 
     settings: Hashable  # the run's config
     earlier: Callable[[], Hashable]  # the tool calls of the nodes before this one
-    begun: list[Hashable] = field(default_factory=list)
-    ended: list[tuple[_Site, Hashable]] = field(default_factory=list)
-    outermost: list[Hashable] = field(default_factory=list)  # those that no other tool called
+    begun: list["_ToolCall"] = field(default_factory=list)
+    ended: list["_ToolCall"] = field(default_factory=list)
+    outermost: list["_ToolCall"] = field(default_factory=list)  # those that no other tool called
 
 
 current_trail: ContextVar[Trail | None] = ContextVar("revise_adapters.trail", default=None)
-in_a_tool_node: ContextVar[str | None] = ContextVar("revise_adapters.tool_node", default=None)
+in_a_tool_node: ContextVar[Hashable] = ContextVar("revise_adapters.tool_node", default=None)
 
 
 def remembering(tool: BaseTool, method: str, given: Any, call_id: str | None) -> BaseTool:
@@ -143,24 +144,32 @@ class _ToolCall(_Call):
         self.traits.append(Traits(lambda: {name: getattr(tool, name) for name in own}))
         self._site = _Site(internals.current_namespace().rpartition("|")[0], in_a_tool_node.get())
         self._begun_by_its_end = trail.begun
+        self._was_refused = False
+        self.mark: Hashable = self.arguments  # by which later calls know it
+
+    def adapt(self, earlier: Entry, value: Any) -> Any:
+        self.mark = earlier.request.details.mark
+        return super().adapt(earlier, value)
 
     @contextmanager
     def asked(self) -> Iterator[None]:
         enclosing = list(_enclosing(self.caller))
         if all(entry.request.kind is not CallKind.TOOL for entry in enclosing):
-            self.trail.outermost.append(self.arguments)
+            self.trail.outermost.append(self)
             for entry in enclosing:
                 if isinstance(entry.request.details, _Call):
                     entry.tie()  # a task runs again, so that its tools are checked one by one
-        self.trail.begun.append(self.arguments)
+        self.trail.begun.append(self)
         try:
             yield
         finally:
-            self.trail.ended.append((self._site, self.arguments))
+            self.trail.ended.append(self)
 
     @contextmanager
     def made(self, entry: Entry) -> Iterator[None]:
         in_a_tool_node.set(None)
+        if self._was_refused:  # so it may do something else than the call with its arguments did
+            self.mark = object()
         with super().made(entry):
             yield
         self._begun_by_its_end = self.trail.begun[:]
@@ -169,15 +178,24 @@ class _ToolCall(_Call):
         return super()._key(), self.trail.earlier()
 
     def _fits(self, earlier: Any) -> bool:
+        fits = self._has_the_past_of(earlier) and super()._fits(earlier)
+        self._was_refused |= not fits
+        return fits
+
+    def _has_the_past_of(self, earlier: "_ToolCall") -> bool:
         """Not if this node has by now called a tool whose effect that call cannot have seen."""
-        for site, arguments in self.trail.ended[:]:
-            if site.batch is not None and site.batch == self._site.batch:
-                continue
-            # Graphs that one node calls may run side by side, and so have no order.
-            is_ordered = site.graph == self._site.graph
-            if arguments not in (earlier._begun_by_its_end if is_ordered else earlier.trail.begun):
-                return False
-        return super()._fits(earlier)
+        ended = [each for each in self.trail.ended[:] if not self._is_beside(each)]
+        # Graphs that one node calls may run side by side, and so have no order.
+        in_line = [each for each in ended if each._site.graph == self._site.graph]
+        all_were_begun = _marks(ended) <= _marks(earlier.trail.begun)
+        return all_were_begun and _marks(in_line) <= _marks(earlier._begun_by_its_end)
+
+    def _is_beside(self, other: "_ToolCall") -> bool:
+        return self._site.batch is not None and self._site.batch == other._site.batch
+
+
+def _marks(calls: list[_ToolCall]) -> Counter[Hashable]:
+    return Counter(each.mark for each in calls[:])
 
 
 def _through_the_memory(function: Any, prepare: Callable[[Any, Any], _Call]) -> Any:
