@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from revise_proxy.conversation import rewrite
 from revise_proxy.conversation.connection import Via
 from revise_proxy.conversation.records import Closing
-from revise_proxy.conversation.threads import MAIN
+from revise_proxy.conversation.threads import MAIN, SIDE
 from revise_proxy.core.attempts import Phase
 from revise_proxy.core.certificate import Certificate
 from revise_proxy.core.effects import Effect
@@ -132,7 +132,10 @@ async def after_withdrawal(session: Session) -> None:
     ledger, transcript = session.ledger, session.transcript
     untold = ledger.revisions.since(transcript.knowledge.told.version)
     only_typed = all(r.op is Op.CONTROL or r.version in transcript.sent_by_agent for r in untold)
-    if only_typed and ledger.revisions.stopped_at is None and not turns.threads_are_busy(session):
+    # The main thread is idle, though a request that we yielded may have left its calls listed.
+    sub_agents_at_work = any(released.thread != MAIN for released in transcript.outstanding.calls)
+    is_quiet = not (sub_agents_at_work or any(each.thread != SIDE for each in session.requests))
+    if only_typed and is_quiet and ledger.revisions.stopped_at is None:
         await _commit_undisturbed(session)
 
 

@@ -264,6 +264,19 @@ class TestAFinalAnswerBeforeTheVerdict:
         assert await rig.effects() == {"e1": "applied", "e2": "held"}
 
 
+async def test_a_withdrawal_after_a_refused_call_commits_what_was_kept(rig, agent, monkeypatch):
+    monkeypatch.setattr(idle, "WITHDRAWAL_SECONDS", 0)
+    await agent.step(comment(1))
+    [push] = await agent.choose(bash("git push"))
+    await agent.type("is this for main?")
+    (await rig.model.review()).verdict(keep=["e1"], drop=["reply"])
+    agent.carry(push, await agent.begin(push))
+    assert "Paused" in (await agent.send().end())["content"]
+    await agent.hook("Stop")
+    await rig.until(lambda: not rig.session.transcript.turn_open)
+    assert rig.tracker.writes == [comment(1)]
+
+
 class TestAMessageThatComesWithItsRequest:
     async def asked_at_once(self, rig):
         await rig.agent.step(label(1))

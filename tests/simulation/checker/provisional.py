@@ -26,6 +26,10 @@ def a_review_that_keeps_everything_clears(facts):
         first = next((r for r in facts.all["review"] if message.mark in r["judges_by"]), None)
         if first not in facts.clearing(message):
             continue
+        if any(
+            m.withdrawn and m.mark in first["judges_by"] for m in facts.messages if m is not message
+        ):
+            continue  # the review starts again once that withdrawal shows
         others = [(m.asked, m.heard) for m in facts.messages if m is not message]
         others += [(rule.began, rule.ended) for rule in facts.all["forbid"] + facts.all["lift"]]
         if not any(began < message.shown_judged and message.asked < end for began, end in others):
