@@ -29,7 +29,9 @@ async def test_a_correction_that_reads_like_a_question_is_fenced(desk):
     corrected = await desk.request()
     assert '"Fixed."}: dropped' in corrected.prompt
     last = await desk.answer(corrected, desk.agent.shell("touch corrected"))
-    assert last.prompt.count("why are you commenting?") == last.prompt.count("Now the rest.") == 1
+    assert last.prompt.count("why are you commenting?") == 1
+    # Codex forgets the text of a reply that it cuts, and only a plain correction brings that back.
+    assert last.prompt.count("Now the rest.") == (desk.agent.name != "codex")
     assert "Checking what" not in last.prompt
     await desk.window.shows('Message 1: "why are you commenting?"')
     await desk.conclude(last)
