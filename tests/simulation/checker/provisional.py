@@ -14,7 +14,8 @@ def only_a_review_that_keeps_everything_clears(facts):
         if message.provisional and message.op == "replace":
             if message.kind != "unclear" or not facts.may_be_provisional:
                 yield f"{message} was taken as provisional"
-            if message.cleared and message.lifted > message.shown_judged:
+            # A message that is known to be withdrawn is left out of the question, and goes with it.
+            if message.cleared and message.lifted > message.shown_judged and not message.withdrawn:
                 yield f"{message} is shown as cleared, and no review had kept everything"
 
 
