@@ -10,7 +10,8 @@ from pydantic_core import ErrorDetails
 from revise_proxy.config.document import Document
 from revise_proxy.config.errors import ConfigError
 from revise_proxy.config.paths import Home, find_document
-from revise_proxy.config.schema import Config, ServerConfig
+from revise_proxy.config.schema import Config
+from revise_proxy.config.server import ServerConfig
 from revise_proxy.core.values import JsonObject
 from revise_proxy.policy.matching import Policy
 

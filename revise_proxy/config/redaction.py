@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from urllib.parse import parse_qsl, unquote, urlsplit
 
-from revise_proxy.config.schema import ServerConfig
+from revise_proxy.config.server import ServerConfig
 
 _URL = re.compile(r"""(?<=://)[^\s'"<>]+""")
 _SHORTEST_SECRET = 8  # to hide `1` or `true` would only garble a message

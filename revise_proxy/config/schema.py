@@ -3,36 +3,29 @@
 import re
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
-from urllib.parse import urlsplit
 
 from pydantic import (
     AfterValidator,
     BeforeValidator,
-    Field,
     PlainSerializer,
     SecretStr,
-    StrictBool,
     WithJsonSchema,
     model_validator,
 )
 
+from revise_proxy.config.addresses import Key, RequiredKey, Url
 from revise_proxy.config.limits import LimitsConfig
-from revise_proxy.core.revisions import INSTRUCTIONS
-from revise_proxy.policy import presets
+from revise_proxy.config.model import ModelConfig
+from revise_proxy.config.server import ServerConfig, ServerName
 from revise_proxy.policy.fields import (
     Duration,
     DurationOrNever,
     Section,
     Size,
-    as_list,
     one_of,
     problem,
 )
-from revise_proxy.policy.footprint import FILE
-from revise_proxy.policy.matching import Policy
-from revise_proxy.policy.rules import EffectField, Rule, Rules, check_table
-
-RESERVED_ARTIFACTS = (INSTRUCTIONS, FILE)
+from revise_proxy.policy.rules import Rule, Rules, check_table
 
 
 class Address(NamedTuple):
@@ -48,31 +41,6 @@ def _address(value: Any) -> Address:
     if match is None or int(match[2]) > 65535:
         raise problem(f"{value!r} is not an address; write it like `127.0.0.1:8710`")
     return Address((match[1] or "127.0.0.1").strip("[]"), int(match[2]))
-
-
-def _url(value: str) -> str:
-    try:
-        parts = urlsplit(value.strip())
-        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        valid = False
-    if not valid:
-        raise problem("is not a URL; write it like `http://127.0.0.1:30000`")
-    return value.strip()
-
-
-def _key(value: SecretStr | None) -> SecretStr | None:
-    if value is not None and not re.fullmatch(r"[!-~]*", value.get_secret_value()):
-        raise problem("has a space, a line break or a character outside ASCII; remove it")
-    return value or None
-
-
-def _server_name(name: str) -> str:
-    if not re.fullmatch(r"\w[\w.@ -]*", name):
-        raise problem("is not a usable name; use letters, digits, `_`, `-` and `.`")
-    if name in RESERVED_ARTIFACTS:
-        raise problem("is the name of a built-in artifact; call the server something else")
-    return name
 
 
 def _tenant_name(name: str) -> str:
@@ -103,14 +71,7 @@ def _none_for_none(value: Any) -> Any:
     return None if isinstance(value, str) and value.strip().lower() == "none" else value
 
 
-ServerName = Annotated[str, AfterValidator(_server_name)]
 TenantName = Annotated[str, AfterValidator(_tenant_name)]
-Url = Annotated[str, AfterValidator(_url)]
-Key = Annotated[SecretStr | None, AfterValidator(_key)]
-RequiredKey = Annotated[SecretStr, Field(min_length=1), AfterValidator(_key)]
-Preset = Annotated[
-    str, one_of(*presets.NAMES, "none"), WithJsonSchema({"enum": [*presets.NAMES, "none"]})
-]
 Listen = Annotated[
     Address,
     BeforeValidator(_address),
@@ -131,70 +92,6 @@ class KeysConfig(Section):
     def _check_distinct(self) -> Self:
         if self.user is not None and self.user == self.agent:
             raise problem("is also the agent's key, so it could judge itself; change one", "user")
-        return self
-
-
-class ModelConfig(Section):
-    kind: Annotated[Literal["sglang", "generic"], one_of("sglang", "generic")] = "sglang"
-    """`generic` is any compatible API. It is aborted by closing the connection."""
-    replicas: Annotated[
-        tuple[Url, ...], BeforeValidator(as_list, json_schema_input_type=str | list[str])
-    ] = ()
-    api_key: Key = None
-    """Sent to the replicas. If omitted, the client's own credentials are passed on."""
-    admin_key: Key = None
-    """SGLang's `--admin-api-key`, which its abort route then needs."""
-    corrections: Annotated[
-        Literal["auto", "message", "inline"], one_of("auto", "message", "inline")
-    ] = "auto"
-    """How the proxy's text joins a prompt. `inline` adds to the last message, for chat templates
-    that insist on alternating roles. `auto` does so only to keep the turn's reasoning."""
-
-
-class ServerConfig(Section):
-    command: Annotated[str, Field(min_length=1)] | None = None
-    args: tuple[str, ...] = ()
-    env: dict[str, SecretStr] = {}
-    cwd: Path = Path()
-    """Where the command runs. The default is this file's folder."""
-    url: Url | None = None
-    headers: dict[str, SecretStr] = {}
-    type: Annotated[str, one_of("stdio", "http", "streamable-http", "sse")] | None = None
-    """Needed only as `sse`, for a server that speaks the old HTTP+SSE transport."""
-    disabled: StrictBool = False
-    shared: StrictBool = False
-    """Whether all sessions use one connection. Only for servers that keep no state per client."""
-    timeout: DurationOrNever = 600.0
-    """How long a call may take. A write that runs out of time is in doubt."""
-    startup_timeout: Duration = 60.0
-    max_message: Size = 32 * 2**20
-    """The largest message that the server may send."""
-    preset: Preset | None = None
-    """Rules for a well-known server. If omitted, it is detected from the server's name."""
-    default: EffectField | None = None
-    """The effect of a tool that has no rule and is not marked read-only."""
-    tools: Annotated[dict[str, Rules], AfterValidator(check_table)] = {}
-    """Rules, by tool name or glob."""
-
-    never_empty: ClassVar = {"default": "give it an effect, or remove the key"}
-
-    def policy(self, name: str) -> Policy:
-        preset = self.preset or presets.detect(name)
-        if preset is None or preset == "none":
-            return Policy(self.tools, self.default)
-        return Policy(self.tools, self.default, preset, presets.load_preset(preset))
-
-    @model_validator(mode="after")
-    def _check_transport(self) -> Self:
-        if self.command is None and self.url is None:
-            raise problem("needs a `command:` to start, or a `url:` to reach")
-        if self.command is not None and self.url is not None:
-            raise problem("a server has a `command:` or a `url:`, not both; remove one", "url")
-        if self.command is not None and self.headers:
-            raise problem("only a `url:` server takes headers; use `env:`", "headers")
-        if self.url is not None and (self.args or self.env):
-            key = "args" if self.args else "env"
-            raise problem("only a `command:` server takes this; use `headers:`", key)
         return self
 
 

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from revise_proxy.config.schema import RESERVED_ARTIFACTS
+from revise_proxy.config.server import RESERVED_ARTIFACTS
 from revise_proxy.conversation.words import Intent, read_message
 from revise_proxy.core.delta import merge_patch
 from revise_proxy.core.errors import Cause, Refused, require_shallow

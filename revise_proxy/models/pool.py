@@ -10,8 +10,8 @@ import anyio
 from anyio.abc import TaskGroup
 from pydantic import SecretStr
 
+from revise_proxy.config.model import ModelConfig
 from revise_proxy.config.redaction import bare_urls, redacted
-from revise_proxy.config.schema import ModelConfig
 from revise_proxy.models.codec import ModelError
 from revise_proxy.models.connections import new_client
 from revise_proxy.models.generation import Aborted, Generation, ModelRequest, Unreachable

@@ -9,8 +9,9 @@ from typing import Annotated
 
 from pydantic import Field, SecretStr
 
+from revise_proxy.config.addresses import Url
 from revise_proxy.config.keys import model_key_of
-from revise_proxy.config.schema import ServerConfig, ServerName, Url
+from revise_proxy.config.server import ServerConfig, ServerName
 from revise_proxy.models.replicas import Replica
 from revise_proxy.policy.fields import Section
 

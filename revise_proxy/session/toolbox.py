@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from revise_proxy.config.schema import ServerConfig
+from revise_proxy.config.server import ServerConfig
 from revise_proxy.conversation.outstanding import plain_name
 from revise_proxy.policy.matching import Match, Policy
 from revise_proxy.policy.rules import Rule

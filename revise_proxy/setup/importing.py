@@ -10,7 +10,7 @@ from textwrap import indent
 from pydantic import ValidationError
 from ruamel.yaml import YAML
 
-from revise_proxy.config.schema import RESERVED_ARTIFACTS, ServerConfig
+from revise_proxy.config.server import RESERVED_ARTIFACTS, ServerConfig
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.policy import presets
 from revise_proxy.setup.agent_settings import read_file

@@ -8,9 +8,10 @@ from urllib.parse import urlsplit
 
 from pydantic import TypeAdapter, ValidationError
 
+from revise_proxy.config.addresses import Url
 from revise_proxy.config.load import Settings
 from revise_proxy.config.network import is_loopback
-from revise_proxy.config.schema import ServerConfig, ServerName, Url
+from revise_proxy.config.server import ServerConfig, ServerName
 from revise_proxy.core.values import JsonObject
 from revise_proxy.discovery import PROFILES, PluginGroup, require_subclass
 from revise_proxy.policy import presets

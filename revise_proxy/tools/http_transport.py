@@ -28,7 +28,7 @@ from mcp_types import PARSE_ERROR
 
 from revise_proxy.config.network import is_loopback
 from revise_proxy.config.redaction import redacted, secrets_of, strip_urls_from_record
-from revise_proxy.config.schema import ServerConfig
+from revise_proxy.config.server import ServerConfig
 from revise_proxy.core.values import JsonObject
 from revise_proxy.tools import transport
 from revise_proxy.tools.errors import Lost, NotSent, RpcError, SessionExpired, UpstreamError

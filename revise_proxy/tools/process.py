@@ -15,7 +15,7 @@ import anyio
 from mcp.client.stdio import get_default_environment
 
 from revise_proxy.config.redaction import redacted, secrets_of
-from revise_proxy.config.schema import ServerConfig
+from revise_proxy.config.server import ServerConfig
 from revise_proxy.tools.errors import NotSent
 
 logger = logging.getLogger(__name__)

@@ -16,7 +16,7 @@ from anyio.abc import TaskGroup
 from mcp_types import INTERNAL_ERROR, ErrorData
 
 from revise_proxy.config.redaction import redacted
-from revise_proxy.config.schema import ServerConfig
+from revise_proxy.config.server import ServerConfig
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.tools import transport
 from revise_proxy.tools.errors import Lost, NotSent, RpcError, UpstreamError

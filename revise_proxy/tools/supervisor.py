@@ -9,7 +9,7 @@ import anyio
 from anyio.abc import TaskGroup
 
 from revise_proxy.config.redaction import bare_urls, redacted, secrets_of
-from revise_proxy.config.schema import ServerConfig
+from revise_proxy.config.server import ServerConfig
 from revise_proxy.tools.connection import ServerConnection
 from revise_proxy.tools.errors import Lost, NotSent, RpcError, UpstreamError, root_cause
 from revise_proxy.tools.http_transport import open_http

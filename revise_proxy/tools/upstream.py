@@ -8,7 +8,7 @@ import anyio
 from anyio.abc import TaskGroup
 from mcp_types import CLIENT_CAPABILITIES_META_KEY, LOG_LEVEL_META_KEY, METHOD_NOT_FOUND
 
-from revise_proxy.config.schema import ServerConfig
+from revise_proxy.config.server import ServerConfig
 from revise_proxy.core.values import JsonObject
 from revise_proxy.tools import protocol
 from revise_proxy.tools.audience import Audience, Mailbox

@@ -8,7 +8,7 @@ from contextlib import AsyncExitStack
 from typing import Any, Literal, Self
 from weakref import WeakKeyDictionary
 
-from revise_proxy.config.schema import ModelConfig
+from revise_proxy.config.model import ModelConfig
 from revise_proxy.core.values import JsonObject
 from revise_proxy.models.chat import CHAT
 from revise_proxy.models.codec import Edits, Reply

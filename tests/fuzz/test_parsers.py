@@ -15,7 +15,7 @@ from ruamel.yaml import YAML
 
 from revise_proxy.config.errors import ConfigError
 from revise_proxy.config.load import load_settings, resolved
-from revise_proxy.config.schema import ServerConfig
+from revise_proxy.config.server import ServerConfig
 from revise_proxy.conversation.questions import NoVerdict, read_verdict
 from revise_proxy.core.selectors import Selector
 from revise_proxy.models.apis import APIS

@@ -2,7 +2,8 @@
 
 import pytest
 
-from revise_proxy.config.schema import Config, ServerConfig
+from revise_proxy.config.schema import Config
+from revise_proxy.config.server import ServerConfig
 from revise_proxy.policy.builtins import BuiltinPolicy
 from revise_proxy.policy.presets import load_rules
 from revise_proxy.policy.rule_lint import LintedPolicy, warnings_for

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 import anyio
 import pytest
 
-from revise_proxy.config.schema import ServerConfig
+from revise_proxy.config.server import ServerConfig
 from revise_proxy.tools.errors import Lost, NotSent, RpcError
 from revise_proxy.tools.stdio_transport import open_stdio
 from revise_proxy.tools.transport import Handlers, RequestOptions
