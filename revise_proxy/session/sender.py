@@ -22,6 +22,8 @@ from revise_proxy.tools.upstream import Upstream
 
 _JOURNALLED_RESULT_BYTES = 64 * 1024
 _REASON_LIMIT = 1000
+# To end a call leaves it in doubt, so after `stop` one that is about to answer may still do so.
+STOP_GRACE_SECONDS = 1.0
 
 
 @dataclass(slots=True)
@@ -42,6 +44,7 @@ class Sender:
         self._waiting: dict[str, Waiting] = {}
         # A server may hold state for its connection, so an effect goes back the way that it came.
         self._came_through: dict[str, Upstream] = {}
+        self._under_way: set[anyio.CancelScope] = set()
         self._toolbox = toolbox
         self._files = files
         self._gate = gate
@@ -51,6 +54,11 @@ class Sender:
         self._came_through[effect.id] = upstream
         if client is not None:
             self._waiting[effect.id] = client
+
+    def end_calls(self) -> None:
+        """The user said `stop`: give up on each send or undo that its server leaves unanswered."""
+        for scope in self._under_way:
+            scope.deadline = min(scope.deadline, anyio.current_time() + STOP_GRACE_SECONDS)
 
     async def send(self, effect: Effect) -> Outcome:
         write = effect.write
@@ -111,14 +119,26 @@ class Sender:
     async def _call(
         self, effect: Effect, params: JsonObject, peer: Peer | None = None
     ) -> JsonObject | UpstreamError:
-        try:
-            upstream = self._came_through.get(effect.id)
-            if upstream is None or upstream.retired:
-                upstream = self._toolbox.upstream(effect.write.server)
-            with self._toolbox.services.cache.writing(effect.write):
-                return await upstream.request("tools/call", params, peer)
-        except UpstreamError as error:
-            return error
+        if_stopped: UpstreamError = NotSent("the user stopped it while its server was starting")
+        with anyio.CancelScope() as scope:
+            self._under_way.add(scope)
+            try:
+                upstream = self._upstream_of(effect)
+                await upstream.connection()
+                if_stopped = Lost("the user stopped it, but the server may have run it already")
+                with self._toolbox.services.cache.writing(effect.write):
+                    return await upstream.request("tools/call", params, peer)
+            except UpstreamError as error:
+                return error
+            finally:
+                self._under_way.discard(scope)
+        return if_stopped
+
+    def _upstream_of(self, effect: Effect) -> Upstream:
+        upstream = self._came_through.get(effect.id)
+        if upstream is None or upstream.retired:
+            return self._toolbox.upstream(effect.write.server)
+        return upstream
 
     def _objection(self, effect: Effect) -> str | None:
         """The policy may have become stricter since the call was staged."""
