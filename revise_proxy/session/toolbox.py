@@ -42,6 +42,20 @@ class Toolbox:
     def upstream(self, server: str, dialect: Dialect | None = None) -> Upstream:
         return self.services.servers.get(server, self._config(server), self._owner, dialect)
 
+    def note_client(self, server: str | None) -> None:
+        """A client has come to a server's endpoint or, with no name, to that of all servers."""
+        self.services.servers.visited[self._owner].add(server)
+
+    def has_had_client(self, entry: str) -> bool:
+        """Whether the agent has shown that its MCP entry of this name does lead to the proxy.
+
+        An entry that is named for no server is the user's own, and may lead to any endpoint.
+        """
+        visited = self.services.servers.visited.get(self._owner, set())
+        if entry in self.servers:
+            return entry in visited
+        return bool(visited)
+
     def may_offer(self, called: str) -> bool:
         """Whether a name that a model called looks like that of a tool of these servers."""
         names = [name for server in self.servers.values() for name in server.tools]

@@ -4,6 +4,7 @@ A server may keep state for its client, such as a browser's open page, so each s
 gets connections of its own unless the config says `shared: true`.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
@@ -29,6 +30,8 @@ class Servers:
         on_change: Callable[[str], None],
     ) -> None:
         self.in_use: set[str] = set()  # owners whose servers keep their state, however idle
+        # By owner, the servers whose endpoint has had a client. None stands for that of them all.
+        self.visited: defaultdict[str, set[str | None]] = defaultdict(set)
         self._configs = configs
         self._folder = folder
         self._tasks = tasks
@@ -60,6 +63,7 @@ class Servers:
 
     def release(self, owner: str) -> None:
         self.in_use.discard(owner)
+        self.visited.pop(owner, None)
         for key in [key for key in self._upstreams if key[1] == owner]:
             self._retire(key)
 

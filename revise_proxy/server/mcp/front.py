@@ -75,6 +75,7 @@ class McpFront:
         if server is not None and server not in known:
             message = f"the config has no server {server!r} (it has: {', '.join(known) or 'none'})"
             raise HttpError(404, message, Cause.NOT_FOUND)
+        session.toolbox.note_client(server)
         tunnelled = request.headers.get("content-type") == tunnel.MEDIA_TYPE
         target = Target(caller, session, server, None if tunnelled else request.headers)
         request.scope[_TARGET] = target
