@@ -102,6 +102,8 @@ class App:
         tenant, launch = self._keyring.require_agent(headers, route["key"], route["kind"] == "v1")
         caller = Caller(route["session"] or headers.get(SESSION_HEADER), launch)
         if route["kind"] == "mcp":
+            if launch is not None:
+                launch.connected.add(rest)
             await tenant.mcp.serve(caller, rest or None, request, send)
         elif route["kind"] == "hooks":
             answer = await hook_routes.serve(tenant.switchboard, caller, rest, request)

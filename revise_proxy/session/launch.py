@@ -11,6 +11,7 @@ from pydantic import Field, SecretStr
 
 from revise_proxy.config.addresses import Url
 from revise_proxy.config.keys import model_key_of
+from revise_proxy.config.network import Network
 from revise_proxy.config.server import ServerConfig, ServerName
 from revise_proxy.models.replicas import Replica
 from revise_proxy.policy.fields import Section
@@ -27,6 +28,12 @@ class LaunchSpec(Section):
     routed: tuple[str, ...] | None = None
     """The agent's names for the servers that it reaches through the proxy, if they are known."""
     direct: tuple[str, ...] = ()
+    network: Network | None = None
+    """The agent's own, for the models and servers that were found in its settings."""
+    model_headers: dict[str, str] = {}
+    """What the agent would have added to a model request, had it gone to the usual address."""
+    gaps: dict[str, str] = {}
+    """Each part that `run` knew it could not cover, and why."""
 
 
 @dataclass(slots=True, eq=False)
@@ -35,6 +42,7 @@ class Launch:
     spec: LaunchSpec
     current: str  # the session that the user spoke in last
     running: bool = True
+    connected: set[str] = field(default_factory=set)  # the MCP endpoints that have had a client
     _origins: dict[str, Replica] = field(default_factory=dict)
 
     @property
