@@ -6,6 +6,7 @@ given out as blocks leave, so a discarded leg leaves no gap in it.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from hashlib import blake2b
 from typing import ClassVar
@@ -75,6 +76,10 @@ class Block(ABC):
 
     @abstractmethod
     def take(self, event: JsonObject) -> None: ...
+
+    @abstractmethod
+    def whole_events(self) -> list[JsonObject]:
+        """The plainest events that add up to it, which every client reads in the same way."""
 
     @abstractmethod
     def closing_events(self) -> list[JsonObject]:
@@ -173,7 +178,9 @@ class BlockResponse(ABC):
     def finish(self) -> bytes:
         self._open()
         for block, event in self._leg.buffered:
-            if block is None or block.whole or block.flows:
+            if block is not None and block.call:
+                self._send_call(block)
+            elif block is None or block.whole or block.flows:
                 self._send(event, block)
         self._leg.buffered = []
         self._close_blocks()
@@ -181,6 +188,15 @@ class BlockResponse(ABC):
             self._send(event)
         self._ended = True
         return self._outgoing() if self.streams else json_bytes.dumps_ascii(self._as_one_object())
+
+    def finish_with_calls(self, calls: Sequence[ToolCall]) -> bytes:
+        for call in calls:
+            block, events = self._own_call(call)
+            self._leg.blocks.append(block)
+            for event in events:
+                self._pass(event, block)
+        self._leg.ending = self._ending_with_calls()
+        return self.finish()
 
     def finish_with(self, text: str) -> bytes:
         return self.replay(text) + self.finish()
@@ -209,7 +225,14 @@ class BlockResponse(ABC):
         """An empty block, and the events that fill it. An `aside` is not the answer itself."""
 
     @abstractmethod
+    def _own_call(self, call: ToolCall) -> tuple[Block, list[JsonObject]]: ...
+
+    @abstractmethod
     def _own_ending(self) -> list[JsonObject]: ...
+
+    @abstractmethod
+    def _ending_with_calls(self) -> list[JsonObject]:
+        """The leg's ending, had the model stopped to have calls run."""
 
     @abstractmethod
     def _last_events(self) -> list[JsonObject]:
@@ -249,6 +272,12 @@ class BlockResponse(ABC):
                 self._send(event, block)
             else:
                 leg.buffered.append((block, event))
+
+    def _send_call(self, block: Block) -> None:
+        """Send the call as the gate saw it. The upstream's own events may contradict each other."""
+        if block.whole and block.index is None:
+            for event in block.whole_events():
+                self._send(event, block)
 
     def _open(self) -> JsonObject:
         """The response's one start event, which is sent now if it has not been."""

@@ -58,6 +58,8 @@ class ToolCall:
     name: str
     arguments: Json  # parsed if it is JSON, and text if not
     item: str = ""  # the id of the output item that holds it, in an API that has those
+    kind: str = ""  # the API's name for its type, if it is not a plain function call
+    namespace: str = ""  # with which `name` begins, in an API that groups tools
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,6 +113,15 @@ class Edits:
     insert_after: dict[int, list[Message]] = field(default_factory=dict)
     cuts: dict[int, Cut] = field(default_factory=dict)
     inline: bool = False  # roles must alternate, so all text joins the message before it
+    # Our own answers to calls, by call id. An agent may have worded one as its hook's error.
+    answers: Mapping[str, str] = field(default_factory=dict)
+
+    def own_answer(self, call_id: str, content: Json) -> str:
+        """Our answer to this call, if the content of its result quotes it."""
+        if not (answer := self.answers.get(call_id, "")):
+            return ""
+        parts = content if isinstance(content, list) else [{"text": content}]
+        return answer if any(answer in string_in(part, "text") for part in parts) else ""
 
 
 class Ending(StrEnum):
@@ -170,6 +181,9 @@ class Response(Protocol):
 
     def finish(self) -> bytes:
         """Release what is buffered, and end as the leg did."""
+
+    def finish_with_calls(self, calls: Sequence[ToolCall]) -> bytes:
+        """Like `finish`, but the reply goes on to make these calls, from `own_calls.repeat_of`."""
 
     def finish_with(self, text: str) -> bytes:
         """Discard what is buffered, and end normally with `text` and no call."""
@@ -242,6 +256,11 @@ def parse_arguments(text: str) -> Json:
     except (ValueError, RecursionError):
         return text
     return text if too_deep(arguments) else arguments
+
+
+def arguments_as_text(arguments: Json) -> str:
+    """The reverse of `parse_arguments`."""
+    return arguments if isinstance(arguments, str) else json_bytes.dumps(arguments).decode()
 
 
 def count_in(usage: Json, name: str) -> int:

@@ -5,6 +5,8 @@ from typing import Any
 
 import aiohttp
 
+CREDENTIAL_HEADERS = ("authorization", "x-api-key", "api-key")
+
 _IDLE_SOCKET_SECONDS = 3  # below the 5 s after which SGLang closes its end
 
 
@@ -20,15 +22,33 @@ def new_client() -> aiohttp.ClientSession:
     )
 
 
+async def request(
+    http: aiohttp.ClientSession, method: str, url: str, **options: Any
+) -> aiohttp.ClientResponse:
+    """Follows redirects, since an agent that followed one itself would go round the proxy."""
+    origins = []
+
+    async def keep_keys_at_home(
+        sent: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
+    ) -> aiohttp.ClientResponse:
+        origins.append((sent.url.scheme, sent.url.host, sent.url.port))
+        if origins[-1] != origins[0]:
+            for name in CREDENTIAL_HEADERS:
+                sent.headers.popall(name, None)
+        return await send(sent)
+
+    return await http.request(method, url, middlewares=(keep_keys_at_home,), **options)
+
+
 async def post(http: aiohttp.ClientSession, url: str, **options: Any) -> aiohttp.ClientResponse:
     """Tries once more if a kept connection fails: the server may just have been closing it."""
     connection = {"reused": False}
     try:
-        return await http.post(url, allow_redirects=False, trace_request_ctx=connection, **options)
+        return await request(http, "POST", url, trace_request_ctx=connection, **options)
     except aiohttp.ClientConnectionError:
         if not connection["reused"]:
             raise
-    return await http.post(url, allow_redirects=False, **options)
+    return await request(http, "POST", url, **options)
 
 
 async def _note_reuse(_http: object, context: SimpleNamespace, _details: object) -> None:

@@ -12,14 +12,13 @@ from pydantic import SecretStr
 
 from revise_proxy.config.model import ModelConfig
 from revise_proxy.config.redaction import bare_urls, redacted
+from revise_proxy.models import connections
 from revise_proxy.models.codec import ModelError
-from revise_proxy.models.connections import new_client
+from revise_proxy.models.connections import CREDENTIAL_HEADERS, new_client
 from revise_proxy.models.generation import Aborted, Generation, ModelRequest, Unreachable
 from revise_proxy.models.replicas import Affinity, Replica, in_order_of_preference
 
 logger = logging.getLogger(__name__)
-
-CREDENTIAL_HEADERS = ("authorization", "x-api-key", "api-key")
 
 _ABORT_HEAD_START_SECONDS = 0.005  # or the request that replaces it would be sent first
 _HEALTH_INTERVAL_SECONDS = 5
@@ -83,13 +82,13 @@ class Pool:
         """Pass on a request that the proxy has no part in, such as the list of models."""
         for replica in self._candidates(affinity, origin):
             try:
-                response = await self._http.request(
+                response = await connections.request(
+                    self._http,
                     method,
                     replica.url_of(route),
                     data=body or None,
                     headers=self._headers_for(replica, headers),
                     proxy=replica.via,
-                    allow_redirects=False,
                 )
             except (aiohttp.ClientError, TimeoutError) as error:
                 self._mark(replica, f"the model server {replica} gave no answer: {error}")

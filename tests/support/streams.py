@@ -10,6 +10,7 @@ import openai
 
 from revise_proxy.models.apis import APIS
 from revise_proxy.wire.sse import SseParser
+from tests.support.chat import ChatExchange
 from tests.support.messages import MessagesExchange
 from tests.support.responses import ResponsesExchange
 
@@ -19,7 +20,11 @@ REQUESTS = {
     "messages": {"model": "m", "max_tokens": 100, "messages": HI},
     "responses": {"model": "m", "input": HI},
 }
-_EXCHANGES = {"messages": MessagesExchange, "responses": ResponsesExchange}
+_EXCHANGES = {
+    "chat/completions": ChatExchange,
+    "messages": MessagesExchange,
+    "responses": ResponsesExchange,
+}
 
 
 def script(api):
@@ -52,8 +57,12 @@ def payloads_in(stream):
     return [json.loads(event.data) for event in events_in(stream)]
 
 
+def _request(api):
+    return REQUESTS.get(api, {"model": "m", "messages": HI})
+
+
 def response_for(api, stream=True, **fields):
-    return APIS[api].parse(REQUESTS[api] | {"stream": stream} | fields).response()
+    return APIS[api].parse(_request(api) | {"stream": stream} | fields).response()
 
 
 def feed_leg(response, events):
@@ -82,10 +91,25 @@ def assembled(api, stream):
             with anthropic.Anthropic(**options).messages.stream(**REQUESTS[api]) as events:
                 list(events)
                 whole = events.get_final_message()
+        elif api == "chat/completions":
+            with openai.OpenAI(**options).chat.completions.stream(**_request(api)) as events:
+                whole = events.until_done().current_completion_snapshot
         else:
             with openai.OpenAI(**options).responses.stream(**REQUESTS[api]) as events:
                 whole = list(events)[-1].response
     return whole.model_dump(exclude_none=True, warnings=False)
+
+
+def calls_in(api, whole):
+    """The id, name and arguments of each call that a client would run."""
+    if api == "messages":
+        return [(b["id"], b["name"], b["input"]) for b in whole["content"] if "input" in b]
+    if api == "responses":
+        calls = [(item["call_id"], item) for item in whole["output"] if "arguments" in item]
+    else:
+        message = whole["choices"][0]["message"]
+        calls = [(call["id"], call["function"]) for call in message.get("tool_calls", ())]
+    return [(id, call["name"], json.loads(call["arguments"] or "{}")) for id, call in calls]
 
 
 @contextmanager

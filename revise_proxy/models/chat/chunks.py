@@ -3,13 +3,12 @@
 from collections.abc import Iterable
 
 from revise_proxy.core.labels import Usage
-from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.core.values import JsonObject
+from revise_proxy.models.chat.merging import merge
 from revise_proxy.models.codec import ModelError, count_in
 
 DONE = b"[DONE]"
 REASONING_FIELDS = ("reasoning_content", "reasoning")
-# Servers repeat these in every delta, so they are not pieces to be joined.
-_WHOLE_VALUES = frozenset({"role", "id", "type", "index", "finish_reason", "format"})
 
 
 def to_completion(chunks: Iterable[JsonObject]) -> JsonObject:
@@ -19,8 +18,8 @@ def to_completion(chunks: Iterable[JsonObject]) -> JsonObject:
     for chunk in chunks:
         completion |= {key: value for key, value in chunk.items() if value is not None}
         for piece in chunk.get("choices") or ():
-            _merge(message, piece.get("delta") or {})
-            _merge(choice, {key: value for key, value in piece.items() if key != "delta"})
+            merge(message, piece.get("delta") or {})
+            merge(choice, {key: value for key, value in piece.items() if key != "delta"})
     if not message.get("tool_calls"):
         message.pop("tool_calls", None)
     elif not message["content"]:
@@ -38,50 +37,6 @@ def from_completion(completion: JsonObject) -> JsonObject:
             delta["tool_calls"] = [call | {"index": index} for index, call in enumerate(calls)]
         choices.append({k: v for k, v in choice.items() if k != "message"} | {"delta": delta})
     return completion | {"object": "chat.completion.chunk", "choices": choices}
-
-
-def _merge(total: JsonObject, piece: JsonObject) -> None:
-    for key, value in piece.items():
-        known = total.get(key)
-        if value is None or (value == "" and known is not None):
-            total.setdefault(key, value)
-        elif isinstance(value, dict):
-            _merge(total[key] if isinstance(known, dict) else _set(total, key, {}), value)
-        elif isinstance(value, list):
-            _merge_items(known if isinstance(known, list) else _set(total, key, []), value)
-        elif isinstance(value, str) and isinstance(known, str) and not _repeats(key, known, value):
-            total[key] = known + value
-        else:
-            total[key] = value
-
-
-def _repeats(key: str, known: str, value: str) -> bool:
-    return key in _WHOLE_VALUES or (key == "name" and known == value)
-
-
-def _set(total: JsonObject, key: str, empty: Json) -> Json:
-    total[key] = empty
-    return empty
-
-
-def _merge_items(total: list[Json], pieces: list[Json]) -> None:
-    for piece in pieces:
-        if not isinstance(piece, dict):
-            total.append(piece)
-            continue
-        item = next((item for item in reversed(total) if _continues(item, piece)), None)
-        if item is None:
-            total.append(item := {})
-        _merge(item, piece)
-
-
-def _continues(item: Json, piece: JsonObject) -> bool:
-    """Whether `piece` is more of `item`. Some servers give every call index 0, or none."""
-    if not isinstance(item, dict) or item.get("index") != piece.get("index"):
-        return False
-    if piece.get("id") and item.get("id") and piece["id"] != item["id"]:
-        return False
-    return "index" in piece or "function" in piece
 
 
 def error_in(chunk: JsonObject, data: bytes) -> ModelError | None:

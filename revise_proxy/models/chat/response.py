@@ -1,13 +1,15 @@
 """A chat response: text flows at once, while calls and the ending wait in a buffer."""
 
-import json
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from uuid import uuid4
 
 from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.chat import chunks
+from revise_proxy.models.chat.calls import neutral_call, whole_calls, wire_call
+from revise_proxy.models.chat.merging import merge
 from revise_proxy.models.codec import (
     Cut,
     Ending,
@@ -16,8 +18,9 @@ from revise_proxy.models.codec import (
     ToolCall,
     broke_off,
     malformed,
-    parse_arguments,
+    object_in,
     parse_object,
+    without,
 )
 from revise_proxy.wire import json_bytes
 from revise_proxy.wire.sse import KEEP_ALIVE, SseEvent
@@ -30,6 +33,8 @@ _DONE = SseEvent(chunks.DONE).encode()
 class _Leg:
     flowed: list[JsonObject] = field(default_factory=list)
     buffered: list[JsonObject] = field(default_factory=list)
+    call_pieces: list[JsonObject] = field(default_factory=list)
+    function_call: JsonObject = field(default_factory=dict)  # the API's older form of a call
     finish_reason: str | None = None
     usage: Usage | None = None
     done: bool = False
@@ -99,17 +104,22 @@ class ChatResponse:
                 leg.buffered.append(chunk)
             return b""
 
-        choice = chunk["choices"][0]
-        delta = _delta(chunk)
-        calls = {name: delta[name] for name in _CALL_FIELDS if delta.get(name)}
-        leg.finish_reason = choice.get("finish_reason") or leg.finish_reason
-        if not calls and not choice.get("finish_reason"):
+        choice, delta = chunk["choices"][0], _delta(chunk)
+        if any(map(object_in(choice, "message").get, _CALL_FIELDS)):
+            # Some servers repeat the message so far beside each delta.
+            choice = choice | {"message": without(choice["message"], *_CALL_FIELDS)}
+            chunk = chunk | {"choices": [choice]}
+            event = SseEvent.of(chunk)
+        if not any(map(delta.get, _CALL_FIELDS)) and not choice.get("finish_reason"):
             return self._flow(chunk, event)
-        text = {name: value for name, value in delta.items() if name not in _CALL_FIELDS}
-        if not any(text.values()):
-            leg.buffered.append(chunk)
+        leg.call_pieces += delta.get("tool_calls") or ()
+        merge(leg.function_call, delta.get("function_call") or {})
+        leg.finish_reason = choice.get("finish_reason") or leg.finish_reason
+        text = without(delta, *_CALL_FIELDS)
+        if choice.get("finish_reason") or choice.get("logprobs") or chunk.get("usage"):
+            leg.buffered.append(chunk | {"choices": [choice | {"delta": {}}]})
+        if self._begun and not any(text.values()):
             return b""
-        leg.buffered.append(chunk | {"choices": [choice | {"delta": calls}]})
         return self._flow(self._chunk(text, envelope=chunk))
 
     def reply(self) -> Reply:
@@ -134,10 +144,23 @@ class ChatResponse:
 
     def finish(self) -> bytes:
         unsent = [] if self._live else self._kept + self._leg.flowed
-        unsent += [self._in_sequence(chunk) for chunk in self._leg.buffered]
+        calls = [self._chunk(delta) for delta in self._call_deltas()]
+        unsent += [self._in_sequence(chunk) for chunk in calls + self._leg.buffered]
         if not self.streams:
             return json_bytes.dumps_ascii(chunks.to_completion([self._envelope, *unsent]))
         return b"".join(SseEvent.of(chunk).encode() for chunk in unsent) + _DONE
+
+    def finish_with_calls(self, calls: Sequence[ToolCall]) -> bytes:
+        leg = self._leg
+        made = [*whole_calls(leg.call_pieces), *map(wire_call, calls)]
+        leg.call_pieces = [call | {"index": index} for index, call in enumerate(made)]
+        endings = [c for chunk in leg.buffered for c in chunk.get("choices") or ()]
+        endings = [choice for choice in endings if choice.get("finish_reason")]
+        for choice in endings:
+            choice["finish_reason"] = "tool_calls"
+        if not endings:
+            leg.buffered.insert(0, self._chunk({}, finish_reason="tool_calls"))
+        return self.finish()
 
     def finish_with(self, text: str) -> bytes:
         return self.replay(text) + self.finish()
@@ -181,27 +204,28 @@ class ChatResponse:
         return shared | {"choices": [{"index": 0, "delta": delta, "finish_reason": finish_reason}]}
 
     def _calls(self) -> tuple[ToolCall, ...]:
-        message = chunks.to_completion(self._leg.buffered)["choices"][0]["message"]
-        calls = message["tool_calls"] if isinstance(message.get("tool_calls"), list) else []
-        if message.get("function_call"):
-            calls.append({"function": message["function_call"]})
-        return tuple(_tool_call(call) for call in calls if isinstance(call, dict))
+        calls = whole_calls(self._leg.call_pieces)
+        if self._leg.function_call:
+            calls.append({"function": self._leg.function_call})
+        return tuple(map(neutral_call, calls))
 
-
-def _tool_call(call: JsonObject) -> ToolCall:
-    target = call.get("function") or call.get("custom")
-    if not isinstance(target, dict):
-        target = {}
-    arguments = target.get("arguments", target.get("input")) or ""
-    text = arguments if isinstance(arguments, str) else json.dumps(arguments)
-    return ToolCall(str(call.get("id")), str(target.get("name")), parse_arguments(text))
+    def _call_deltas(self) -> list[JsonObject]:
+        deltas: list[JsonObject] = [{"tool_calls": [c]} for c in whole_calls(self._leg.call_pieces)]
+        if self._leg.function_call:
+            deltas.append({"function_call": self._leg.function_call})
+        return deltas
 
 
 def _well_formed(chunk: JsonObject) -> bool:
     choices = chunk.get("choices") or []
     if not isinstance(choices, list) or len(choices) > 1:
         return False
-    return all(isinstance(c, dict) and isinstance(c.get("delta"), dict | None) for c in choices)
+    if not all(isinstance(c, dict) and isinstance(c.get("delta"), dict | None) for c in choices):
+        return False
+    pieces, older = (_delta(chunk).get(name) for name in _CALL_FIELDS)
+    if not isinstance(pieces or [], list):
+        return False
+    return all(isinstance(piece, dict) for piece in (*(pieces or ()), older or {}))
 
 
 def _delta(chunk: JsonObject) -> JsonObject:

@@ -3,6 +3,7 @@
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.blocks import Block, mark
 from revise_proxy.models.codec import ToolCall, parse_arguments, string_in, without
+from revise_proxy.models.messages import events
 
 REASONING = ("thinking", "redacted_thinking")
 SERVER_CALLS = ("server_tool_use", "mcp_tool_use")
@@ -47,8 +48,12 @@ class ContentBlock(Block):
             self._add(event["delta"])
         elif event["type"] == "content_block_stop":
             self.whole = True
-            if self._input_pieces and isinstance(parsed := self._input(), dict):
-                self.value["input"] = parsed
+        if self.whole and any(self._input_pieces):
+            parsed = self._input()
+            self.value["input"] = parsed if isinstance(parsed, dict) else {}
+
+    def whole_events(self) -> list[JsonObject]:
+        return events.of_block(self.value, "".join(self._input_pieces))
 
     def closing_events(self) -> list[JsonObject]:
         return [{"type": "content_block_stop"}]

@@ -38,14 +38,15 @@ def of_message(message: JsonObject) -> list[JsonObject]:
     ]
 
 
-def of_block(block: JsonObject) -> list[JsonObject]:
+def of_block(block: JsonObject, input_text: str = "") -> list[JsonObject]:
     # Clients read these fields from the deltas alone, whatever the start event holds.
     streamed = [name for name in _STREAMED_FIELDS.get(block["type"], ()) if name in block]
     empty = block | dict.fromkeys(streamed, "")
     deltas = [{"type": f"{name}_delta", name: block[name]} for name in streamed]
     if "input" in block:
         empty["input"] = {}
-        deltas.append({"type": "input_json_delta", "partial_json": json.dumps(block["input"])})
+        text = input_text or json.dumps(block["input"])
+        deltas.append({"type": "input_json_delta", "partial_json": text})
     return [
         {"type": "content_block_start", "content_block": empty},
         *({"type": "content_block_delta", "delta": delta} for delta in deltas),

@@ -8,7 +8,10 @@ from revise_proxy.models.blocks import Block, BlockResponse
 from revise_proxy.models.codec import (
     Ending,
     ModelError,
+    ToolCall,
+    arguments_as_text,
     object_in,
+    objects_in,
     parse_object,
     string_in,
     without,
@@ -41,7 +44,7 @@ class MessagesResponse(BlockResponse):
         if kind == "ping":
             self._send(event)
         elif kind == "message_start":
-            self._take_start(event | {"message": {**event["message"]}})
+            self._take_message(event)
         elif kind == "content_block_start":
             block = leg.by_key[event["index"]] = ContentBlock(event)
             leg.blocks.append(block)
@@ -58,6 +61,19 @@ class MessagesResponse(BlockResponse):
             leg.done = kind == "message_stop"
         else:
             self._pass(event)
+
+    def _take_message(self, start: JsonObject) -> None:
+        """A start event may hold blocks already, as when the server's code calls a tool."""
+        message = {**start["message"]}
+        if not (content := objects_in(message, "content")):
+            self._take_start(start | {"message": message})
+            return
+        opening, *filling, ending, _ = events.of_message(message | {"content": content})
+        self._take_start(start | opening)
+        for event in filling:
+            self._take(event)
+        if message.get("stop_reason"):
+            self._take(ending)
 
     def _ending(self) -> Ending | None:
         reason = string_in(self._as_one_object(), "stop_reason")
@@ -82,6 +98,21 @@ class MessagesResponse(BlockResponse):
     def _own_text(self, text: str, aside: bool) -> tuple[Block, list[JsonObject]]:
         filling = events.of_block({"type": "text", "text": text})
         return ContentBlock(filling[0]), filling
+
+    def _own_call(self, call: ToolCall) -> tuple[Block, list[JsonObject]]:
+        block = {"type": "tool_use", "id": call.id, "name": call.name, "input": {}}
+        filling = events.of_block(block, arguments_as_text(call.arguments))
+        return ContentBlock(filling[0]), filling
+
+    def _ending_with_calls(self) -> list[JsonObject]:
+        stop = {"stop_reason": "tool_use", "stop_sequence": None}
+        ending = self._leg.ending
+        if all(event["type"] != "message_delta" for event in ending):
+            ending = [self._own_ending()[0], *ending]
+        return [
+            e | {"delta": object_in(e, "delta") | stop} if e["type"] == "message_delta" else e
+            for e in ending
+        ]
 
     def _own_ending(self) -> list[JsonObject]:
         delta = {"stop_reason": "end_turn", "stop_sequence": None}

@@ -21,7 +21,7 @@ PART_DONE = "response.content_part.done"
 # The field that holds the words, by the type of a message's part.
 WORDS_FIELD = {"output_text": "text", "refusal": "refusal"}
 
-_CALL_STREAMS = {
+CALL_STREAMS = {
     "function_call": ("arguments", "response.function_call_arguments"),
     "custom_tool_call": ("input", "response.custom_tool_call_input"),
 }
@@ -52,11 +52,12 @@ def of_item(item: JsonObject) -> list[JsonObject]:
         empty["content"] = []
         for number, part in enumerate(objects_in(item, "content")):
             filling += [event | {"content_index": number} for event in _of_part(part)]
-    elif item["type"] in _CALL_STREAMS:
-        name, stream = _CALL_STREAMS[item["type"]]
-        empty[name] = ""
-        filling.append({"type": f"{stream}.delta", "delta": item[name]})
-        filling.append({"type": f"{stream}.done", name: item[name], "name": item.get("name")})
+    elif item["type"] in CALL_STREAMS:
+        name, stream = CALL_STREAMS[item["type"]]
+        empty[name], text = "", item.get(name, "")
+        named = {"name": item.get("name")} if item["type"] == "function_call" else {}
+        filling.append({"type": f"{stream}.delta", "delta": text})
+        filling.append({"type": f"{stream}.done", name: text} | named)
     return [
         {"type": ITEM_ADDED, "item": empty},
         *(event | {"item_id": item.get("id")} for event in filling),

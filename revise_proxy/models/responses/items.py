@@ -4,10 +4,15 @@ from copy import deepcopy
 
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.blocks import Block, mark
-from revise_proxy.models.codec import ToolCall, object_in, objects_in, parse_arguments, string_in
+from revise_proxy.models.codec import (
+    ToolCall,
+    arguments_as_text,
+    object_in,
+    objects_in,
+    parse_arguments,
+    string_in,
+)
 from revise_proxy.models.responses import events
-
-OWN_ID_PREFIX = "msg_revise"
 
 _RUN_BY_THE_SERVER = frozenset(
     {
@@ -54,12 +59,28 @@ def marks_of(item: JsonObject) -> list[str]:
     return [mark(identity) for identity in identities if identity]
 
 
+def item_of(call: ToolCall) -> JsonObject:
+    """The reverse of `OutputItem.call`."""
+    kind = call.kind or "function_call"
+    item: JsonObject = {"type": kind, "call_id": call.id, "status": "completed"}
+    if call.item:
+        item["id"] = call.item
+    if kind not in events.CALL_STREAMS:
+        return item | {"operation" if kind == "apply_patch_call" else "action": call.arguments}
+    item["name"] = call.name
+    if call.namespace:
+        item |= {"name": call.name.removeprefix(f"{call.namespace}__"), "namespace": call.namespace}
+    field, _ = events.CALL_STREAMS[kind]
+    return item | {field: arguments_as_text(call.arguments)}
+
+
 class OutputItem(Block):
     def __init__(self, item: JsonObject) -> None:
         super().__init__(deepcopy({**item}))
         self.kind = kind_of(item)
         self._parts_with_all_words: set[int] = set()
         self._open_parts: set[int] = set()
+        self._argument_pieces: list[str] = []
 
     @property
     def text(self) -> str:
@@ -89,13 +110,22 @@ class OutputItem(Block):
         arguments: Json = next((item[field] for field in _ARGUMENT_FIELDS if field in item), {})
         if isinstance(arguments, str) and self.kind != "custom_tool_call":
             arguments = parse_arguments(arguments)
-        return ToolCall(call_id_of(item), name, arguments, string_in(item, "id"))
+        kind = "" if self.kind == "function_call" else self.kind
+        return ToolCall(call_id_of(item), name, arguments, string_in(item, "id"), kind, namespace)
 
     def take(self, event: JsonObject) -> None:
+        field, stream = events.CALL_STREAMS.get(self.kind, ("", ""))
         if event["type"] == events.ITEM_DONE:
             self.value, self.whole = {**event["item"]}, True
+            if self._argument_pieces and not self.value.get(field):
+                self.value[field] = "".join(self._argument_pieces)
+        elif stream and event["type"] == f"{stream}.delta":
+            self._argument_pieces.append(string_in(event, "delta"))
         elif self.kind == "message" and not self.whole:
             self._build_message(event)
+
+    def whole_events(self) -> list[JsonObject]:
+        return events.of_item(self.value)
 
     def closing_events(self) -> list[JsonObject]:
         closing = []

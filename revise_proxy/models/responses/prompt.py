@@ -19,8 +19,9 @@ from revise_proxy.models.codec import (
     string_in,
     without,
 )
+from revise_proxy.models.own_calls import is_own_item
+from revise_proxy.models.responses.events import CALL_STREAMS
 from revise_proxy.models.responses.items import (
-    OWN_ID_PREFIX,
     call_id_of,
     is_call,
     is_hosted,
@@ -76,6 +77,8 @@ class ResponsesPrompt:
                     run = [_message(Message(role, stand_in or NOTHING_LEFT))]
             elif role is Role.USER and (cut := edits.cuts.get(positions[0])):
                 run = [item for item in _trimmed(run, cut) if item is not None] or run
+            elif role is Role.TOOL and edits.answers:
+                run = [_with_own_answer(item, edits) for item in run]
             items += run
             for position in positions:
                 for inserted in edits.insert_after.get(position, ()):
@@ -179,6 +182,11 @@ def _append(items: list[JsonObject], inserted: Message, inline: bool = False) ->
         items[-1] = {**last, name: f"{last.get(name) or ''}\n\n{inserted.text}"}
 
 
+def _with_own_answer(result: JsonObject, edits: Edits) -> JsonObject:
+    answer = edits.own_answer(call_id_of(result), result.get("output"))
+    return result | {"output": answer} if answer else result
+
+
 def _for_the_model(reply: list[JsonObject], cut: Cut | None) -> list[JsonObject]:
     """A reply without what was cut, and without ids that the server never gave."""
     left: list[JsonObject | None] = [*reply] if cut is None else _trimmed(reply, cut)
@@ -190,6 +198,10 @@ def _for_the_model(reply: list[JsonObject], cut: Cut | None) -> list[JsonObject]
             kept.append(item)
         elif kind_of(item) == "message":
             kept.append(_message(Message(Role.ASSISTANT, "".join(_texts_of(item)))))
+        elif kind_of(item) in CALL_STREAMS:
+            kept.append(without(item, "id"))
+        elif is_call(item):  # the other kinds must have an id
+            kept.append(item)
     return kept
 
 
@@ -205,7 +217,7 @@ def _is_reasoning(item: Json) -> bool:
 
 
 def _is_own(item: Json) -> bool:
-    return string_in(item, "id").startswith(OWN_ID_PREFIX)
+    return is_own_item(string_in(item, "id"))
 
 
 def _trimmed(reply: list[JsonObject], cut: Cut) -> list[JsonObject | None]:

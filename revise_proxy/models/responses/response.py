@@ -10,13 +10,16 @@ from revise_proxy.models.blocks import Block, BlockResponse
 from revise_proxy.models.codec import (
     Ending,
     ModelError,
+    ToolCall,
     object_in,
     objects_in,
     parse_object,
     string_in,
+    without,
 )
+from revise_proxy.models.own_calls import own_item_id
 from revise_proxy.models.responses import events
-from revise_proxy.models.responses.items import OWN_ID_PREFIX, OutputItem, kind_of
+from revise_proxy.models.responses.items import OutputItem, item_of, kind_of
 
 _NO_USAGE = {
     "input_tokens": 0,
@@ -67,6 +70,8 @@ class ResponsesResponse(BlockResponse):
         elif item := self._item_for(event):
             self._pass(event, item)
         elif not event.keys() & {"output_index", "item_id"}:  # else its item will come whole
+            if objects_in(object_in(event, "response"), "output"):  # which may hold calls
+                event = event | {"response": event["response"] | {"output": []}}
             self._pass(event)
 
     def _new_item(self, event: JsonObject) -> Block:
@@ -76,8 +81,10 @@ class ResponsesResponse(BlockResponse):
         return item
 
     def _item_for(self, event: JsonObject) -> Block | None:
-        by_key = self._leg.by_key
-        return next((by_key[key] for key in _keys_in(event) if key in by_key), None)
+        known = [self._leg.by_key[key] for key in _keys_in(event) if key in self._leg.by_key]
+        if "item" in event:  # a call must not take the place of a message, which flows
+            known = [block for block in known if kind_of(block.value) == kind_of(event["item"])]
+        return next(iter(known), None)
 
     def _settle_items(self, output: list[JsonObject]) -> None:
         """Take from the last event what the stream left out. SGLang 0.5.13 leaves out all."""
@@ -125,7 +132,7 @@ class ResponsesResponse(BlockResponse):
 
     def _own_text(self, text: str, aside: bool) -> tuple[Block, list[JsonObject]]:
         item = {
-            "id": f"{OWN_ID_PREFIX}{uuid4().hex}",
+            "id": own_item_id("msg"),
             "type": "message",
             "role": "assistant",
             "status": "completed",
@@ -133,6 +140,14 @@ class ResponsesResponse(BlockResponse):
         }
         filling = events.of_item(item | ({"phase": "commentary"} if aside else {}))
         return OutputItem(filling[0]["item"]), filling
+
+    def _own_call(self, call: ToolCall) -> tuple[Block, list[JsonObject]]:
+        filling = events.of_item(item_of(call))
+        return OutputItem(filling[0]["item"]), filling
+
+    def _ending_with_calls(self) -> list[JsonObject]:
+        [event] = self._leg.ending
+        return [event | {"response": without(event["response"], "end_turn")}]
 
     def _own_ending(self) -> list[JsonObject]:
         response = self._start["response"] | {"status": "completed", "usage": _NO_USAGE}

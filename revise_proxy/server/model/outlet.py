@@ -14,6 +14,7 @@ _OF_ONE_HOP = frozenset(
         *("connection", "keep-alive", "te", "trailer", "transfer-encoding", "upgrade", "expect"),
         *("host", "date", "server", "proxy-authorization", "proxy-authenticate"),
         *("content-length", "content-encoding", "accept-encoding"),
+        *("location", "alt-svc"),  # either would lead the client round the proxy
     }
 )
 
