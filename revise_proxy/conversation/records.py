@@ -13,6 +13,13 @@ class TurnOpened:
 
 
 @dataclass(frozen=True, slots=True)
+class Titled:
+    """The first words of the message that began the current turn."""
+
+    words: str
+
+
+@dataclass(frozen=True, slots=True)
 class TurnClosed:
     pass
 
@@ -205,6 +212,7 @@ class Bypassed:
 
 Record: TypeAlias = (
     TurnOpened
+    | Titled
     | TurnClosed
     | Heard
     | Placed

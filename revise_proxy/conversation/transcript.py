@@ -30,6 +30,7 @@ from revise_proxy.conversation.records import (
     TurnOpened,
 )
 from revise_proxy.conversation.threads import MAIN as MAIN  # adapters import it from here
+from revise_proxy.conversation.turn_log import TurnLog
 from revise_proxy.core.events import Changed, Parked, Revised, Settled
 from revise_proxy.core.selectors import Selector
 from revise_proxy.models.codec import Cut
@@ -41,6 +42,7 @@ class Transcript:
     def __init__(self) -> None:
         self.turn = 0
         self.turn_open = False
+        self.turn_log = TurnLog()
         # False in a turn that only a background sub-agent's call has opened.
         self.main_in_turn = False
         self.main: Heard | None = None
@@ -85,6 +87,7 @@ class Transcript:
 
     def apply(self, event: object) -> None:
         self.knowledge.apply(event)
+        self.turn_log.apply(event)
         match event:
             case TurnOpened(by_user):
                 self.turn += 1

@@ -162,6 +162,7 @@ class Effect:
     kept_at: int = 0
     approved: bool = False
     unwanted: bool = False  # a drop stands, so it is to be undone and not issued again
+    dropped_with_turn: bool = False  # by an undo of its whole turn, which a restore of it reverses
     suspicion: str | None = None  # why it needs a verdict, where versions do not show that
     reason: str | None = None  # why it is in its state, if that needs saying
     result: Json = None

@@ -88,6 +88,7 @@ class Judged:
     drop: tuple[str, ...] = ()
     restore: tuple[str, ...] = ()
     reason: str | None = None  # for the drops
+    whole_turn: bool = False  # the user undoes or restores a turn, and did not pick these effects
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,5 +1,6 @@
 """The one gate that every write passes, whatever its kind and whoever asks."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
@@ -58,6 +59,10 @@ class Gate:
     def blocking_parents(self, effect: Effect) -> list[Effect]:
         """The parents that a commit would not settle on its way to this effect."""
         return list(filter(self.stuck, self.unsettled_parents(effect.write, effect.index)))
+
+    def parents_among(self, effect: Effect, earlier: Iterable[Effect]) -> Iterator[Effect]:
+        """Those of some earlier effects that this one must wait for."""
+        return (parent for parent in earlier if self._waits_for(effect.write, parent))
 
     def stuck(self, effect: Effect) -> bool:
         """Whether an unsettled effect needs more than a commit."""

@@ -37,6 +37,7 @@ async def at_enter(session: Session, typed: str) -> None:
             revision = messages.draft(session, said, next_revision_id(session))
             queued = Queued(revision.id, revision.version, typed)
             await record_revision(session, recorder, revision, queued)
+        turns.name_turn(session, recorder, said.text)
     await _store_what_was_heard(session)
 
 
@@ -67,6 +68,7 @@ async def _hear_history(
         revises = False
         _begin_a_new_task(session, recorder)
     turns.open_turn(session, recorder, by_user=bool(arrival.said))
+    turns.name_turn(session, recorder, said.text)
     if not revises:
         for record in heard:
             recorder.note(record)

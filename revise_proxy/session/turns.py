@@ -1,6 +1,7 @@
 """When a turn opens and closes, and who is still at work on it."""
 
 from revise_proxy.conversation.records import (
+    Titled,
     TurnClosed,
     TurnOpened,
 )
@@ -10,10 +11,21 @@ from revise_proxy.core.events import Finalised, Sealed
 from revise_proxy.runtime.runtime import Recorder
 from revise_proxy.session.session import Session
 
+_TITLE_LIMIT = 80
+
 
 def open_turn(session: Session, recorder: Recorder, by_user: bool = False) -> None:
     if not session.transcript.turn_open:
         recorder.note(TurnOpened(by_user))
+
+
+def name_turn(session: Session, recorder: Recorder, message: str) -> None:
+    """The first message of a turn gives it a title."""
+    transcript, words = session.transcript, " ".join(message.split())
+    if len(words) > _TITLE_LIMIT:
+        words = f"{words[: _TITLE_LIMIT - 1]}…"
+    if words and transcript.turn not in transcript.turn_log.titles:
+        recorder.note(Titled(words))
 
 
 def close_turn(session: Session, recorder: Recorder) -> None:
