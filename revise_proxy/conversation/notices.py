@@ -164,6 +164,8 @@ def _for_the_model(gate: Gate, effect: Effect) -> str:
         return f"done, but its result is out of date, as {effect.outdated_by} was undone"
     if effect.state is State.APPLIED and not effect.unwanted:
         return f"done. {shorten(result_text(effect.result), _RESULT_LIMIT)}".rstrip()
+    if effect.state is State.STAGED and effect.reason:
+        return f"not run, and still staged{why}; do not repeat it"
     return {
         State.STAGED: "still staged, and will be sent; do not repeat it",
         State.SENDING: "being sent",

@@ -39,6 +39,7 @@ class Profile:
     cut_marks: tuple[str, ...] = ()  # prefixes of the text that the agent adds after Esc
     summary_marks: tuple[str, ...] = ()  # how the summary begins that it puts in after compaction
     script_tool: str | None = None  # a tool that makes further calls, under ids of their own
+    own_files: tuple[str, ...] = ()  # what the agent itself writes in a project: no step's change
     one_conversation = False  # Starting a conversation ends the previous one.
 
     @cached_property

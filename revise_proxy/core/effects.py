@@ -2,8 +2,9 @@
 
 Every change of state is a row of `TRANSITIONS`. Three things follow from the table:
 
-* `sending` and `undoing` are entered once per decision, and lead only forward. So
-  nothing is sent twice, and a send whose outcome was lost ends `in_doubt`.
+* `sending` and `undoing` are entered once per decision, and lead only forward, unless the
+  receiver is known to have run nothing. So nothing runs twice, and
+  a send whose outcome was lost ends `in_doubt`.
 * Only a verdict leaves `in_doubt`: `keep` says that the write is in place, and `drop`
   that it is not.
 * Whatever was dropped, undone or failed can be restored.
@@ -39,6 +40,7 @@ class Trigger(StrEnum):
     FAIL = "fail"
     LOSE = "lose"  # the outcome is unknown
     DEFER = "defer"  # the receiver ran nothing, and asked to be called again
+    BOUNCE = "bounce"  # the receiver turned it away unread, so it can be sent again
     KEEP = "keep"
     DROP = "drop"
     UNDO = "undo"
@@ -52,6 +54,7 @@ TRANSITIONS: dict[tuple[State, Trigger], State] = {
     (State.SENDING, Trigger.FAIL): State.FAILED,
     (State.SENDING, Trigger.LOSE): State.IN_DOUBT,
     (State.SENDING, Trigger.DEFER): State.DROPPED,
+    (State.SENDING, Trigger.BOUNCE): State.STAGED,
     (State.IN_DOUBT, Trigger.KEEP): State.APPLIED,
     (State.IN_DOUBT, Trigger.DROP): State.DROPPED,
     (State.APPLIED, Trigger.UNDO): State.UNDOING,
@@ -61,6 +64,7 @@ TRANSITIONS: dict[tuple[State, Trigger], State] = {
     (State.UNDOING, Trigger.LOSE): State.IN_DOUBT,
     (State.UNDO_FAILED, Trigger.KEEP): State.APPLIED,
     (State.UNDO_FAILED, Trigger.DROP): State.APPLIED,  # and is undone afresh
+    (State.UNDO_FAILED, Trigger.RESTORE): State.STAGED,  # the files that were undone come back
     (State.DROPPED, Trigger.RESTORE): State.STAGED,
     (State.UNDONE, Trigger.RESTORE): State.STAGED,
     (State.FAILED, Trigger.RESTORE): State.STAGED,

@@ -20,6 +20,7 @@ async def record_revision(
     await recorder.record(Revised(revision), *facts)
     if revision.op is Op.CANCEL:
         session.running.cancel_mcp_calls()
+        session.sender.end_calls()
 
 
 async def revise(

@@ -12,6 +12,7 @@ class ClaudeProfile(HookedProfile):
     name = "claude"
     tells_by_hook = True
     one_conversation = True
+    own_files = (".claude/.cc-writes",)
     cut_marks = ("[Request interrupted",)
     summary_marks = ("This session is being continued",)
     own_text = (

@@ -17,6 +17,7 @@ class CodexProfile(HookedProfile):
     name = "codex"
     tells_by_hook = True
     script_tool = "exec"
+    own_files = (".codex", ".agents")
     cut_marks = ("<turn_aborted>",)
     never_hooked = frozenset({"write_stdin"})
     summary_marks = ("Another language model",)
