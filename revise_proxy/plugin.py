@@ -34,6 +34,7 @@ from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.codec import Message, Role, parse_object
 from revise_proxy.policy.matching import RuleTable
 from revise_proxy.policy.presets import load_rules
+from revise_proxy.processes.info import ProcessInfo, ShellCall
 from revise_proxy.setup.agent_settings import layered, read_settings, with_strings
 from revise_proxy.setup.connecting import own_command
 from revise_proxy.setup.launcher import Found, Launcher, LaunchError, Wiring
@@ -63,9 +64,11 @@ __all__ = [
     "McpConfig",
     "Message",
     "MessageTyped",
+    "ProcessInfo",
     "Profile",
     "Role",
     "RuleTable",
+    "ShellCall",
     "Timeline",
     "Wiring",
     "__version__",

@@ -11,6 +11,7 @@
     bridge                 for `mcp`: from stdio to the proxy
 """
 
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -49,6 +50,11 @@ class BadUsage(click.ClickException):
 
 
 class _Commands(click.Group):
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        if sys.platform == "win32":
+            sys.exit("revise-proxy does not run on Windows itself; run it, and your agent, in WSL.")
+        return super().main(*args, **kwargs)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_MODULES)
 

@@ -15,6 +15,7 @@ from revise_proxy.core.values import JsonObject
 from revise_proxy.models.codec import Message, Role
 from revise_proxy.policy.matching import RuleTable
 from revise_proxy.policy.presets import load_preset
+from revise_proxy.processes.info import ProcessInfo, ShellCall
 
 ENTRY_POINTS = "revise_proxy.profiles"
 
@@ -83,6 +84,29 @@ class Profile:
     def answer_hook(self, payload: JsonObject, answer: HookAnswer) -> JsonObject:
         """Put the proxy's answer to a hook in the agent's format."""
         return {"refusal": answer.refusal, "message": answer.message}
+
+    def runs(self, process: ProcessInfo, call: ShellCall) -> bool:
+        """Whether a process is surely the one that the agent started for this call.
+
+        Its descendants need not be recognised. A call with no process is never paused or ended.
+        """
+        return False
+
+    def is_agent(self, parent: ProcessInfo, child: ProcessInfo) -> bool:
+        """Whether the parent of a command's process is the agent, and not an orphan's adopter."""
+        return "REVISE_URL" in parent.env
+
+    def time_limit(self, arguments: JsonObject) -> float | None:
+        """After how many seconds the agent gives up on a shell call. No pause outlasts that."""
+        return None
+
+    def read_typed(self, line: JsonObject, session: str) -> str | None:
+        """The user's message in a line of a hook's `typed_log`, if it is for this conversation."""
+        return None
+
+    def as_script(self, tool: str, arguments: JsonObject, folder: str) -> str | None:
+        """The input with which `script_tool` makes just this call, in that folder."""
+        return None
 
     def as_heard(self, messages: Sequence[Message]) -> list[Message]:
         """The history with only the human's words left in the user's role.

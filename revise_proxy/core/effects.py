@@ -75,6 +75,9 @@ GONE = frozenset({State.DROPPED, State.UNDONE, State.FAILED})
 
 # The result of an agent-run call whose end was never reported.
 UNREPORTED = {"confirmed": False}
+# The results of a command whose processes the proxy ended.
+ENDED_BY_STOP = {"ended_by": "stop"}
+ENDED_BY_DROP = {"ended_by": "drop"}
 
 
 class Kind(StrEnum):
@@ -89,6 +92,15 @@ class Recall(StrEnum):
     AS_DECLARED = "as_declared"
     USER = "user"  # to everyone else it has already happened
     NOBODY = "nobody"
+
+
+class Activity(StrEnum):
+    """What is known of the processes of a command that the agent is running."""
+
+    UNSEEN = "unseen"  # none has been identified, so nothing can end it
+    RUNNING = "running"
+    PAUSED = "paused"
+    PROTECTED = "protected"  # it is in a part, such as a push, that only the user may cut short
 
 
 class Decider(StrEnum):
@@ -133,6 +145,11 @@ class Write:
         return self.merges
 
     @property
+    def is_staged_command(self) -> bool:
+        """Whether the agent is to run it later, when the proxy puts it into a reply."""
+        return self.delegated and self.kind is Kind.STAGED
+
+    @property
     def identity(self) -> str:
         return canonical([self.server, self.tool, self.arguments])
 
@@ -174,6 +191,7 @@ class Effect:
     recall: Recall = Recall.AS_DECLARED
     outdated_by: str | None = None  # an effect that its result may show, and that was undone
     handed_over: bool = False  # it is `sending`, but by its proposer, and so outlives a restart
+    activity: Activity = Activity.UNSEEN  # while it is handed over
     changed_in: int = 0  # the number of seals before its last change
     outlived: int = 0  # the number of effects that there were when its state last changed
 
@@ -184,7 +202,17 @@ class Effect:
     def busy(self) -> bool:
         """Whether we are sending or undoing it, or are about to undo it."""
         ours = self.state in IN_FLIGHT and not self.handed_over
-        return ours or (self.state is State.APPLIED and self.unwanted)
+        return ours or (self.unwanted and (self.state is State.APPLIED or self.is_running))
+
+    @property
+    def is_running(self) -> bool:
+        """Whether it is a command whose processes the proxy can signal."""
+        return self.activity is not Activity.UNSEEN
+
+    @property
+    def was_ended(self) -> bool:
+        """Whether it is a command that the proxy cut short."""
+        return self.write.delegated and self.result in (ENDED_BY_STOP, ENDED_BY_DROP)
 
     @property
     def is_applied_edit(self) -> bool:
@@ -208,7 +236,9 @@ class Effect:
 
     @property
     def revocable(self) -> bool:
-        """Whether a drop would still take it back."""
+        """Whether a drop would still take it back, or end it."""
+        if self.activity in (Activity.RUNNING, Activity.PAUSED):
+            return not self.unwanted
         if self.state is State.APPLIED:
             return self.write.kind is Kind.UNDOABLE and not self.unwanted
         return self.state is State.STAGED
@@ -276,7 +306,7 @@ class Effects:
     def move(self, effect: Effect, trigger: Trigger, reason: str | None = None) -> None:
         effect.state = TRANSITIONS[effect.state, trigger]
         effect.reason = reason
-        effect.handed_over = False
+        effect.handed_over, effect.activity = False, Activity.UNSEEN
         effect.outlived = len(self.ordered)
         self.touch(effect)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from revise_proxy.core.certificate import Certificate, Mode
-from revise_proxy.core.effects import Decider, Recall, Trigger, Write
+from revise_proxy.core.effects import Activity, Decider, Recall, Trigger, Write
 from revise_proxy.core.labels import Labels, Trace
 from revise_proxy.core.revisions import Revision
 from revise_proxy.core.selectors import Selector
@@ -101,6 +101,14 @@ class Sending:
 
 
 @dataclass(frozen=True, slots=True)
+class Observed:
+    """The processes of a command that was handed over were found, paused or resumed."""
+
+    effect: str
+    activity: Activity
+
+
+@dataclass(frozen=True, slots=True)
 class Settled:
     effect: str
     outcome: Trigger
@@ -162,6 +170,7 @@ Event: TypeAlias = (
     | Proposed
     | Judged
     | Sending
+    | Observed
     | Settled
     | Split
     | Changed

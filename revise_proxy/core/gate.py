@@ -142,6 +142,8 @@ class Gate:
                 raise Refused(Cause.DEPENDENCY, f"{later} builds on it, and is {later.state}")
 
     def _waits_for(self, write: Write, parent: Effect) -> bool:
+        if parent.write.is_staged_command and parent.state in (State.STAGED, State.SENDING):
+            return write.kind is Kind.STAGED  # as a pull request needs its push
         if not (edge := write.edge_to(parent.write)):
             return False
         if parent.state is State.APPLIED:

@@ -9,6 +9,7 @@ from revise_proxy.core.commands import Accept, AskVerdict, Cancel, Command, Reje
 from revise_proxy.core.effects import (
     GONE,
     IN_FLIGHT,
+    Activity,
     Decider,
     Edge,
     Effect,
@@ -28,6 +29,7 @@ from revise_proxy.core.events import (
     Finished,
     Judged,
     Labelled,
+    Observed,
     Parked,
     Proposed,
     Read,
@@ -72,7 +74,7 @@ class Ledger:
     def interrupted(self) -> bool:
         """Whether a restart at this point would lose work that is under way."""
         running = any(attempt.phase is Phase.RUNNING for attempt in self.attempts.live.values())
-        busy = any(effect.busy for effect in self.effects.open)
+        busy = any(effect.busy or effect.is_running for effect in self.effects.open)
         return running or busy or bool(self.revisions.pending)
 
     def check(self, event: Event) -> None:
@@ -129,6 +131,8 @@ class Ledger:
                 self.effects.move(sent, Trigger.UNDO if undo else Trigger.SEND, reason)
                 sent.handed_over = hand_over
                 return [] if hand_over else [Send(effect, undo)]
+            case Observed(effect, activity):
+                return self._observe(self.effects[effect], activity)
             case Settled():
                 return self._settle(event, at)
             case Split():
@@ -243,8 +247,13 @@ class Ledger:
 
     def _hold_dependants(self, parent: Effect, why: str) -> None:
         for dependant, _ in self.effects.dependants(parent):
-            if dependant.revocable:
+            if dependant.revocable and not dependant.is_running:
                 dependant.suspicion = why
+
+    def _observe(self, effect: Effect, activity: Activity) -> list[Command]:
+        was_held, effect.activity = self.gate.why_held(effect), activity
+        self.effects.touch(effect)
+        return self._ask_verdict() if self.gate.why_held(effect) and not was_held else []
 
     def _settle(self, event: Settled, at: float) -> list[Command]:
         effect = self.effects[event.effect]
@@ -253,6 +262,8 @@ class Ledger:
             effect.write = replace(effect.write, kind=Kind.IMMEDIATE)
         if event.trace is not None:
             effect.trace, effect.recall = event.trace, event.recall
+        if was_sending and effect.write.kind is not Kind.UNDOABLE:
+            effect.unwanted = False  # a command that was dropped as it ran left nothing to undo
         self.effects.move(effect, event.outcome, event.reason or effect.reason)
         if effect.state is State.UNDONE:
             self._outdate_results(effect, at)
@@ -260,6 +271,8 @@ class Ledger:
             effect.result = event.result
         if effect.state is State.FAILED:
             self._hold_dependants(effect, f"it follows {effect.id}, which failed")
+        if effect.state is State.APPLIED and effect.unwanted:
+            return [Undo((effect.id,))]
         # An undoable write that was under way during a revision can be judged only now.
         return self._ask_verdict() if self.gate.why_held(effect) else []
 
@@ -297,7 +310,7 @@ class Ledger:
         for effect in self.effects.staged:
             effect.write, effect.approved = replace(effect.write, needs_approval=True), False
             effect.reason = "the agent left before it was sent"
-            if effect.sendable:
+            if effect.sendable or effect.write.is_staged_command:
                 self.effects.touch(effect)
             else:
                 self.effects.move(effect, Trigger.DROP, effect.reason)
@@ -308,6 +321,7 @@ class Ledger:
             if attempt.phase is Phase.RUNNING:
                 self._finish(attempt, "the proxy stopped while it ran", at)
         for effect in self.effects.open:
+            effect.activity = Activity.UNSEEN
             if effect.state in IN_FLIGHT and not effect.handed_over:
                 self.effects.move(effect, Trigger.LOSE, f"the proxy stopped while {effect.state}")
             elif effect.state is State.APPLIED and effect.unwanted:

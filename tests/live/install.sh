@@ -26,6 +26,7 @@ part node-servers
 part conformance
 part agents
 part tmux
+part sandbox
 part chromium debian.sh
 part haproxy debian.sh
 part postgresql

@@ -1,11 +1,25 @@
 import re
-from collections.abc import Mapping
+import shlex
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from itertools import pairwise
 
-from revise_proxy.plugin import MAIN, CallOrigin, Hints, HookedProfile, JsonObject, Message
+from revise_proxy.plugin import (
+    MAIN,
+    CallOrigin,
+    Hints,
+    HookedProfile,
+    JsonObject,
+    Message,
+    ProcessInfo,
+    ShellCall,
+)
 
 # A message typed mid-turn comes between a line that introduces it and a note about it.
 _MID_TURN = re.compile(r"\s*(?:<system-reminder>\s*)?[^\n]*while you were working:\n(.*)\n\n", re.S)
 _PASTE_MARK = re.compile(r'<pasted_content id="\w+">\n|\n</pasted_content id="\w+">')
+_DEFAULT_TIMEOUT_MS = 120_000
+_QUOTINGS = 5
 
 
 class ClaudeProfile(HookedProfile):
@@ -47,3 +61,29 @@ class ClaudeProfile(HookedProfile):
         command = typed.split()[0] if typed.startswith("/") else None
         expanded = command is not None and f"<command-name>{command}<" in message.text
         return expanded or super().carries(message, typed)
+
+    def runs(self, process: ProcessInfo, call: ShellCall) -> bool:
+        """Claude Code gives a command no id, but has its shell `eval` the quoted line."""
+        env = process.env
+        owner = env.get("CLAUDE_CODE_SESSION_ID"), env.get("CLAUDE_PID")
+        return owner == (call.session, str(process.parent)) and _evals(process.argv, call.line)
+
+    def is_agent(self, parent: ProcessInfo, child: ProcessInfo) -> bool:
+        return child.env.get("CLAUDE_PID") == str(parent.pid)
+
+    def time_limit(self, arguments: JsonObject) -> float | None:
+        if arguments.get("run_in_background"):
+            return None
+        return float(arguments.get("timeout") or _DEFAULT_TIMEOUT_MS) / 1000
+
+
+def _evals(words: Sequence[str], line: str, depth: int = 0) -> bool:
+    """Whether the words have `eval LINE`, perhaps in a script that the sandbox has quoted again."""
+    if ("eval", line) in pairwise(words):
+        return True
+    scripts = [word for word in words if "eval " in word] if depth < _QUOTINGS else []
+    for script in scripts:
+        with suppress(ValueError):
+            if _evals(shlex.split(script), line, depth + 1):
+                return True
+    return False

@@ -1,3 +1,4 @@
+import json
 from collections.abc import Mapping
 
 from revise_proxy.plugin import (
@@ -7,6 +8,8 @@ from revise_proxy.plugin import (
     HookedProfile,
     Json,
     JsonObject,
+    ProcessInfo,
+    ShellCall,
     parse_object,
 )
 
@@ -50,3 +53,21 @@ class CodexProfile(HookedProfile):
             return tool, arguments
         name, argument = _HOOK_NAMES[tool]
         return name, {argument: arguments["command"]}
+
+    def runs(self, process: ProcessInfo, call: ShellCall) -> bool:
+        thread = call.session if call.thread == MAIN else call.thread
+        env = process.env
+        return (env.get("CODEX_TOOL_CALL_ID"), env.get("CODEX_THREAD_ID")) == (call.id, thread)
+
+    def time_limit(self, arguments: JsonObject) -> float | None:
+        """`yield_time_ms` is no limit: the command goes on, and the model asks for the rest."""
+        return float(arguments["timeout_ms"]) / 1000 if "timeout_ms" in arguments else None
+
+    def read_typed(self, line: JsonObject, session: str) -> str | None:
+        text = line.get("text")
+        if line.get("session_id") != session or not isinstance(text, str):
+            return None
+        return None if text.startswith(("/", "!")) else text  # those are for Codex itself
+
+    def as_script(self, tool: str, arguments: JsonObject, folder: str) -> str | None:
+        return f"text(await tools.{tool}({json.dumps(arguments | {'workdir': folder})}));"

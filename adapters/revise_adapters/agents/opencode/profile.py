@@ -1,6 +1,16 @@
 from collections.abc import Mapping
 
-from revise_proxy.plugin import COMPACTION, MAIN, Hints, HookedProfile
+from revise_proxy.plugin import (
+    COMPACTION,
+    MAIN,
+    Hints,
+    HookedProfile,
+    JsonObject,
+    ProcessInfo,
+    ShellCall,
+)
+
+_DEFAULT_TIMEOUT_MS = 120_000
 
 
 class OpenCodeProfile(HookedProfile):
@@ -16,3 +26,11 @@ class OpenCodeProfile(HookedProfile):
         purpose = role if role in ("title", "summary", COMPACTION) else None
         thread = MAIN if root == own else own
         return Hints(thread, purpose, session=root, turns_have_tools=role is None)
+
+    def runs(self, process: ProcessInfo, call: ShellCall) -> bool:
+        """Our plugin sets this variable for each command."""
+        thread = call.session if call.thread == MAIN else call.thread
+        return process.env.get("REVISE_CALL") == f"{thread} {call.id}"
+
+    def time_limit(self, arguments: JsonObject) -> float | None:
+        return float(arguments.get("timeout") or _DEFAULT_TIMEOUT_MS) / 1000
