@@ -17,11 +17,13 @@ from revise_proxy.config.addresses import Key, RequiredKey, Url
 from revise_proxy.config.limits import LimitsConfig
 from revise_proxy.config.model import ModelConfig
 from revise_proxy.config.server import ServerConfig, ServerName
+from revise_proxy.policy.commands import Commands
 from revise_proxy.policy.fields import (
     Duration,
     DurationOrNever,
     Section,
     Size,
+    as_list,
     one_of,
     problem,
 )
@@ -60,7 +62,8 @@ def _journal(value: SecretStr | None) -> SecretStr | None:
 def _for_a_builtin(rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
     if any(rule.effect == "staged" for rule in rules):
         raise problem(
-            "the agent runs this tool itself, so it cannot be staged; use `approve: true`"
+            "the agent runs this tool itself, so it cannot be staged; use `approve: true`, "
+            "or stage a shell command under `commands:`"
         )
     if any(rule.undo or rule.cache for rule in rules):
         raise problem("the agent runs this tool itself, so remove its `undo:` and `cache:`")
@@ -156,6 +159,12 @@ class Config(Section):
         dict[str, Annotated[Rules, AfterValidator(_for_a_builtin)]], AfterValidator(check_table)
     ] = {}
     """Rules for the agent's built-in tools, by the agent's own names."""
+    commands: Commands = {}
+    """Rules for shell commands, in every agent."""
+    forbid: Annotated[
+        tuple[str, ...], BeforeValidator(as_list, json_schema_input_type=str | list[str])
+    ] = ()
+    """Rules as `revise-proxy forbid` takes them."""
 
     never_empty: ClassVar = {
         "commit": "write `turn` or `manual`",

@@ -6,8 +6,12 @@ from fnmatch import fnmatchcase
 
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.values import JsonObject
-from revise_proxy.policy import shell
+from revise_proxy.policy.bans import command_name
+from revise_proxy.policy.command_patterns import command_pattern
+from revise_proxy.policy.fields import as_list
 from revise_proxy.policy.rules import EffectName, Rule, holds
+from revise_proxy.policy.shell.commands import Reading
+from revise_proxy.policy.shell.parser import parse
 
 RuleTable = Mapping[str, tuple[Rule, ...]]
 
@@ -18,7 +22,7 @@ _READ, _STAGED = Rule(effect="read"), Rule(effect="staged")
 class Match:
     rule: Rule
     source: str  # where the rule comes from, for `check` and for refusals
-    commands: tuple[str, ...] = ()  # those in the call's command line, for `forbid` to match
+    commands: tuple[str, ...] = ()  # the names of those in its command line, for `forbid`
 
     def check_not_denied(self) -> None:
         if self.rule.effect == "deny":
@@ -67,12 +71,37 @@ def by_command(
     line = arguments.get(argument) if argument else None
     if argument is None or not isinstance(line, str):
         return _first(candidates, arguments), ()
-    parsed = shell.parse(line)
+    parsed = parse(line)
     if not parsed.may_be_a_read:
         candidates = [match for match in candidates if match.rule.effect != "read"]
-    commands = tuple(parsed.commands) or (line,)
-    matches = (_first(candidates, arguments | {argument: command}) for command in commands)
-    return max(matches, key=lambda match: match.rule.strictness), commands
+    readings = list(parsed.readings())
+    # The text of a guess is often a mere argument, so only its words are matched.
+    sure = [r for command in parsed.commands for r in command.readings if not r.guessed]
+    texts = dict.fromkeys(text for reading in sure + parsed.unparsed for text in reading.texts)
+    if parsed.unparsed or not texts:
+        texts[line.strip()] = None
+    matches = [_first(candidates, arguments | {argument: text}) for text in texts]
+    matches += _bans_by_meaning(candidates, arguments, argument, readings)
+    words = (command_name(words, r.is_doubtful) for r in readings for words in r.spellings)
+    names = (*texts, *dict.fromkeys(words))
+    return max(matches, key=lambda match: match.rule.strictness), names
+
+
+def _bans_by_meaning(
+    candidates: Sequence[Match], arguments: JsonObject, argument: str, readings: list[Reading]
+) -> Iterator[Match]:
+    """The rules that deny a command or ask for approval, read as `forbid` would read them."""
+    for place, match in enumerate(candidates):
+        if match.rule.effect != "deny" and not match.rule.approve:
+            continue
+        others = {name: wanted for name, wanted in match.rule.when.items() if name != argument}
+        globs = [text for text in as_list(match.rule.when.get(argument)) if isinstance(text, str)]
+        patterns = list(filter(None, map(command_pattern, globs)))
+        for reading in readings:
+            if any(map(reading.matches, patterns)) and holds(others, arguments):
+                # An earlier rule may make an exception for this very command.
+                as_written = arguments | {argument: reading.texts[-1]}
+                yield next((m for m in candidates[:place] if holds(m.rule.when, as_written)), match)
 
 
 def _first(candidates: Sequence[Match], arguments: JsonObject) -> Match:

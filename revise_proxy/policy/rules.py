@@ -83,6 +83,8 @@ class Rule(Section):
     undo: UndoRule | None = None
     approve: StrictBool = False
     """Whether only the user can release the call."""
+    observable: StrictBool = False
+    """Whether a staged call is sent before later work that may depend on it."""
     shell: str | None = None
     """The argument that holds a command line. `when` is tried on each simple command in it."""
     patch: str | None = None
@@ -93,6 +95,7 @@ class Rule(Section):
         "writes": "write `[]` for nothing, or remove the key to mean the whole server",
         "when": "give its conditions, or remove the key",
         "approve": "write `true` or `false`",
+        "observable": "write `true` or `false`",
         "undo": "name the `tool:` that takes the call back, or remove the key",
     }
 
@@ -106,6 +109,8 @@ class Rule(Section):
     def _check_combination(self) -> Self:
         if self.undo and self.effect != "undoable":
             raise problem("only an undoable call is undone; set `effect: undoable`", "undo")
+        if self.observable and self.effect != "staged":
+            raise problem("only a staged call is sent early; remove it", "observable")
         if self.cache and self.effect != "read":
             raise problem("only reads are cached; remove it, or set `effect: read`", "cache")
         if self.effect == "read" and self.writes:

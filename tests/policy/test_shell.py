@@ -115,7 +115,7 @@ def test_the_strictest_command_wins_on_an_mcp_servers_shell_too():
     assert policy.decide("run", {"line": "ls"}).rule.effect == "read"
     assert policy.decide("run", {"line": "ls; make"}).rule.effect == "staged"
     match = policy.decide("run", {"line": "make && rm a"})
-    assert (match.rule.approve, match.commands) == (True, ("make", "rm a"))
+    assert (match.rule.approve, match.commands[:2]) == (True, ("make", "rm a"))
 
 
 @given(st.text(alphabet="ab '\"\\$()`{};&|<>#\n\0\ud800é", max_size=40))

@@ -24,6 +24,11 @@ def load_preset(name: str) -> RuleTable:
     return load_rules(__name__, f"{name}.yaml")
 
 
+def load_lists(name: str) -> dict[str, list[str]]:
+    text = files(__name__).joinpath(f"{name}.yaml").read_text(encoding="utf-8")
+    return TypeAdapter(dict[str, list[str]]).validate_python(YAML(typ="safe", pure=True).load(text))
+
+
 def load_rules(package: str, file: str) -> RuleTable:
     """The rules in a YAML file of an importable package."""
     return _parse(files(package).joinpath(file).read_text(encoding="utf-8"))

@@ -56,7 +56,8 @@ merge_pull_request:
   reads: ["{owner}/{repo}/issues/{pullNumber}/fields"]
   writes: ["{owner}/{repo}/issues/{pullNumber}/merge"]
 
-delete_repository: {effect: staged, approve: true}
+# The server asks the user to confirm, which it can do only while the agent waits.
+delete_repository: {effect: immediate, approve: true}
 dismiss_notification: &inbox {effect: staged, reads: [], writes: [notifications]}
 mark_all_notifications_read: *inbox
 "manage_*_subscription": *inbox

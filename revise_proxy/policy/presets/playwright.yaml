@@ -9,7 +9,7 @@ browser_take_screenshot: *read_or_save
 browser_console_messages: *read_or_save
 browser_network_requests: *read_or_save
 browser_network_request: *read_or_save
-browser_find: read
+browser_find: *read_or_save
 browser_get_config: read
 browser_generate_locator: read
 "browser_*_list": read
