@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from fnmatch import fnmatchcase
 
 from revise_proxy.core.delta import diff
 from revise_proxy.core.errors import Cause, Refused
@@ -71,6 +72,10 @@ class Revisions:
 
     def since(self, version: int) -> Sequence[Revision]:
         return self._log[version:]
+
+    def forbidding(self, names: Sequence[str]) -> str | None:
+        """The first rule that forbids a call with these names."""
+        return next((r for r in self.forbidden if any(fnmatchcase(n, r) for n in names)), None)
 
     def draft_text(
         self, revision_id: str, op: Op, text: str, about: tuple[Selector, ...] = ()
