@@ -13,11 +13,15 @@ from revise_proxy.receipts.wording import count
 @click.option("--model", metavar="NAME", help="Its name.  [default: the first that it lists]")
 @click.option("--model-key", metavar="KEY", envvar="REVISE_DEMO_KEY", help="Its API key, if any.")
 @click.option(
-    "--kind", type=click.Choice(["sglang", "generic"]), default="sglang", show_default=True
+    "--kind", type=click.Choice(["sglang", "generic"]), help="Its kind.  [default: detected]"
 )
 @options.config
 def demo(
-    model_url: str | None, model: str | None, model_key: str | None, kind: str, config: Path | None
+    model_url: str | None,
+    model: str | None,
+    model_key: str | None,
+    kind: str | None,
+    config: Path | None,
 ) -> None:
     """Watch one turn without the proxy, and then with it.
 

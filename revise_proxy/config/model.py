@@ -15,8 +15,9 @@ from revise_proxy.policy.fields import (
 
 
 class ModelConfig(Section):
-    kind: Annotated[Literal["sglang", "generic"], one_of("sglang", "generic")] = "sglang"
-    """`generic` is any compatible API. It is aborted by closing the connection."""
+    kind: Annotated[Literal["sglang", "generic"], one_of("sglang", "generic")] | None = None
+    """`generic` is any compatible API, which is aborted by closing the connection. If omitted,
+    each replica's list of models shows whether it is SGLang."""
     replicas: Annotated[
         tuple[Url, ...], BeforeValidator(as_list, json_schema_input_type=str | list[str])
     ] = ()

@@ -48,7 +48,7 @@ class RealModel:
     url: str
     name: str | None
     api_key: str | None
-    kind: str
+    kind: str | None
 
 
 class _Stage:

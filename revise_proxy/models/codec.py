@@ -113,15 +113,6 @@ class Edits:
     insert_after: dict[int, list[Message]] = field(default_factory=dict)
     cuts: dict[int, Cut] = field(default_factory=dict)
     inline: bool = False  # roles must alternate, so all text joins the message before it
-    # Our own answers to calls, by call id. An agent may have worded one as its hook's error.
-    answers: Mapping[str, str] = field(default_factory=dict)
-
-    def own_answer(self, call_id: str, content: Json) -> str:
-        """Our answer to this call, if the content of its result quotes it."""
-        if not (answer := self.answers.get(call_id, "")):
-            return ""
-        parts = content if isinstance(content, list) else [{"text": content}]
-        return answer if any(answer in string_in(part, "text") for part in parts) else ""
 
 
 class Ending(StrEnum):

@@ -5,6 +5,9 @@ from typing import Any
 
 import aiohttp
 
+from revise_proxy.models.codec import ModelError
+from revise_proxy.wire.sse import MAX_EVENT_BYTES
+
 CREDENTIAL_HEADERS = ("authorization", "x-api-key", "api-key")
 
 _IDLE_SOCKET_SECONDS = 3  # below the 5 s after which SGLang closes its end
@@ -49,6 +52,16 @@ async def post(http: aiohttp.ClientSession, url: str, **options: Any) -> aiohttp
         if not connection["reused"]:
             raise
     return await request(http, "POST", url, **options)
+
+
+async def whole_body(response: aiohttp.ClientResponse, begun: bytes = b"") -> bytes:
+    body = bytearray(begun)
+    async for chunk in response.content.iter_any():  # as decoded, so it may be far more than came
+        body += chunk
+        if len(body) > MAX_EVENT_BYTES:
+            limit = MAX_EVENT_BYTES // 2**20
+            raise ModelError(502, f"the model server's answer is larger than {limit} MiB")
+    return bytes(body)
 
 
 async def _note_reuse(_http: object, context: SimpleNamespace, _details: object) -> None:

@@ -12,10 +12,10 @@ import anyio
 from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import JsonObject
 from revise_proxy.models import connections
-from revise_proxy.models.codec import Api, ModelError, parse_object
+from revise_proxy.models.codec import Api, ModelError, parse_object, without
 from revise_proxy.models.replicas import Replica
 from revise_proxy.wire import json_bytes
-from revise_proxy.wire.sse import MAX_EVENT_BYTES, EventTooLarge, SseEvent, SseParser
+from revise_proxy.wire.sse import EventTooLarge, SseEvent, SseParser
 
 logger = logging.getLogger(__name__)
 
@@ -24,6 +24,8 @@ _ABORT_ROUNDS = 4
 _ABORT_ROUND_SECONDS = 0.25
 _ABORT_TIMEOUT = aiohttp.ClientTimeout(total=2)
 _BODY_END_SECONDS = 1
+_REFUSES_A_FIELD = (400, 422)
+_LEADING_SPACE = b" \t\r\n\xef\xbb\xbf"  # and the bytes of a byte order mark
 
 
 class Unreachable(ModelError):
@@ -38,6 +40,7 @@ class ModelRequest:
     query: str = ""
     origin: Replica | None = None  # where the client would have sent it, had it no proxy
     cache_salt: str | None = None  # it shares SGLang's prefix cache only with those of this salt
+    optional: frozenset[str] = frozenset()  # fields of ours, which a server may refuse
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +55,7 @@ class Generation:
     ) -> None:
         self.replica = replica
         self.ended = False
+        self.has_id = False  # by which SGLang can abort it
         self.abort_answered = anyio.Event()
         # Fresh, because SGLang aborts a reused id; fixed in length, because it matches by prefix.
         self._id = uuid4().hex
@@ -70,30 +74,17 @@ class Generation:
     def body_is_open(self) -> bool:
         return self._response is not None and not self._response.closed
 
-    async def start(self, sglang: bool, has_fallback: bool) -> None:
+    async def start(self, has_fallback: bool) -> None:
         """Send the request, and wait for a first event that is not an error."""
-        api, body, headers = self._request.api, self._request.body, self._request.headers
-        if sglang:
-            body, extra = api.for_sglang(body, self._id)
-            headers = {**headers, **extra}
-            if salt := self._request.cache_salt:
-                body = {k: v for k, v in body.items() if k != "extra_key"} | {"cache_salt": salt}
-        query = f"?{self._request.query}" if self._request.query else ""
+        api, refused = self._request.api, self.replica.refused_fields
+        optional = self._request.optional
         try:
-            self._response = response = await connections.post(
-                self._http,
-                f"{self.replica.base}/{api.route}{query}",
-                data=json_bytes.dumps(body),
-                headers={**headers, "content-type": "application/json"},
-                proxy=self.replica.via,
-            )
-            if response.status != 200 or response.content_type == "application/json":
-                self._take_whole(response, await _whole_body(response))
-        except (aiohttp.ClientError, TimeoutError) as error:
-            self.ended = True
-            raise Unreachable(
-                502, f"the model server {self.replica} gave no answer: {error}"
-            ) from None
+            await self._send(left_out=optional & refused)
+        except ModelError as error:
+            if error.status not in _REFUSES_A_FIELD or self.has_id or optional <= refused:
+                raise
+            await self._send(left_out=optional)
+            refused |= optional
         events = await self.read()
         if not events:
             raise ModelError(502, f"the model server {self.replica} answered with no events")
@@ -176,9 +167,45 @@ class Generation:
         failure = api.error_in(first)
         return failure if failure and failure.status >= 429 else None
 
+    async def _send(self, left_out: frozenset[str]) -> None:
+        api, headers = self._request.api, self._request.headers
+        body = without(self._request.body, *left_out)
+        self.ended, self.has_id = False, bool(self.replica.is_sglang)
+        if self.has_id:
+            body, extra = api.for_sglang(body, self._id)
+            headers = {**headers, **extra}
+            if salt := self._request.cache_salt:
+                body = without(body, "extra_key") | {"cache_salt": salt}
+        query = f"?{self._request.query}" if self._request.query else ""
+        try:
+            self._response = await connections.post(
+                self._http,
+                f"{self.replica.base}/{api.route}{query}",
+                data=json_bytes.dumps(body),
+                headers={**headers, "content-type": "application/json"},
+                proxy=self.replica.via,
+                ssl=self.replica.tls,
+            )
+            await self._take_opening(self._response)
+        except (aiohttp.ClientError, TimeoutError, EventTooLarge) as error:
+            self.ended = True
+            raise Unreachable(
+                502, f"the model server {self.replica} gave no answer: {error}"
+            ) from None
+
+    async def _take_opening(self, response: aiohttp.ClientResponse) -> None:
+        """Tell a stream from one JSON answer by its first byte, since servers mislabel both."""
+        opening = b""
+        while not opening and (chunk := await response.content.readany()):
+            opening = chunk.lstrip(_LEADING_SPACE)
+        if 200 <= response.status < 300 and not opening.startswith(b"{"):
+            self._unread = self._parser.feed(opening)
+        else:
+            self._take_whole(response, await connections.whole_body(response, opening))
+
     def _take_whole(self, response: aiohttp.ClientResponse, body: bytes) -> None:
         self.ended = True
-        if response.status != 200:
+        if response.status >= 300:
             said = body[:500].decode(errors="replace")
             message = f"the model server answered {response.status}: {said}"
             raise ModelError(response.status, message, body, response.headers)
@@ -197,6 +224,7 @@ class Generation:
                 json={"rid": self._id},
                 headers=headers,
                 proxy=self.replica.via,
+                ssl=self.replica.tls,
                 timeout=_ABORT_TIMEOUT,
             ) as answer:
                 status = answer.status
@@ -207,16 +235,6 @@ class Generation:
         if status == 404:
             return (
                 f"{self.replica} has no /abort_request: list SGLang's replicas rather than "
-                "their router, or set `model.kind: generic`"
+                "their router or, if they need the router, set `model.kind: generic`"
             )
         return None if status == 200 else f"{self.replica} answered the abort with {status}"
-
-
-async def _whole_body(response: aiohttp.ClientResponse) -> bytes:
-    body = bytearray()
-    async for chunk in response.content.iter_any():  # as decoded, so it may be far more than came
-        body += chunk
-        if len(body) > MAX_EVENT_BYTES:
-            limit = MAX_EVENT_BYTES // 2**20
-            raise ModelError(502, f"the model server's answer is larger than {limit} MiB")
-    return bytes(body)

@@ -15,6 +15,7 @@ from revise_proxy.config.redaction import bare_urls, redacted
 from revise_proxy.models import connections
 from revise_proxy.models.codec import ModelError
 from revise_proxy.models.connections import CREDENTIAL_HEADERS, new_client
+from revise_proxy.models.detection import Detector
 from revise_proxy.models.generation import Aborted, Generation, ModelRequest, Unreachable
 from revise_proxy.models.replicas import Affinity, Replica, in_order_of_preference
 
@@ -24,6 +25,7 @@ _ABORT_HEAD_START_SECONDS = 0.005  # or the request that replaces it would be se
 _HEALTH_INTERVAL_SECONDS = 5
 _HEALTH_TIMEOUT = aiohttp.ClientTimeout(total=4)
 _TRY_ANOTHER = frozenset({429, 500, 502, 503, 504, 529})
+_NEEDS_ITS_ROUTER = "Disaggregated request received without"
 
 OnAbort = Callable[[Aborted], Awaitable[object]]
 
@@ -32,10 +34,22 @@ class Pool:
     def __init__(self, config: ModelConfig, http: aiohttp.ClientSession, tasks: TaskGroup) -> None:
         self.config = config
         self.replicas = [Replica.at(url) for url in config.replicas]
-        self.is_sglang = config.kind == "sglang" and bool(self.replicas)
+        for replica in self.replicas if config.kind else ():
+            replica.is_sglang = config.kind == "sglang"
+        self._detector = Detector(http)
         self._http = http
         self._tasks = tasks
         self._aborting: set[anyio.Event] = set()
+
+    @property
+    def is_sglang(self) -> bool:
+        """Whether the replicas are, as far as that is known yet."""
+        return {replica.is_sglang for replica in self.replicas} - {None} == {True}
+
+    async def detect(self) -> None:
+        """Learn `is_sglang` now. Otherwise each replica's first request does."""
+        for replica in self.replicas:
+            await self._detect(replica, self._headers_for(replica, {}))
 
     @asynccontextmanager
     async def generate(
@@ -52,12 +66,15 @@ class Pool:
             replica.load += 1
             try:
                 try:
-                    await generation.start(self.is_sglang, has_fallback)
+                    await self._detect(replica, headers)
+                    await generation.start(has_fallback)
                 except ModelError as error:
                     if isinstance(error, Unreachable):
                         self._mark(replica, str(error))
                     if error.status in _TRY_ANOTHER and has_fallback:
                         continue
+                    if _NEEDS_ITS_ROUTER in str(error):
+                        raise _only_a_half(replica) from None
                     raise
                 self._mark(replica, None)
                 yield generation
@@ -89,6 +106,7 @@ class Pool:
                     data=body or None,
                     headers=self._headers_for(replica, headers),
                     proxy=replica.via,
+                    ssl=replica.tls,
                 )
             except (aiohttp.ClientError, TimeoutError) as error:
                 self._mark(replica, f"the model server {replica} gave no answer: {error}")
@@ -112,6 +130,11 @@ class Pool:
             await anyio.sleep(_HEALTH_INTERVAL_SECONDS)
             await self.check_health()
 
+    async def _detect(self, replica: Replica, headers: Mapping[str, str]) -> None:
+        # A launched agent's own server is not asked: it gets only what the agent would send.
+        if replica.is_sglang is None and replica in self.replicas:
+            await self._detector.detect(replica, headers)
+
     async def _check(self, replica: Replica) -> None:
         # Not `/health`, for which SGLang generates a token.
         try:
@@ -119,6 +142,7 @@ class Pool:
                 replica.url_of("models"),
                 headers=self._headers_for(replica, {}),
                 proxy=replica.via,
+                ssl=replica.tls,
                 timeout=_HEALTH_TIMEOUT,
                 allow_redirects=False,
             ) as answer:
@@ -147,7 +171,7 @@ class Pool:
     ) -> None:
         if generation.ended and generation.body_is_open:
             self._tasks.start_soon(generation.close_at_the_bodys_end)
-        elif generation.ended or not self.is_sglang:
+        elif generation.ended or not generation.has_id:
             generation.close()
         else:
             self._aborting.add(done := anyio.Event())
@@ -176,7 +200,10 @@ class Pool:
 
     def _headers_for(self, replica: Replica, headers: Mapping[str, str]) -> dict[str, str]:
         login = {"authorization": replica.login} if replica.login else {}
-        return self._authorised(headers, self.config.api_key) | login
+        key = self.config.api_key
+        if key is not None and (replica.is_azure or "api-key" in headers):
+            login = {"api-key": key.get_secret_value()} | login
+        return self._authorised(headers, key) | replica.headers | login
 
     def _authorised(self, headers: Mapping[str, str], key: SecretStr | None) -> dict[str, str]:
         if key is None:
@@ -185,6 +212,14 @@ class Pool:
         if "anthropic-version" in headers:  # Anthropic reads this one, and SGLang the other
             others["x-api-key"] = key.get_secret_value()
         return others | {"authorization": f"Bearer {key.get_secret_value()}"}
+
+
+def _only_a_half(replica: Replica) -> ModelError:
+    return ModelError(
+        400,
+        f"{replica} is a prefill or decode worker of a disaggregated SGLang, which answers only "
+        "its router: list the router in `model.replicas`, and set `model.kind: generic`",
+    )
 
 
 def _redact(error: ModelError, replica: Replica, headers: Mapping[str, str]) -> None:

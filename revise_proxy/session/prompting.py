@@ -50,7 +50,9 @@ class Prompter:
     def upstream_request(self, compacts: bool = False) -> ModelRequest:
         edits = rewrite.edits_for(self._session.transcript, self.history, compacts)
         edits.inline = self._session.services.pool.config.corrections == "inline"
-        return replace(self._request, body=self._prompt.edited(edits))
+        body = self._prompt.edited(edits)
+        added = body.keys() - self._request.body.keys() - {"stream"}
+        return replace(self._request, body=body, optional=frozenset(added))
 
     def as_last_request(self, request: ModelRequest) -> LastRequest:
         return LastRequest(

@@ -8,7 +8,7 @@ import pytest
 import zstandard
 from aiohttp import web
 
-from revise_proxy.models import generation
+from revise_proxy.models import connections
 from revise_proxy.server.model import outlet
 from revise_proxy.wire.sse import SseParser
 from tests.support.web import soon
@@ -200,10 +200,10 @@ async def test_a_compressed_answer(rig, client, status):
 
 
 async def test_an_answer_that_decodes_to_too_much(rig, client, monkeypatch):
-    monkeypatch.setattr(generation, "MAX_EVENT_BYTES", 2**20)
+    monkeypatch.setattr(connections, "MAX_EVENT_BYTES", 2**20)
     asking, exchange = post(client), await rig.model.request()
     headers = {"content-encoding": "gzip", "content-type": "application/json"}
-    exchange.raw(web.Response(body=gzip.compress(b" " * 2**21), headers=headers))
+    exchange.raw(web.Response(body=gzip.compress(b"{" + b" " * 2**21), headers=headers))
     assert "larger than 1 MiB" in message_of(client, await soon(asking))
 
 

@@ -2,14 +2,12 @@
 
 import json
 from dataclasses import replace
-from types import SimpleNamespace
 
 import pytest
 
 from revise_proxy.models.apis import APIS
 from revise_proxy.models.codec import Edits, ToolCall
 from revise_proxy.models.own_calls import repeat_of
-from tests.support.clients import CLIENTS
 from tests.support.streams import (
     AWKWARD,
     HI,
@@ -82,16 +80,3 @@ def test_no_reply_of_the_models_is_needed(api, text):
     )
     whole = assembled(api, response.replay(text) + response.finish_with_calls([call]))
     assert calls_in(api, whole) == [(call.id, "bash", {"command": "ls"})]
-
-
-@pytest.mark.parametrize("client_type", CLIENTS.values())
-def test_our_answer_to_a_call_reaches_the_model_in_our_words(client_type):
-    client = client_type(SimpleNamespace(http=None), url="unused", key="unused")
-    client.add_results([("a", "Hook error: Staged as e1."), ("b", "Hook error: something else")])
-    if client.route == "messages":
-        client.history[-1]["content"][0]["is_error"] = True
-    edits = Edits(answers={"a": "Staged as e1.", "b": "Staged as e2."})
-    sent = json.dumps(APIS[client.route].parse(client.request()).edited(edits))
-    assert '"Staged as e1."' in sent
-    assert "Hook error: something else" in sent
-    assert "is_error" not in sent

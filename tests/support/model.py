@@ -22,6 +22,8 @@ class Model:
         self.exchanges = []
         self.aborts = []
         self.others = []
+        self.owner = "sglang"  # as its list of models says
+        self.detections = []
         self.abort_status = 200
         self.aborts_to_lose = 0
         self.health_status = 200
@@ -41,8 +43,11 @@ class Model:
         if request.path == "/abort_request":
             return await self._abort(request)
         if request.path not in _EXCHANGES:
-            self.others.append((request.method, request.path_qs, request.headers))
-            return web.json_response({"data": [{"id": "m"}]}, status=self.health_status)
+            detects = request.headers.get("x-revise-purpose") == "detect"
+            seen = self.detections if detects else self.others
+            seen.append((request.method, request.path_qs, request.headers))
+            models = [{"id": "m", "owned_by": self.owner}] * (self.health_status == 200)
+            return web.json_response({"data": models}, status=self.health_status)
         exchange = _EXCHANGES[request.path](request, await request.json())
         exchange.connection = request.transport
         self.exchanges.append(exchange)

@@ -44,9 +44,7 @@ class ChatPrompt:
     def edited(self, edits: Edits) -> JsonObject:
         messages: list[JsonObject] = []
         for position, message in enumerate(self._body["messages"]):
-            cut, call_id = edits.cuts.get(position), string_in(message, "tool_call_id")
-            if answer := edits.own_answer(call_id, message.get("content")):
-                message = message | {"content": answer}
+            cut = edits.cuts.get(position)
             messages.append(_trimmed(message, cut) if cut else message)
             for inserted in edits.insert_after.get(position, ()):
                 _append(messages, inserted, edits.inline)

@@ -60,8 +60,6 @@ class MessagesPrompt:
     def edited(self, edits: Edits) -> JsonObject:
         messages: list[JsonObject] = []
         for message, ends in zip(self._body["messages"], self._ends, strict=True):
-            if edits.answers:
-                message = _with_own_answers(message, edits)
             if cut := edits.cuts.get(min(ends)):
                 # A stand-in at the very end would be taken as the start of the answer.
                 messages += _trimmed(message, cut, may_vanish=ends is self._ends[-1])
@@ -129,14 +127,6 @@ def _neutral(message: JsonObject) -> Iterator[tuple[Message, int]]:
             yield Message(Role.USER, string_in(blocks[at], "text")), end
         else:
             yield Message(Role.TOOL, call_ids=(str(blocks[at].get("tool_use_id")),)), end
-
-
-def _with_own_answers(message: JsonObject, edits: Edits) -> JsonObject:
-    blocks = objects_in(message, "content")
-    for at, block in enumerate(blocks):
-        if answer := edits.own_answer(string_in(block, "tool_use_id"), block.get("content")):
-            blocks[at] = without(block, "is_error") | {"content": answer}
-    return message | {"content": blocks} if blocks else message
 
 
 def _with_inserts(

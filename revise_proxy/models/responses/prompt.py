@@ -77,8 +77,6 @@ class ResponsesPrompt:
                     run = [_message(Message(role, stand_in or NOTHING_LEFT))]
             elif role is Role.USER and (cut := edits.cuts.get(positions[0])):
                 run = [item for item in _trimmed(run, cut) if item is not None] or run
-            elif role is Role.TOOL and edits.answers:
-                run = [_with_own_answer(item, edits) for item in run]
             items += run
             for position in positions:
                 for inserted in edits.insert_after.get(position, ()):
@@ -180,11 +178,6 @@ def _append(items: list[JsonObject], inserted: Message, inline: bool = False) ->
         items[-1] = {**last, name: [*last[name], _input_text(inserted.text)]}
     else:
         items[-1] = {**last, name: f"{last.get(name) or ''}\n\n{inserted.text}"}
-
-
-def _with_own_answer(result: JsonObject, edits: Edits) -> JsonObject:
-    answer = edits.own_answer(call_id_of(result), result.get("output"))
-    return result | {"output": answer} if answer else result
 
 
 def _for_the_model(reply: list[JsonObject], cut: Cut | None) -> list[JsonObject]:

@@ -59,6 +59,7 @@ async def try_model(
             with anyio.fail_after(seconds):
                 listed = await _list_models(pool, affinity, required=model is None)
             model = model or listed[0]
+            await pool.detect()
             for case in cases:  # one at a time, or a wait in the server's queue would time out
                 with anyio.fail_after(seconds):
                     score.add(case, await _ask(pool, affinity, model, case))
