@@ -9,10 +9,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from revise_proxy.config.errors import ConfigError
-from revise_proxy.conversation.profile import ENTRY_POINTS, Profile
+
+if TYPE_CHECKING:
+    from revise_proxy.conversation.profile import Profile
 
 logger = logging.getLogger(__name__)
 
@@ -64,17 +66,19 @@ def require_subclass(found: object, base: type[T]) -> type[T]:
     return found
 
 
-def _build_profile(factory: Callable[[], Profile]) -> Profile:
+def _build_profile(factory: Callable[[], "Profile"]) -> "Profile":
+    from revise_proxy.conversation.profile import Profile  # Late, since `run` needs no profile.
+
     profile = factory()
     require_subclass(type(profile), Profile)
     _ = profile.tools  # Read the rules now, or a mistake in them would fail every tool call.
     return profile
 
 
-PROFILES = PluginGroup(ENTRY_POINTS, _build_profile)
+PROFILES = PluginGroup("revise_proxy.profiles", _build_profile)
 
 
 @cache
-def installed_profiles() -> dict[str, Profile]:
+def installed_profiles() -> dict[str, "Profile"]:
     """Each profile that works, by its `name`."""
     return {profile.name: profile for _, profile in PROFILES.load_all()}

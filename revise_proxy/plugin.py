@@ -12,33 +12,39 @@ The names in `__all__` are public and stay importable from here, wherever their 
 `docs/python-api.md` describes each of them.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from revise_proxy import __version__
-from revise_proxy.audit.reader import LogReader
-from revise_proxy.audit.scanner import LogScanner
-from revise_proxy.audit.timeline import Timeline
-from revise_proxy.conversation.classify import COMPACTION, Hints
-from revise_proxy.conversation.hooked import HookedProfile
-from revise_proxy.conversation.hooks import (
-    AgentIdle,
-    AskingDirectly,
-    CallEnded,
-    CallStarting,
-    Hook,
-    HookAnswer,
-    HookEvent,
-    MessageTyped,
-)
-from revise_proxy.conversation.profile import CallOrigin, Profile
-from revise_proxy.conversation.transcript import MAIN
-from revise_proxy.core.values import Json, JsonObject
-from revise_proxy.models.codec import Message, Role, parse_object
-from revise_proxy.policy.matching import RuleTable
-from revise_proxy.policy.presets import load_rules
-from revise_proxy.processes.info import ProcessInfo, ShellCall
-from revise_proxy.setup.agent_settings import layered, read_settings, with_strings
-from revise_proxy.setup.connecting import own_command
-from revise_proxy.setup.launcher import Found, Launcher, LaunchError, Wiring
-from revise_proxy.setup.mcp_config import McpCommand, McpConfig
+
+if TYPE_CHECKING:
+    from revise_proxy.audit.reader import LogReader
+    from revise_proxy.audit.scanner import LogScanner
+    from revise_proxy.audit.timeline import Timeline
+    from revise_proxy.config.network import Network, sparing
+    from revise_proxy.conversation.classify import COMPACTION, Hints
+    from revise_proxy.conversation.hooked import HookedProfile
+    from revise_proxy.conversation.hooks import (
+        AgentIdle,
+        AskingDirectly,
+        CallEnded,
+        CallStarting,
+        Hook,
+        HookAnswer,
+        HookEvent,
+        MessageTyped,
+    )
+    from revise_proxy.conversation.profile import CallOrigin, Profile
+    from revise_proxy.conversation.transcript import MAIN
+    from revise_proxy.core.values import Json, JsonObject
+    from revise_proxy.models.codec import Message, Role, parse_object
+    from revise_proxy.policy.matching import RuleTable
+    from revise_proxy.policy.presets import load_rules
+    from revise_proxy.processes.info import ProcessInfo, ShellCall
+    from revise_proxy.setup.agent_settings import layered, read_settings, with_strings
+    from revise_proxy.setup.connecting import own_command
+    from revise_proxy.setup.launcher import Found, Launcher, LaunchError, StepAside, Wiring
+    from revise_proxy.setup.mcp_config import McpCommand, McpConfig
 
 __all__ = [
     "COMPACTION",
@@ -64,11 +70,13 @@ __all__ = [
     "McpConfig",
     "Message",
     "MessageTyped",
+    "Network",
     "ProcessInfo",
     "Profile",
     "Role",
     "RuleTable",
     "ShellCall",
+    "StepAside",
     "Timeline",
     "Wiring",
     "__version__",
@@ -77,5 +85,45 @@ __all__ = [
     "own_command",
     "parse_object",
     "read_settings",
+    "sparing",
     "with_strings",
 ]
+
+_NAMES = {
+    "audit.reader": ("LogReader",),
+    "audit.scanner": ("LogScanner",),
+    "audit.timeline": ("Timeline",),
+    "config.network": ("Network", "sparing"),
+    "conversation.classify": ("COMPACTION", "Hints"),
+    "conversation.hooked": ("HookedProfile",),
+    "conversation.hooks": (
+        "AgentIdle",
+        "AskingDirectly",
+        "CallEnded",
+        "CallStarting",
+        "Hook",
+        "HookAnswer",
+        "HookEvent",
+        "MessageTyped",
+    ),
+    "conversation.profile": ("CallOrigin", "Profile"),
+    "conversation.transcript": ("MAIN",),
+    "core.values": ("Json", "JsonObject"),
+    "models.codec": ("Message", "Role", "parse_object"),
+    "policy.matching": ("RuleTable",),
+    "policy.presets": ("load_rules",),
+    "processes.info": ("ProcessInfo", "ShellCall"),
+    "setup.agent_settings": ("layered", "read_settings", "with_strings"),
+    "setup.connecting": ("own_command",),
+    "setup.launcher": ("Found", "Launcher", "LaunchError", "StepAside", "Wiring"),
+    "setup.mcp_config": ("McpCommand", "McpConfig"),
+}
+
+if not TYPE_CHECKING:  # or the type checker would accept any name
+
+    def __getattr__(name: str) -> object:
+        """Loaded on first use, so that a launcher does not wait for what only a profile needs."""
+        for module, names in _NAMES.items():
+            if name in names:
+                return getattr(import_module(f"revise_proxy.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -5,7 +5,9 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from http.client import HTTPConnection, HTTPException
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import click
@@ -19,7 +21,14 @@ _START_SECONDS = 120
 _LOG_BYTES = 5 * 2**20
 
 
-def find_or_start(home: Home, idle_seconds: float) -> str:
+class EarlyStart(NamedTuple):
+    """Lets a launch's agent start before a new proxy is up. The proxy will wait for the launch."""
+
+    launch_id: str
+    announce: Callable[[str], None]  # is given the URL as soon as its port is open
+
+
+def find_or_start(home: Home, idle_seconds: float, early: EarlyStart | None = None) -> str:
     """The URL of a proxy that answers. Of two callers at once, the second finds the first's."""
     home.prepare()
     with FileLock(home.state_dir / "start.lock", mode=0o600):
@@ -33,18 +42,39 @@ def find_or_start(home: Home, idle_seconds: float) -> str:
             if started is not None and started.failed() and running_at(home) is None:
                 raise started.error()
             if started is None and url is None:
-                started = _Started(home, idle_seconds)
+                started = _start(home, idle_seconds, early)
             time.sleep(0.05)
     raise click.ClickException(f"the proxy does not answer; see {home.log}")
 
 
+def _start(home: Home, idle_seconds: float, early: EarlyStart | None) -> "_Started":
+    options = ["--exit-when-idle", str(idle_seconds)]
+    config = home.config_file if home.config_file.exists() else None
+    if config is not None:
+        options += ["--config", str(config)]
+    if early is None:
+        return _Started(home, options)
+
+    from revise_proxy.config.load import load_settings
+    from revise_proxy.server.listening import StartError, listen, url_of
+
+    try:
+        listener = listen(load_settings(config))
+    except StartError as error:
+        raise click.ClickException(f"the proxy did not start: {error}") from None
+    with listener:
+        options += ["--handover", str(listener.fileno()), early.launch_id]
+        started = _Started(home, options, listener.fileno())
+        early.announce(url_of(listener))
+    return started
+
+
 class _Started:
-    def __init__(self, home: Home, idle_seconds: float) -> None:
+    """A proxy that we have started in the background."""
+
+    def __init__(self, home: Home, options: list[str], *descriptors: int) -> None:
         self._home = home
-        command = [sys.executable, "-P", "-m", "revise_proxy", "serve"]
-        command += ["--exit-when-idle", str(idle_seconds)]
-        if home.config_file.exists():
-            command += ["--config", str(home.config_file)]
+        command = [sys.executable, "-P", "-m", "revise_proxy", "serve", *options]
         if home.log.exists() and home.log.stat().st_size > _LOG_BYTES:
             home.log.replace(home.log.with_suffix(".old.log"))
         with os.fdopen(os.open(home.log, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)) as log:
@@ -57,6 +87,7 @@ class _Started:
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
+                pass_fds=descriptors,
             )
         threading.Thread(target=self._process.wait, daemon=True).start()  # to reap it
 

@@ -3,7 +3,7 @@
 import os
 import signal
 import subprocess
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import NoReturn
 
@@ -11,8 +11,17 @@ _FROM_THE_KEYBOARD = (signal.SIGINT, signal.SIGQUIT)
 _PASSED_ON = (*_FROM_THE_KEYBOARD, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2)
 
 
-def run_in_foreground(command: Sequence[str], env: Mapping[str, str]) -> int:
-    """The exit status, or minus the signal that ended it."""
+def become(command: Sequence[str]) -> NoReturn:
+    """Replace this process with the program."""
+    for number in (signal.SIGPIPE, signal.SIGXFSZ):  # Python ignores these, and exec keeps that.
+        signal.signal(number, signal.SIG_DFL)
+    os.execvp(command[0], list(command))
+
+
+def run_in_foreground(
+    command: Sequence[str], env: Mapping[str, str], started: Callable[[Callable[[], None]], None]
+) -> int:
+    """The exit status, or minus the signal that ended it. `started` is given a way to end it."""
     child: subprocess.Popen[bytes] | None = None
     early: list[int] = []
 
@@ -26,6 +35,7 @@ def run_in_foreground(command: Sequence[str], env: Mapping[str, str]) -> int:
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup, which it should inherit
             signal.signal(number, pass_on)
     child = subprocess.Popen(command, env=env, close_fds=False)
+    started(child.terminate)
     for missed in early:
         child.send_signal(missed)
     while child.returncode is None:

@@ -1,17 +1,30 @@
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from typing import NoReturn
 
 import click
 
-from revise_proxy.cli import BadUsage, options, output
-from revise_proxy.cli.foreground import exit_as, run_in_foreground
+from revise_proxy.cli import BadUsage, keeper, options, output
+from revise_proxy.cli.control import Control, running_at
+from revise_proxy.cli.foreground import become, exit_as, run_in_foreground
 from revise_proxy.cli.progress import progress
 from revise_proxy.cli.registration import Registration
+from revise_proxy.config.errors import ConfigError
+from revise_proxy.config.keys import client_key
+from revise_proxy.config.paths import Home
+from revise_proxy.core.values import JsonObject
 from revise_proxy.receipts.shapes import EffectView
 from revise_proxy.receipts.wording import count
+from revise_proxy.setup import scratch
+from revise_proxy.setup.launcher import LaunchError, StepAside
+from revise_proxy.setup.prepared_launch import (
+    Planner,
+    PreparedLaunch,
+    describe_gaps,
+    launcher_class,
+)
 
 
 @click.command(context_settings={"allow_interspersed_args": False})
@@ -19,10 +32,19 @@ from revise_proxy.receipts.wording import count
 @click.option(
     "--agent", metavar="NAME", help="Which agent it is.  [default: by the command's name]"
 )
+@click.option(
+    "--no-model-route",
+    is_flag=True,
+    help="Leave the agent's model requests as they are, and use only hooks and MCP.",
+)
 @options.exit_when_idle
 @options.config
 def run(
-    command: tuple[str, ...], agent: str | None, exit_when_idle: float, config: Path | None
+    command: tuple[str, ...],
+    agent: str | None,
+    no_model_route: bool,
+    exit_when_idle: float,
+    config: Path | None,
 ) -> None:
     """Run an agent through the proxy, so that what you type mid-turn takes effect at once.
 
@@ -31,39 +53,97 @@ def run(
     \b
       revise-proxy run -- claude
       revise-proxy run -- codex resume --last
-      revise-proxy run -- opencode
+      alias claude='revise-proxy run -- claude'
     """
-    from revise_proxy.config.load import load_settings
-    from revise_proxy.setup.prepared_launch import PreparedLaunch, launcher_for
-
     if shutil.which(command[0]) is None:
         raise BadUsage(f"there is no program `{command[0]}`; install it, or give its path")
-    settings = load_settings(config)
-    with _settings_of(command[0]):
-        launch = PreparedLaunch.make(launcher_for(command, agent), settings)
-
-    with progress("Starting the proxy"):
-        registration = Registration(settings.home, launch.id, launch.spec, exit_when_idle)
-    with TemporaryDirectory(prefix="launch-", dir=settings.home.state_dir) as scratch:
+    try:
         with _settings_of(command[0]):
-            launch.wire(registration.url, Path(scratch))
-        click.echo(output.styled(launch.summary(), dim=True), err=True)
-        try:
-            status = run_in_foreground(launch.launcher.command, launch.launcher.env)
-        except OSError as error:
-            raise click.ClickException(f"`{command[0]}` did not start: {error.strerror}") from None
-    if unsent := registration.end():
-        _show_unsent(unsent)
-    exit_as(status or int(bool(unsent)))
+            launcher = launcher_class(command[0], agent)
+            if not launcher.starts_a_conversation(command):
+                _pass_through(command, config)
+            home = Home.find(config)
+            planner = _planner(home, config)
+            launch = PreparedLaunch.make(launcher(command), planner, not no_model_route)
+    except StepAside as reason:
+        _tell(f"revise-proxy covers nothing: {reason}.")
+        _pass_through(command, config)
+    exit_as(_run(launch, home, exit_when_idle))
+
+
+def _run(launch: PreparedLaunch, home: Home, idle_seconds: float) -> int:
+    launcher, program = launch.launcher, launch.launcher.command[0]
+    registration = Registration(home, launch.id, launch.spec, idle_seconds)
+    with progress("Starting the proxy"):
+        url = registration.address()
+        if launcher.headless and launch.servers:
+            registration.wait()
+    scratch.sweep(home)
+    with scratch.holding(home, launch.id) as folder:
+        with _settings_of(program):
+            launch.wire(url, folder)
+        _tell(launch.summary())
+        with _starting(program):
+            # If the proxy fails to start, the agent is ended. None of its requests was answered.
+            status = run_in_foreground(launcher.command, launcher.env, registration.on_failure)
+        registration.wait()
+        if launcher.has_background_sessions(folder) and keeper.hand_over(
+            home, launch.id, launch.spec, idle_seconds
+        ):
+            _tell("revise-proxy stays on for the background sessions; see `revise-proxy status`.")
+            return status
+    ended = registration.end()
+    foreseen = launch.spec["gaps"]
+    if missed := {part: why for part, why in ended["not_covered"].items() if part not in foreseen}:
+        _tell(f"revise-proxy did not cover {describe_gaps(missed)}.")
+    unsent = {session: effects for session, effects in ended["unsent"].items() if effects}
+    _show_unsent(unsent)
+    return status or int(bool(unsent))
+
+
+def _planner(home: Home, config: Path | None) -> Planner:
+    def plan(models: dict[str, str], servers: dict[str, JsonObject]) -> JsonObject:
+        if url := running_at(home):
+            # A proxy that refuses the config, or has just exited, leaves it to the code below.
+            with suppress(click.ClickException):
+                found = {"models": models, "servers": servers}
+                control = Control(url, client_key(home, "user"))
+                return dict(control.request("POST", "/launches/plan", found))
+        from revise_proxy.config.load import load_settings
+        from revise_proxy.hosting.launch_plan import plan_launch
+
+        return plan_launch(load_settings(config), models, servers)
+
+    return plan
+
+
+def _pass_through(command: Sequence[str], config: Path | None) -> NoReturn:
+    with suppress(ConfigError):
+        scratch.sweep(Home.find(config))  # The command may wake a session of a launch that crashed.
+    with _starting(command[0]):
+        become(command)
+
+
+def _tell(line: str) -> None:
+    """On stderr, since the agent may speak a protocol on stdout."""
+    click.echo(output.styled(line, dim=True), err=True)
+
+
+@contextmanager
+def _starting(program: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise click.ClickException(f"`{program}` did not start: {error.strerror}") from None
 
 
 @contextmanager
 def _settings_of(agent: str) -> Iterator[None]:
     """An agent's settings have no schema here, so a wrong shape shows only when they are used."""
-    from revise_proxy.setup.launcher import LaunchError
-
     try:
         yield
+    except (StepAside, ConfigError):
+        raise
     except LaunchError as error:
         raise BadUsage(str(error)) from None
     except (AttributeError, TypeError, ValueError, LookupError) as error:

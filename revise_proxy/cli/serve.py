@@ -1,4 +1,5 @@
 import logging
+import socket
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,7 +20,13 @@ if TYPE_CHECKING:
     help="End once no client has been connected for this long.",
 )
 @click.option("--verbose", "-v", is_flag=True, help="Also log what MCP servers write to stderr.")
-def serve(config: Path | None, exit_when_idle: float | None, verbose: bool) -> None:
+@click.option("--handover", type=(int, str), hidden=True)  # from `run`: a socket, and a launch
+def serve(
+    config: Path | None,
+    exit_when_idle: float | None,
+    verbose: bool,
+    handover: tuple[int, str] | None,
+) -> None:
     """Run the proxy.
 
     \b
@@ -36,7 +43,15 @@ def serve(config: Path | None, exit_when_idle: float | None, verbose: bool) -> N
     as_json = settings.config.telemetry.logs == "json"
     log_to_stderr(logging.DEBUG if verbose else logging.INFO, as_json)
     greet = _log_address if as_json else _greet
-    run(lambda: server.serve(settings, exit_when_idle, greet), server.StartError, JournalError)
+    handed = None
+    if handover is not None:
+        handed = server.Handover(socket.socket(fileno=handover[0]), handover[1])
+        handed.listener.set_inheritable(False)  # or an MCP server could keep the port open
+    run(
+        lambda: server.serve(settings, exit_when_idle, greet, handed),
+        server.StartError,
+        JournalError,
+    )
 
 
 def _log_address(proxy: "Proxy") -> None:

@@ -104,6 +104,20 @@ class Network:
             context.load_cert_chain(self.client_cert, self.client_key, self.passphrase or "")
 
 
+def sparing(url: str, variables: Mapping[str, str]) -> dict[str, str]:
+    """The variables that keep a program's requests to `url` away from its forward proxy."""
+    network = Network.of(variables)
+    if not (network.http_proxy or network.https_proxy):
+        return {}
+    # Programs differ in which spelling they read first, so each keeps its own entries.
+    lists = {name: variables.get(name) or network.no_proxy for name in ("no_proxy", "NO_PROXY")}
+    host = urlsplit(url).hostname
+    return {
+        name: hosts if hosts == "*" else f"{hosts},{host}".lstrip(",")
+        for name, hosts in lists.items()
+    }
+
+
 def _with_the_systems_roots() -> ssl.SSLContext:
     # Not `create_default_context`, whose strict mode refuses many companies' roots.
     if sys.platform == "darwin":

@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from itertools import chain
 from typing import NamedTuple, TypeVar
 
+import anyio
+
 from revise_proxy.conversation.classify import Hints
 from revise_proxy.conversation.connection import Via
 from revise_proxy.conversation.profile import GENERIC, CallOrigin, Profile
@@ -29,12 +31,14 @@ class Caller(NamedTuple):
 
     session: str | None = None
     launch: Launch | None = None
+    process: str = ""  # which of the launch's processes it is, if a hook says so
 
 
 class Switchboard:
     def __init__(self, registry: Registry) -> None:
         self._registry = registry
         self._launches: dict[str, Launch] = {}
+        self._registered = anyio.Event()  # set, and replaced, at each launch
         self.profiles = registry.services.profiles
 
     def launch_of(self, key: str, for_the_model: bool) -> Launch | None:
@@ -82,7 +86,7 @@ class Switchboard:
         if profile is not GENERIC:
             await presence.identify(session, profile)
         if launch is not None and speaks:
-            await self._enter(launch, session)
+            await self._enter(launch, session, caller.process)
         return session
 
     async def for_call(
@@ -108,16 +112,28 @@ class Switchboard:
 
     async def begin(self, launch_id: str, spec: LaunchSpec) -> Launch:
         """Register a launch. After a restart, this finds the sessions that it had."""
+        if (known := self._launches.get(launch_id)) and known.spec == spec:
+            return known
         self._launches[launch_id] = launch = Launch(launch_id, spec, launch_id)
         earlier = [session for session in self._registry if session.transcript.launch == launch_id]
         for session in sorted(earlier, key=lambda session: session.runtime.updated_at):
             session.toolbox.launch = launch
             if not session.transcript.parked:
-                launch.current = session.name
+                launch.move("", session.name)
         await self._open(launch_id, launch)
         self._registry.services.servers.in_use.add(launch_id)
         self._registry.services.versions.warm_up()
+        self._registered.set()
+        self._registered = anyio.Event()
         return launch
+
+    async def wait_for(self, launch_id: str) -> None:
+        while launch_id not in self._launches:
+            await self._registered.wait()
+
+    def sessions_in(self, launch_id: str) -> list[Session]:
+        launch = self._launches.get(launch_id)
+        return [] if launch is None else self._sessions_of(launch)
 
     async def end(self, launch_id: str) -> list[Session]:
         """The agent has exited. Returns its sessions, with their unsent effects parked."""
@@ -140,18 +156,18 @@ class Switchboard:
     def _sessions_of(self, launch: Launch | None) -> list[Session]:
         return [session for session in self._registry if session.toolbox.launch is launch]
 
-    async def _enter(self, launch: Launch, session: Session) -> None:
-        left, launch.current = launch.current, session.name
-        before = await self._registry.open(left)
+    async def _enter(self, launch: Launch, session: Session, process: str) -> None:
+        latest, left = launch.current, launch.move(process, session.name)
+        before = await self._registry.open(latest)
         await presence.join(session, launch.id)
-        if before is session:
-            return
         # The user forbade it of the agent, and would not expect `/clear` to lift that.
         for rule in list(before.ledger.revisions.forbidden):
             if rule not in session.ledger.revisions.forbidden:
                 await revising.revise(session, user.as_rule(session, rule, None))
-        if before.profile.one_conversation or not turns.threads_are_busy(before):
-            await presence.leave(before)
+        if left is not None:
+            earlier = await self._registry.open(left)
+            if earlier.profile.one_conversation or not turns.threads_are_busy(earlier):
+                await presence.leave(earlier)
 
 
 def _ask(

@@ -21,6 +21,7 @@ from revise_proxy.telemetry.metrics import Metrics
 
 SESSION_HEADER = "x-revise-session"
 
+_PROCESS_HEADER = "x-revise-process"
 _AGENT_ROUTE = re.compile(
     r"(?:/k/(?P<key>[^/]+))?(?:/s/(?P<session>[^/]+))?/(?P<kind>v1|mcp|hooks)(?:/(?P<rest>.*?))?/?",
     re.DOTALL,
@@ -30,6 +31,8 @@ _AGENT_ROUTE = re.compile(
 class App:
     def __init__(self, tenants: Sequence[Tenant], metrics: Metrics, loopback_only: bool) -> None:
         self.active_at = anyio.current_time()
+        # Not set while an agent that started before the proxy has not had its key registered.
+        self.admits_agents = anyio.Event()
         self._services = tenants[0].registry.services
         self._keyring = auth.Keyring(tenants)
         self._console = ConsoleRoutes()
@@ -98,12 +101,13 @@ class App:
             raise HttpError(404, message, Cause.NOT_FOUND)
 
     async def _route_for_agent(self, route: re.Match[str], request: Request, send: Send) -> None:
+        if not self.admits_agents.is_set():
+            await self.admits_agents.wait()
         headers, rest = request.headers, route["rest"] or ""
         tenant, launch = self._keyring.require_agent(headers, route["key"], route["kind"] == "v1")
-        caller = Caller(route["session"] or headers.get(SESSION_HEADER), launch)
+        named = route["session"] or headers.get(SESSION_HEADER)
+        caller = Caller(named, launch, headers.get(_PROCESS_HEADER, ""))
         if route["kind"] == "mcp":
-            if launch is not None:
-                launch.connected.add(rest)
             await tenant.mcp.serve(caller, rest or None, request, send)
         elif route["kind"] == "hooks":
             answer = await hook_routes.serve(tenant.switchboard, caller, rest, request)

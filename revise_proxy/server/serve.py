@@ -6,9 +6,10 @@ import os
 import signal
 import socket
 from collections.abc import AsyncIterator, Callable, Iterator
-from contextlib import asynccontextmanager, closing, contextmanager, suppress
+from contextlib import asynccontextmanager, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import anyio
 import uvicorn
@@ -19,11 +20,12 @@ from revise_proxy.config.limits import LimitsConfig
 from revise_proxy.config.load import Settings
 from revise_proxy.config.network import is_loopback
 from revise_proxy.config.paths import ADDRESS_FILE, Home
-from revise_proxy.config.schema import Address
 from revise_proxy.hosting.lifetime import open_registries
 from revise_proxy.hosting.registry import Registry
 from revise_proxy.server.app import App
 from revise_proxy.server.http.protocol import LimitedConnection
+from revise_proxy.server.listening import StartError as StartError
+from revise_proxy.server.listening import listen, url_of
 from revise_proxy.server.reload import ConfigWatcher
 from revise_proxy.server.tenants import Tenant, open_tenants
 from revise_proxy.telemetry.metrics import Metrics
@@ -33,10 +35,14 @@ from revise_proxy.telemetry.tracing import open_tracer
 logger = logging.getLogger(__name__)
 
 _ALLOCATIONS_PER_COLLECTION = 10_000  # so that a request is over before one looks at its objects
+_HANDOVER_SECONDS = 10  # for `run` to register its launch, unless it has been killed
 
 
-class StartError(Exception):
-    """The proxy cannot start, though its config is sound."""
+class Handover(NamedTuple):
+    """From a `run` that has not waited for the proxy, and has started its agent already."""
+
+    listener: socket.socket
+    launch_id: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,16 +60,21 @@ class Proxy:
 
 
 @asynccontextmanager
-async def running_proxy(settings: Settings) -> AsyncIterator[Proxy]:
+async def running_proxy(
+    settings: Settings, handover: Handover | None = None
+) -> AsyncIterator[Proxy]:
     home = settings.home
     home.prepare()
     keys = load_keys(home, *settings.configured_keys)
     everyone = {"": keys} | {
         name: Keys(*settings.tenant_keys(name)) for name in settings.config.tenants
     }
-    with _sole_owner(home), closing(_listen(settings)) as listener:
+    with (
+        _sole_owner(home),
+        closing(handover.listener if handover else listen(settings)) as listener,
+    ):
         host, port = listener.getsockname()[:2]
-        url = f"http://{Address({'0.0.0.0': '127.0.0.1', '::': '::1'}.get(host, host), port)}"
+        url = url_of(listener)
         # Before the journal is replayed: clients that come meanwhile wait in the socket's queue.
         home.write(ADDRESS_FILE, {"url": url, "port": port, "pid": os.getpid()})
         metrics = Metrics()
@@ -76,6 +87,7 @@ async def running_proxy(settings: Settings) -> AsyncIterator[Proxy]:
             app = App(tenants, metrics, loopback_only=is_loopback(host))
             watcher = ConfigWatcher(tenants)
             server = _Server(app, lambda: registries[0].services.settings.config.limits)
+            tasks.start_soon(_admit_agents, app, tenants[0], handover)
             tasks.start_soon(server.run_shielded, listener)
             tasks.start_soon(watcher.watch)
             try:
@@ -89,11 +101,14 @@ async def running_proxy(settings: Settings) -> AsyncIterator[Proxy]:
 
 
 async def serve(
-    settings: Settings, idle_seconds: float | None, ready: Callable[[Proxy], None]
+    settings: Settings,
+    idle_seconds: float | None,
+    ready: Callable[[Proxy], None],
+    handover: Handover | None = None,
 ) -> None:
     """Run until a signal comes, or until nothing has needed the proxy for `idle_seconds`."""
     with anyio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, signal.SIGHUP) as signals:
-        async with running_proxy(settings) as proxy, anyio.create_task_group() as waiting:
+        async with running_proxy(settings, handover) as proxy, anyio.create_task_group() as waiting:
             settings.home.leave_signpost()
             gc.collect()
             gc.freeze()  # or each full collection would walk all that has been imported
@@ -103,6 +118,13 @@ async def serve(
                 waiting.start_soon(_end_when_idle, proxy, idle_seconds, waiting.cancel_scope)
             await anext(signals)
             waiting.cancel_scope.cancel()
+
+
+async def _admit_agents(app: App, own: Tenant, handover: Handover | None) -> None:
+    if handover is not None:
+        with anyio.move_on_after(_HANDOVER_SECONDS):
+            await own.switchboard.wait_for(handover.launch_id)
+    app.admits_agents.set()
 
 
 async def _end_when_idle(proxy: Proxy, seconds: float, scope: anyio.CancelScope) -> None:
@@ -131,22 +153,6 @@ def _sole_owner(home: Home) -> Iterator[None]:
         yield
     finally:
         lock.release()
-
-
-def _listen(settings: Settings) -> socket.socket:
-    address = settings.config.listen
-    if address is None:
-        # The last port if it is still free, so that agents' settings outlive a restart.
-        with suppress(OSError, TypeError, OverflowError):
-            return socket.create_server(("127.0.0.1", settings.home.address().get("port", 0)))
-        address = Address("127.0.0.1", 0)
-    try:
-        family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
-        return socket.create_server(address, family=family)
-    except OSError as error:
-        raise StartError(
-            f"cannot listen on {address} ({error.strerror}); change `listen:`"
-        ) from None
 
 
 class _Server(uvicorn.Server):

@@ -42,12 +42,24 @@ class Launch:
     spec: LaunchSpec
     current: str  # the session that the user spoke in last
     running: bool = True
-    connected: set[str] = field(default_factory=set)  # the MCP endpoints that have had a client
+    holders: int = 0  # `run`, and the process that stays on for background sessions
+    # The session that each of the agent's processes is in. A background session has its own.
+    by_process: dict[str, str] = field(default_factory=dict)
     _origins: dict[str, Replica] = field(default_factory=dict)
 
     @property
     def model_key(self) -> str:
         return model_key_of(self.spec.key.get_secret_value())
+
+    def is_in(self, session: str) -> bool:
+        return session == self.current or session in self.by_process.values()
+
+    def move(self, process: str, session: str) -> str | None:
+        """The user has spoken in `session`. Returns the session that this process has left."""
+        left = self.by_process.get(process, self.id)
+        others = {other: name for other, name in self.by_process.items() if name != session}
+        self.by_process, self.current = others | {process: session}, session
+        return None if left == session else left
 
     def origin(self, provider: str) -> Replica | None:
         if provider not in self._origins and provider in self.spec.models:

@@ -4,6 +4,7 @@ mcp_config                 the base class that describes an agent's MCP config f
 importing, secrets         `init`, which copies their servers to a config, without secrets
 connecting                 `connect`, which prints the entries that replace those servers
 launcher, prepared_launch  `run`, which points one launch of an agent at the proxy
+scratch                    the folder for the settings that `run` gives an agent
 agent_settings             reading and merging an agent's settings files
 survey                     `check`, which compares a config with its running servers
 """

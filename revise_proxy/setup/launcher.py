@@ -9,14 +9,18 @@ import shlex
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import quote, urlsplit
 
 from revise_proxy.config.keys import model_key_of
-from revise_proxy.config.network import is_loopback
-from revise_proxy.conversation.profile import Profile
+from revise_proxy.config.network import Network, is_loopback
 from revise_proxy.core.values import JsonObject
+from revise_proxy.discovery import PROFILES
+
+if TYPE_CHECKING:
+    from revise_proxy.conversation.profile import Profile
 
 ENTRY_POINTS = "revise_proxy.launchers"
 
@@ -50,6 +54,10 @@ class LaunchError(Exception):
     """The agent cannot be started under the proxy. The message says what to do."""
 
 
+class StepAside(LaunchError):
+    """Nothing of this launch can be covered. `run` says why, and starts the agent as it is."""
+
+
 @dataclass(slots=True)
 class Found:
     """What the agent would talk to without the proxy."""
@@ -57,6 +65,10 @@ class Found:
     models: dict[str, str] = field(default_factory=dict)  # base URLs, by provider
     servers: dict[str, JsonObject] = field(default_factory=dict)  # as `servers:` in the config
     direct: dict[str, str] = field(default_factory=dict)  # servers left unrouted, and why
+    direct_models: dict[str, str] = field(default_factory=dict)  # the same for providers
+    no_routed_servers: str | None = None  # why the agent would not take any server from the proxy
+    network: Network | None = None  # the agent's, if it is not just in the usual variables
+    model_headers: dict[str, str] = field(default_factory=dict)  # that a new base URL would lose
 
     def add_remote(self, name: str, server: JsonObject, oauth: bool | None = None) -> None:
         """Add an HTTP server, or leave it direct if it needs OAuth, which the proxy cannot do.
@@ -79,7 +91,8 @@ class Wiring:
     key: str  # the agent's key for this launch
     servers: Sequence[str]  # the MCP servers to route
     models: Sequence[str]  # the model providers to route
-    scratch: Path  # a private folder that is deleted when the agent exits
+    scratch: Path  # a private folder that lasts as long as the agent's sessions
+    env: dict[str, str] = field(default_factory=dict)  # already in `Launcher.env`; hooks need them
 
     @property
     def keyed_url(self) -> str:
@@ -98,14 +111,45 @@ class Wiring:
 class Launcher:
     """Prepares one launch of an agent. `run` calls `find`, then `wire`, then starts `command`."""
 
-    profile = Profile()
+    name = "generic"  # of its profile. A subclass sets either this or `profile`.
     finds_servers = False  # `find` lists the agent's MCP servers, and `wire` routes them.
     hooks = False  # `wire` installs hooks, and the agent will run them.
+    no_hooks = "the agent has no hooks"  # why, if `hooks` is false
+    headless = False  # It sets to work at once, so its MCP servers must be there when it starts.
+
+    def __init_subclass__(cls) -> None:
+        if "profile" in vars(cls):
+            cls.name = vars(cls)["profile"].name
 
     def __init__(self, command: Sequence[str]) -> None:
         self.command = list(command)
         self.env = dict(os.environ)
         self.folder = Path.cwd()
+
+    @cached_property
+    def profile(self) -> "Profile":
+        """Loaded on first use, since that takes longer than all the rest of a launch."""
+        from revise_proxy.conversation.profile import GENERIC
+
+        return PROFILES.load(self.name) or GENERIC
+
+    @classmethod
+    def starts_a_conversation(cls, command: Sequence[str]) -> bool:
+        """If not, `run` starts the command as it is, with no proxy and no word."""
+        return list(command[1:]) not in (["--help"], ["--version"])
+
+    @classmethod
+    def has_background_sessions(cls, scratch: Path) -> bool:
+        """Whether sessions of the launch still run, though the command has exited."""
+        return False
+
+    @classmethod
+    def retire(cls, scratch: Path) -> bool:
+        """The launch is over. Returns whether the agent may still read files in `scratch`.
+
+        If so, those files must no longer lead to the proxy. A later `run` calls this again.
+        """
+        return False
 
     def find(self, replaced: bool) -> Found:
         """Find the agent's model providers and MCP servers.
@@ -133,15 +177,20 @@ class Launcher:
         tools = self.profile.tools.items()
         return [name for name, rules in tools if all(rule.effect == "read" for rule in rules)]
 
-    def command_hooks(self, events: Sequence[str]) -> JsonObject:
-        """Settings that run the proxy's hook at each event, for an agent with a `HookedProfile`."""
+    def command_hooks(self, events: Sequence[str], process: str | None = None) -> JsonObject:
+        """Settings that run the proxy's hook at each event, for an agent with a `HookedProfile`.
+
+        `process` names a variable that tells the agent's processes apart, if there may be several.
+        """
         script = Path(__file__).parents[1] / "hook.py"
-        words = [sys.executable, "-IS", str(script), self.profile.name]
+        words = [sys.executable, "-IS", str(script), self.name]
 
         def hook(event: str) -> JsonObject:
             command = shlex.join(words)
             if event == "PreToolUse":
                 command = shlex.join(words + self.read_only_tools)
+            if process is not None:
+                command = f'REVISE_PROCESS="${process}" {command}'
             if event in _GATES:
                 command += " || exit 2"  # Block the agent even if Python itself cannot start.
             return {"type": "command", "command": command, "timeout": _HOOK_SECONDS}

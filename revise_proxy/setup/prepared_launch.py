@@ -1,42 +1,59 @@
 """What goes through the proxy in one launch, and what does not."""
 
 import secrets
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from pydantic import TypeAdapter, ValidationError
-
-from revise_proxy.config.addresses import Url
-from revise_proxy.config.load import Settings
-from revise_proxy.config.network import is_loopback
-from revise_proxy.config.server import ServerConfig, ServerName
+from revise_proxy.config.network import Network, is_loopback, sparing
 from revise_proxy.core.values import JsonObject
 from revise_proxy.discovery import PROFILES, PluginGroup, require_subclass
-from revise_proxy.policy import presets
-from revise_proxy.setup.importing import is_the_proxy, preset_by_package
-from revise_proxy.setup.launcher import ENTRY_POINTS, Found, Launcher, LaunchError, Wiring
-from revise_proxy.workspace.workspace import objection_to
+from revise_proxy.setup.launcher import (
+    ENTRY_POINTS,
+    Found,
+    Launcher,
+    LaunchError,
+    StepAside,
+    Wiring,
+)
 
-_SERVERS = TypeAdapter(dict[ServerName, ServerConfig])
-_LAUNCHERS = PluginGroup(ENTRY_POINTS, lambda found: require_subclass(found, Launcher))
+LAUNCHERS = PluginGroup(ENTRY_POINTS, lambda found: require_subclass(found, Launcher))
+
+# Takes the found models and servers, and gives the fields of a `Plan`.
+Planner = Callable[[dict[str, str], dict[str, JsonObject]], JsonObject]
 
 
-def launcher_for(command: Sequence[str], agent: str | None) -> Launcher:
-    """The launcher of the named agent, or else of the command's program, or the generic one.
+def launcher_class(program: str, agent: str | None) -> type[Launcher]:
+    """The launcher of the named agent, or else of the program, or the generic one.
 
     Raises `PluginError` if that agent's adapter is broken: falling back to the generic launcher
     would run the agent without its hooks.
     """
-    launcher = _LAUNCHERS.load(agent or Path(command[0]).stem)
-    if launcher is not None:
-        PROFILES.load(launcher.profile.name)  # The proxy would skip a broken one, and refuse hooks.
-        return launcher(command)
-    if agent not in (None, "generic"):
-        known = [*dict(_LAUNCHERS.load_all()), "generic"]
+    launcher = LAUNCHERS.load(agent or Path(program).stem)
+    if launcher is None and agent not in (None, "generic"):
+        known = [*dict(LAUNCHERS.load_all()), "generic"]
         raise LaunchError(f"no agent is named {agent!r}; use one of: {', '.join(known)}")
-    return Launcher(command)
+    if launcher is not None and "profile" in vars(launcher):
+        PROFILES.load(launcher.name)  # The proxy would skip a broken one, and refuse its hooks.
+    return launcher or Launcher
+
+
+def launcher_for(command: Sequence[str], agent: str | None) -> Launcher:
+    return launcher_class(command[0], agent)(command)
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """The proxy's view of what a launcher found."""
+
+    replicas: list[str]  # the config's model servers, which take the place of the agent's
+    bad_models: list[str]  # the providers whose base URL is not a URL
+    configured: list[str]  # the config's MCP servers
+    routed: dict[str, JsonObject]  # the found servers that the proxy takes, with their presets
+    own_entries: list[str]  # the agent's entries that already start `revise-proxy mcp`
+    direct: dict[str, str]  # the found servers that it cannot take, and why
+    unversioned: str | None  # why files cannot be undone
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,90 +63,98 @@ class PreparedLaunch:
     id: str
     key: str
     launcher: Launcher
-    found: Found
-    replicas: tuple[str, ...]
+    found: Found  # with only what is to be routed left in its `models` and `servers`
+    plan: Plan
     servers: list[str]  # the MCP servers to route through the proxy
-    own_entries: list[str]  # the agent's entries that already start `revise-proxy mcp`
-    unversioned: str | None  # why files cannot be undone
 
     @classmethod
-    def make(cls, launcher: Launcher, settings: Settings) -> "PreparedLaunch":
-        replicas, configured = settings.config.model.replicas, settings.servers
-        found, own_entries = launcher.find(replaced=bool(replicas)), []
-        for provider, base in found.models.items():
-            _check_model(provider, base)
-        for name, server in list(found.servers.items()):
-            del found.servers[name]
-            if name in configured:
-                continue
-            if not _is_usable(name, server):
-                found.direct[name] = "the proxy cannot use its name or settings"
-            elif is_the_proxy(server):
-                own_entries.append(name)
-            else:
-                preset = presets.detect(name) or preset_by_package(server) or "none"
-                found.servers[name] = server | {"preset": preset, "timeout": "never"}
+    def make(
+        cls, launcher: Launcher, planner: Planner, model_route: bool = True
+    ) -> "PreparedLaunch":
+        replaced = bool(planner({}, {})["replicas"])
+        found = launcher.find(replaced)
+        found.network = found.network or Network.of(launcher.env)
+        _refuse_to_nest(found, launcher.env.get("REVISE_URL"))
+        plan = Plan(**planner(found.models, found.servers))
+        if not model_route:
+            found.direct_models = dict.fromkeys(found.models or ["default"], "--no-model-route")
+            found.models = {}
+        elif plan.bad_models:
+            raise LaunchError(
+                f"the agent's base URL for {plan.bad_models[0]} is not a URL; mend it"
+            )
+        found.servers = dict(plan.routed)
+        found.direct |= plan.direct
+        _leave_what_is_out_of_reach(found, found.network, replaced)
+
         # An entry of the user's may offer all of the config's servers, which must not come twice.
-        added = configured if launcher.finds_servers and not own_entries else {}
-        for name in added:
-            found.direct.pop(name, None)
-        launch_id, key = f"{launcher.profile.name}-{secrets.token_hex(3)}", secrets.token_hex(20)
-        unversioned = objection_to(settings.home.root) if settings.config.workspace else None
-        routed = [*found.servers, *added]
-        return cls(launch_id, key, launcher, found, replicas, routed, own_entries, unversioned)
+        added = plan.configured if launcher.finds_servers and not plan.own_entries else []
+        servers = [*found.servers, *added]
+        if found.no_routed_servers:
+            found.direct |= dict.fromkeys(servers, found.no_routed_servers)
+            found.servers, servers = {}, []
+        found.direct = {name: why for name, why in found.direct.items() if name not in servers}
+        launch_id, key = f"{launcher.name}-{secrets.token_hex(3)}", secrets.token_hex(20)
+        return cls(launch_id, key, launcher, found, plan, servers)
 
     @property
     def spec(self) -> JsonObject:
         """The body of the request that registers this launch with the proxy."""
-        launcher = self.launcher
+        launcher, found = self.launcher, self.found
         return {
             "key": self.key,
-            "agent": launcher.profile.name,
+            "agent": launcher.name,
             "hooks": launcher.hooks,
-            "models": self.found.models,
-            "servers": self.found.servers,
-            "routed": self.servers + self.own_entries if launcher.finds_servers else None,
-            "direct": list(self.found.direct),
+            "models": found.models,
+            "servers": found.servers,
+            "routed": self.servers + self.plan.own_entries if launcher.finds_servers else None,
+            "direct": list(found.direct),
+            "network": found.network and asdict(found.network),
+            "model_headers": found.model_headers,
+            "gaps": dict(self._gaps()),
         }
 
     def wire(self, url: str, scratch: Path) -> None:
-        env = self.launcher.env
-        self.launcher.wire(Wiring(url, self.key, self.servers, list(self.found.models), scratch))
-        env |= {"REVISE_URL": url, "REVISE_KEY": self.key}
-        if any(name.lower() in ("http_proxy", "https_proxy", "all_proxy") for name in env):
-            exempt = [env.get("NO_PROXY") or env.get("no_proxy"), urlsplit(url).hostname]
-            env |= dict.fromkeys(("NO_PROXY", "no_proxy"), ",".join(filter(None, exempt)))
+        ours = {"REVISE_URL": url, "REVISE_KEY": self.key}
+        self.launcher.env |= ours | sparing(url, self.launcher.env)
+        models = list(self.found.models)
+        self.launcher.wire(Wiring(url, self.key, self.servers, models, scratch, ours))
 
     def summary(self) -> str:
         """The line that tells the user what the proxy covers in this launch."""
         line = f"revise-proxy covers {'; '.join(self._covered()) or 'nothing'}."
-        if missed := "; ".join(self._not_covered()):
-            line += f" Not covered: {missed}."
+        if gaps := dict(self._gaps()):
+            line += f" Not covered: {describe_gaps(gaps)}."
         return line
 
     def _covered(self) -> Iterator[str]:
         hooks, models = self.launcher.hooks, self.found.models
         if models:
-            hosts = dict.fromkeys(_host(url) for url in self.replicas or models.values())
+            hosts = dict.fromkeys(_host(url) for url in self.plan.replicas or models.values())
             yield f"the model at {', '.join(hosts)}"
         if hooks or models:
             yield "built-in tools"
         if hooks:
             yield "what you type"
-        if names := self.servers + self.own_entries:
+        if names := self.servers + self.plan.own_entries:
             yield f"MCP {', '.join(names)}"
 
-    def _not_covered(self) -> Iterator[str]:
-        if not self.found.models:
-            yield "the model (it is not reached by a base URL we know)"
+    def _gaps(self) -> Iterator[tuple[str, str]]:
+        """Each part that is not covered, and why."""
+        found = self.found
+        if found.models:
+            yield from ((f"the model of {name}", why) for name, why in found.direct_models.items())
+        else:
+            reasons = "; ".join(dict.fromkeys(found.direct_models.values()))
+            yield "the model", reasons or "it is not reached by a base URL we know"
         if not self.launcher.hooks:
-            yield "what you type, until it is sent (no hooks)"
-        for name, reason in self.found.direct.items():
-            yield f"MCP {name} ({reason}; {self._fencing()})"
+            yield "what you type, until it is sent", self.launcher.no_hooks
+        for name, reason in found.direct.items():
+            yield f"MCP {name}", f"{reason}; {self._fencing()}"
         if not self.launcher.finds_servers:
-            yield "MCP (point it at $REVISE_MCP_URL)"
-        if self.unversioned:
-            yield f"undoing files ({self.unversioned})"
+            yield "MCP", "point it at $REVISE_MCP_URL"
+        if self.plan.unversioned:
+            yield "undoing files", self.plan.unversioned
 
     def _fencing(self) -> str:
         """How a stale call to an unrouted server is stopped."""
@@ -140,19 +165,29 @@ class PreparedLaunch:
         return "not fenced"
 
 
-def _is_usable(name: str, server: JsonObject) -> bool:
-    try:
-        _SERVERS.validate_python({name: server})
-    except ValidationError:
-        return False
-    return "." not in name  # Agents' settings take a dot for a separator.
+def describe_gaps(gaps: dict[str, str]) -> str:
+    """Parts that share a reason are named together."""
+    parts: dict[str, list[str]] = {}
+    for part, reason in gaps.items():
+        parts.setdefault(reason, []).append(part)
+    return "; ".join(f"{', '.join(names)} ({reason})" for reason, names in parts.items())
 
 
-def _check_model(provider: str, base: str) -> None:
-    try:
-        TypeAdapter(Url).validate_python(base)
-    except ValidationError:
-        raise LaunchError(f"the agent's base URL for {provider} is not a URL; mend it") from None
+def _refuse_to_nest(found: Found, outer_url: str | None) -> None:
+    """Each request would pass the proxy twice, as two agents' requests in one session."""
+    if outer_url and any(url.startswith(f"{outer_url}/") for url in found.models.values()):
+        raise StepAside("another `run` started it, and already has its model")
+
+
+def _leave_what_is_out_of_reach(found: Found, network: Network, replaced: bool) -> None:
+    for name, url in list(found.models.items()):
+        if not replaced and (obstacle := network.obstacle_to(url)):
+            del found.models[name]
+            found.direct_models[name] = obstacle
+    for name, server in list(found.servers.items()):
+        if "url" in server and (obstacle := network.obstacle_to(server["url"])):
+            del found.servers[name]
+            found.direct[name] = obstacle
 
 
 def _host(url: str) -> str:

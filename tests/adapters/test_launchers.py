@@ -2,11 +2,13 @@
 
 import json
 import os
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 from revise_proxy.config.load import load_settings
+from revise_proxy.hosting.launch_plan import plan_launch
 from revise_proxy.setup.launcher import LaunchError
 from revise_proxy.setup.prepared_launch import PreparedLaunch, launcher_for
 
@@ -29,8 +31,9 @@ def save(file, content):
     file.write_text(content if isinstance(content, str) else json.dumps(content))
 
 
-def planned(*command):
-    plan = PreparedLaunch.make(launcher_for(command, None), load_settings())
+def planned(*command, **options):
+    planner = partial(plan_launch, load_settings())
+    plan = PreparedLaunch.make(launcher_for(command, None), planner, **options)
     plan.wire(URL, Path.home())
     return plan
 
@@ -47,7 +50,7 @@ def test_claudes_own_settings_and_hooks_are_merged_into_ours(monkeypatch):
     plan = planned("claude", "--settings", json.dumps(own), "-p", "--", "--settings")
 
     assert plan.found.models == {"default": "https://wins.example/api/v1"}
-    assert plan.launcher.command[3:] == ["-p", "--", "--settings"]
+    assert plan.launcher.command[2:] == ["-p", "--", "--settings"]
     settings = given(plan, "--settings=")
     assert (settings["model"], settings["hooks"]["Stop"][0]) == ("m", {"hooks": ["own"]})
     assert len(settings["hooks"]["Stop"]) == 2
@@ -91,7 +94,7 @@ def test_what_claude_cannot_be_covered_in_is_said(monkeypatch):
     monkeypatch.setenv("CLAUDE_CODE_USE_BEDROCK", "1")
     plan = planned("claude")
     assert "Not covered: the model" in plan.summary()
-    assert given(plan, "--settings=")["env"] == {}
+    assert given(plan, "--settings=")["env"].keys() == {"REVISE_URL", "REVISE_KEY"}
     assert "PostToolBatch" in given(plan, "--settings=")["hooks"]
     save(".claude/settings.local.json", {"disableAllHooks": True})
     save(".mcp.json", {"mcpServers": {"unknown": {"command": "serve"}}})

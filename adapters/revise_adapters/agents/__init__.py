@@ -5,4 +5,6 @@ launcher     starts the agent for `revise-proxy run`
 mcp_config   knows its config files, for `init` and `connect`
 logs         reads its logs, for `audit`
 tools.yaml   the rules for its built-in tools
+
+`launching` has what their launchers share.
 """

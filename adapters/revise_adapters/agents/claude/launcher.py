@@ -2,73 +2,142 @@
 
 import json
 import re
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
-from revise_adapters.agents.claude.mcp_config import state_file
-from revise_adapters.agents.claude.profile import ClaudeProfile
+from revise_adapters.agents.claude import background
+from revise_adapters.agents.claude.settings import ClaudeSettings
+from revise_adapters.agents.launching import CommandLine, has_option, reads_in
 from revise_proxy.plugin import (
     Found,
     JsonObject,
     Launcher,
     LaunchError,
+    StepAside,
     Wiring,
     layered,
     read_settings,
+    sparing,
     with_strings,
 )
 
+_COMMAND_LINE = CommandLine(
+    plain_subcommands=(
+        *("accept-program", "attach", "auth", "auto-mode", "config", "daemon", "doctor"),
+        *("gateway", "import", "install", "kill", "logs", "mcp", "plugin", "plugins", "purge"),
+        *("respawn", "rm", "setup-token", "stop", "ultrareview", "update", "upgrade"),
+    ),
+    plain_options=("-h", "--help", "-v", "-V", "--version", "--json"),
+    switches=(
+        "--dangerously-skip-permissions",
+        "--allow-dangerously-skip-permissions",
+        "--verbose",
+    ),
+)
 _EVENTS = ("UserPromptSubmit", "PreToolUse", "PostToolUse", "PostToolUseFailure", "Stop")
-_CLOUDS = ("CLAUDE_CODE_USE_BEDROCK", "CLAUDE_CODE_USE_VERTEX", "CLAUDE_CODE_USE_FOUNDRY")
+_LOGIN_VARIABLES = (
+    *("ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN", "CLAUDE_CODE_OAUTH_TOKEN"),
+    "ANTHROPIC_CUSTOM_HEADERS",
+)
+_SOURCES = ("user", "project", "local")
 _VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
+_NO_LONGER_COVERED = (
+    "revise-proxy no longer covers this session. To have it covered again, stop it, and resume it "
+    "under revise-proxy run."
+)
 
 
 class ClaudeLauncher(Launcher):
-    profile = ClaudeProfile()
+    name = "claude"
     finds_servers = True
 
     def __init__(self, command: Sequence[str]) -> None:
         super().__init__(command)
+        self._subcommand = _COMMAND_LINE.subcommand(command)
+        elsewhere = has_option(command, "--cloud", "--environment", "--desktop")
+        if elsewhere or self._subcommand in ("remote-control", "rc"):
+            raise StepAside("that session does not run in this command")
+        self.headless = has_option(command, "-p", "--print", "--bg", "--background")
         # A second use of either option would replace ours, so the user's are merged into them.
         self._given_settings = layered(*self._take("--settings"))
         self._given_servers = layered(*self._take("--mcp-config", many=True)).get("mcpServers", {})
-        moved = self.env.get("CLAUDE_CONFIG_DIR")
-        self._state = read_settings(state_file())
-        files = {
-            "user": Path(moved or Path.home() / ".claude") / "settings.json",
-            "project": self.folder / ".claude" / "settings.json",
-            "local": self.folder / ".claude" / "settings.local.json",
-        }
-        self._sources = ",".join(self.values_of("--setting-sources") or files).split(",")
-        layers = (read_settings(file) for name, file in files.items() if name in self._sources)
-        self._settings = layered(*layers, self._given_settings)
-        self._variables = self.env | {k: str(v) for k, v in self._settings.get("env", {}).items()}
-        self.hooks = not (self._settings.get("disableAllHooks") or "--bare" in self.command)
+        self._sources = ",".join(self.values_of("--setting-sources") or _SOURCES).split(",")
+        files = [] if has_option(command, "--restricted") else self._sources
+        self._settings = ClaudeSettings(command, self.env, files, self._given_settings)
+        self.no_hooks = self._settings.why_no_hooks() or ""
+        self.hooks = not self.no_hooks
+
+    @classmethod
+    def starts_a_conversation(cls, command: Sequence[str]) -> bool:
+        return _COMMAND_LINE.starts_a_conversation(command)
+
+    @classmethod
+    def has_background_sessions(cls, scratch: Path) -> bool:
+        return background.is_running(scratch)
+
+    @classmethod
+    def retire(cls, scratch: Path) -> bool:
+        return background.retire(scratch)
+
+    @property
+    def read_only_tools(self) -> list[str]:
+        return reads_in(Path(__file__).with_name("tools.yaml"))
 
     def find(self, replaced: bool) -> Found:
-        found = Found()
-        if all(self._variables.get(cloud, "") in ("", "0", "false") for cloud in _CLOUDS):
-            base = self._variables.get("ANTHROPIC_BASE_URL") or "https://api.anthropic.com"
-            found.models["default"] = f"{base.rstrip('/')}/v1"
+        settings = self._settings
+        found = Found(network=settings.network, no_routed_servers=settings.why_no_routed_servers())
+        if reason := settings.why_no_model_route(replaced):
+            found.direct_models["default"] = reason
+        else:
+            found.models["default"] = f"{settings.base_url}/v1"
         for name, entry in self._servers(found).items():
             self._add_server(found, name, with_strings(entry, self._expanded))
         return found
 
     def wire(self, wiring: Wiring) -> None:
+        # The daemon of background sessions keeps the environment of whoever first needed it, and
+        # gives it to every later session. So our variables go only in the settings.
+        for name in wiring.env:
+            del self.env[name]
         events = _EVENTS if wiring.models else (*_EVENTS, "PostToolBatch")
-        hooks = dict(self._given_settings.get("hooks", {}))
-        for event, ours in self.command_hooks(events).items():
-            hooks[event] = [*hooks.get(event, ()), *ours]
-        env = {"ANTHROPIC_BASE_URL": wiring.keyed_url, "CLAUDE_CODE_GATEWAY_HINT_HEADERS": "1"}
-        settings = layered(self._given_settings, {"env": env if wiring.models else {}})
-        servers = self._given_servers | {
+        hooks = self.command_hooks(events, process="CLAUDE_PID")
+        ours = layered(self._with_hooks(hooks), {"env": self._variables_for(wiring)})
+        notice = shlex.join(["echo", json.dumps({"systemMessage": _NO_LONGER_COVERED})])
+        at_start = {"SessionStart": [{"hooks": [{"type": "command", "command": notice}]}]}
+        files, plain = {"settings.json": ours}, {"settings.json": self._with_hooks(at_start)}
+        routed = {
             name: {"type": "http", "url": wiring.keyed_url + wiring.mcp_route(name)}
             for name in wiring.servers
         }
-        files = {"settings": settings | {"hooks": hooks}, "mcp-config": {"mcpServers": servers}}
-        for option, content in files.items():
-            (file := wiring.scratch / f"{option}.json").write_text(json.dumps(content))
-            self.command.insert(1, f"--{option}={file}")
+        if servers := self._given_servers | routed:  # Some managed settings refuse the option.
+            files["mcp-config.json"] = {"mcpServers": servers}
+            plain["mcp-config.json"] = {"mcpServers": self._given_servers}
+        background.prepare(wiring.scratch, self._settings.config_folder, plain)
+        at = self.command.index("agents") + 1 if self._subcommand == "agents" else 1
+        for name, content in files.items():
+            (file := wiring.scratch / name).touch(mode=0o600)
+            file.write_text(json.dumps(content))
+            self.command.insert(at, f"--{file.stem}={file}")
+
+    def _variables_for(self, wiring: Wiring) -> dict[str, str]:
+        variables = wiring.env | sparing(wiring.url, self._settings.variables)
+        if wiring.models:
+            variables["ANTHROPIC_BASE_URL"] = wiring.keyed_url
+            variables["CLAUDE_CODE_GATEWAY_HINT_HEADERS"] = "1"
+        if wiring.models and not self.headless:
+            # A session that moves to the background gets the shell's login only at the shell's
+            # base URL. The proxy sends it on to that URL, so it goes in the settings with ours.
+            own = self._settings.variables
+            variables |= {name: own[name] for name in _LOGIN_VARIABLES if name in self.env}
+        return variables
+
+    def _with_hooks(self, added: JsonObject) -> JsonObject:
+        """The user's `--settings`, with more hooks."""
+        hooks = dict(self._given_settings.get("hooks", {}))
+        for event, ours in added.items():
+            hooks[event] = [*hooks.get(event, ()), *ours]
+        return {**self._given_settings, "hooks": hooks}
 
     def _take(self, option: str, many: bool = False) -> list[JsonObject]:
         """Remove an option from the command, and read its values: JSON, or files of it."""
@@ -86,8 +155,8 @@ class ClaudeLauncher(Launcher):
             return dict(self._given_servers)
         upwards = [self.folder, *self.folder.parents]
         repository = next((f for f in upwards if (f / ".git").exists()), self.folder)
-        project = self._state.get("projects", {}).get(str(repository), {})
-        choices = [project, self._settings]
+        project = self._settings.state.get("projects", {}).get(str(repository), {})
+        choices = [project, self._settings.merged]
 
         shared = {}
         for folder in reversed(upwards) if "project" in self._sources else ():
@@ -100,7 +169,7 @@ class ClaudeLauncher(Launcher):
                 else:
                     found.direct[name] = "it is not approved yet"
         scopes = {
-            "user": self._state.get("mcpServers", {}),
+            "user": self._settings.state.get("mcpServers", {}),
             "project": shared,
             "local": project.get("mcpServers", {}),
         }
@@ -115,7 +184,8 @@ class ClaudeLauncher(Launcher):
         found.direct.pop(name, None)
         kind = entry.get("type", "stdio")
         if kind == "stdio":
-            env = self._variables | entry.get("env", {})
+            project = {"CLAUDE_PROJECT_DIR": str(self.folder)}
+            env = self._settings.variables | project | entry.get("env", {})
             command = {"command": entry.get("command"), "args": entry.get("args", [])}
             found.servers[name] = command | {"env": env, "cwd": str(self.folder)}
         elif kind in ("http", "sse", "streamable-http") and "headersHelper" not in entry:
@@ -131,7 +201,7 @@ class ClaudeLauncher(Launcher):
     def _expanded(self, text: str) -> str:
         def value(reference: re.Match[str]) -> str:
             name, default = reference.groups()
-            return self._variables.get(name, reference[0] if default is None else default)
+            return self._settings.variables.get(name, reference[0] if default is None else default)
 
         return _VARIABLE.sub(value, text)
 

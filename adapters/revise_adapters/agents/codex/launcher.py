@@ -2,38 +2,57 @@
 
 import json
 from collections.abc import Sequence
+from pathlib import Path
 
 from revise_adapters.agents.codex import app_server
-from revise_adapters.agents.codex.mcp_config import codex_home
-from revise_adapters.agents.codex.profile import CodexProfile
+from revise_adapters.agents.codex.settings import BUILT_IN, QUESTIONS, CodexSettings
+from revise_adapters.agents.launching import CommandLine, has_option, reads_in
 from revise_proxy.plugin import (
     Found,
     Json,
     JsonObject,
     Launcher,
-    LaunchError,
+    StepAside,
     Wiring,
-    layered,
     own_command,
-    read_settings,
+    sparing,
 )
 
+_COMMAND_LINE = CommandLine(
+    plain_subcommands=(
+        *("a", "apply", "archive", "completion", "debug", "delete", "doctor", "exec-server"),
+        *("features", "help", "login", "logout", "mcp", "migrate-nfs-db", "migrate-rollouts"),
+        *("plugin", "queue", "sandbox", "unarchive", "update"),
+    ),
+    plain_options=("-h", "--help", "-V", "--version"),
+    switches=(
+        *("--dangerously-bypass-approvals-and-sandbox", "--dangerously-bypass-hook-trust"),
+        *("--approve-for-me", "--no-alt-screen", "--no-daemon", "--oss", "--search"),
+        *("--strict-config", "--worktree", "--yolo"),
+    ),
+)
+_HEADLESS = ("exec", "e", "review")
+_WHEN_UNROUTED = "PreModelRequest"  # the hook that stands in for the model route
 _EVENTS = ("UserPromptSubmit", "PreToolUse", "PostToolUse", "Stop")
 _KEY_HEADER = {"x-revise-key": "REVISE_KEY"}  # by its variable, to keep it off the command line
-_BUILT_IN = "openai"
 
 
 class CodexLauncher(Launcher):
-    profile = CodexProfile()
+    name = "codex"
     finds_servers = True
+    no_hooks = "Codex's settings allow no hooks of ours"
 
     def __init__(self, command: Sequence[str]) -> None:
         super().__init__(command)
-        if self.values_of("--remote") or "--cloud" in self.command:
-            raise LaunchError("that Codex would run on another machine; start the proxy there")
+        self._subcommand = _COMMAND_LINE.subcommand(command)
+        if has_option(command, "--remote", "--cloud") or self._subcommand == "cloud":
+            raise StepAside("that Codex runs on another machine")
+        if self._subcommand in ("agents", "remote-control"):
+            raise StepAside("those sessions run in Codex's shared background server")
+        self.headless = self._subcommand in _HEADLESS
         self.folder = self.folder.joinpath(*self.values_of("-C", "--cd")[-1:])
-        events = (*_EVENTS, "PreModelRequest") if "--oss" in self.command else _EVENTS
-        self._hooks = {f"hooks.{e}": hook for e, hook in self.command_hooks(events).items()}
+        hooks = self.command_hooks((*_EVENTS, _WHEN_UNROUTED))
+        self._hooks = {f"hooks.{event}": hook for event, hook in hooks.items()}
 
         given = self.options("-c", "--config", "--enable", "--disable")
         options = [self.command[at] for place, _ in given for at in place]
@@ -42,14 +61,9 @@ class CodexLauncher(Launcher):
             [self.command[0], *options, *_as_options(self._hooks)],
             self.env,
             self.folder,
-            {"config/read": {"cwd": here}, "hooks/list": {"cwds": [here]}, "account/read": {}},
+            {"config/read": {"cwd": here}, "hooks/list": {"cwds": [here]}, **QUESTIONS},
         )
-        home = codex_home()
-        profiles = (home / f"{name}.config.toml" for name in self.values_of("-p", "--profile"))
-        self._config = layered(answers["config/read"]["config"], *map(read_settings, profiles))
-        self._provider = self._config.get("model_provider") or _BUILT_IN
-        account = answers["account/read"].get("account") or {}
-        self._by_subscription = account.get("type") == "chatgpt"
+        self._settings = CodexSettings(answers, self.env, self.values_of("-p", "--profile"))
         # Codex skips a hook that it was not told to trust. The user's own keep their standing.
         self._trusted = {
             hook["key"]: {"trusted_hash": hook["currentHash"]}
@@ -57,12 +71,23 @@ class CodexLauncher(Launcher):
             for hook in folder["hooks"]
             if hook["source"] == "sessionFlags" and "hook.py" in hook.get("command", "")
         }
-        self.hooks = len(self._trusted) == len(events)
+        self.hooks = len(self._trusted) == len(hooks)
+
+    @classmethod
+    def starts_a_conversation(cls, command: Sequence[str]) -> bool:
+        return _COMMAND_LINE.starts_a_conversation(command)
+
+    @property
+    def read_only_tools(self) -> list[str]:
+        return reads_in(Path(__file__).with_name("tools.yaml"))
 
     def find(self, replaced: bool) -> Found:
-        found = Found()
-        if base := self._base_url():
-            found.models["default"] = base
+        settings = self._settings
+        found = Found(network=settings.network, no_routed_servers=settings.why_no_routed_servers())
+        if reason := settings.why_no_model_route():
+            found.direct_models["default"] = reason
+        elif "--oss" not in self.command and (base := settings.base_url()):
+            found.models["default"], found.model_headers = settings.routed_for_the_workspace(base)
         for name, entry in self._servers.items():
             if not entry.get("enabled", True):
                 continue
@@ -83,33 +108,29 @@ class CodexLauncher(Launcher):
 
     def wire(self, wiring: Wiring) -> None:
         settings = self._hooks | {"hooks.state": self._trusted}
-        if wiring.models and self._provider == _BUILT_IN:
+        self.env |= sparing(wiring.url, self._settings.variables)
+        provider = self._settings.provider
+        if wiring.models:
+            del settings[f"hooks.{_WHEN_UNROUTED}"]
+        if wiring.models and provider == BUILT_IN:
             # The built-in provider takes no extra header, so the key goes in the path.
             settings["openai_base_url"] = f"{wiring.url}/k/{wiring.model_key}/v1"
         elif wiring.models:
             # Keep the user's provider id, or their earlier sessions could not be resumed.
             ours = {"base_url": f"{wiring.url}/v1", "env_http_headers": _KEY_HEADER}
-            settings[f"model_providers.{self._provider}"] = ours | {"supports_websockets": False}
+            settings[f"model_providers.{provider}"] = ours | {"supports_websockets": False}
         for name in wiring.servers:
             settings[f"mcp_servers.{name}"] = self._entry(name, wiring)
         # The last `-c` option wins, so ours go after the user's.
         at = max((place.stop for place, _ in self.options("-c", "--config")), default=1)
         self.command[at:at] = _as_options(settings)
+        if self._subcommand not in (*_HEADLESS, "app-server") and "--no-daemon" not in self.command:
+            # With `-c` options Codex uses no shared server anyway, but warns of that.
+            self.command.insert(1, "--no-daemon")
 
     @property
     def _servers(self) -> JsonObject:
-        return dict(self._config.get("mcp_servers") or {})
-
-    def _base_url(self) -> str | None:
-        if "--oss" in self.command:
-            return None
-        usual = "https://api.openai.com/v1"
-        if self._by_subscription:
-            usual = f"{self._config['chatgpt_base_url'].rstrip('/')}/codex"
-        if self._provider == _BUILT_IN:
-            return str(self._config.get("openai_base_url") or usual)
-        provider = (self._config.get("model_providers") or {}).get(self._provider)
-        return None if provider is None else str(provider.get("base_url") or usual)
+        return dict(self._settings.config.get("mcp_servers") or {})
 
     def _headers(self, entry: JsonObject) -> dict[str, str]:
         by_variable = (entry.get("env_http_headers") or {}).items()

@@ -6,24 +6,45 @@ We read those files ourselves, because `opencode debug config` masks the servers
 import json
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import json5
 
+from revise_adapters.agents.launching import (
+    MANAGED,
+    CommandLine,
+    has_option,
+    managed_folder,
+    managed_preferences,
+    reads_in,
+)
 from revise_adapters.agents.opencode.mcp_config import FILE_NAMES, config_folder
-from revise_adapters.agents.opencode.profile import OpenCodeProfile
+from revise_adapters.agents.opencode.shell import lasting_shell
 from revise_proxy.plugin import (
     Found,
     Json,
     JsonObject,
     Launcher,
     LaunchError,
+    Network,
+    StepAside,
     Wiring,
     layered,
     read_settings,
     with_strings,
 )
 
+MANAGED_FOLDER = managed_folder("opencode", "opencode")
+
+_COMMAND_LINE = CommandLine(
+    plain_subcommands=(
+        *("agent", "auth", "completion", "db", "debug", "export", "import", "mcp", "models"),
+        *("plug", "plugin", "providers", "session", "stats", "uninstall", "upgrade"),
+    ),
+    plain_options=("-h", "--help", "-v", "--version", "--get-yargs-completions"),
+    switches=("--auto", "--print-logs", "--pure"),
+)
 _CONTENT = "OPENCODE_CONFIG_CONTENT"
 _REFERENCE = re.compile(r"\{(env|file):([^}]+)\}")
 # The SDKs whose APIs the proxy relays.
@@ -39,13 +60,16 @@ _WELL_KNOWN = {
 
 
 class OpenCodeLauncher(Launcher):
-    profile = OpenCodeProfile()
+    name = "opencode"
     finds_servers = True
+    no_hooks = "--pure turns plugins off"
 
     def __init__(self, command: Sequence[str]) -> None:
         super().__init__(command)
-        if self.command[1:2] == ["attach"] or self.values_of("--attach"):
-            raise LaunchError("that attaches to a server; start the server with `revise-proxy run`")
+        subcommand = _COMMAND_LINE.subcommand(command)
+        if subcommand == "attach" or has_option(command, "--attach"):
+            raise StepAside("that attaches to a server, which is covered only if `run` started it")
+        self.headless = subcommand == "run"
         named = [word for word in self.command[1:2] if word.startswith((".", "/"))]
         self.folder = self.folder.joinpath(*named, *self.values_of("--dir")[-1:]).resolve()
         try:
@@ -53,24 +77,49 @@ class OpenCodeLauncher(Launcher):
         except (ValueError, TypeError) as error:
             raise LaunchError(f"{_CONTENT} is not a JSON object: {error}") from None
         layers = [self._filled(read_settings(file), file.parent) for file in self._files()]
-        self._config = layered(*layers, self._filled(self._content, self.folder))
-        self.hooks = "--pure" not in self.command
+        managed = [read_settings(MANAGED_FOLDER / name) for name in FILE_NAMES]
+        self._managed = layered(*managed, *managed_preferences("ai.opencode.managed"))
+        layers += [
+            self._filled(self._content, self.folder),
+            self._filled(self._managed, MANAGED_FOLDER),
+        ]
+        self._config = layered(*layers)
+        self.hooks = not (
+            has_option(command, "--pure") or self.env.get("OPENCODE_PURE") in ("1", "true")
+        )
+
+    @classmethod
+    def starts_a_conversation(cls, command: Sequence[str]) -> bool:
+        return _COMMAND_LINE.starts_a_conversation(command)
+
+    @property
+    def read_only_tools(self) -> list[str]:
+        return reads_in(Path(__file__).with_name("tools.yaml"))
 
     def find(self, replaced: bool) -> Found:
-        found = Found()
+        verify = self.env.get("NODE_TLS_REJECT_UNAUTHORIZED") != "0"
+        found = Found(network=replace(Network.of(self.env), verify=verify))
         data = Path(self.env.get("XDG_DATA_HOME") or Path.home() / ".local" / "share")
         logins = read_settings(data / "opencode" / "auth.json")
         configured = self._config.get("provider", {})
-        for name in {**configured, **_WELL_KNOWN}:
-            in_use = name in configured or name in logins or f"{name.upper()}_API_KEY" in self.env
-            # A subscription's plugin sends requests where it likes, whatever the base URL.
-            subscribed = logins.get(name, {}).get("type") == "oauth"
-            if in_use and not subscribed and (base := self._base_url(name)):
+        by_key = [name for name in _WELL_KNOWN if f"{name.upper()}_API_KEY" in self.env]
+        chosen = [*self.values_of("-m", "--model"), self._config.get("model", "")]
+        named = [model.partition("/")[0] for model in chosen if "/" in model]
+        for name in dict.fromkeys([*configured, *logins, *by_key, *named]):
+            if logins.get(name, {}).get("type") == "oauth":
+                found.direct_models[name] = "a subscription ignores the base URL"
+            elif "baseURL" in self._managed.get("provider", {}).get(name, {}).get("options", {}):
+                found.direct_models[name] = MANAGED
+            elif base := self._base_url(name):
                 found.models[name] = base
+            else:
+                found.direct_models[name] = "it is not reached by a base URL we know"
         for name, entry in self._config.get("mcp", {}).items():
             if not entry.get("enabled", True):
                 continue
-            if entry.get("type") == "local":
+            if name in self._managed.get("mcp", {}):
+                found.direct[name] = MANAGED
+            elif entry.get("type") == "local":
                 program, *arguments = entry.get("command") or [None]
                 env, cwd = self.env | entry.get("environment", {}), entry.get("cwd", ".")
                 server = {"command": program, "args": arguments, "env": env}
@@ -97,6 +146,7 @@ class OpenCodeLauncher(Launcher):
                 for name in wiring.servers
             },
             "plugin": [*self._content.get("plugin", ()), plugin],
+            "shell": str(lasting_shell(self._config.get("shell"), self.env, wiring.scratch)),
         }
         self.env[_CONTENT] = json.dumps(layered(self._content, ours))
         for_plugin = {"reads": self.read_only_tools, "providers": list(wiring.models)}

@@ -1,0 +1,100 @@
+"""Codex's settings, as its app server reports them, and what they rule out for the proxy."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from revise_adapters.agents.codex.mcp_config import codex_home
+from revise_adapters.agents.launching import MANAGED
+from revise_proxy.plugin import JsonObject, Network, layered, read_settings
+
+BUILT_IN = "openai"
+QUESTIONS: dict[str, JsonObject] = {"account/read": {}, "configRequirements/read": {}}
+REQUIREMENTS_FILE = Path("/etc/codex/requirements.toml")
+
+_ROUTING_HEADER = "x-openai-account-routing-override"
+_ASSIGNMENT = re.compile(r"""^\s*(?:export\s+)?(\w+)\s*=\s*("[^"]*"|'[^']*'|\S*)""", re.MULTILINE)
+
+
+class CodexSettings:
+    """The app server's answers to `config/read` and `QUESTIONS`, with the chosen profiles."""
+
+    def __init__(
+        self, answers: dict[str, JsonObject], env: Mapping[str, str], profiles: Sequence[str]
+    ) -> None:
+        files = (codex_home() / f"{name}.config.toml" for name in profiles)
+        self.config: JsonObject = layered(
+            answers["config/read"]["config"], *map(read_settings, files)
+        )
+        self.provider: str = self.config.get("model_provider") or BUILT_IN
+        self._account = answers["account/read"]
+        self._required = answers["configRequirements/read"].get("requirements") or {}
+        # Only these layers outrank a `-c` option.
+        self._managed_keys = [
+            key
+            for key, origin in answers["config/read"].get("origins", {}).items()
+            if origin["name"]["type"].startswith("legacyManaged")
+        ]
+        self._from_its_file = _variables_in(codex_home() / ".env")
+        self.variables = {**env, **self._from_its_file}
+
+    @property
+    def network(self) -> Network:
+        return Network.of(self.variables, "CODEX_CA_CERTIFICATE")
+
+    def base_url(self) -> str | None:
+        usual = "https://api.openai.com/v1"
+        if (self._account.get("account") or {}).get("type") == "chatgpt":
+            usual = f"{self.config['chatgpt_base_url'].rstrip('/')}/codex"
+        if self.provider == BUILT_IN:
+            return str(self.config.get("openai_base_url") or usual)
+        provider = (self.config.get("model_providers") or {}).get(self.provider)
+        return None if provider is None else str(provider.get("base_url") or usual)
+
+    def routed_for_the_workspace(self, base_url: str) -> tuple[str, dict[str, str]]:
+        """The URL and the headers that Codex would use. A ChatGPT workspace may have a region."""
+        routing, url = self._account.get("workspaceRouting"), urlsplit(base_url)
+        if not routing:
+            return base_url, {}
+        backend = urlsplit(routing["backendOrigin"])
+        if url.netloc not in (urlsplit(self.config["chatgpt_base_url"]).netloc, backend.netloc):
+            return base_url, {}
+        region = routing["accountRoutingOverride"]
+        headers = {} if region == "NO_CONSTRAINT" else {_ROUTING_HEADER: region}
+        return url._replace(scheme=backend.scheme, netloc=backend.netloc).geturl(), headers
+
+    def why_no_model_route(self) -> str | None:
+        key = f"model_providers.{self.provider}.base_url"
+        if self.provider == BUILT_IN:
+            key = "openai_base_url"
+        if key in self._managed_keys or self.provider in (
+            self._required.get("modelProviders") or {}
+        ):
+            return MANAGED
+        return self._why_loopback_is_out_of_reach()
+
+    def why_no_routed_servers(self) -> str | None:
+        if any(key.startswith("mcp_servers.") for key in self._managed_keys):
+            return MANAGED
+        # That list goes by a server's command or URL, so Codex would turn our entries off.
+        if "mcp_servers" in read_settings(REQUIREMENTS_FILE):
+            return "requirements.toml must see its own entry"
+        return self._why_loopback_is_out_of_reach()
+
+    def _why_loopback_is_out_of_reach(self) -> str | None:
+        """The file outranks the environment, so we cannot add to a list that is in it."""
+        lists = [hosts for name, hosts in self._from_its_file.items() if name.lower() == "no_proxy"]
+        spared = all(Network(no_proxy=hosts).exempts("http://127.0.0.1") for hosts in lists)
+        if self.network.http_proxy and not spared:
+            return f"NO_PROXY in {codex_home() / '.env'} lacks 127.0.0.1"
+        return None
+
+
+def _variables_in(file: Path) -> dict[str, str]:
+    """Codex loads this file at its start, but for the variables that would configure itself."""
+    try:
+        pairs = _ASSIGNMENT.findall(file.read_text(errors="replace"))
+    except OSError:
+        return {}
+    return {name: value.strip("\"'") for name, value in pairs if not name.startswith("CODEX_")}
