@@ -63,5 +63,8 @@ class Launch:
 
     def origin(self, provider: str) -> Replica | None:
         if provider not in self._origins and provider in self.spec.models:
-            self._origins[provider] = Replica.exactly(self.spec.models[provider])
+            self._origins[provider] = replica = Replica.exactly(self.spec.models[provider])
+            replica.headers = self.spec.model_headers
+            if (network := self.spec.network) is not None:
+                replica.network, replica.via = network, network.proxy_for(replica.base)
         return self._origins.get(provider)

@@ -65,6 +65,7 @@ class ClaudeLauncher(Launcher):
         self._sources = ",".join(self.values_of("--setting-sources") or _SOURCES).split(",")
         files = [] if has_option(command, "--restricted") else self._sources
         self._settings = ClaudeSettings(command, self.env, files, self._given_settings)
+        self._for_servers = self._settings.variables | {"CLAUDE_PROJECT_DIR": str(self.folder)}
         self.no_hooks = self._settings.why_no_hooks() or ""
         self.hooks = not self.no_hooks
 
@@ -184,8 +185,7 @@ class ClaudeLauncher(Launcher):
         found.direct.pop(name, None)
         kind = entry.get("type", "stdio")
         if kind == "stdio":
-            project = {"CLAUDE_PROJECT_DIR": str(self.folder)}
-            env = self._settings.variables | project | entry.get("env", {})
+            env = self._for_servers | entry.get("env", {})
             command = {"command": entry.get("command"), "args": entry.get("args", [])}
             found.servers[name] = command | {"env": env, "cwd": str(self.folder)}
         elif kind in ("http", "sse", "streamable-http") and "headersHelper" not in entry:
@@ -201,7 +201,7 @@ class ClaudeLauncher(Launcher):
     def _expanded(self, text: str) -> str:
         def value(reference: re.Match[str]) -> str:
             name, default = reference.groups()
-            return self._settings.variables.get(name, reference[0] if default is None else default)
+            return self._for_servers.get(name, reference[0] if default is None else default)
 
         return _VARIABLE.sub(value, text)
 
