@@ -22,6 +22,7 @@ def ask(agent: str, payload: bytes) -> bytes:
     address = os.environ["REVISE_URL"].removeprefix("http://")
     head = (
         f"POST /hooks/{agent} HTTP/1.1\r\nhost: {address}\r\nconnection: close\r\n"
+        f"x-revise-process: {os.environ.get('REVISE_PROCESS', '')}\r\n"
         f"x-revise-key: {os.environ['REVISE_KEY']}\r\ncontent-length: {len(payload)}\r\n\r\n"
     )
     deadline = time.monotonic() + _RESTART_SECONDS

@@ -1,6 +1,8 @@
+from collections.abc import Callable
 from pathlib import Path
 
 import click
+from click.decorators import FC
 
 from revise_proxy.cli import suggestions
 
@@ -27,3 +29,7 @@ exit_when_idle = click.option(
     help="If this starts the proxy: how long it stays once no client is connected.",
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+def turn(meaning: str) -> Callable[[FC], FC]:
+    return click.option("--turn", type=click.IntRange(min=1), metavar="N", help=meaning)

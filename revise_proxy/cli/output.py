@@ -2,33 +2,31 @@
 
 import json
 import os
-import re
 from collections.abc import Iterable
 from contextvars import ContextVar
 
 import click
 
 from revise_proxy.core.values import Json
-from revise_proxy.receipts import wording
-from revise_proxy.receipts.shapes import EffectView, Receipt
+from revise_proxy.receipts import overview, reports, wording
+from revise_proxy.receipts.reports import Report
+from revise_proxy.receipts.shapes import EffectView, Receipt, SessionSummary
 from revise_proxy.receipts.wording import Row
+from revise_proxy.receipts.wording import printable as printable
 
+_ROWS_OF_A_KIND = 10
+_ID_LENGTH = 13  # agents' ids are long, and `--session` takes the start of one
 _COLOURS = {
-    "green": ("kept", "done", "read"),
-    "yellow": ("held", "staged", "started", "released", "undoing", "warning"),
+    "green": ("kept", "done", "read", "restored"),
+    "yellow": ("held", "staged", "started", "released", "undoing", "warning", "stays"),
+    "magenta": ("leave", "left out", "overwrite"),
     "red": ("failed", "in doubt", "not undone", "forbidden", "deny", "down"),
     "cyan": ("stopped", "dropped", "undone"),
 }
 _COLOUR_OF = {verb: colour for colour, verbs in _COLOURS.items() for verb in verbs}
-# Text from models and tools must not be able to drive the terminal.
-_UNSAFE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 in_chat = ContextVar("in_chat", default=False)  # where a command is typed as /keep
-
-
-def printable(text: str) -> str:
-    return _UNSAFE.sub("\ufffd", text)
 
 
 def styled(text: str, colour: str | None = None, bold: bool = False, dim: bool = False) -> str:
@@ -62,14 +60,51 @@ def show_rows(rows: Iterable[Row], err: bool = False) -> None:
 
 
 def show_receipt(receipt: Receipt) -> None:
-    heading(wording.title(receipt))
-    rows = list(wording.rows(receipt))
-    if problem := wording.review_problem(receipt):
-        rows.append(Row("warning", problem))
-    if not rows and receipt["op"] != "control":
-        rows.append(Row("noted", "nothing is stopped or held; the agent will be told"))
-    show_rows(rows)
+    report = reports.of_receipt(receipt)
+    if not (report.rows or report.kept) and receipt["op"] != "control":
+        noted = Row("noted", "nothing is stopped or held; the agent will be told")
+        report = report._replace(rows=[noted])
+    show_report(report)
+
+
+def show_report(report: Report) -> None:
+    """A short one has a command under each row. A long one is summarised."""
+    if len(report.rows) > _ROWS_OF_A_KIND:
+        show_summary(report)
+        return
+    if report.title:
+        heading(report.title)
+    show_rows(filter(None, [*report.rows, report.kept]))
+
+
+def show_summary(report: Report) -> None:
+    """The first rows of each kind, and then the commands for all of them."""
+    if report.title:
+        heading(report.title)
+    show_rows(row._replace(command="") for row in reports.summarised(report.rows, _ROWS_OF_A_KIND))
+    for step in report.steps:
+        click.echo(printable(as_typed(step)))
+    show_rows(filter(None, [report.kept]))
+
+
+def session_lines(sessions: list[SessionSummary], ids: list[str], now: float) -> list[str]:
+    """A table of sessions. Each goes by a start of its id that no other of `ids` has."""
+    table = [
+        (_start_of(s["id"], ids), s["agent"], overview.age(s, now), overview.state(s))
+        for s in sessions
+    ]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    lines = []
+    for session, cells in zip(sessions, table, strict=True):
+        title = f'"{session["title"]}"' if session["title"] else ""
+        lines.append(printable("  ".join([*map(str.ljust, cells, widths), title]).rstrip()))
+    return lines
 
 
 def effect_rows(effects: Iterable[EffectView]) -> list[Row]:
     return [wording.effect_row(effect) for effect in effects]
+
+
+def _start_of(name: str, names: list[str]) -> str:
+    starts = (name[:length] for length in range(_ID_LENGTH, len(name)))
+    return next((s for s in starts if sum(other.startswith(s) for other in names) == 1), name)

@@ -6,39 +6,39 @@ import click
 
 from revise_proxy.cli import options, output
 from revise_proxy.cli.control import Control, path_of
-from revise_proxy.core.labels import total
 from revise_proxy.core.values import JsonObject
-from revise_proxy.receipts.shapes import AttemptView, SessionView
-from revise_proxy.receipts.wording import Row, count, title
+from revise_proxy.receipts import overview
+from revise_proxy.receipts.wording import Row, count
 
 _WATCH_SECONDS = 0.3
-_TOKENS = "{prompt_tokens} tokens in, {cached_tokens} of them cached; {completion_tokens} out"
-_UNSETTLED = ("staged", "sending", "in_doubt", "undoing", "undo_failed")
 
 
 @click.command()
 @click.option("--watch", "-w", is_flag=True, help="Show it again at each change, until Ctrl-C.")
+@options.turn("An earlier turn.  [default: the latest]")
 @options.session
 @options.config
 @options.as_json
-def status(watch: bool, session: str | None, config: Path | None, as_json: bool) -> None:
+def status(
+    watch: bool, turn: int | None, session: str | None, config: Path | None, as_json: bool
+) -> None:
     """Show the turn, its reads and its effects.
 
     \b
       revise-proxy status --watch
-      revise-proxy status --json
+      revise-proxy status --turn 2 --json
     """
     control = Control.find(config)
     if not watch:
-        _show(control, session, as_json)
+        _show(control, session, turn, as_json)
         return
     if output.in_chat.get():
         raise click.UsageError("watch from another terminal, or use `revise-proxy console`")
     with suppress(KeyboardInterrupt):
-        _watch(config, session, as_json)
+        _watch(config, session, turn, as_json)
 
 
-def _watch(config: Path | None, session: str | None, as_json: bool) -> None:
+def _watch(config: Path | None, session: str | None, turn: int | None, as_json: bool) -> None:
     """By asking, since a replica's health and a new session are in no session's events."""
     shown: object = None
     while True:
@@ -49,7 +49,7 @@ def _watch(config: Path | None, session: str | None, as_json: bool) -> None:
                 shown = now
                 if not as_json:
                     click.clear()
-                _show(control, session, as_json)
+                _show(control, session, turn, as_json)
         except click.ClickException as error:
             if shown != error.message:
                 shown = error.message
@@ -57,8 +57,12 @@ def _watch(config: Path | None, session: str | None, as_json: bool) -> None:
         time.sleep(_WATCH_SECONDS)
 
 
-def _show(control: Control, session: str | None, as_json: bool) -> None:
-    sessions = [control.request("GET", path_of(name)) for name in control.candidates(session)]
+def _show(control: Control, session: str | None, turn: int | None, as_json: bool) -> None:
+    if turn is None:
+        routes = [path_of(name) for name in control.candidates(session)]
+    else:
+        routes = [f"{control.session_path(session)}?turn={turn}"]
+    sessions = [control.request("GET", route) for route in routes]
     if as_json:
         output.show_json(sessions[0] if len(sessions) == 1 else sessions)
         return
@@ -66,7 +70,9 @@ def _show(control: Control, session: str | None, as_json: bool) -> None:
     if not sessions:
         click.echo(f"The proxy is running at {control.url}. No agent has called it yet.")
     for view in sessions:
-        _show_session(view)
+        report = overview.of_turn(view, turn)
+        output.heading(report.title)
+        output.show_rows(report.rows)
     shown = {view["id"] for view in sessions}
     for other in control.request("GET", "/sessions?summary"):
         if other["parked"] and other["unsent"] and other["id"] not in shown:
@@ -84,37 +90,3 @@ def show_problems(proxy: JsonObject) -> None:
     if rows:
         output.heading("Proxy")
         output.show_rows(rows)
-
-
-def _show_session(view: SessionView) -> None:
-    turn = view["turn"]
-    state = "open" if view["turn_open"] else "closed"
-    output.heading(f"Session {view['id']}: " + (f"turn {turn}, {state}" if turn else "no turn yet"))
-    attempts = [attempt for attempt in view["attempts"] if attempt["turn"] == turn]
-    rows = [Row("forbidden", rule) for rule in view["forbidden"]]
-    if view["stopped"]:
-        rows.append(Row("stopped", "writes are refused until your next message"))
-    # The revisions of this turn are those that its first attempt had not seen.
-    first_version = min((attempt["version"] for attempt in attempts), default=0)
-    rows += [
-        Row("revised", title(r)) for r in view["revisions"][first_version:] if r["op"] != "control"
-    ]
-    rows += _work(attempts)
-    effects = [
-        e for e in view["effects"] if e["turn"] == turn or e["held_for"] or e["state"] in _UNSETTLED
-    ]
-    output.show_rows(rows + output.effect_rows(effects))
-
-
-def _work(attempts: list[AttemptView]) -> list[Row]:
-    rows = []
-    if requests := [attempt for attempt in attempts if attempt["kind"] in ("model", "review")]:
-        usages = [attempt["usage"] for attempt in requests if attempt["usage"]]
-        running = ", generating now" if any(a["state"] == "running" for a in requests) else ""
-        tokens = _TOKENS.format(**total(usages)) if usages else ""
-        rows.append(Row("model", count(len(requests), "request") + running, tokens))
-    reads = (attempt["reads"] for attempt in attempts if attempt["kind"] == "read")
-    if paths := list(dict.fromkeys(path for each in reads for path in each)):
-        more = f"and {len(paths) - 8} more" if len(paths) > 8 else ""
-        rows.append(Row("read", ", ".join(paths[:8]), more))
-    return rows

@@ -1,58 +1,135 @@
-"""`keep`, `drop`, `restore` and `commit`."""
+"""`undo`, `keep`, `drop`, `restore` and `commit`."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 import click
 
 from revise_proxy.cli import options, output, suggestions
 from revise_proxy.cli.control import Control
 from revise_proxy.cli.progress import progress
+from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.receipts import reports
 from revise_proxy.receipts.wording import Row
 
+Ids = tuple[str, ...]
+Function = TypeVar("Function", bound=Callable[..., None])
 
-def _verdict_command(name: str, summary: str) -> click.Command:
-    @click.command(
-        name,
-        help=f"{summary}\n\n\b\n  revise-proxy {name} e1 e2\n  revise-proxy {name} e3 --path b.py",
-    )
-    @click.argument(
-        "ids", metavar="ID...", nargs=-1, required=True, shell_complete=suggestions.effects
-    )
-    @click.option(
+_all_held = click.option("--all", "all_held", is_flag=True, help="Every call that is held.")
+_dry_run = click.option("--dry-run", "-n", is_flag=True, help="Only show what it would do.")
+_force = click.option(
+    "--force", is_flag=True, help="Overwrite later changes that conflict. They can be restored."
+)
+
+
+def _names_calls(command: Function) -> Function:
+    command = click.option(
         "--path", "paths", multiple=True, metavar="PATH", help="Only these of one step's files."
+    )(command)
+    return click.argument("ids", metavar="[ID]...", nargs=-1, shell_complete=suggestions.effects)(
+        command
     )
-    @options.session
-    @options.config
-    @options.as_json
-    def command(
-        ids: tuple[str, ...],
-        paths: tuple[str, ...],
-        session: str | None,
-        config: Path | None,
-        as_json: bool,
-    ) -> None:
-        control = Control.find(config)
-        route = f"{control.session_path(session)}/verdicts"
-        with progress("Carrying it out"):
-            answer = control.request("POST", route, {name: ids, "paths": paths})
-        states = {effect["state"] for effect in answer["effects"]}
-        if as_json:
-            output.show_json(answer)
-        else:
-            output.show_rows(output.effect_rows(answer["effects"]))
-            if "staged" in states and not output.in_chat.get():
-                click.echo(
-                    "Staged calls are sent when a turn ends, or now with `revise-proxy commit`."
-                )
-        if states & {"undo_failed", "in_doubt"} or (name == "restore" and "failed" in states):
-            raise click.exceptions.Exit(1)
-
-    return command
 
 
-keep = _verdict_command("keep", "Keep or approve calls. Of one in doubt: it happened.")
-drop = _verdict_command("drop", "Discard or undo calls. Of one in doubt: it did not happen.")
-restore = _verdict_command("restore", "Bring back calls that were dropped, undone or failed.")
+@click.command()
+@options.turn("The turn.  [default: the last that changed anything]")
+@_dry_run
+@_force
+@options.session
+@options.config
+@options.as_json
+def undo(
+    turn: int | None,
+    dry_run: bool,
+    force: bool,
+    session: str | None,
+    config: Path | None,
+    as_json: bool,
+) -> None:
+    """Take back a whole turn, and keep your own edits.
+
+    \b
+      revise-proxy undo
+      revise-proxy undo --turn 2 --dry-run
+    """
+    _on_turn("undo", {"turn": turn, "dry_run": dry_run, "force": force}, session, config, as_json)
+
+
+@click.command()
+@_names_calls
+@_all_held
+@options.session
+@options.config
+@options.as_json
+def keep(
+    ids: Ids, paths: Ids, all_held: bool, session: str | None, config: Path | None, as_json: bool
+) -> None:
+    """Keep or approve calls. Of one in doubt: it is in effect.
+
+    \b
+      revise-proxy keep e1 e2
+      revise-proxy keep e3 --path b.py
+      revise-proxy keep --all
+    """
+    _on_calls(_chosen("keep", ids, paths, all_held), session, config, as_json)
+
+
+@click.command()
+@_names_calls
+@_all_held
+@_force
+@options.session
+@options.config
+@options.as_json
+def drop(
+    ids: Ids,
+    paths: Ids,
+    all_held: bool,
+    force: bool,
+    session: str | None,
+    config: Path | None,
+    as_json: bool,
+) -> None:
+    """Discard or undo calls. Of one in doubt: it is not in effect.
+
+    \b
+      revise-proxy drop e1 e2
+      revise-proxy drop e3 --path b.py
+      revise-proxy drop --all
+    """
+    _on_calls(_chosen("drop", ids, paths, all_held) | {"force": force}, session, config, as_json)
+
+
+@click.command()
+@_names_calls
+@options.turn("All that was taken back of this turn.  [default: the one undone last]")
+@_dry_run
+@options.session
+@options.config
+@options.as_json
+def restore(
+    ids: Ids,
+    paths: Ids,
+    turn: int | None,
+    dry_run: bool,
+    session: str | None,
+    config: Path | None,
+    as_json: bool,
+) -> None:
+    """Bring back calls that were dropped, undone or failed.
+
+    \b
+      revise-proxy restore e1 e2
+      revise-proxy restore e3 --path b.py
+      revise-proxy restore --turn 2
+    """
+    if not (ids or paths):
+        _on_turn("restore", {"turn": turn, "dry_run": dry_run}, session, config, as_json)
+    elif turn or dry_run:
+        raise click.UsageError("--turn and --dry-run are for a whole turn, so name no call")
+    else:
+        _on_calls({"restore": ids, "paths": paths}, session, config, as_json)
 
 
 @click.command()
@@ -65,17 +142,55 @@ def commit(session: str | None, config: Path | None, as_json: bool) -> None:
     \b
       revise-proxy commit
     """
-    control = Control.find(config)
-    with progress("Sending"):
-        answer = control.request("POST", f"{control.session_path(session)}/commit")
+    answer = _post("commit", {}, session, config)
     if as_json:
         output.show_json(answer)
+    elif answer["effects"]:
+        output.show_report(reports.of_commit(answer))
     else:
-        rows = output.effect_rows(answer["effects"])
-        for index, effect in enumerate(answer["effects"]):
-            if rows[index].verb == "staged":
-                why = answer["refused"].get(effect["id"]) or answer["failure"]
-                rows[index] = rows[index]._replace(remark=f"not sent: {why}")
-        output.show_rows(rows or [Row("nothing", "is staged")])
+        output.show_rows([Row("nothing", "is staged")])
     if any(effect["state"] != "applied" for effect in answer["effects"]):
         raise click.exceptions.Exit(1)
+
+
+def _chosen(verdict: str, ids: Ids, paths: Ids, all_held: bool) -> JsonObject:
+    if all_held == bool(ids):
+        raise click.UsageError("name calls by the ids that `status` shows, or else give --all")
+    if all_held:
+        return {"all": verdict, "paths": paths}
+    return {verdict: ids, "paths": paths}
+
+
+def _on_calls(body: JsonObject, session: str | None, config: Path | None, as_json: bool) -> None:
+    answer = _post("verdicts", body, session, config)
+    states = {effect["state"] for effect in answer["effects"]}
+    if as_json:
+        output.show_json(answer)
+    elif not states:
+        output.show_rows([Row("nothing", "is held")])
+    else:
+        output.show_report(reports.of_verdict(answer))
+        if "staged" in states and not output.in_chat.get():
+            click.echo("Staged calls are sent when a turn ends, or now with `revise-proxy commit`.")
+    restore_failed = "restore" in body and ("failed" in states or answer["refused"])
+    if restore_failed or states & {"undo_failed", "in_doubt"}:
+        raise click.exceptions.Exit(1)
+
+
+def _on_turn(
+    route: str, body: JsonObject, session: str | None, config: Path | None, as_json: bool
+) -> None:
+    report = _post(route, body, session, config)
+    if as_json:
+        output.show_json(report)
+    else:
+        output.show_summary(reports.of_turn(report))
+    if not (report["complete"] or report["dry_run"]):
+        raise click.exceptions.Exit(1)
+
+
+def _post(route: str, body: JsonObject, session: str | None, config: Path | None) -> Json:
+    control = Control.find(config)
+    path = f"{control.session_path(session)}/{route}"
+    with progress("Carrying it out"):
+        return control.request("POST", path, body)

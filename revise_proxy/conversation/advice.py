@@ -1,7 +1,9 @@
 """A refusal in words, with the commands by which the user can get past it."""
 
+import re
 from shlex import join
 
+from revise_proxy.conversation.words import CONTROLS
 from revise_proxy.core.errors import Refused, Remedy
 
 _COMMANDS = {
@@ -10,6 +12,12 @@ _COMMANDS = {
     Remedy.RESTORE: "restore",
     Remedy.LIFT: "forbid --lift",
 }
+_A_CONTROL = re.compile(rf"`revise-proxy (?=(?:{'|'.join(CONTROLS)})\b)")
+
+
+def as_typed(text: str, prefix: str) -> str:
+    """Spell the quoted commands in a text as the user would type them where they read it."""
+    return _A_CONTROL.sub(f"`{prefix}", text)
 
 
 def explain(refusal: Refused) -> str:

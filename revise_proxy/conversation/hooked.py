@@ -52,6 +52,8 @@ class HookedProfile(Profile):
         return None if event is None else Hook(event, _text(payload, "session_id"), thread)
 
     def answer_hook(self, payload: JsonObject, answer: HookAnswer) -> JsonObject:
+        if answer.consumed:
+            return {"decision": "block", "reason": answer.message}
         if answer.refusal is None:  # no decision, so the agent's own permissions still apply
             return {"systemMessage": answer.message} if answer.message else {}
         return {
@@ -70,7 +72,8 @@ class HookedProfile(Profile):
                 return MessageTyped(prompt) if by_a_human else None
             case "PreToolUse":
                 call = self.as_called(_text(payload, "tool_name"), payload["tool_input"])
-                return CallStarting(_text(payload, "tool_use_id"), *call, _folder(payload))
+                where = _folder(payload), _text(payload, "session_id")
+                return CallStarting(_text(payload, "tool_use_id"), *call, *where)
             case "PostToolUse" | "PostToolUseFailure":
                 return CallEnded(_text(payload, "tool_use_id"))
             case "PostToolBatch" | "PreModelRequest":

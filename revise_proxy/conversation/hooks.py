@@ -20,6 +20,7 @@ class CallStarting:
     tool: str
     arguments: Json
     cwd: str = ""  # where its relative paths start
+    session: str = ""  # the agent's own id for the conversation
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,9 +46,12 @@ class Hook:
     event: HookEvent
     session: str | None = None
     thread: str = MAIN
+    # A file to which the agent adds each message at Enter, if no hook says so during a tool.
+    typed_log: str = ""
 
 
 @dataclass(frozen=True, slots=True)
 class HookAnswer:
     refusal: str | None = None  # for the model, in place of the call's result
     message: str | None = None  # for the user
+    consumed: bool = False  # what the user typed was for the proxy, and the agent must not send it

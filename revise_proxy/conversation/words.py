@@ -5,6 +5,7 @@ language, is `UNCLEAR`, and so is fenced like a correction.
 """
 
 import re
+from difflib import get_close_matches
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -23,6 +24,9 @@ class Said(NamedTuple):
     text: str  # without the mark of an addition; none for a stop
 
 
+CONTROLS = ("undo", "restore", "status", "diff", "keep", "drop", "commit", "forbid", "help")
+
+_CONTROL = re.compile(r"\s*(?:revise ?:|/(?:revise-proxy:)?revise(?!\S))(.*)", re.I | re.S)
 _ADDITION = "+ "
 _APPROVAL = (
     r"ok|okay|yes|yep|yeah|sure|good|great|nice|cool|perfect|awesome|lgtm|got it|👍"
@@ -37,6 +41,19 @@ _CORRECTION = re.compile(
     r"|(?:undo|revert|cancel|abort)(?=\W*\Z| (?:that|it|this|the|those|all|your)\b)"
     r"|hold on|hang on|wrong|scratch that|that'?s (?:wrong|not))(?![\w/-]|\.\w)"
 )
+
+
+def read_control(text: str) -> str | None:
+    """What follows `revise:` in a command for the proxy, or None for a message to the model.
+
+    A mistyped command must not reach the model, which would undo by hand. A request such as
+    "revise: the intro is too long" must.
+    """
+    if (found := _CONTROL.fullmatch(text)) is None:
+        return None
+    verb, *rest = found[1].lower().split() or ["help"]
+    is_a_slip = len(rest) <= 2 and get_close_matches(verb, CONTROLS, cutoff=0.7)
+    return found[1] if verb in CONTROLS or is_a_slip or not rest else None
 
 
 def read_message(text: str) -> Said:

@@ -10,8 +10,29 @@ from revise_proxy.core.events import Judged
 from revise_proxy.core.gate import Gate
 
 
+def is_restorable(effect: Effect) -> bool:
+    """Whether it is gone, or an undo that failed has taken some of its files all the same."""
+    if effect.state is State.UNDO_FAILED:
+        return bool(effect.trace and effect.trace.get("undone"))
+    return effect.state in GONE
+
+
+def why_no_undo(effect: Effect) -> str:
+    """Why an applied effect cannot be taken back, with what the user can do instead."""
+    if effect.trace and effect.trace["git"]:
+        return (
+            "it changed git's own state, which is yours to take back: `git reset --soft HEAD~1` "
+            "for an unpushed commit, or see `git reflog`"
+        )
+    if effect.write.delegated and effect.reason:
+        return f"it has no undo, as {effect.reason}"
+    return "it has already happened, and has no undo"
+
+
 @dataclass(frozen=True, slots=True)
 class Verdicts:
+    """The rules of a verdict. `check` changes nothing, and `apply` takes a checked one."""
+
     gate: Gate
 
     def check(self, verdict: Judged) -> None:
@@ -31,41 +52,48 @@ class Verdicts:
             self._check_keep(effects[effect_id])
         for effect_id in verdict.drop:
             self._check_drop(effects[effect_id])
+        restored, dropped = set(verdict.restore), set(verdict.drop)
         for effect_id in verdict.restore:
-            self._check_restore(effects[effect_id], verdict)
+            self.check_restore(effects[effect_id], restored, dropped)
 
     def apply(self, verdict: Judged) -> None:
         """Carry out the part of the verdict that its author has the right to give."""
         effects, by = self.gate.effects, verdict.by
+        since = len(effects.changes)
         keep = [effects[e] for e in verdict.keep if self._may_decide(by, effects[e])]
         drop = [effects[e] for e in verdict.drop if self._may_decide(by, effects[e])]
         for effect in drop:
             self.drop(effect, by, verdict.reason, sparing=verdict.keep)
+        for effect in effects.changes[since:]:
+            effect.dropped_with_turn = verdict.whole_turn
+        # The user did not pick the calls of a whole turn, so approves none by restoring it.
+        approves = by is Decider.USER and not verdict.whole_turn
         for effect in keep:
             if effect.state not in GONE and (by is Decider.USER or not effect.unwanted):
-                self._keep(effect, by)
+                self._keep(effect, by, approves)
         for effect_id in dict.fromkeys(verdict.restore):
             effects.move(effects[effect_id], Trigger.RESTORE)
-            self._keep(effects[effect_id], by)
+            self._keep(effects[effect_id], by, approves)
 
     def drop(
         self, effect: Effect, by: Decider, reason: str | None = None, sparing: Collection[str] = ()
     ) -> None:
         """Drop an effect, and those that declare that they build on it."""
-        falling = self._falling_with(effect, sparing)
+        falling = self.falling_with(effect, sparing)
         if by is not Decider.USER and any(self._user_decided(other) for other, _ in falling):
             return
         for other, parent in falling:
             self._drop_one(other, by, reason if parent is None else f"it builds on {parent.id}")
 
-    def _falling_with(
-        self, root: Effect, sparing: Collection[str]
+    def falling_with(
+        self, root: Effect, sparing: Collection[str] = ()
     ) -> list[tuple[Effect, Effect | None]]:
+        """What a drop of `root` takes, each with the effect that it builds on."""
         falling: dict[str, tuple[Effect, Effect | None]] = {root.id: (root, None)}
         frontier = [] if root.state in GONE else [root]
         while frontier:
             parent = frontier.pop()
-            for child, _ in self.gate.effects.dependants(parent):
+            for child in self.gate.effects.ordered[parent.index + 1 :]:
                 edge = child.write.falls_with(parent.write)
                 # Sharing a written path passes no data, so an explicit keep outweighs it.
                 falls = edge is Edge.READS or (edge is Edge.WRITES and child.id not in sparing)
@@ -84,10 +112,10 @@ class Verdicts:
             effect.reason = reason or effect.reason
             self.gate.effects.touch(effect)
 
-    def _keep(self, effect: Effect, by: Decider) -> None:
+    def _keep(self, effect: Effect, by: Decider, approves: bool) -> None:
         effect.decided_by = by
         effect.kept_at = self.gate.revisions.version
-        effect.approved = effect.approved or by is Decider.USER
+        effect.approved = effect.approved or approves
         effect.unwanted = False
         effect.suspicion = None
         if effect.state in (State.IN_DOUBT, State.UNDO_FAILED):
@@ -109,6 +137,12 @@ class Verdicts:
         return withdrawable or self.gate.why_held(effect) is not None
 
     def _check_keep(self, effect: Effect) -> None:
+        if effect.state is State.UNDO_FAILED and is_restorable(effect):
+            raise Refused(
+                Cause.WRONG_STATE,
+                f"{effect} is partly undone: restore it to get all of it back",
+                {Remedy.RESTORE: [effect.id]},
+            )
         if effect.state in GONE or effect.state is State.UNDOING:
             raise Refused(
                 Cause.WRONG_STATE,
@@ -117,13 +151,16 @@ class Verdicts:
             )
 
     def _check_drop(self, effect: Effect) -> None:
-        if effect.state is State.SENDING:
+        if effect.state is State.SENDING and not effect.is_running:
             raise Refused(Cause.WRONG_STATE, f"{effect} has already started: wait for its outcome")
         if effect.state is State.APPLIED and effect.write.kind is not Kind.UNDOABLE:
-            raise Refused(Cause.WRONG_STATE, f"{effect} has already happened, and has no undo")
+            raise Refused(Cause.WRONG_STATE, f"{effect} stays: {why_no_undo(effect)}")
 
-    def _check_restore(self, effect: Effect, verdict: Judged) -> None:
-        if effect.state not in GONE:
+    def check_restore(
+        self, effect: Effect, together: Collection[str], dropping: Collection[str] = ()
+    ) -> None:
+        """Raise unless a verdict may restore the effect, while it restores and drops others."""
+        if not is_restorable(effect):
             raise Refused(Cause.WRONG_STATE, f"{effect} is {effect.state}: nothing to restore")
         if rule := self.gate.forbidding(effect.write.names):
             raise Refused(
@@ -140,8 +177,8 @@ class Verdicts:
             )
         for parent in self.gate.effects.ordered[: effect.index]:
             fell = parent.state in GONE and parent.outlived > effect.index
-            falling = parent.id in verdict.drop or (parent.unwanted and parent.busy)
-            missing = (fell or falling) and parent.id not in verdict.restore
+            falling = parent.id in dropping or (parent.unwanted and parent.busy)
+            missing = (fell or falling) and parent.id not in together
             if missing and effect.write.falls_with(parent.write) > Edge.COARSE:
                 raise Refused(
                     Cause.DEPENDENCY,

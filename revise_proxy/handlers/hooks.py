@@ -12,8 +12,9 @@ from revise_proxy.conversation.hooks import (
 )
 from revise_proxy.conversation.notices import TAG
 from revise_proxy.conversation.threads import MAIN
+from revise_proxy.conversation.words import read_control
 from revise_proxy.core.errors import Refused
-from revise_proxy.handlers import builtins, idle
+from revise_proxy.handlers import builtins, controls, idle
 from revise_proxy.handlers.mcp import answers
 from revise_proxy.receipts import lines
 from revise_proxy.session import committing, hearing, presence
@@ -23,6 +24,10 @@ from revise_proxy.session.session import Session
 async def handle(session: Session, hook: Hook) -> HookAnswer:
     await presence.hooks_work(session)
     match hook.event:
+        case MessageTyped(text) if (
+            line := read_control(session.profile.as_typed(text))
+        ) is not None:
+            return HookAnswer(message=await controls.run(session, line), consumed=True)
         case MessageTyped(text):
             idle.cancel(session)
             await hearing.at_enter(session, text)
@@ -54,5 +59,5 @@ async def _went_idle(session: Session) -> HookAnswer:
     if connection.commits is Via.HOOK:
         await committing.when_idle(session)
     if connection.tells_user is Via.HOOK:
-        return HookAnswer(message=lines.loose_ends(session))
+        return HookAnswer(message=lines.last_word_by_hook(session))
     return HookAnswer()

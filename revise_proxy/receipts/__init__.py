@@ -2,9 +2,11 @@
 
 standing   the one word for where an effect stands
 shapes     the control API's JSON
-views      a session in those shapes
-wording    those shapes as rows of text, for the command line, the console and `lines`
+views      a session in those shapes; `blockers` finds what each staged call waits for
+wording    those shapes as rows of text, for every screen
+reports    those rows as a whole receipt, which ends in its `next_steps`
+overview   a session's status
 lines      the proxy's lines in an agent's own window
 
-The command line loads only `standing`, `shapes` and `wording`, which need no session.
+Only `views`, `blockers` and `lines` need a session, so the command line can load the rest.
 """

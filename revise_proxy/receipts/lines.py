@@ -1,13 +1,17 @@
 """The few lines that the proxy adds to a response, for the user to read in the agent's window."""
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
+from revise_proxy.conversation.connection import Via
 from revise_proxy.conversation.notices import TAG
 from revise_proxy.conversation.rewrite import unreported
 from revise_proxy.core.effects import State
 from revise_proxy.core.revisions import Op, Revision
-from revise_proxy.receipts import views, wording
+from revise_proxy.receipts import layout, reports, views, wording
+from revise_proxy.receipts.reports import Report
+from revise_proxy.receipts.shapes import EffectView
+from revise_proxy.receipts.standing import Standing
+from revise_proxy.session import turns
 from revise_proxy.session.session import Session
 
 STOPPED = f"{TAG} Stopped. Nothing is written until your next message."
@@ -18,26 +22,23 @@ NO_HOOKS = (
     "request. `revise-proxy say` still takes effect at once."
 )
 
-_ROWS_OF_A_KIND = 3
+_TAKEN_BACK = (Standing.UNDONE, Standing.NOT_UNDONE, Standing.DROPPED, Standing.ENDED)
 _FAILED = (State.FAILED, State.UNDO_FAILED)
 
 
 def receipts(session: Session, revisions: Sequence[Revision]) -> list[str]:
-    """A line for each revision that changed something. An effect is shown only with the last."""
+    """A receipt for each revision that changed something. An effect is shown only with the last."""
     shown = [revision for revision in revisions if _is_worth_a_line(session, revision)]
-    lines = []
+    texts = []
     for revision in shown:
         receipt = views.receipt(session, revision)
         if any(later.delta for later in shown if later.version > revision.version):
             receipt["effects"], receipt["refused"], receipt["released"] = [], [], []
-        rows = list(wording.rows(receipt))
-        if revision.typed and all(row.verb == "kept" for row in rows):
-            continue  # the user has their own message on the screen, and nothing else happened
-        line = f"{TAG} {wording.title(receipt)}" + (f": {_in_one_line(rows)}." if rows else ".")
-        if problem := wording.review_problem(receipt):
-            line += f" {problem[0].upper()}{problem[1:]}."
-        lines.append(line)
-    return lines
+        report = reports.of_receipt(receipt)
+        # If nothing happened, the user has their own message on the screen, and that is all.
+        if report.rows or not revision.typed:
+            texts.append(_for_a_reply(session, report))
+    return texts
 
 
 def waiting(session: Session) -> str:
@@ -58,19 +59,64 @@ def commit_failed(failure: str) -> str:
 
 
 def loose_ends(session: Session) -> str | None:
-    """What the model may have called done, though it is not."""
-    ledger = session.ledger
-    # A held edit blocks nothing, and its receipt has shown it.
-    held = {e.id for e in ledger.gate.held() if not e.is_applied_edit}
-    unsent = [e for e in ledger.effects.open if e.state in views.UNSENT or e.id in held]
-    failed = [e for e in unreported(ledger, session.transcript) if e.state in _FAILED]
-    waiting = [
-        wording.effect_row(views.effect(session, effect))
-        for effect in {effect.id: effect for effect in failed + unsent}.values()
+    """For the end of a reply: what the model may have called done, though it is not."""
+    report = _loose_ends(session, shown=[])
+    return report and _for_a_reply(session, report)
+
+
+def last_word(session: Session) -> str | None:
+    """For the end of a turn's last reply: its receipt once more, and its loose ends."""
+    return "\n\n".join(_for_a_reply(session, report) for report in _at_the_end(session)) or None
+
+
+def last_word_by_hook(session: Session) -> str | None:
+    """The same, for the answer to a stop hook."""
+    return "\n".join(map(layout.for_the_box, _at_the_end(session))) or None
+
+
+def _at_the_end(session: Session) -> list[Report]:
+    """By now a receipt has scrolled off, or the agent has folded it away with the turn's steps."""
+    turn, turn_of = session.transcript.turn, session.transcript.turn_log.turn_of
+    corrections = [
+        r for r in session.ledger.revisions.since(0) if r.delta and turn_of[r.id] == turn
     ]
+    in_play = {name for r in corrections for name in session.ledger.plans[r.id].effects}
+    effects = views.effects(session, (e for e in session.ledger.effects.ordered if e.id in in_play))
+    # The user has seen the outcome of their own verdicts.
+    taken = [e for e in effects if e["standing"] in _TAKEN_BACK and e["decided_by"] != "user"]
+    at_the_end = [_loose_ends(session, shown=taken)]
+    if taken:
+        kept = wording.kept(views.receipt(session, corrections[-1]))
+        report = reports.of_effects("Taken back in this turn:", taken)
+        at_the_end.insert(0, report._replace(kept=kept))
+    return [report for report in at_the_end if report is not None]
+
+
+def _loose_ends(session: Session, shown: list[EffectView]) -> Report | None:
+    ledger, transcript = session.ledger, session.transcript
+    # A held edit blocks nothing, and its receipt has shown it.
+    held = {e.id for e in ledger.gate.held() if not (e.is_applied_edit or e.is_running)}
+    unsent = [e for e in ledger.effects.open if e.state in views.UNSENT or e.id in held]
+    failed = [
+        effect
+        for effect in unreported(ledger, transcript)
+        if effect.state in _FAILED and turns.turn_of(session, effect) == transcript.turn
+    ]
+    waiting = {effect.id: effect for effect in failed + unsent}
+    for effect in shown:
+        waiting.pop(effect["id"], None)
     if not waiting:
         return None
-    return f"{TAG} Waiting for you: {_in_one_line(waiting)}. See `revise-proxy status`."
+    report = reports.of_effects("Waiting for you:", views.effects(session, waiting.values()))
+    if len(report.rows) == 1:
+        line = layout.line_of(report.rows[0]).removeprefix("- ")
+        return report._replace(title=f"{report.title} {line}", rows=())
+    return report
+
+
+def _for_a_reply(session: Session, report: Report) -> str:
+    has_controls = session.connection.hears_messages is Via.HOOK
+    return layout.for_a_reply(report, layout.IN_THE_BOX if has_controls else layout.IN_A_SHELL)
 
 
 def _is_worth_a_line(session: Session, revision: Revision) -> bool:
@@ -79,13 +125,3 @@ def _is_worth_a_line(session: Session, revision: Revision) -> bool:
     if revision.op is Op.CANCEL and not revision.text:
         return False  # its response said so as it ended, and the next receipt has its effects
     return bool(revision.delta or (revision.text and not revision.typed))
-
-
-def _in_one_line(rows: Iterable[wording.Row]) -> str:
-    seen, shown = Counter[str](), []
-    for row in rows:
-        seen[row.verb] += 1
-        if seen[row.verb] <= _ROWS_OF_A_KIND:
-            shown.append(f"{row.verb} {row.subject}")
-    more = (f"{n - _ROWS_OF_A_KIND} more {verb}" for verb, n in seen.items() if n > _ROWS_OF_A_KIND)
-    return "; ".join([*shown, *more])

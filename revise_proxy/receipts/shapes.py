@@ -5,7 +5,7 @@ from typing import Literal, NotRequired, TypedDict
 from revise_proxy.core.attempts import Phase
 from revise_proxy.core.certificate import Mode
 from revise_proxy.core.effects import Decider, Kind, State
-from revise_proxy.core.labels import AttemptKind, Labels, Trace
+from revise_proxy.core.labels import AttemptKind, FileUndo, Labels, Trace
 from revise_proxy.core.plan import Action, Scope
 from revise_proxy.core.revisions import Op
 from revise_proxy.core.values import Json, JsonObject
@@ -20,15 +20,19 @@ class EffectView(TypedDict):
     command: str | None
     changes: Trace | None
     confirmed: bool  # False if the agent never reported the end of the call
+    ended: bool  # a command that the proxy cut short
+    protected: bool  # a running command that no model's verdict may cut short
     outdated_by: str | None
     kind: Kind
     state: State
     standing: Standing
     held_for: Literal["verdict", "approval"] | None
+    needs_approval: bool  # its rule asks for approval, which a keep or a restore of it would give
+    undo_in_doubt: bool  # what is in doubt is its undo, so a keep says that the call still stands
     decided_by: Decider | None
     reason: str | None
     forbidden_by: str | None
-    waits_for: list[str]
+    waits_for: list[str]  # the oldest few
     attempt: str
     turn: int | None
     reads: list[str]
@@ -80,6 +84,7 @@ class RevisionView(TypedDict):
     delta: list[str]
     forbid: str | None
     lift: str | None
+    turn: int
     # For a message that was not plainly a correction: where its review stands.
     provisional: Literal["pending", "cleared", "upheld"] | None
 
@@ -99,6 +104,7 @@ class Receipt(RevisionView):
 
 class SessionSummary(TypedDict):
     id: str
+    title: str  # the first words of its first turn; empty if the proxy never saw any
     version: int
     turn: int
     turn_open: bool
@@ -107,6 +113,7 @@ class SessionSummary(TypedDict):
     hooks: bool
     parked: bool
     unsent: int
+    waiting: int  # effects that are held, in doubt or not undone, and so wait for the user
     stopped: bool
     forbidden: list[str]
     replica: str | None
@@ -118,8 +125,38 @@ class ArtifactView(TypedDict):
     value: Json
 
 
+class TurnView(TypedDict):
+    turn: int
+    title: str
+
+
 class SessionView(SessionSummary):
+    turns: list[TurnView]
     revisions: list[RevisionView]
     attempts: list[AttemptView]
     effects: list[EffectView]
     artifacts: dict[str, ArtifactView]
+
+
+class VerdictView(TypedDict):
+    effects: list[EffectView]
+    refused: dict[str, str]  # why each call that was to be sent has not been
+
+
+class CommitView(VerdictView):
+    failure: str | None  # what stopped the rest
+
+
+class LeftView(EffectView):
+    why: str
+
+
+class TurnReport(TurnView):
+    """What an undo or a restore of a turn did or, in a dry run, would do."""
+
+    action: Literal["undo", "restore"]
+    dry_run: bool
+    complete: bool  # whether that is all that the turn changed
+    effects: list[EffectView]  # those that it covers, as they now stand
+    files: dict[str, list[FileUndo]]  # by effect: what an undo planned for each of its files
+    left: list[LeftView]  # the turn's other changes, which stay as they are

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 
-from revise_proxy.core.effects import Effect, State
+from revise_proxy.core.effects import Activity, Effect, State
 from revise_proxy.core.gate import Gate
 
 
@@ -13,6 +13,9 @@ class Standing(StrEnum):
     APPROVED = "approved"  # a built-in call, which runs when the agent makes it again
     STARTED = "started"  # the proxy is sending it
     RELEASED = "released"  # the agent may be running it
+    RUNNING = "running"  # a command whose processes the proxy can see
+    PAUSED = "paused"  # such a command, until the verdict on it
+    ENDED = "ended"  # a command that the proxy cut short
     DONE = "done"
     UNCERTAIN = "uncertain"  # the agent never said that it ran, and it changed no file
     FAILED = "failed"
@@ -34,16 +37,20 @@ _BY_STATE = {
     State.UNDONE: Standing.UNDONE,
     State.UNDO_FAILED: Standing.NOT_UNDONE,
 }
-_OF_A_BUILTIN = {State.STAGED: Standing.APPROVED, State.SENDING: Standing.RELEASED}
 
 
 def standing_of(gate: Gate, effect: Effect) -> Standing:
-    if effect.state is State.STAGED and gate.forbidding(effect.write.names):
-        return Standing.FORBIDDEN
-    if gate.why_held(effect) or gate.awaits_approval(effect):
-        return Standing.HELD
-    if effect.write.delegated and effect.state in _OF_A_BUILTIN:
-        return _OF_A_BUILTIN[effect.state]
-    if effect.state is State.APPLIED and effect.may_not_have_run:
-        return Standing.UNCERTAIN
-    return _BY_STATE[effect.state]
+    staged, applied = effect.state is State.STAGED, effect.state is State.APPLIED
+    runs_when_called_again = not (effect.sendable or effect.write.is_staged_command)
+    exceptions = {  # the first that holds is the one
+        Standing.FORBIDDEN: staged and gate.forbidding(effect.write.names),
+        Standing.UNDOING: applied and effect.unwanted,
+        Standing.PAUSED: effect.activity is Activity.PAUSED,
+        Standing.RUNNING: effect.is_running,
+        Standing.ENDED: applied and effect.was_ended,
+        Standing.HELD: gate.why_held(effect) or gate.awaits_approval(effect),
+        Standing.APPROVED: staged and effect.approved and runs_when_called_again,
+        Standing.RELEASED: effect.handed_over,
+        Standing.UNCERTAIN: applied and effect.may_not_have_run,
+    }
+    return next((word for word, holds in exceptions.items() if holds), _BY_STATE[effect.state])

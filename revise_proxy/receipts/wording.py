@@ -4,17 +4,22 @@ That JSON has plain strings in place of enums, so they are compared with `==`.
 """
 
 import json
+import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from revise_proxy.core.labels import Trace
 from revise_proxy.core.values import Json
-from revise_proxy.receipts.shapes import CallView, EffectView, Receipt, RevisionView
+from revise_proxy.receipts.next_steps import files_undone
+from revise_proxy.receipts.shapes import CallView, EffectView, Receipt, RevisionView, TurnView
 from revise_proxy.receipts.standing import Standing
 
-_TEXT_LIMIT = 100
+TEXT_LIMIT = 100
 _ARGUMENTS_LIMIT = 60
 _FILES_LISTED = 3
+# Text from models and tools must not be able to drive the terminal.
+_UNSAFE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class Row(NamedTuple):
@@ -33,19 +38,30 @@ def title(revision: RevisionView) -> str:
     if revision["lift"]:
         return f"Rule {number}: allow {revision['lift']}"
     if revision["artifact"] != "instructions":
-        changed = one_line(", ".join(revision["delta"]), _TEXT_LIMIT)
+        changed = one_line(", ".join(revision["delta"]), TEXT_LIMIT)
         return f"Patch {number}: {changed or 'no change'}"
     name = {"replace": "Correction", "append": "Addition", "cancel": "Stop"}[revision["op"]]
     if revision["provisional"]:
         name = "Message"
     if not revision["text"]:
         return f"{name} {number}"
-    return f'{name} {number}: "{one_line(revision["text"], _TEXT_LIMIT)}"'
+    return f'{name} {number}: "{one_line(revision["text"], TEXT_LIMIT)}"'
+
+
+def turn_title(turn: TurnView) -> str:
+    words = f' ("{one_line(turn["title"], _ARGUMENTS_LIMIT)}")' if turn["title"] else ""
+    return f"Turn {turn['turn']}{words}"
 
 
 def rows(receipt: Receipt) -> Iterator[Row]:
+    yield from changes(receipt)
+    yield from filter(None, [kept(receipt)])
+
+
+def changes(receipt: Receipt) -> Iterator[Row]:
+    """A row for each thing that the revision stopped, took back, holds or came too late for."""
     if not receipt["delta"]:
-        yield from (effect_row(effect) for effect in receipt["effects"] if effect["forbidden_by"])
+        yield from map(effect_row, changed_effects(receipt))
         return
     for action in receipt["actions"]:
         if action["action"] == "cancel" and action.get("kind") == "model":
@@ -54,12 +70,37 @@ def rows(receipt: Receipt) -> Iterator[Row]:
             abort = action.get("abort", "sent")
             yield Row("stopped", f"the model's reply{never_ran}", "" if abort == "sent" else abort)
     yield from (Row("stopped", _call(call), "it never ran") for call in receipt["refused"])
-    yield from _effects_and_reads(receipt)
+    yield from map(effect_row, changed_effects(receipt))
     for call in (call for call in receipt["released"] if "effect" not in call):
         remark = "refused if it is a write"
         if not receipt["hooks"]:
             remark += " that comes over MCP; otherwise it may still run"
         yield Row(Standing.RELEASED, _call(call), remark)
+
+
+def changed_effects(receipt: Receipt) -> list[EffectView]:
+    if not receipt["delta"]:
+        return [effect for effect in receipt["effects"] if effect["forbidden_by"]]
+    return [effect for effect in receipt["effects"] if not _is_simply_kept(effect, receipt)]
+
+
+def kept(receipt: Receipt) -> Row | None:
+    """What was simply kept goes on one line, so that what changed stands out."""
+    if not receipt["delta"]:
+        return None
+    effects = [effect for effect in receipt["effects"] if _is_simply_kept(effect, receipt)]
+    numbers = Counter(map(_noun, effects))
+    numbers["read"] = sum(
+        action.get("kind") == "read" and action["action"] != "cancel"
+        for action in receipt["actions"]
+    )
+    nouns = (noun for noun in ("edit", "call", "command", "read") if numbers[noun])
+    if not (tally := ", ".join(count(numbers[noun], noun) for noun in nouns)):
+        return None
+    ids = one_line(" ".join(effect["id"] for effect in effects), _ARGUMENTS_LIMIT)
+    outdated = [effect for effect in effects if effect["outdated_by"]]
+    remark = f"out of date after the undo: {count(len(outdated), 'result')}" if outdated else ""
+    return Row("kept", f"{ids}  {tally}".strip(), remark)
 
 
 def review_problem(receipt: Receipt) -> str | None:
@@ -73,15 +114,24 @@ def review_problem(receipt: Receipt) -> str | None:
     return None
 
 
-def effect_row(effect: EffectView) -> Row:
-    remarks = [_remark(effect), *_caveats(effect)]
-    subject = f"{effect['id']} {describe(effect)}"
-    return Row(effect["standing"], subject, "; ".join(filter(None, remarks)), _command(effect))
+def effect_row(effect: EffectView, says_who: bool = True) -> Row:
+    remarks = filter(None, [_remark(effect, says_who), *_caveats(effect)])
+    return Row(effect["standing"], named(effect), "; ".join(remarks), _command(effect))
+
+
+def named(effect: EffectView) -> str:
+    return f"{effect['id']} {describe(effect)}"
+
+
+def called(effect: EffectView) -> str:
+    """Its id and its call, without the files that it changed."""
+    command = f": {one_line(effect['command'], _ARGUMENTS_LIMIT)}" if effect["command"] else ""
+    return f"{effect['id']} {_tool(effect)}{command}"
 
 
 def describe(effect: EffectView) -> str:
     """The call, by what best tells it from others: its command, its files, or its arguments."""
-    tool = f"{effect['server']}.{effect['tool']}" if effect["server"] else effect["tool"]
+    tool = _tool(effect)
     changed = _files(effect["changes"]) if effect["changes"] else ""
     if effect["command"]:
         command = f"{tool}: {one_line(effect['command'], _ARGUMENTS_LIMIT)}"
@@ -98,23 +148,18 @@ def count(number: int, noun: str) -> str:
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
+def printable(text: str) -> str:
+    return _UNSAFE.sub("\ufffd", text)
+
+
 def one_line(text: str, limit: int) -> str:
     text = " ".join(text.split())
     return text if len(text) <= limit else f"{text[: limit - 1]}…"
 
 
-def _effects_and_reads(receipt: Receipt) -> Iterator[Row]:
-    """What was simply kept goes on one line, so that what changed stands out."""
-    kept = {e["id"]: e for e in receipt["effects"] if _is_simply_kept(e, receipt)}
-    yield from (effect_row(effect) for effect in receipt["effects"] if effect["id"] not in kept)
-    edits = sum(effect["changes"] is not None for effect in kept.values())
-    reads = sum(a.get("kind") == "read" and a["action"] != "cancel" for a in receipt["actions"])
-    numbers = {"edit": edits, "call": len(kept) - edits, "read": reads}
-    if tally := ", ".join(count(number, noun) for noun, number in numbers.items() if number):
-        yield Row("kept", f"{one_line(' '.join(kept), _ARGUMENTS_LIMIT)}  {tally}".strip())
-
-
 def _is_simply_kept(effect: EffectView, receipt: Receipt) -> bool:
+    if _left_no_mark(effect):
+        return True
     if effect["waits_for"] or any(_caveats(effect)):
         return False
     if effect["standing"] == Standing.DONE:
@@ -122,17 +167,42 @@ def _is_simply_kept(effect: EffectView, receipt: Receipt) -> bool:
     return effect["standing"] == Standing.STAGED
 
 
-def _remark(effect: EffectView) -> str:
-    why, decider = one_line(effect["reason"] or "", 300), effect["decided_by"]
+def _left_no_mark(effect: EffectView) -> bool:
+    """Whether it is a command that ran and was seen to change nothing here, as a test run does."""
+    seen = effect["changes"]
+    if not (seen and effect["command"] and effect["standing"] == Standing.DONE):
+        return False
+    return not (seen["count"] or seen["git"] or seen["uncovered"])
+
+
+def _noun(effect: EffectView) -> str:
+    if _left_no_mark(effect):
+        return "command"
+    return "edit" if effect["changes"] else "call"
+
+
+def _remark(effect: EffectView, says_who: bool) -> str:
+    why = one_line(effect["reason"] or "", 300)
+    decider = effect["decided_by"] if says_who else None
     match effect["standing"]:
         case Standing.FORBIDDEN:
             return f"by `{effect['forbidden_by']}`"
         case Standing.HELD if effect["held_for"] == "approval":
             return why or "it needs your approval"
+        case Standing.HELD if effect["needs_approval"]:
+            return "to keep it is also to approve it"
         case Standing.HELD:
             return "it has run" if effect["state"] == "applied" else ""
+        case Standing.IN_DOUBT if effect["undo_in_doubt"]:
+            return f"its undo may or may not have happened: {why}"
         case Standing.STAGED if effect["waits_for"]:
             return f"it waits for {', '.join(effect['waits_for'])}"
+        case Standing.STAGED if effect["command"] and effect["kind"] == "staged":
+            return "the agent runs it when the turn ends"
+        case Standing.RUNNING if effect["protected"]:
+            return "it must not be cut in half, so only `stop` or your `drop` ends it"
+        case Standing.RELEASED if effect["command"]:
+            return "still running, as far as is known"
         case Standing.STAGED:
             return f"kept by the {decider}" if decider else ""
         case Standing.DONE if decider and effect["kind"] == "undoable":
@@ -147,6 +217,9 @@ _FIXED_REMARKS = {
     Standing.STARTED: "too late to stop",
     Standing.RELEASED: "it may still run",
     Standing.UNCERTAIN: "its end was not reported, so it may have been declined",
+    Standing.RUNNING: "still running",
+    Standing.PAUSED: "until the verdict",
+    Standing.ENDED: "cut short; what it had done stands",
     Standing.UNDOING: "",
 }
 
@@ -155,10 +228,16 @@ def _command(effect: EffectView) -> str:
     name = effect["id"]
     decide = f"revise-proxy keep {name}  or  drop {name}"
     match effect["standing"]:
-        case Standing.FORBIDDEN:
+        case Standing.FORBIDDEN | Standing.RUNNING:
             return f"revise-proxy drop {name}"
+        case Standing.ENDED if effect["kind"] == "undoable":
+            return f"revise-proxy drop {name}"
+        case Standing.NOT_UNDONE if files_undone(effect):
+            return f"revise-proxy restore {name}  or  drop {name}"
         case Standing.HELD | Standing.NOT_UNDONE:
             return decide
+        case Standing.IN_DOUBT if effect["undo_in_doubt"]:
+            return f"{decide} (it still stands, or it was undone)"
         case Standing.IN_DOUBT:
             return f"{decide} (it happened, or it did not)"
         case Standing.FAILED | Standing.DROPPED | Standing.UNDONE:
@@ -170,8 +249,12 @@ def _caveats(effect: EffectView) -> Iterator[str]:
     """What a word such as "undone" would otherwise hide."""
     if effect["outdated_by"]:
         yield f"its result is out of date, as {effect['outdated_by']} was undone"
+    if effect["ended"] and effect["standing"] != Standing.ENDED:
+        yield "cut short"
     if not (changes := effect["changes"]):
         return
+    if undone := files_undone(effect):
+        yield f"{undone} of its {count(changes['count'], 'file')} undone"
     unwatched = []
     if effect["state"] == "undone" and not changes["declared"]:
         yield "files restored; other effects stand"
@@ -184,6 +267,10 @@ def _caveats(effect: EffectView) -> Iterator[str]:
         yield f"not covered: {one_line(', '.join(gaps), 200)}"
 
 
+def _tool(effect: EffectView) -> str:
+    return f"{effect['server']}.{effect['tool']}" if effect["server"] else effect["tool"]
+
+
 def _call(call: CallView) -> str:
     return f"{call['tool']} {_arguments(call['arguments'])}".rstrip()
 
@@ -192,7 +279,7 @@ def _files(changes: Trace) -> str:
     shown = []
     for file in changes["files"][:_FILES_LISTED]:
         lines = "deleted" if file["change"] == "deleted" else f"+{file['added']} -{file['removed']}"
-        shown.append(f"{one_line(file['path'], _TEXT_LIMIT)} {lines}")
+        shown.append(f"{one_line(file['path'], TEXT_LIMIT)} {lines}")
     more = changes["count"] - len(shown)
     return ", ".join(shown) + (f" and {more} more" if more else "")
 

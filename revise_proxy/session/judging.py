@@ -1,10 +1,11 @@
 """Record a verdict of the user's or of the agent's. The model's comes from `review`."""
 
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from revise_proxy.conversation.records import Resolved
 from revise_proxy.core.certificate import Certificate
-from revise_proxy.core.effects import Decider, Effect, Kind
+from revise_proxy.core.effects import Decider, Effect, Kind, State
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.events import Judged, Split
 from revise_proxy.policy.footprint import parse_path
@@ -28,10 +29,13 @@ async def for_user(
     restore: Ids = (),
     base_version: int | None = None,
     paths: tuple[str, ...] = (),
+    seen: Mapping[str, State] | None = None,
+    force: bool = False,
 ) -> list[Effect]:
-    """Returns every effect that the verdict changed, once it is undone or restored.
+    """Judge effects by their ids.
 
     With `paths`, the verdict names one effect, and is on just those of its files.
+    With `force`, what it drops is undone even over later changes that conflict.
     """
     ledger = session.ledger
 
@@ -39,20 +43,57 @@ async def for_user(
         version = ledger.version if base_version is None else base_version
         return Judged(Decider.USER, version, keep, drop, restore)
 
-    if paths:
-        ledger.check(verdict())  # a verdict that is refused must not leave the effect split
+    if paths:  # a verdict that is refused must not leave the effect split
+        _check_as_seen(session, seen)
+        ledger.check(verdict())
         part = await _split_off(session, (keep + drop + restore)[0], paths)
         keep, drop, restore = ((part,) if ids else () for ids in (keep, drop, restore))
+    with session.files.forcing([ledger.effects.find(name) for name in drop if force]):
+        return await carry_out(session, verdict, seen)
+
+
+async def carry_out(
+    session: Session, verdict: Callable[[], Judged], seen: Mapping[str, State] | None = None
+) -> list[Effect]:
+    """Record the user's verdict. Returns all that it changed, once that is undone or restored.
+
+    It is refused if an effect has left the state in which the user has `seen` it.
+    """
+    ledger = session.ledger
     async with session.runtime.locked() as recorder:
-        since = len(ledger.effects.changes)
-        await recorder.record(verdict())
+        _check_as_seen(session, seen)
+        since, judged = len(ledger.effects.changes), verdict()
+        await recorder.record(judged)
         by_index = {effect.index: effect for effect in ledger.effects.changes[since:]}
     changed = [by_index[index] for index in sorted(by_index)]
     await _until_undone(session, changed)
-    # A staged call goes back to waiting for its commit. Any other had run, so it runs again.
-    restored = (effect for effect in changed if effect.id in restore and effect.sendable)
-    await commit(session.runtime, [e for e in restored if e.write.kind is Kind.UNDOABLE])
+    restored = oldest_first(session, [ledger.effects[name] for name in set(judged.restore)])
+    await commit(session.runtime, list(filter(_is_due_again, restored)))
     return changed
+
+
+def not_redone(session: Session, restored: Iterable[Effect]) -> dict[str, str]:
+    """Why each restored effect that should have run again by now has not."""
+    reasons = {}
+    for effect in filter(_is_due_again, restored):
+        try:
+            session.ledger.gate.check_send(effect)
+        except Refused as refusal:
+            reasons[effect.id] = str(refusal)
+        else:
+            reasons[effect.id] = "a call before it failed; a commit will try it"
+    return reasons
+
+
+def all_held(session: Session) -> Ids:
+    """The effects that wait for a verdict, or for the user's approval."""
+    gate = session.ledger.gate
+    return tuple(e.id for e in gate.effects.open if gate.why_held(e) or gate.awaits_approval(e))
+
+
+def oldest_first(session: Session, effects: Iterable[Effect]) -> list[Effect]:
+    """By attempt first, since a part that was split off is as old as its whole."""
+    return sorted(effects, key=lambda e: (session.ledger.attempts[e.attempt].index, e.index))
 
 
 async def for_agent(session: Session, call: Call, keep: Ids, drop: Ids) -> list[Effect]:
@@ -72,6 +113,19 @@ async def for_agent(session: Session, call: Call, keep: Ids, drop: Ids) -> list[
     named = [ledger.effects[effect] for effect in keep + drop]
     await _until_undone(session, named)
     return named
+
+
+def _is_due_again(effect: Effect) -> bool:
+    """A restored call that had run is run again. A staged one goes back to wait for its commit."""
+    return effect.state is State.STAGED and effect.sendable and effect.write.kind is Kind.UNDOABLE
+
+
+def _check_as_seen(session: Session, seen: Mapping[str, State] | None) -> None:
+    for name, state in (seen or {}).items():
+        if (effect := session.ledger.effects.find(name)).state is not state:
+            now, before = (each.replace("_", " ") for each in (effect.state, state))
+            message = f"{effect} was {before} when you saw it, and is now {now}: look at it again"
+            raise Refused(Cause.WRONG_STATE, message)
 
 
 async def _until_undone(session: Session, effects: list[Effect]) -> None:

@@ -7,6 +7,7 @@ from revise_proxy.conversation.records import (
 )
 from revise_proxy.conversation.threads import MAIN, SIDE
 from revise_proxy.core.effects import Decider, Effect, State
+from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.events import Finalised, Sealed
 from revise_proxy.runtime.runtime import Recorder
 from revise_proxy.session.session import Session
@@ -52,6 +53,23 @@ def finalise_what_stands(session: Session, recorder: Recorder) -> None:
         and (effect.is_applied_edit or ledger.attempts[effect.attempt].labels["turn"] != current)
     ]
     _finalise(recorder, standing)
+
+
+def turn_of(session: Session, effect: Effect) -> int:
+    return session.ledger.attempts[effect.attempt].labels["turn"]
+
+
+def effects_of(session: Session, turn: int) -> list[Effect]:
+    """The effects that a turn proposed, oldest first."""
+    require(session, turn)
+    return [effect for effect in session.ledger.effects.ordered if turn_of(session, effect) == turn]
+
+
+def require(session: Session, turn: int) -> None:
+    last = session.transcript.turn
+    if not 1 <= turn <= last:
+        known = f"the last is turn {last}" if last else "it has had none yet"
+        raise Refused(Cause.NOT_FOUND, f"there is no turn {turn} in this session: {known}")
 
 
 def main_is_busy(session: Session) -> bool:

@@ -13,6 +13,7 @@ from revise_proxy.cli.chat.link import Link, show_failure
 from revise_proxy.cli.chat.turns import Turns
 from revise_proxy.cli.chat.window import COMMANDS, Window
 from revise_proxy.cli.progress import progress
+from revise_proxy.conversation.words import read_control
 from revise_proxy.core.values import JsonObject
 from revise_proxy.receipts.shapes import Receipt
 from revise_proxy.receipts.wording import Row, count
@@ -57,6 +58,8 @@ class Dialogue:
         return self._turn is not None or "/commit" in self._commands.values()
 
     async def _enter(self, line: str) -> None:
+        if (control := read_control(line)) is not None:
+            line = f"/{control.strip() or 'help'}"
         word, at_work = line.split()[0], self._is_at_work
         if self._turns.question and line.lower() in _ANSWERS:
             self._start_command(f"{_ANSWERS[line.lower()]} {self._turns.question}")
@@ -68,7 +71,7 @@ class Dialogue:
             output.show_rows(Row(*each) for each in COMMANDS.items())
         elif word in COMMANDS:
             self._start_command(line)
-        elif re.fullmatch(r"/\w+( e\d+)*", line):  # any other line may start with a path
+        elif control or re.fullmatch(r"/\w+( e\d+)*", line):  # others may start with a path
             raise click.ClickException(
                 f"there is no command {word}, so nothing was done; see /help"
             )

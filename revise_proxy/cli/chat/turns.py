@@ -20,6 +20,7 @@ from revise_proxy.receipts.wording import Row, one_line
 
 _AT_WORK = "Working. Enter sends a message or a correction, and Ctrl-C stops."
 _RECEIPT_IN_A_REPLY = re.compile(r"\[revise-proxy\] (?:Correction|Message|Addition|Stop) (\d+)")
+_REST_OF_A_RECEIPT = re.compile(r"- |To \w+.*`revise-proxy |If it .*`revise-proxy |Kept \d|$")
 _LOOK_AGAIN_SECONDS = 0.2
 
 
@@ -29,6 +30,7 @@ class Turns:
         self.question: str | None = None  # the effect that the user is being asked about
         self._window, self._link, self._model = window, link, model
         self._asked: set[str] = set()
+        self._in_a_receipt = False
 
     async def take(self, text: str) -> None:
         self._window.hint(_AT_WORK)
@@ -52,11 +54,16 @@ class Turns:
         output.show_rows(output.effect_rows(e for e in view["effects"] if self._is_news(e, view)))
 
     async def _show_reply(self, lines: list[str]) -> None:
+        """A receipt in the reply gives way to the one that the command line would print."""
         for line in lines:
+            if self._in_a_receipt and _REST_OF_A_RECEIPT.match(line):
+                continue
+            self._in_a_receipt = False
             if found := _RECEIPT_IN_A_REPLY.match(line):
                 revisions = (await self._link.ask())["revisions"]
                 if 0 < (version := int(found[1])) <= len(revisions):
                     await asyncio.shield(self._link.show_receipt(revisions[version - 1]))
+                    self._in_a_receipt = True
                     continue
             self._window.reply(line)
 

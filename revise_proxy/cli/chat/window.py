@@ -16,6 +16,7 @@ from prompt_toolkit.patch_stdout import patch_stdout
 from revise_proxy.cli import output
 
 COMMANDS = {
+    "/undo": "take back the last turn, or show how with --dry-run",
     "/status": "the turn, its reads and its effects",
     "/diff": "what the turn did to files",
     "/keep": "keep or approve calls, as in /keep e1 e2",

@@ -27,6 +27,7 @@ class Narrator:
         self._response = response
         self._sink = sink
         self._has_said_it_waits = False
+        self._has_shown_a_receipt = False
 
     @property
     def has_a_reader(self) -> bool:
@@ -64,6 +65,7 @@ class Narrator:
             session.receipts_shown = max(session.receipts_shown, version)
             revisions = session.ledger.revisions.since(since)[: max(version - since, 0)]
             for line in lines.receipts(session, revisions):
+                self._has_shown_a_receipt = True
                 await self.say(line)
 
     async def mention_loose_ends(self) -> None:
@@ -71,7 +73,9 @@ class Narrator:
         # The hook is silent while a message waits, since it cannot tell a yield from an answer.
         if session.connection.tells_user is Via.HOOK and not session.transcript.inbox.waiting:
             return
-        if self._response.annotated and (line := lines.loose_ends(session)):
+        repeats_receipt = session.connection.known_agent and not self._has_shown_a_receipt
+        line = lines.last_word(session) if repeats_receipt else lines.loose_ends(session)
+        if self._response.annotated and line:
             self._response.keep_leg()
             text = await self._paragraph(line)
             await self._sink.send(self._response.say(text.rstrip()))

@@ -17,9 +17,10 @@ from revise_proxy.hosting.switchboard import Switchboard
 from revise_proxy.receipts import views
 from revise_proxy.server.api import bodies
 from revise_proxy.server.api.launches import LaunchRoutes
+from revise_proxy.server.api.verdicts import VerdictRoutes
 from revise_proxy.server.http.bodies import read_json
 from revise_proxy.server.http.responses import HttpError, json_response, whole_number
-from revise_proxy.session import committing, judging, revising
+from revise_proxy.session import committing, revising
 from revise_proxy.session.session import Session
 from revise_proxy.wire import json_bytes
 from revise_proxy.wire.sse import KEEP_ALIVE, SseEvent
@@ -37,11 +38,11 @@ class ControlRoutes:
             Route(one, self.session),
             Route(f"{one}/revisions", self.revise, methods=["POST"]),
             Route(f"{one}/revisions/{{id}}", self.receipt),
-            Route(f"{one}/verdicts", self.judge, methods=["POST"]),
             Route(f"{one}/diff", self.diff),
             Route(f"{one}/commit", self.commit, methods=["POST"]),
             Route(f"{one}/artifacts/{{name}}", self.put_artifact, methods=["PUT"]),
             Route(f"{one}/events", self.events),
+            *VerdictRoutes(registry).routes,
             *LaunchRoutes(switchboard, registry.services).routes,
         ]
         self.router = Router(routes, default=_no_such_route)
@@ -70,7 +71,8 @@ class ControlRoutes:
         return json_response([view(session) for session in await self._registry.listed()])
 
     async def session(self, request: Request) -> Response:
-        return json_response(views.whole(await self._find(request)))
+        session, turn = await self._find(request), _turn_in(request)
+        return json_response(views.whole(session) if turn is None else views.of_turn(session, turn))
 
     async def revise(self, request: Request) -> Response:
         body = await bodies.read(request, bodies.RevisionBody)
@@ -95,29 +97,20 @@ class ControlRoutes:
             await session.reviewer.settled()
         return json_response(views.receipt(session, revision))
 
-    async def judge(self, request: Request) -> Response:
-        body, session = await bodies.read(request, bodies.VerdictBody), await self._find(request)
-        keep, drop, restore, paths = map(tuple, (body.keep, body.drop, body.restore, body.paths))
-        effects = await judging.for_user(session, keep, drop, restore, body.base_version, paths)
-        return json_response({"effects": [views.effect(session, effect) for effect in effects]})
-
     async def diff(self, request: Request) -> Response:
         session, chosen = await self._find(request), request.query_params.get("effect")
-        effects = [session.ledger.effects.find(chosen)] if chosen else views.with_changes(session)
-        shown = [{**views.effect(session, e), "diff": await session.files.diff(e)} for e in effects]
+        if chosen:
+            effects = [session.ledger.effects.find(chosen)]
+        else:
+            effects = views.with_changes(session, _turn_in(request))
+        pairs = zip(effects, views.effects(session, effects), strict=True)
+        shown = [{**view, "diff": await session.files.diff(effect)} for effect, view in pairs]
         return json_response({"effects": shown, "problem": session.services.versions.problem})
 
     async def commit(self, request: Request) -> Response:
         body, session = await bodies.read(request, bodies.Versioned), await self._find(request)
         committed = await committing.for_user(session, body.base_version)
-        effects, report = committed.effects, committed.report
-        return json_response(
-            {
-                "effects": [views.effect(session, effect) for effect in effects],
-                "refused": {effect: str(refusal) for effect, refusal in report.refused.items()},
-                "failure": report.failure,
-            }
-        )
+        return json_response(views.committed(session, committed))
 
     async def put_artifact(self, request: Request) -> Response:
         # The body is the value itself, so the base version rides in the query.
@@ -160,6 +153,10 @@ class ControlRoutes:
 
     async def _find(self, request: Request) -> Session:
         return await self._registry.find(request.path_params["session"])
+
+
+def _turn_in(request: Request) -> int | None:
+    return whole_number(request.query_params.get("turn"), "turn")
 
 
 async def _no_such_route(scope: Scope, receive: Receive, send: Send) -> None:

@@ -2,19 +2,21 @@
 
 const PATIENCE_MS = 5000 // for a proxy that is being started again
 const SIDE_ROLES = ["title", "summary", "compaction"]
+const MAY_BE_A_CONTROL = /^\s*(revise ?:|\/revise(\s|$))/i
+const AFTER_ITS_OWN_TOAST_MS = 300
 
 export const ReviseProxy = async ({ client, directory }) => {
   const { REVISE_URL, REVISE_KEY, REVISE_PLUGIN } = process.env
   const { reads, providers } = JSON.parse(REVISE_PLUGIN)
   const roots = new Map()
   const unreported = [] // the user's messages, until the proxy has them
-  const lastWrite = new Map() // by session: settles once its writes so far have ended
-  const running = new Map() // by call id: its session, and how to let the next one start
+  const running = new Map() // the session of each write that has yet to end, by call id
   const cut = new Set() // sessions whose turn was ended by Esc or by an error
+  const busy = new Set() // sessions that are in a turn
   let reporting = Promise.resolve()
 
-  const toast = (message) =>
-    client.tui.showToast({ body: { message, variant: "warning" } }).catch(() => {})
+  const toast = (message, variant = "warning") =>
+    client.tui.showToast({ body: { message, variant, duration: 10000 } }).catch(() => {})
 
   async function rootOf(id) {
     if (!roots.has(id)) {
@@ -48,19 +50,32 @@ export const ReviseProxy = async ({ client, directory }) => {
   }
 
   async function ended(callID) {
-    const call = running.get(callID)
-    if (!call) return
-    running.delete(callID)
-    await post("PostToolUse", call.session, { tool_use_id: callID }).catch(() => {})
-    call.letNextStart()
+    const session = running.get(callID)
+    if (!running.delete(callID)) return
+    await post("PostToolUse", session, { tool_use_id: callID }).catch(() => {})
   }
 
-  // OpenCode starts a reply's calls all at once. In order, a correction can stop the later ones.
-  function takeTurn(session, callID) {
-    const earlier = lastWrite.get(session)
-    const own = new Promise((letNextStart) => running.set(callID, { session, letNextStart }))
-    lastWrite.set(session, Promise.all([earlier, own]).then(() => {}))
-    return earlier
+  // A control is never put off until the proxy is back, since it might then undo the wrong turn.
+  async function answerTo(prompt, session) {
+    try {
+      await reportMessages()
+      return (await post("UserPromptSubmit", session, { prompt })).reason
+    } catch (error) {
+      return `[revise-proxy] Not sent, as the proxy could not be asked: ${error.message}`
+    }
+  }
+
+  // An ignored part stays on the screen, and no model gets it. But during a turn any new message
+  // would make OpenCode ask its model once more, so then a toast has to do.
+  async function show(text, { sessionID, agent, model, variant }) {
+    const isBusy = busy.has(sessionID)
+    if (!isBusy) {
+      const parts = [{ type: "text", text, ignored: true }]
+      const body = { noReply: true, agent, model, variant, parts }
+      await client.session.prompt({ path: { id: sessionID }, body })
+    }
+    // This replaces the toast by which OpenCode reports the unsent message as a failure.
+    setTimeout(() => toast(isBusy ? text : text.split("\n")[0], "info"), AFTER_ITS_OWN_TOAST_MS)
   }
 
   async function refusalOf(tool, session, callID, args) {
@@ -75,12 +90,27 @@ export const ReviseProxy = async ({ client, directory }) => {
   }
 
   return {
-    "chat.message": async ({ sessionID }, { parts }) => {
-      const typed = parts.filter((part) => part.type === "text" && !part.synthetic)
+    config: async (config) => {
+      const revise = { template: "/revise $ARGUMENTS", description: "Undo, restore, status…" }
+      config.command = { revise, ...config.command }
+    },
+
+    "chat.message": async (input, { parts }) => {
+      const { sessionID } = input
+      const typed = parts.filter((part) => part.type === "text" && !part.synthetic && !part.ignored)
       if (!typed.length) return
+      const prompt = typed.map((part) => part.text).join("\n")
+      if (!MAY_BE_A_CONTROL.test(prompt)) {
+        unreported.push([sessionID, { prompt }])
+        await reportMessages().catch((error) => toast(`revise-proxy: ${error.message}`))
+      } else {
+        const answer = await answerTo(prompt, sessionID)
+        if (answer) {
+          await show(answer, input)
+          throw new Error(answer) // which is a plugin's only way to keep a message from the model
+        }
+      }
       cut.delete(sessionID)
-      unreported.push([sessionID, { prompt: typed.map((part) => part.text).join("\n") }])
-      await reportMessages().catch((error) => toast(`revise-proxy: ${error.message}`))
     },
 
     "chat.headers": async ({ sessionID, agent, model }, { headers }) => {
@@ -95,15 +125,17 @@ export const ReviseProxy = async ({ client, directory }) => {
     },
 
     "tool.execute.before": async ({ tool, sessionID, callID }, { args }) => {
-      if (!reads.includes(tool)) {
-        await takeTurn(sessionID, callID)
-        if (!running.has(callID)) throw new Error("[revise-proxy] Not run, as it was cancelled.")
-      }
+      if (!reads.includes(tool)) running.set(callID, sessionID)
       const refusal = await refusalOf(tool, sessionID, callID, args)
       if (refusal) {
         await ended(callID)
         throw new Error(refusal)
       }
+    },
+
+    // By this the proxy finds a command's processes.
+    "shell.env": async ({ sessionID, callID }, { env }) => {
+      if (callID) env.REVISE_CALL = `${sessionID} ${callID}`
     },
 
     "tool.execute.after": ({ callID }) => ended(callID),
@@ -112,10 +144,12 @@ export const ReviseProxy = async ({ client, directory }) => {
       // A call that throws gets no `after`, and one that is aborted may get nothing at all.
       if (type === "message.part.updated" && properties.part.state?.status === "error") {
         await ended(properties.part.callID)
+      } else if (type === "session.status") {
+        busy[properties.status.type === "idle" ? "delete" : "add"](properties.sessionID)
       } else if (type === "session.error") {
         cut.add(properties.sessionID)
       } else if (type === "session.idle") {
-        const left = [...running].filter(([, call]) => call.session === properties.sessionID)
+        const left = [...running].filter(([, session]) => session === properties.sessionID)
         await Promise.all(left.map(([callID]) => ended(callID)))
         if (cut.has(properties.sessionID)) return
         const answer = await post("Stop", properties.sessionID).catch(() => ({}))

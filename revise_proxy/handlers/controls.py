@@ -1,0 +1,180 @@
+"""`revise: VERB`, typed into an agent's own box: the user's commands, with no second terminal.
+
+Only a prompt hook of the main thread leads here, so no model or tool can write one.
+"""
+
+import shlex
+from argparse import ArgumentParser, Namespace
+from collections.abc import Awaitable, Callable
+from difflib import get_close_matches
+from typing import NoReturn
+
+from revise_proxy.conversation.advice import explain
+from revise_proxy.conversation.words import CONTROLS
+from revise_proxy.core.effects import Effect
+from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.handlers import user, whole_turns
+from revise_proxy.receipts import layout, overview, reports, views, wording
+from revise_proxy.receipts.reports import Report
+from revise_proxy.session import committing, judging, revising
+from revise_proxy.session.session import Session
+
+_USAGE = {
+    "undo": "[--turn N] [--dry-run] [--force]",
+    "restore": "[--turn N] [--dry-run] | ID... [--path PATH]",
+    "status": "[--turn N]",
+    "diff": "[ID | --turn N]",
+    "keep": "ID... [--path PATH] | --all",
+    "drop": "ID... [--path PATH] [--force] | --all",
+    "commit": "",
+    "forbid": "RULE [--lift]",
+}
+_DIFF_LINES = 60
+
+
+async def run(session: Session, line: str) -> str:
+    """Carry out what follows `revise:`. Returns what to show the user, whether or not it worked."""
+    try:
+        verb, *arguments = _words(line) or ["help"]
+        if (verb := verb.lower()) not in _VERBS:
+            return layout.for_the_box(_help(verb))
+        return await _VERBS[verb](session, _Parser(verb).parse_intermixed_args(arguments))
+    except Refused as refusal:
+        return layout.for_the_box(Report(f"Nothing was done: {explain(refusal)}"))
+
+
+class _Parser(ArgumentParser):
+    """Takes the options that a verb's usage names, and raises where argparse would exit."""
+
+    def __init__(self, verb: str) -> None:
+        super().__init__(verb, add_help=False, allow_abbrev=False)
+        usage = _USAGE[verb]
+        if "ID" in usage:
+            self.add_argument("ids", nargs="*")
+        if "RULE" in usage:
+            self.add_argument("rule")
+        if "--turn" in usage:
+            self.add_argument("--turn", type=int)
+        if "--path" in usage:
+            self.add_argument("--path", dest="paths", action="append", default=[])
+        for flag in ("--dry-run", "--force", "--all", "--lift"):
+            if flag in usage:
+                self.add_argument(flag, action="store_true")
+
+    def error(self, message: str) -> NoReturn:
+        raise _misuse(self.prog, message)
+
+
+async def _undo(session: Session, given: Namespace) -> str:
+    report = await whole_turns.undo(session, given.turn, given.dry_run, given.force)
+    return layout.for_the_box(reports.of_turn(report))
+
+
+async def _restore(session: Session, given: Namespace) -> str:
+    if not (given.ids or given.paths):
+        report = await whole_turns.restore(session, given.turn, given.dry_run)
+        return layout.for_the_box(reports.of_turn(report))
+    if given.turn is not None or given.dry_run:
+        raise _misuse("restore", "--turn and --dry-run are for a whole turn")
+    ids = _named("restore", given)
+    changed = await judging.for_user(session, restore=ids, paths=tuple(given.paths))
+    return _ruled(session, changed, judging.not_redone(session, changed))
+
+
+async def _keep(session: Session, given: Namespace) -> str:
+    ids = _named_or_held(session, "keep", given)
+    return _ruled(session, await judging.for_user(session, keep=ids, paths=tuple(given.paths)), {})
+
+
+async def _drop(session: Session, given: Namespace) -> str:
+    ids, paths = _named_or_held(session, "drop", given), tuple(given.paths)
+    changed = await judging.for_user(session, drop=ids, paths=paths, force=given.force)
+    return _ruled(session, changed, {})
+
+
+async def _commit(session: Session, given: Namespace) -> str:
+    answer = views.committed(session, await committing.for_user(session))
+    title = "The commit" if answer["effects"] else "Nothing is staged"
+    return layout.for_the_box(reports.of_commit(answer)._replace(title=title))
+
+
+async def _forbid(session: Session, given: Namespace) -> str:
+    forbid, lift = (None, given.rule) if given.lift else (given.rule, None)
+    revision = await revising.revise(session, user.as_rule(session, forbid, lift))
+    return layout.for_the_box(reports.of_receipt(views.receipt(session, revision)))
+
+
+async def _status(session: Session, given: Namespace) -> str:
+    view = views.whole(session) if given.turn is None else views.of_turn(session, given.turn)
+    return layout.for_the_box(overview.of_turn(view, given.turn))
+
+
+async def _diff(session: Session, given: Namespace) -> str:
+    effects = [session.ledger.effects.find(name) for name in given.ids]
+    effects = effects or views.with_changes(session, given.turn)
+    lines: list[str] = []
+    for effect, view in zip(effects, views.effects(session, effects), strict=True):
+        lines += [layout.line_of(wording.effect_row(view))]
+        lines += (await session.files.diff(effect)).splitlines()
+        if len(lines) > _DIFF_LINES:
+            lines[_DIFF_LINES:] = ["… and more, which `revise-proxy diff` shows in a terminal"]
+            break
+    if not lines:
+        problem = session.services.versions.problem
+        return layout.for_the_box(Report(problem or "No step of this turn has changed a file"))
+    return wording.printable("\n".join([layout.for_the_box(Report("What changed:")), *lines]))
+
+
+_VERBS: dict[str, Callable[[Session, Namespace], Awaitable[str]]] = {
+    "undo": _undo,
+    "restore": _restore,
+    "status": _status,
+    "diff": _diff,
+    "keep": _keep,
+    "drop": _drop,
+    "commit": _commit,
+    "forbid": _forbid,
+}
+
+
+def _help(verb: str) -> Report:
+    usages = [f"`revise-proxy {name} {usage}".rstrip() + "`" for name, usage in _USAGE.items()]
+    if verb == "help":
+        return Report("These act as you, and never reach the model:", steps=usages)
+    meant = " or ".join(f"`revise-proxy {name}`" for name in get_close_matches(verb, CONTROLS))
+    title = f"Nothing was done, as there is no control `{verb}`"
+    return Report(f"{title}. Did you mean {meant}?") if meant else Report(title, steps=usages)
+
+
+def _words(line: str) -> list[str]:
+    try:
+        return shlex.split(line)
+    except ValueError as error:
+        raise Refused(Cause.INVALID, f"{error}; quote as you would in a shell") from None
+
+
+def _named(verb: str, given: Namespace) -> judging.Ids:
+    if not given.ids:
+        raise _misuse(verb, "name a call by the id that `revise-proxy status` shows")
+    if given.paths and len(given.ids) > 1:
+        raise _misuse(verb, "--path goes with just one call")
+    return tuple(name.rstrip(",") for name in given.ids)
+
+
+def _named_or_held(session: Session, verb: str, given: Namespace) -> judging.Ids:
+    if not given.all:
+        return _named(verb, given)
+    if given.ids or given.paths:
+        raise _misuse(verb, "--all stands for every held call, so name none beside it")
+    return judging.all_held(session)
+
+
+def _ruled(session: Session, changed: list[Effect], not_sent: dict[str, str]) -> str:
+    report = reports.of_verdict({"effects": views.effects(session, changed), "refused": not_sent})
+    title = "As you asked:" if changed else "Nothing is held"
+    return layout.for_the_box(report._replace(title=title))
+
+
+def _misuse(verb: str, problem: str) -> Refused:
+    usage = f"revise-proxy {verb} {_USAGE[verb]}".rstrip()
+    return Refused(Cause.INVALID, f"{problem}. Write `{usage}`")

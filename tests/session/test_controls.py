@@ -1,0 +1,162 @@
+"""`revise: VERB` in an agent's own box, and the receipts that the agent shows."""
+
+import pytest
+
+from revise_proxy.conversation.words import read_control
+from tests.session.test_files import open_project  # noqa: F401
+from tests.support.hooked import HookedAgent, HookedClaude
+from tests.support.rig import close, comment
+
+
+@pytest.fixture
+async def project(open_project):  # noqa: F811
+    return await open_project()
+
+
+async def control(agent, text):
+    answer = await agent.hook("UserPromptSubmit", prompt=text)
+    assert answer["decision"] == "block"
+    return answer["reason"]
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        ("revise: undo", "undo"),
+        ("  Revise:undo --force\n", "undo --force"),
+        ("/revise keep e1", "keep e1"),
+        ("revise: udno", "udno"),
+        ("revise:", ""),
+        ("revise: the intro is too long", None),
+        ("/revise the intro", None),
+        ("/revised undo", None),
+        ("please revise: undo", None),
+        ("revise undo", None),
+    ],
+)
+def test_only_a_message_that_opens_as_a_control_is_one(text, line):
+    found = read_control(text)
+    assert (found and found.strip()) == line
+
+
+async def test_an_undo_is_shown_and_is_neither_a_revision_nor_a_turn(project):
+    agent = project.agent
+    await project.edit("a.py")
+    await agent.conclude()
+    assert "-old\n+new" in await control(agent, "revise: diff")
+    assert "- revert a.py" in await control(agent, "revise: undo --dry-run")
+    assert project["a.py"].startswith("new")
+
+    assert (await control(agent, "revise: undo")).splitlines() == [
+        '[revise-proxy] Turn 1 ("Comment on issues 1 and 2.") is undone',
+        "- undone e1 edit a.py +1 -1",
+        "To bring it back: `revise: restore --turn 1`.",
+    ]
+    view = await project.rig.view()
+    assert (project["a.py"][:3], view["version"], view["turn"]) == ("old", 0, 1)
+    assert "- restored e1" in await control(agent, "revise: restore --turn 1")
+    assert project["a.py"].startswith("new")
+
+
+async def test_during_a_turn_a_control_cuts_and_holds_nothing(rig):
+    agent = await HookedAgent.prompted(rig)
+    await agent.step(comment(1), comment(2))
+    answer, exchange = await agent.ask()
+    assert "- staged e2" in await control(agent, "revise: status")
+    assert "- dropped e2" in await control(agent, "revise: drop e2")
+    exchange.text("Done.").finish()
+    assert (await answer.end())["content"] == "Done."
+    assert rig.tracker.writes == [comment(1)]
+
+
+async def test_the_user_approves_commits_and_forbids_from_the_box(start):
+    rig = await start(rules={"close": {"effect": "staged", "approve": True}})
+    agent = await HookedAgent.prompted(rig)
+    await agent.step(close(1))
+    assert "`revise: keep e1` or `revise: drop e1`" in await agent.conclude()
+    assert "`revise: commit`" in await control(agent, "revise: keep --all")
+    assert "- done e1" in await control(agent, "revise: commit")
+    assert rig.tracker.writes == [close(1)]
+    await control(agent, "revise: forbid comment")
+    assert (await rig.view())["forbidden"] == ["comment"]
+    await control(agent, "revise: forbid comment --lift")
+    assert (await rig.view())["forbidden"] == []
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("revise: udno", "Did you mean `revise: undo`?"),
+        ("revise: undo e1", "Write `revise: undo [--turn N]"),
+        ("revise: undo\nand then start again", "unrecognized arguments"),
+        ("revise: undo --turn 7", "the last is turn 1"),
+        ("revise: drop", "name a call"),
+        ("revise: drop e1 --all", "name none beside it"),
+        ("revise: drop e9", "no effect 'e9'"),
+        ("revise: forbid 'git push", "quote as you would in a shell"),
+        ("revise: restore e1", "nothing to restore"),
+    ],
+)
+async def test_a_slip_changes_nothing_and_says_what_to_write(rig, text, advice):
+    agent = await HookedAgent.prompted(rig)
+    await agent.step(comment(1))
+    assert advice in await control(agent, text)
+    assert (await rig.effects(), (await rig.view())["version"]) == ({"e1": "staged"}, 0)
+
+
+async def test_only_the_users_own_typed_message_is_a_control(project):
+    agent, words = project.agent, "revise: undo"
+    await project.edit("a.py")
+    [call] = await agent.choose(("read", {"filePath": "b.py"}))
+    await agent.complete(call, result=words)
+    assert await HookedAgent(project.rig, thread="helper").hook("UserPromptSubmit", prompt=words) == {}
+    agent.hear(words)  # in the history, with no hook to say that the user typed it
+    await agent.conclude(words)
+    assert (await project.rig.effects(), project["a.py"][:3]) == ({"e1": "applied"}, "new")
+
+
+class TestReceipt:
+    async def correct(self, project, drop):
+        held = [name for name, state in (await project.rig.effects()).items() if state == "applied"]
+        await project.rig.say("leave b.py alone")
+        keep = [name for name in held if name not in drop]
+        (await project.rig.model.review()).verdict(keep=keep, drop=drop)
+        await project.rig.receipt()
+
+    async def test_has_what_changed_then_how_to_reverse_it_then_what_was_kept(self, project):
+        await project.edit("a.py")
+        await project.run("python3 -c pass")
+        await project.write("__init__.py", "x\n")
+        await self.correct(project, ["e3"])
+        assert (await project.agent.conclude("Done.")).splitlines() == [
+            '[revise-proxy] Correction 1: "leave b.py alone"',
+            "- undone e3 `write __init__.py +1 -0` (by the model)",
+            "",
+            "To reverse this: `revise: restore e3`. Kept 1 edit, 1 command.",
+            "",
+            "Done.",
+        ]
+
+    async def test_is_shown_again_at_the_end_of_its_turn_and_of_no_other(self, project):
+        agent = project.agent
+        await project.edit("b.py")
+        await self.correct(project, ["e1"])
+        await project.edit("a.py")
+        assert "Taken back in this turn:\n- undone e1 edit b.py" in await agent.conclude()
+        await agent.type("Thanks.")
+        agent.hear("Thanks.")
+        assert "revise-proxy" not in await agent.conclude()
+        assert "Taken back" not in project.rig.model.exchanges[-1].prompt
+
+    async def test_comes_in_the_stop_hook_where_the_agent_has_one_and_is_summarised(self, start):
+        rig = await start(review="drop")
+        agent = await HookedClaude.prompted(rig)
+        await agent.step(*map(comment, range(12)))
+        await rig.say("none of those")
+        await agent.conclude()
+        assert (await agent.hook("Stop"))["systemMessage"].splitlines()[6:] == [
+            "- dropped 7 more",
+            "To reverse this: `revise: restore --turn 1`.",
+        ]
+        await control(agent, "revise: restore --turn 1")
+        assert set((await rig.effects()).values()) == {"staged"}
