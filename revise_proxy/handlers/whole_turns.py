@@ -18,10 +18,9 @@ async def undo(
     seen: Mapping[str, State] | None = None,
 ) -> TurnReport:
     plan = undoing.plan_undo(session, turn, force)
-    files = await session.files.preview([e for e in plan.effects if e.trace], force)
     if not dry_run:
         await undoing.undo(session, plan, seen)
-    return views.turn_report(session, "undo", plan, dry_run, files)
+    return views.turn_report(session, "undo", plan, dry_run, {})
 
 
 async def restore(

@@ -41,7 +41,7 @@ def files_undone(effect: EffectView) -> int:
     """How many files an undo that failed took back all the same."""
     if effect["state"] != "undo_failed" or not effect["changes"]:
         return 0
-    return effect["changes"].get("undone", 0)
+    return effect["changes"].get("undone", 0)  # type: ignore[return-value]
 
 
 def _to_reverse(effects: Sequence[EffectView]) -> Iterator[str]:
@@ -95,7 +95,7 @@ def _force_would_do_more(report: TurnReport) -> bool:
 
 def _is_forcible(effect: EffectView) -> bool:
     left = effect["changes"].get("left", []) if effect["changes"] else []
-    return any(file["forcible"] for file in left)
+    return any(file["forcible"] for file in left)  # type: ignore[attr-defined]
 
 
 def _having(effects: Iterable[EffectView], standing: Standing) -> list[EffectView]:

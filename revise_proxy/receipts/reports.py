@@ -7,9 +7,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from revise_proxy.core.labels import FileUndo
 from revise_proxy.receipts import next_steps, wording
-from revise_proxy.receipts.shapes import CommitView, EffectView, Receipt, TurnReport, VerdictView
+from revise_proxy.receipts.shapes import (
+    CommitView,
+    EffectView,
+    FileUndo,
+    Receipt,
+    TurnReport,
+    VerdictView,
+)
 from revise_proxy.receipts.standing import Standing
 from revise_proxy.receipts.wording import Row
 

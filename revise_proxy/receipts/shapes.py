@@ -5,11 +5,18 @@ from typing import Literal, NotRequired, TypedDict
 from revise_proxy.core.attempts import Phase
 from revise_proxy.core.certificate import Mode
 from revise_proxy.core.effects import Decider, Kind, State
-from revise_proxy.core.labels import AttemptKind, FileUndo, Labels, Trace
+from revise_proxy.core.labels import AttemptKind, Labels, Trace
 from revise_proxy.core.plan import Action, Scope
 from revise_proxy.core.revisions import Op
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.receipts.standing import Standing
+
+
+class FileUndo(TypedDict):
+    path: str
+    action: str
+    why: str
+    forcible: bool
 
 
 class EffectView(TypedDict):

@@ -7,7 +7,6 @@ from revise_proxy.conversation.connection import Via
 from revise_proxy.core.attempts import Attempt
 from revise_proxy.core.certificate import Mode
 from revise_proxy.core.effects import GONE, Activity, Effect, State
-from revise_proxy.core.labels import FileUndo
 from revise_proxy.core.plan import Action, PlannedAction
 from revise_proxy.core.revisions import Revision
 from revise_proxy.models.codec import ToolCall
@@ -18,6 +17,7 @@ from revise_proxy.receipts.shapes import (
     CallView,
     CommitView,
     EffectView,
+    FileUndo,
     Receipt,
     ReviewView,
     RevisionView,

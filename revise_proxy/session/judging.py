@@ -48,8 +48,7 @@ async def for_user(
         ledger.check(verdict())
         part = await _split_off(session, (keep + drop + restore)[0], paths)
         keep, drop, restore = ((part,) if ids else () for ids in (keep, drop, restore))
-    with session.files.forcing([ledger.effects.find(name) for name in drop if force]):
-        return await carry_out(session, verdict, seen)
+    return await carry_out(session, verdict, seen)
 
 
 async def carry_out(

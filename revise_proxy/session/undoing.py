@@ -50,8 +50,7 @@ async def undo(session: Session, plan: TurnPlan, seen: Mapping[str, State] | Non
     if not plan.effects:
         return
     drop = tuple(effect.id for effect in plan.effects)
-    with session.files.forcing(plan.effects if plan.force else []):
-        await judging.carry_out(session, lambda: _verdict(session, drop=drop), seen)
+    await judging.carry_out(session, lambda: _verdict(session, drop=drop), seen)
     await _draw_a_line(session, plan.turn)
 
 

@@ -109,7 +109,9 @@ async def test_only_the_users_own_typed_message_is_a_control(project):
     await project.edit("a.py")
     [call] = await agent.choose(("read", {"filePath": "b.py"}))
     await agent.complete(call, result=words)
-    assert await HookedAgent(project.rig, thread="helper").hook("UserPromptSubmit", prompt=words) == {}
+    assert (
+        await HookedAgent(project.rig, thread="helper").hook("UserPromptSubmit", prompt=words) == {}
+    )
     agent.hear(words)  # in the history, with no hook to say that the user typed it
     await agent.conclude(words)
     assert (await project.rig.effects(), project["a.py"][:3]) == ({"e1": "applied"}, "new")
