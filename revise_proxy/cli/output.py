@@ -18,7 +18,16 @@ _ROWS_OF_A_KIND = 10
 _ID_LENGTH = 13  # agents' ids are long, and `--session` takes the start of one
 _COLOURS = {
     "green": ("kept", "done", "read", "restored"),
-    "yellow": ("held", "staged", "started", "released", "undoing", "warning", "stays"),
+    "yellow": (
+        "held",
+        "staged",
+        "started",
+        "released",
+        "undoing",
+        "warning",
+        "stays",
+        "not covered",
+    ),
     "magenta": ("leave", "left out", "overwrite"),
     "red": ("failed", "in doubt", "not undone", "forbidden", "deny", "down"),
     "cyan": ("stopped", "dropped", "undone"),

@@ -6,6 +6,7 @@ import click
 
 from revise_proxy.cli import options, output
 from revise_proxy.cli.control import Control, path_of
+from revise_proxy.cli.coverage import coverage_rows
 from revise_proxy.core.values import JsonObject
 from revise_proxy.receipts import overview
 from revise_proxy.receipts.wording import Row, count
@@ -72,7 +73,7 @@ def _show(control: Control, session: str | None, turn: int | None, as_json: bool
     for view in sessions:
         report = overview.of_turn(view, turn)
         output.heading(report.title)
-        output.show_rows(report.rows)
+        output.show_rows([*coverage_rows(view["coverage"]), *report.rows])
     shown = {view["id"] for view in sessions}
     for other in control.request("GET", "/sessions?summary"):
         if other["parked"] and other["unsent"] and other["id"] not in shown:

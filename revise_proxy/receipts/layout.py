@@ -11,19 +11,20 @@ from revise_proxy.receipts.wording import Row
 IN_THE_BOX = "revise: "
 IN_A_SHELL = "revise-proxy "
 
-_ROWS_OF_A_KIND = 5
+# How many rows of each kind are shown. A reply has less room, since it comes unasked.
+_IN_AN_ANSWER, _IN_A_REPLY = 8, 3
 _MARKUP = re.compile(r"[*<\[~\\]|\b_|_\b")  # what Markdown would swallow, as in `__init__.py`
 
 
 def for_the_box(report: Report) -> str:
     """A hook's answer, which agents show as it is."""
-    head, *rows = [report.title, *map(line_of, _shown(report))]
+    head, *rows = [report.title, *map(line_of, reports.summarised(report.rows, _IN_AN_ANSWER))]
     return _spelt("\n".join([f"{TAG} {head}", *rows, *_ending(report)]), IN_THE_BOX)
 
 
 def for_a_reply(report: Report, prefix: str) -> str:
     """Part of a model's reply, which agents draw as Markdown. Its commands begin with `prefix`."""
-    rows = [line_of(_quoted(row)) for row in _shown(report)]
+    rows = [line_of(_quoted(row)) for row in reports.summarised(report.rows, _IN_A_REPLY)]
     paragraphs = ["\n".join([f"{TAG} {report.title}", *rows]), " ".join(_ending(report))]
     return _spelt("\n\n".join(filter(None, paragraphs)), prefix)
 
@@ -31,10 +32,6 @@ def for_a_reply(report: Report, prefix: str) -> str:
 def line_of(row: Row) -> str:
     remark = f" ({row.remark})" if row.remark else ""
     return f"- {row.verb} {row.subject}{remark}"
-
-
-def _shown(report: Report) -> list[Row]:
-    return reports.summarised(report.rows, _ROWS_OF_A_KIND)
 
 
 def _ending(report: Report) -> list[str]:

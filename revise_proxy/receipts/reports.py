@@ -81,7 +81,7 @@ def summarised(rows: Iterable[Row], of_a_kind: int) -> list[Row]:
         if seen[row.verb] <= of_a_kind or total[row.verb] == of_a_kind + 1:
             shown.append(row)
         elif seen[row.verb] == of_a_kind + 1:
-            shown.append(Row(row.verb, f"{total[row.verb] - of_a_kind} more"))
+            shown.append(Row("and", f"{total[row.verb] - of_a_kind} more {row.verb}"))
     return shown
 
 

@@ -1,6 +1,6 @@
 """The JSON that the control API gives. Users script against these keys, so none is renamed."""
 
-from typing import Literal, NotRequired, TypedDict
+from typing import TYPE_CHECKING, Literal, NotRequired, TypedDict
 
 from revise_proxy.core.attempts import Phase
 from revise_proxy.core.certificate import Mode
@@ -10,6 +10,9 @@ from revise_proxy.core.plan import Action, Scope
 from revise_proxy.core.revisions import Op
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.receipts.standing import Standing
+
+if TYPE_CHECKING:  # the command line loads this module, and has no need of a session
+    from revise_proxy.session.coverage import Coverage
 
 
 class FileUndo(TypedDict):
@@ -138,6 +141,7 @@ class TurnView(TypedDict):
 
 
 class SessionView(SessionSummary):
+    coverage: "list[Coverage]"
     turns: list[TurnView]
     revisions: list[RevisionView]
     attempts: list[AttemptView]

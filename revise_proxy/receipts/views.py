@@ -29,6 +29,7 @@ from revise_proxy.receipts.shapes import (
 from revise_proxy.receipts.standing import standing_of
 from revise_proxy.session import judging, turns
 from revise_proxy.session.committing import Committed
+from revise_proxy.session.coverage import coverage_of
 from revise_proxy.session.session import Session
 from revise_proxy.session.undoing import TurnPlan
 
@@ -64,6 +65,7 @@ def whole(session: Session) -> SessionView:
     artifacts = ledger.revisions.artifacts
     return {
         **summary(session),
+        "coverage": coverage_of(session),
         "turns": [_turn(session, turn) for turn in range(1, session.transcript.turn + 1)],
         "revisions": [_revision(session, revision) for revision in ledger.revisions.since(0)],
         "attempts": [attempt(each) for each in ledger.attempts.by_id.values()],

@@ -98,8 +98,9 @@ def kept(receipt: Receipt) -> Row | None:
     if not (tally := ", ".join(count(numbers[noun], noun) for noun in nouns)):
         return None
     ids = one_line(" ".join(effect["id"] for effect in effects), _ARGUMENTS_LIMIT)
-    outdated = [effect for effect in effects if effect["outdated_by"]]
-    remark = f"out of date after the undo: {count(len(outdated), 'result')}" if outdated else ""
+    remark = ""
+    if causes := [effect["outdated_by"] for effect in effects if effect["outdated_by"]]:
+        remark = f"{count(len(causes), 'result')} out of date, as {causes[0]} was undone"
     return Row("kept", f"{ids}  {tally}".strip(), remark)
 
 
@@ -183,7 +184,7 @@ def _noun(effect: EffectView) -> str:
 
 def _remark(effect: EffectView, says_who: bool) -> str:
     why = one_line(effect["reason"] or "", 300)
-    decider = effect["decided_by"] if says_who else None
+    decider = effect["decided_by"] if says_who and effect["decided_by"] != "evidence" else None
     match effect["standing"]:
         case Standing.FORBIDDEN:
             return f"by `{effect['forbidden_by']}`"
@@ -202,7 +203,7 @@ def _remark(effect: EffectView, says_who: bool) -> str:
         case Standing.RUNNING if effect["protected"]:
             return "it must not be cut in half, so only `stop` or your `drop` ends it"
         case Standing.RELEASED if effect["command"]:
-            return "still running, as far as is known"
+            return "still running, or may still run"
         case Standing.STAGED:
             return f"kept by the {decider}" if decider else ""
         case Standing.DONE if decider and effect["kind"] == "undoable":

@@ -87,7 +87,7 @@ def threads_are_busy(session: Session) -> bool:
 
 def is_active(session: Session) -> bool:
     """Whether a command with no `--session` may mean this session."""
-    if (launch := session.toolbox.launch) and launch.running and launch.current == session.name:
+    if (launch := session.toolbox.launch) and launch.running and launch.is_in(session.name):
         return True
     if launch is not None or session.transcript.parked:
         return bool(session.requests)

@@ -38,7 +38,7 @@ async def test_with_hooks_the_rest_of_a_released_batch_is_denied(rig, agent):
     test, push, look = await agent.choose(bash("pytest"), bash("git push"), bash("git status"))
     assert await agent.begin(test) is None
     await rig.say("do not push")
-    assert ("released", "e1 bash: pytest", "it may still run") in await shown(rig)
+    assert ("released", "e1 bash: pytest", "still running, or may still run") in await shown(rig)
     await agent.complete(test)
 
     assert "decided before revision 1" in await agent.begin(push)
@@ -52,7 +52,7 @@ async def test_with_hooks_the_rest_of_a_released_batch_is_denied(rig, agent):
 async def test_without_hooks_the_receipt_says_that_it_may_still_run(rig):
     await rig.agent.choose(bash("pytest"), bash("git push"))
     await rig.say("do not push")
-    assert ("released", "e2 bash: git push", "it may still run") in await shown(rig)
+    assert ("released", "e2 bash: git push", "still running, or may still run") in await shown(rig)
 
 
 async def test_a_call_under_an_id_of_its_own_counts_as_its_threads_oldest(rig, agent):

@@ -44,7 +44,7 @@ async def test_an_undo_is_shown_and_is_neither_a_revision_nor_a_turn(project):
     await project.edit("a.py")
     await agent.conclude()
     assert "-old\n+new" in await control(agent, "revise: diff")
-    assert "- revert a.py" in await control(agent, "revise: undo --dry-run")
+    assert "a preview" in await control(agent, "revise: undo --dry-run")
     assert project["a.py"].startswith("new")
 
     assert (await control(agent, "revise: undo")).splitlines() == [
@@ -118,18 +118,16 @@ async def test_only_the_users_own_typed_message_is_a_control(project):
 
 
 class TestReceipt:
-    async def correct(self, project, drop):
-        held = [name for name, state in (await project.rig.effects()).items() if state == "applied"]
+    async def correct(self, project, **verdict):
         await project.rig.say("leave b.py alone")
-        keep = [name for name in held if name not in drop]
-        (await project.rig.model.review()).verdict(keep=keep, drop=drop)
+        (await project.rig.model.review()).verdict(**verdict)
         await project.rig.receipt()
 
     async def test_has_what_changed_then_how_to_reverse_it_then_what_was_kept(self, project):
         await project.edit("a.py")
         await project.run("python3 -c pass")
         await project.write("__init__.py", "x\n")
-        await self.correct(project, ["e3"])
+        await self.correct(project, keep=["e1"], drop=["e3"])
         assert (await project.agent.conclude("Done.")).splitlines() == [
             '[revise-proxy] Correction 1: "leave b.py alone"',
             "- undone e3 `write __init__.py +1 -0` (by the model)",
@@ -142,7 +140,7 @@ class TestReceipt:
     async def test_is_shown_again_at_the_end_of_its_turn_and_of_no_other(self, project):
         agent = project.agent
         await project.edit("b.py")
-        await self.correct(project, ["e1"])
+        await self.correct(project, keep=[], drop=["e1"])
         await project.edit("a.py")
         assert "Taken back in this turn:\n- undone e1 edit b.py" in await agent.conclude()
         await agent.type("Thanks.")
@@ -156,8 +154,8 @@ class TestReceipt:
         await agent.step(*map(comment, range(12)))
         await rig.say("none of those")
         await agent.conclude()
-        assert (await agent.hook("Stop"))["systemMessage"].splitlines()[6:] == [
-            "- dropped 7 more",
+        assert (await agent.hook("Stop"))["systemMessage"].splitlines()[9:] == [
+            "- and 4 more dropped",
             "To reverse this: `revise: restore --turn 1`.",
         ]
         await control(agent, "revise: restore --turn 1")

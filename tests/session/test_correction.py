@@ -56,8 +56,10 @@ async def test_a_spliced_stream_is_one_response_and_shows_the_receipt(start):
     assert len({chunk.id for chunk in answer.chunks}) == 1
     assert [call["function"]["arguments"] for call in message["tool_calls"]] == ['{"id": 1}']
     assert message["content"] == (
-        'Old\n\n[revise-proxy] Correction 1: "not issue 2": stopped the model\'s reply '
-        '(1 call never ran); dropped e1 tracker.comment id=2 body="Fixed.".\n\nNew'
+        'Old\n\n[revise-proxy] Correction 1: "not issue 2"\n'
+        '- dropped e1 tracker.comment id=2 body="Fixed."\n'
+        "- stopped the model's reply (1 call never ran)\n\n"
+        "To reverse this: `revise-proxy restore e1`.\n\nNew"
     )
 
 
