@@ -23,8 +23,9 @@ _MAX_DEPTH = 50
 _CORE_TAG = "tag:yaml.org,2002:"
 _TYPED = {f"{_CORE_TAG}{name}" for name in ("null", "bool", "int", "float")}
 # Under these keys `010` and `1.10` are text, to be passed on as they were typed.
-_VERBATIM = {"env", "args", "headers", "keys", "api_key", "admin_key", "command"}
+_VERBATIM = {"env", "oauth", "args", "headers", "keys", "api_key", "admin_key", "command"}
 _VARIABLE = re.compile(r"\$\$\{|\$\{(?:env:)?([A-Za-z_]\w*)(?::-([^}]*))?\}|\$\{")
+_OWN_FOLDER = "workspaceFolder"  # a variable that stands for the folder of the file itself
 # What comes along with a paste. YAML stumbles over it only later, if at all.
 _NO_BREAK = "has a no-break space or an invisible character; type it again"
 _PASTED = (
@@ -36,6 +37,10 @@ _BAD_ESCAPE = "has a `\\u` escape that is no character; use single quotes, or do
 _INVISIBLE = re.compile("[\xa0\u200b\u2060\ufeff]")
 _CURLY_QUOTES = tuple("\u201c\u201d\u201e\u2018\u2019")
 _OLD_FLAGS = {"yes", "no", "on", "off"}  # booleans in YAML 1.1, and text in 1.2
+
+
+class UnsetVariable(ConfigError):
+    """The config is sound, but it needs a variable that this environment lacks."""
 
 
 @dataclass
@@ -62,10 +67,12 @@ class Document:
             value = value.get(key) if isinstance(value, dict) else None
         return self._expand(value, path)
 
-    def variables(self) -> list[str]:
-        """The names of the environment variables that the file refers to."""
+    def variables(self, only_required: bool = False) -> list[str]:
+        """The environment variables that the file refers to. A required one has no default."""
         found = _VARIABLE.finditer(json.dumps(self.data))
-        return list(dict.fromkeys(match[1] for match in found if match[1]))
+        if only_required:
+            found = (match for match in found if match[2] is None)
+        return list(dict.fromkeys(m[1] for m in found if m[1] not in (None, _OWN_FOLDER)))
 
     def _expand(self, value: Json, path: KeyPath) -> Json:
         if isinstance(value, dict):
@@ -84,12 +91,13 @@ class Document:
             raise self.error(
                 path, "write a variable as ${NAME} or ${NAME:-default}, and a literal ${ as $${"
             )
+        if name == _OWN_FOLDER:
+            return str(self.file.parent.resolve())
         if default is not None:
             return os.environ.get(name) or default
         if name not in os.environ:
-            raise self.error(
-                path, f"the variable {name} is not set; export it, or write ${{{name}:-default}}"
-            )
+            advice = f"the variable {name} is not set; export it, or write ${{{name}:-default}}"
+            raise UnsetVariable(str(self.error(path, advice)))
         return os.environ[name]
 
 

@@ -5,7 +5,9 @@ import re
 from collections.abc import Mapping
 from urllib.parse import parse_qsl, unquote, urlsplit
 
+from revise_proxy.config.secrecy import is_secret
 from revise_proxy.config.server import ServerConfig
+from revise_proxy.core.values import Json
 
 _URL = re.compile(r"""(?<=://)[^\s'"<>]+""")
 _SHORTEST_SECRET = 8  # to hide `1` or `true` would only garble a message
@@ -29,6 +31,20 @@ def redacted(text: str, secrets: Mapping[str, str]) -> str:
     return _URL.sub(lambda url: _without_user(url[0]), text)
 
 
+def redacted_content(content: Json, secrets: Mapping[str, str]) -> Json:
+    """For a failure that the model must understand. Plain settings, such as a path, stay."""
+    sensitive = {name: value for name, value in secrets.items() if is_secret(name, value)}
+
+    def masked(value: Json) -> Json:
+        if isinstance(value, dict):
+            return {key: masked(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [masked(item) for item in value]
+        return redacted(value, sensitive) if isinstance(value, str) else value
+
+    return masked(content)
+
+
 def secrets_in_url(url: str) -> dict[str, str]:
     parts = urlsplit(url)
     login = {"user": parts.username or "", "password": parts.password or ""}
@@ -38,6 +54,8 @@ def secrets_in_url(url: str) -> dict[str, str]:
 
 def secrets_of(server: ServerConfig) -> dict[str, str]:
     given = {name: each.get_secret_value() for name, each in (server.env | server.headers).items()}
+    if server.oauth is not None and server.oauth.client_secret is not None:
+        given["client_secret"] = server.oauth.client_secret.get_secret_value()
     return secrets_in_url(server.url or "") | given
 
 
