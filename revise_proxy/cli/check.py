@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from revise_proxy.cli import options, output
+from revise_proxy.cli import BadUsage, options, output
 from revise_proxy.cli.progress import progress
 from revise_proxy.core.values import JsonObject
 from revise_proxy.receipts.wording import Row, count
@@ -40,7 +40,12 @@ def check(
     from revise_proxy.config.load import load_settings, resolved
 
     settings = load_settings(config)
+    unusable = [server.unusable for server in settings.servers.values() if server.unusable]
+    if unusable and len(unusable) == len(settings.servers) and not review:
+        raise BadUsage("\n".join(unusable))
     if offline:
+        warnings = (Row("warning", fault, "that server cannot start") for fault in unusable)
+        output.show_rows(warnings, err=True)
         (output.show_json if as_json else _show_yaml)(_without_secrets(resolved(settings), config))
         return
 
@@ -101,7 +106,9 @@ def _show_report(report: JsonObject) -> None:
             for rule in tool["rules"]
         ]
         rows += [Row("warning", warning) for warning in server["warnings"]]
-        output.show_rows([Row("down", server["problem"])] if server["problem"] else rows)
+        if server["problem"]:
+            rows = [Row("login" if server["needs_login"] else "down", server["problem"])]
+        output.show_rows(rows)
     if report["replicas"] or report["unfit"]:
         output.heading("model")
     for replica in report["replicas"]:

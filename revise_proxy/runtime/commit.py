@@ -48,6 +48,9 @@ async def commit(
             outcome = "failed" if effect.state is State.FAILED else "is in doubt"
             report.failure = f"{effect} {outcome}: {effect.reason}"
             break
+        if effect.state is State.STAGED:  # its server turned it away
+            report.failure = f"{effect} was not run, and is still staged: {effect.reason}"
+            break
         if effect.state is State.APPLIED:
             report.sent.append(effect)
     return report

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import anyio
 
 from revise_proxy.conversation.notices import result_text, shorten
-from revise_proxy.core.effects import Effect, Trigger
+from revise_proxy.core.effects import Effect, Kind, Trigger
 from revise_proxy.core.gate import Gate
 from revise_proxy.core.values import JsonObject
 from revise_proxy.policy.footprint import tool_names
@@ -16,12 +16,13 @@ from revise_proxy.runtime.ports import Outcome
 from revise_proxy.session.file_watch import FileWatch
 from revise_proxy.session.files import Files, step_of
 from revise_proxy.session.toolbox import Toolbox
-from revise_proxy.tools.errors import Lost, NotSent, UpstreamError
+from revise_proxy.tools.errors import Lost, NotSent, TurnedAway, UpstreamError
 from revise_proxy.tools.protocol import Peer, needs_input
 from revise_proxy.tools.upstream import Upstream
 
 _JOURNALLED_RESULT_BYTES = 64 * 1024
 _REASON_LIMIT = 1000
+_ASKS_FOR_INPUT = "the server has a question for the user, so the agent must make the call again"
 # To end a call leaves it in doubt, so after `stop` one that is about to answer may still do so.
 STOP_GRACE_SECONDS = 1.0
 
@@ -66,7 +67,11 @@ class Sender:
             return await self._rewritten(effect, await self._files.redo(effect))
         if write.undone_by_snapshot:
             snapshot = await self._files.begin(write)
-            outcome = await self._files.end(snapshot, write, await self._send_call(effect))
+            outcome = await self._send_call(effect)
+            if outcome.trigger is Trigger.BOUNCE:  # with a step, the next send would be a redo
+                await self._files.discard(snapshot)
+                return outcome
+            outcome = await self._files.end(snapshot, write, outcome)
         else:
             outcome = await self._send_call(effect)
         if self.watch is not None:
@@ -91,12 +96,17 @@ class Sender:
                 return Outcome(Trigger.FAIL, reason=objection)
             params = {**write.delivery.get("params", {}), "arguments": write.arguments}
             answer = await self._call(effect, params | {"name": write.tool})
+            if isinstance(answer, TurnedAway):  # no client is there to try again, so we keep it
+                return Outcome(Trigger.BOUNCE, reason=shorten(str(answer), _REASON_LIMIT))
         else:
             answer = Lost("it was cancelled, but the server may have run it all the same")
             with waiting.scope:
                 answer = await self._call(effect, waiting.params, waiting.peer)
             waiting.answer = answer
-            if isinstance(answer, dict) and needs_input(answer):
+        if isinstance(answer, dict) and needs_input(answer):
+            if effect.approved and write.kind is not Kind.STAGED:  # so that the approval stands
+                return Outcome(Trigger.BOUNCE, reason=_ASKS_FOR_INPUT)
+            if waiting is not None:
                 return Outcome(Trigger.DEFER, reason="the server asked the client for input first")
         return _outcome(answer, keep_whole="undo" in write.delivery)
 
@@ -147,6 +157,8 @@ class Sender:
             match = self._toolbox.policy(write.server).decide(write.tool, write.arguments)
         except NotSent as error:
             return f"not sent: {error}"
+        if not self._toolbox.servers[write.server].enables(write.tool):
+            return "not sent: it is no longer among the server's `enabled_tools`"
         if match.rule.effect == "deny":
             return f"not sent: the policy now denies it ({match.source})"
         if match.rule.approve and not effect.approved:

@@ -3,6 +3,8 @@
 import anyio
 
 from revise_proxy.config.load import Settings
+from revise_proxy.config.logins import Logins
+from revise_proxy.config.server import ServerConfig
 from revise_proxy.core.values import JsonObject
 from revise_proxy.models.fitness import ANY_MODEL, UnfitModels
 from revise_proxy.models.pool import open_pool
@@ -10,7 +12,9 @@ from revise_proxy.policy.matching import Match
 from revise_proxy.policy.rule_lint import warnings_for
 from revise_proxy.tools.catalog import is_read_only
 from revise_proxy.tools.errors import UpstreamError
+from revise_proxy.tools.health import needs_login, standing_problem
 from revise_proxy.tools.protocol import Dialect
+from revise_proxy.tools.surroundings import Surroundings
 from revise_proxy.tools.upstream import Upstream
 
 
@@ -38,13 +42,11 @@ async def _survey_server(settings: Settings, report: JsonObject) -> None:
     name = report["name"]
     config = settings.servers[name]
     report |= {"problem": None, "tools": [], "warnings": []}
-    async with anyio.create_task_group() as tasks:
-        upstream = Upstream(name, config, settings.home.folder, Dialect(), tasks)
-        try:
-            tools = await upstream.tools()
-        except UpstreamError as error:
-            report["problem"] = str(error)
-        tasks.cancel_scope.cancel()
+    try:
+        tools = await tools_of(name, config, Surroundings(settings.home.folder, Logins()))
+    except UpstreamError as error:
+        report["problem"] = str(error)
+    report["needs_login"] = needs_login(name, config, Logins())
     if report["problem"] is None:
         policy = settings.policy(name)
         report["tools"] = [
@@ -55,6 +57,27 @@ async def _survey_server(settings: Settings, report: JsonObject) -> None:
             for tool, listed in tools.items()
         ]
         report["warnings"] = list(dict.fromkeys(warnings_for(config.tools, tools, name)))
+        report["warnings"] += [
+            f"`enabled_tools` names `{tool}`, which the server does not have"
+            for tool in config.enabled_tools or ()
+            if tool not in tools
+        ]
+        if report["needs_login"]:
+            report["warnings"].append(standing_problem(name, config, Logins()))
+
+
+async def tools_of(
+    name: str, config: ServerConfig, surroundings: Surroundings
+) -> dict[str, JsonObject]:
+    """Start a server just to list its tools. Raises `UpstreamError`."""
+    async with anyio.create_task_group() as tasks:
+        try:
+            return await Upstream(name, config, surroundings, Dialect(), tasks).tools()
+        except UpstreamError as error:
+            failure = error  # Raised outside, or the task group would wrap it.
+        finally:
+            tasks.cancel_scope.cancel()
+    raise failure
 
 
 def _shown(match: Match) -> JsonObject:

@@ -10,8 +10,9 @@ from mcp_types import (
 )
 from mcp_types.version import LATEST_HANDSHAKE_VERSION, LATEST_MODERN_VERSION
 
+from revise_proxy.config.redaction import redacted_content
 from revise_proxy.core.values import Json, JsonObject
-from revise_proxy.tools.errors import Lost, NotSent, RpcError
+from revise_proxy.tools.errors import Lost, NeedsLogin, NotSent, Rejected, RpcError, TurnedAway
 from revise_proxy.tools.protocol import PROXY_INFO, Dialect, bare_result
 from revise_proxy.tools.transport import RequestOptions, Transport
 
@@ -58,7 +59,10 @@ class ServerConnection:
         input_schema: Json = None,
     ) -> JsonObject:
         options = RequestOptions(self.version, self.stateless, seconds, input_schema)
-        return bare_result(await self._send(method, params, options))
+        result = bare_result(await self._send(method, params, options))
+        if result.get("isError"):
+            return dict(redacted_content(result, self._transport.secrets))
+        return result
 
     async def notify(self, method: str) -> None:
         await self._transport.notify(method, RequestOptions(self.version, self.stateless))
@@ -70,7 +74,9 @@ class ServerConnection:
         )
         try:
             found = await self._send("server/discover", {}, options)
-        except (RpcError, Lost):
+        except NeedsLogin:
+            raise
+        except (RpcError, Lost, Rejected, TurnedAway):  # any may be how it takes an unknown method
             found = {}
         self.stateless = self.version in _part(found, "supportedVersions", list)
         self._adopt(found, _part(_part(found, "_meta", dict), SERVER_INFO_META_KEY, dict))

@@ -15,6 +15,18 @@ class SessionExpired(NotSent):
     """The server has forgotten the handshake, and did not look at the request."""
 
 
+class Rejected(NotSent):
+    """The server's HTTP front refused the request as it stands."""
+
+
+class TurnedAway(NotSent):
+    """The server will not take the request now, though it may take the same one later."""
+
+
+class NeedsLogin(TurnedAway):
+    """It will take the request once the user has logged in."""
+
+
 class Lost(UpstreamError):
     """The request may have been acted on, but no answer came."""
 

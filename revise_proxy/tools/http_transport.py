@@ -4,14 +4,12 @@ import logging
 import re
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
-from functools import cache, partial
-from ssl import SSLContext
 from typing import Any
-from urllib.parse import urlsplit
 
 import anyio
 import httpx2
 from anyio.abc import TaskStatus
+from mcp.client.oauth import OAuthError
 from mcp.client.sse import sse_client
 from mcp.client.streamable_http import streamable_http_client
 from mcp.shared import inbound
@@ -26,16 +24,25 @@ from mcp.shared.jsonrpc_dispatcher import JSONRPCDispatcher
 from mcp.shared.transport_context import TransportContext
 from mcp_types import PARSE_ERROR
 
-from revise_proxy.config.network import is_loopback
-from revise_proxy.config.redaction import redacted, secrets_of, strip_urls_from_record
+from revise_proxy.config.redaction import redacted, strip_urls_from_record
 from revise_proxy.config.server import ServerConfig
 from revise_proxy.core.values import JsonObject
 from revise_proxy.tools import transport
-from revise_proxy.tools.errors import Lost, NotSent, RpcError, SessionExpired, UpstreamError
+from revise_proxy.tools.errors import (
+    Lost,
+    NotSent,
+    RpcError,
+    SessionExpired,
+    UpstreamError,
+    root_cause,
+)
+from revise_proxy.tools.http_client import RequestFailed, ServerClient
+from revise_proxy.tools.oauth import Login
+from revise_proxy.tools.surroundings import Surroundings
 from revise_proxy.tools.transport import Handlers, RequestOptions
 from revise_proxy.wire.json_bytes import replace_lone_surrogates
 
-for _library in ("httpx2", "mcp.client.sse", "mcp.client.streamable_http"):
+for _library in ("httpx2", "mcp.client.oauth", "mcp.client.sse", "mcp.client.streamable_http"):
     logging.getLogger(_library).addFilter(strip_urls_from_record)
 
 # The SDK reports these as errors from the server, though no answer of the server's was read.
@@ -44,11 +51,16 @@ _TOO_LARGE = re.compile(r"exceeded the (\d{1,18}) byte limit")
 
 
 class HttpTransport:
-    def __init__(self, name: str, secrets: Mapping[str, str], streams: tuple[Any, Any]) -> None:
+    """JSON-RPC over either HTTP transport. Each failure says whether the call may have run."""
+
+    def __init__(
+        self, name: str, secrets: dict[str, str], login: Login | None, streams: tuple[Any, Any]
+    ) -> None:
         self.closed = anyio.Event()
         self.ending = "closed the connection"
+        self.secrets = secrets
         self._name = name
-        self._secrets = secrets
+        self._login = login
         self._dispatcher = JSONRPCDispatcher[TransportContext](*streams)
 
     async def request(self, method: str, params: JsonObject, options: RequestOptions) -> JsonObject:
@@ -61,6 +73,11 @@ class HttpTransport:
             sdk_options["timeout"] = options.seconds
         try:
             return await self._dispatcher.send_raw_request(method, params, sdk_options)
+        except RequestFailed as failure:
+            raise failure.error from None
+        except OAuthError as error:
+            assert self._login is not None
+            raise self._login.explain(error) from None
         except MCPError as error:
             raise self._explain(error, options) from None
 
@@ -95,10 +112,10 @@ class HttpTransport:
             return NotSent(f"{server} cannot be reached ({cause or 'timed out'}); check its `url:`")
         if isinstance(error, ConnectionClosedError):
             return Lost(f"{server} {self.ending}")
-        message = redacted(error.error.message, self._secrets)
+        message = redacted(error.error.message, self.secrets)
         unread = error.error.code == PARSE_ERROR and message.startswith("Failed to parse")
         if not (unread or message.startswith(_NO_ANSWER)):
-            return transport.error_answer(self._name, error.error, self._secrets)
+            return transport.error_answer(self._name, error.error, self.secrets)
         if limit := _TOO_LARGE.search(message):
             return Lost(f"{server} {transport.sent_too_much(int(limit[1]))}")
         return transport.unusable(self._name, message)
@@ -106,63 +123,43 @@ class HttpTransport:
 
 @asynccontextmanager
 async def open_http(
-    name: str, config: ServerConfig, handlers: Handlers
+    name: str, config: ServerConfig, surroundings: Surroundings, handlers: Handlers
 ) -> AsyncIterator[HttpTransport]:
-    async with _streams(config) as streams, anyio.create_task_group() as tasks:
-        http = HttpTransport(name, secrets_of(config), streams)
-        await tasks.start(http.run, handlers)
-        yield http
-        tasks.cancel_scope.cancel()
+    login = Login(name, config, surroundings) if config.may_log_in else None
+    client = ServerClient(name, config, surroundings.network, login)
+    try:
+        async with _streams(config, client) as streams, anyio.create_task_group() as tasks:
+            http = HttpTransport(name, client.secrets, login, streams)
+            await tasks.start(http.run, handlers)
+            yield http
+            tasks.cancel_scope.cancel()
+    except Exception as error:
+        # The old transport's first request is made as it opens.
+        if login is not None and isinstance(cause := root_cause(error), OAuthError):
+            raise login.explain(cause) from None
+        raise
 
 
 @asynccontextmanager
-async def _streams(config: ServerConfig) -> AsyncIterator[tuple[Any, Any]]:
+async def _streams(config: ServerConfig, client: ServerClient) -> AsyncIterator[tuple[Any, Any]]:
     assert config.url is not None
-    headers = {name: value.get_secret_value() for name, value in config.headers.items()}
+    limit = config.max_message
     if config.type == "sse":
-        async with sse_client(config.url, headers, sse_read_timeout=24 * 3600) as streams:
+        async with sse_client(
+            config.url, httpx_client_factory=lambda *_, **__: client, max_sse_event_size=limit
+        ) as streams:
             yield streams
         return
-    remote = not is_loopback(urlsplit(config.url).hostname or "")
-    client = httpx2.AsyncClient(
-        headers=headers,
-        timeout=httpx2.Timeout(None, connect=10),  # each call has its own time limit
-        limits=httpx2.Limits(max_connections=None, keepalive_expiry=3),
-        trust_env=remote,
-        verify=_trusted_roots(trust_env=remote),
-        event_hooks={"response": [partial(_limit_whole_body, config.max_message)]},
-    )
     async with (
         client,
         streamable_http_client(
             config.url,
             http_client=client,
-            max_sse_event_size=config.max_message,
+            max_sse_event_size=limit,
             keep_open_on_network_error=True,
         ) as streams,
     ):
         yield streams
-
-
-@cache
-def _trusted_roots(trust_env: bool) -> SSLContext:
-    """Once for all connections, since loading them holds the loop up for some 50 ms."""
-    return httpx2.create_ssl_context(trust_env=trust_env)
-
-
-async def _limit_whole_body(limit: int, response: httpx2.Response) -> None:
-    """The SDK limits each event of a stream, but reads any other answer to its end."""
-    decoded = response.aiter_bytes
-
-    async def counted(chunk_size: int | None = None) -> AsyncIterator[bytes]:
-        size = 0
-        async for chunk in decoded(chunk_size):
-            if (size := size + len(chunk)) > limit:
-                raise httpx2.StreamError(f"it exceeded the {limit} byte limit")  # as for an event
-            yield chunk
-
-    if not response.headers.get("content-type", "").lower().startswith("text/event-stream"):
-        response.aiter_bytes = counted  # type: ignore[method-assign,assignment]
 
 
 def _headers(method: str, params: JsonObject, options: RequestOptions) -> dict[str, str]:

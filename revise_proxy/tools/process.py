@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import cast
 
 import anyio
-from mcp.client.stdio import get_default_environment
 
 from revise_proxy.config.redaction import redacted, secrets_of
 from revise_proxy.config.server import ServerConfig
+from revise_proxy.tools.environment import environment_of
 from revise_proxy.tools.errors import NotSent
 
 logger = logging.getLogger(__name__)
@@ -28,14 +28,6 @@ _STDERR_LINE_BYTES = 2000
 # Its input is a pipe from the proxy. If the proxy is killed, the pipe closes, and this
 # ends the group that the proxy no longer can.
 _WATCHDOG = 'read _; sleep 1; kill -TERM -"$0" && sleep 2 && kill -KILL -"$0"'
-# Beyond the SDK's short list: what a server needs to reach the network and to find its own files.
-# Tokens are left out on purpose, so that each server gets only those in its own `env:`.
-_INHERITED = (
-    *("LANG", "LC_ALL", "TZ", "TMPDIR", "DISPLAY", "WAYLAND_DISPLAY", "XAUTHORITY"),
-    *("XDG_CACHE_HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME", "XDG_RUNTIME_DIR"),
-    *("HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY", "http_proxy", "https_proxy", "no_proxy"),
-    *("SSL_CERT_FILE", "SSL_CERT_DIR", "REQUESTS_CA_BUNDLE", "NODE_EXTRA_CA_CERTS"),
-)
 
 
 class Child(asyncio.SubprocessProtocol):
@@ -125,7 +117,7 @@ async def spawn(child: Child, config: ServerConfig, folder: Path) -> AsyncIterat
     started = watchdog = None
     try:
         with anyio.CancelScope(shield=True):
-            child.transport = started = await _start(child, config, folder / config.cwd)
+            child.transport = started = await _start(child, config, folder)
             watchdog = await anyio.open_process(
                 ["/bin/sh", "-c", _WATCHDOG, str(started.get_pid())],
                 env={"PATH": os.environ.get("PATH", os.defpath)},
@@ -143,17 +135,16 @@ async def spawn(child: Child, config: ServerConfig, folder: Path) -> AsyncIterat
                 await watchdog.aclose()
 
 
-async def _start(child: Child, config: ServerConfig, cwd: Path) -> asyncio.SubprocessTransport:
+async def _start(child: Child, config: ServerConfig, folder: Path) -> asyncio.SubprocessTransport:
     assert config.command is not None
     program = os.path.expanduser(config.command)  # noqa: PTH111, ASYNC240
-    inherited = {key: os.environ[key] for key in _INHERITED if key in os.environ}
-    own = {key: value.get_secret_value() for key, value in config.env.items()}
+    cwd = folder / config.cwd
     try:
         transport, _ = await asyncio.get_running_loop().subprocess_exec(
             lambda: child,
             program,
             *config.args,
-            env=get_default_environment() | inherited | own,
+            env=environment_of(config, folder),
             cwd=cwd,
             start_new_session=True,
         )

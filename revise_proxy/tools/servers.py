@@ -11,12 +11,15 @@ from pathlib import Path
 import anyio
 from anyio.abc import TaskGroup
 
+from revise_proxy.config.logins import Logins
+from revise_proxy.config.network import Network
 from revise_proxy.config.server import ServerConfig
 from revise_proxy.tools.protocol import Dialect
+from revise_proxy.tools.surroundings import Surroundings
 from revise_proxy.tools.upstream import Upstream
 
 _IDLE_SECONDS = 30 * 60
-_POLICY_KEYS = {"tools", "default", "preset"}
+_POLICY_KEYS = {"tools", "default", "preset", "entry_name"}
 
 
 class Servers:
@@ -40,7 +43,13 @@ class Servers:
         self._upstreams: dict[tuple[str, str | None], list[Upstream]] = {}
 
     def get(
-        self, server: str, config: ServerConfig, owner: str, dialect: Dialect | None = None
+        self,
+        server: str,
+        config: ServerConfig,
+        owner: str,
+        dialect: Dialect | None,
+        logins: Logins | None = None,
+        network: Network | None = None,
     ) -> Upstream:
         """With no dialect, the connection that the owner used last."""
         group = self._upstreams.setdefault((server, None if config.shared else owner), [])
@@ -55,7 +64,8 @@ class Servers:
         for upstream in group:
             if dialect.stateless and upstream.dialect.stateless and upstream.is_stateless:
                 return upstream
-        group.append(Upstream(server, config, self._folder, dialect, self._tasks, self._on_change))
+        surroundings = Surroundings(self._folder, logins or Logins(), network)
+        group.append(Upstream(server, config, surroundings, dialect, self._tasks, self._on_change))
         return group[-1]
 
     def all(self) -> list[Upstream]:

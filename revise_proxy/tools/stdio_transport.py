@@ -19,6 +19,7 @@ from revise_proxy.config.redaction import redacted
 from revise_proxy.config.server import ServerConfig
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.tools import transport
+from revise_proxy.tools.environment import with_all_its_variables
 from revise_proxy.tools.errors import Lost, NotSent, RpcError, UpstreamError
 from revise_proxy.tools.lines import LineSplitter, LineTooLong, encode_line, parse_line
 from revise_proxy.tools.process import Child, spawn
@@ -47,6 +48,7 @@ class StdioTransport:
         self._inbox: deque[JsonObject] = deque()  # for `run`, as handlers need a task
         self._stirred = asyncio.Event()
         self.child = Child(name, config, self._take, self._stirred.set)
+        self.secrets = self.child.secrets
 
     async def request(self, method: str, params: JsonObject, options: RequestOptions) -> JsonObject:
         await anyio.lowlevel.checkpoint_if_cancelled()
@@ -181,6 +183,7 @@ def _is_json_rpc(value: Json) -> bool:
 async def open_stdio(
     name: str, config: ServerConfig, folder: Path, handlers: Handlers
 ) -> AsyncIterator[StdioTransport]:
+    config = with_all_its_variables(config, folder)
     stdio = StdioTransport(name, config, handlers)
     async with spawn(stdio.child, config, folder), anyio.create_task_group() as tasks:
         tasks.start_soon(stdio.run, tasks)

@@ -7,7 +7,7 @@ import anyio
 from mcp.shared.exceptions import MCPError
 from mcp_types import CONNECTION_CLOSED, ErrorData
 
-from revise_proxy.config.redaction import bare_urls, redacted
+from revise_proxy.config.redaction import bare_urls, redacted, redacted_content
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.tools.errors import Lost, RpcError, UpstreamError
 from revise_proxy.wire.json_bytes import replace_lone_surrogates
@@ -40,6 +40,7 @@ class Transport(Protocol):
 
     closed: anyio.Event
     ending: str  # why it closed, as far as is known
+    secrets: dict[str, str]  # what the server has been given, and so may quote
 
     async def request(self, method: str, params: JsonObject, options: RequestOptions) -> JsonObject:
         """Raises `UpstreamError`. The server is told of a request that is given up."""
@@ -51,7 +52,7 @@ def error_answer(server: str, error: ErrorData, secrets: Mapping[str, str]) -> U
     code, message = error.code, redacted(error.message, secrets)
     if (code, message) == _SHUTTING_DOWN:  # so it was cut off, and not refused
         return unusable(server, message)
-    return RpcError(code, message, error.data)
+    return RpcError(code, message, redacted_content(error.data, secrets))
 
 
 def as_sdk_error(code: int, message: str, data: Json) -> MCPError:

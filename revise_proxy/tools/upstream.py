@@ -1,8 +1,9 @@
 """One server, as the rest of the proxy sees it, across restarts and in either protocol."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from pathlib import Path
+from functools import partial
 
 import anyio
 from anyio.abc import TaskGroup
@@ -13,10 +14,12 @@ from revise_proxy.core.values import JsonObject
 from revise_proxy.tools import protocol
 from revise_proxy.tools.audience import Audience, Mailbox
 from revise_proxy.tools.connection import ServerConnection
-from revise_proxy.tools.errors import NotSent, RpcError, SessionExpired, UpstreamError
+from revise_proxy.tools.errors import Lost, NotSent, RpcError, SessionExpired, UpstreamError
+from revise_proxy.tools.paging import all_pages
 from revise_proxy.tools.protocol import Dialect, Peer
 from revise_proxy.tools.subscriptions import ACKNOWLEDGED, Subscriptions
 from revise_proxy.tools.supervisor import Supervisor
+from revise_proxy.tools.surroundings import Surroundings
 from revise_proxy.tools.transport import Handlers
 
 # The capability behind each list, and the field that its items come in.
@@ -26,7 +29,6 @@ LISTS = {
     "resources/list": ("resources", "resources"),
     "resources/templates/list": ("resources", "resourceTemplates"),
 }
-_MAX_PAGES = 1000
 _MAX_INPUT_ROUNDS = 32
 
 
@@ -37,7 +39,7 @@ class Upstream:
         self,
         name: str,
         config: ServerConfig,
-        folder: Path,
+        surroundings: Surroundings,
         dialect: Dialect,
         tasks: TaskGroup,
         on_change: Callable[[str], None] = lambda server: None,
@@ -54,17 +56,28 @@ class Upstream:
         self._on_change = on_change
         self._subscriptions = Subscriptions()
         handlers = Handlers(self.audience.ask, self._notified)
-        self._supervisor = Supervisor(name, config, folder, dialect, handlers, self._connected)
+        self._supervisor = Supervisor(
+            name, config, surroundings, dialect, handlers, self._connected
+        )
         self._named: dict[str, dict[str, JsonObject]] = {}
         self._tool_changes = 0
         self._tools_listed_at = -1  # the count of changes when they were last listed
         self._log_level: str | None = None
         self._requests = 0
+        self._overdue: set[str] = set()  # lists that are being fetched for no waiting client
         self._missed = False  # whether a client has had to go without it, or knew an earlier one
 
     @property
     def problem(self) -> str | None:
-        return self._supervisor.problem
+        failure = self._supervisor.failure
+        return None if failure is None else str(failure)
+
+    @property
+    def silent_for(self) -> float:
+        """How long it has been starting, or has owed a list that a client went on without."""
+        if self._supervisor.is_starting:
+            return anyio.current_time() - self._supervisor.started_at
+        return math.inf if self._overdue else 0
 
     @property
     def idle(self) -> bool:
@@ -119,10 +132,14 @@ class Upstream:
         result: JsonObject = {field: []}
         if (await self.connection()).offers(capability):
             try:
-                result = await self._all_pages(method, field)
+                result = await all_pages(partial(self._send, method), field, self.name)
             except RpcError as error:
                 if error.code != METHOD_NOT_FOUND:
                     raise
+        if method == "tools/list":
+            result[field] = [
+                tool for tool in result[field] if self.config.enables(tool.get("name"))
+            ]
         self.known[method] = result
         self._named[method] = {
             i["name"]: i for i in result[field] if isinstance(i.get("name"), str)
@@ -130,6 +147,20 @@ class Upstream:
         if method == "tools/list":
             self._tools_listed_at = changes
         return result
+
+    def fetch_late(self, method: str) -> None:
+        """Get a list that a client could not wait for, and then announce it as a change."""
+
+        async def fetch() -> None:
+            with suppress(UpstreamError):
+                await self.fetch_list(method)
+                self.audience.notify(f"notifications/{LISTS[method][0]}/list_changed", {})
+            self._overdue.discard(method)
+
+        # One that is still starting announces all its lists when it arrives.
+        if self._supervisor.connection and method not in {*self.known, *self._overdue}:
+            self._overdue.add(method)
+            self._tasks.start_soon(fetch)
 
     async def tools(self) -> dict[str, JsonObject]:
         """The tools by name, listed afresh only if the server may have changed them."""
@@ -215,20 +246,9 @@ class Upstream:
         if connection.stateless and method == "tools/call" and self.config.url is not None:
             try:
                 schema = (await self.tools()).get(params["name"], {}).get("inputSchema")
-            except UpstreamError as error:
+            except (Lost, RpcError) as error:  # of the list, so the call itself was not sent
                 raise NotSent(str(error)) from None
         return await connection.request(method, params, self.config.timeout, schema)
-
-    async def _all_pages(self, method: str, field: str) -> JsonObject:
-        first = page = await self._send(method, {})
-        items = []
-        for _ in range(_MAX_PAGES):
-            listed = page.get(field)
-            items += [i for i in listed if isinstance(i, dict)] if isinstance(listed, list) else []
-            if not page.get("nextCursor"):
-                return {k: v for k, v in first.items() if k != "nextCursor"} | {field: items}
-            page = await self._send(method, {"cursor": page["nextCursor"]})
-        raise NotSent(f"the server `{self.name}` has more than {_MAX_PAGES} pages of {field}")
 
     async def _connected(self, connection: ServerConnection) -> None:
         self.is_stateless = connection.stateless

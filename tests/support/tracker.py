@@ -68,6 +68,7 @@ class Tracker:
         self.messages = []
         self.cancelled = asyncio.Queue()
         self.session = "first"
+        self.intercept = lambda request, message: None  # may give a response in the tracker's place
         self._holds = defaultdict(deque)
         self._every_hold = []
 
@@ -89,6 +90,8 @@ class Tracker:
             return web.Response(status=405)
         message = await request.json()
         self.messages.append(message)
+        if (response := self.intercept(request, message)) is not None:
+            return response
         if request.headers.get("mcp-session-id", self.session) != self.session:
             return web.Response(status=404)
         if message.get("method") == "notifications/cancelled":

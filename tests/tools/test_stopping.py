@@ -12,17 +12,12 @@ def no_grace(monkeypatch):
     monkeypatch.setattr(sender, "STOP_GRACE_SECONDS", 0)
 
 
-async def stop(rig):
-    await rig.revise(op="cancel")
-    rig.session.sender.end_calls()
-
-
 async def test_a_send_that_hangs_is_cancelled_and_is_in_doubt(rig, no_grace):
     await rig.agent.step(comment(1), comment(2))
     hold = rig.tracker.hold("comment")
     committing = rig.background(rig.commit())
     await hold.arrived()
-    await stop(rig)
+    await rig.revise(op="cancel")
     await soon(committing)
     await soon(rig.tracker.cancelled.get())
     assert await rig.effects() == {"e1": "in_doubt", "e2": "held"}
@@ -35,7 +30,7 @@ async def test_a_send_that_answers_just_after_the_stop_has_a_known_outcome(rig, 
     hold = rig.tracker.hold("comment")
     committing = rig.background(rig.commit())
     await hold.arrived()
-    await stop(rig)
+    await rig.revise(op="cancel")
     hold.succeed()
     await soon(committing)
     assert await rig.effects() == {"e1": "applied"}
@@ -46,6 +41,6 @@ async def test_an_undo_that_hangs_is_in_doubt(rig, no_grace):
     hold = rig.tracker.hold("remove_label")
     dropping = rig.background(rig.judge(drop=["e1"]))
     await hold.arrived()
-    await stop(rig)
+    await rig.revise(op="cancel")
     await soon(dropping)
     assert await rig.effects() == {"e1": "in_doubt"}

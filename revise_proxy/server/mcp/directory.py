@@ -17,7 +17,8 @@ from revise_proxy.tools.protocol import PROXY_INFO, Dialect, without_tasks
 from revise_proxy.tools.upstream import LISTS, Upstream
 
 # Among several servers, a slow one is left out for now. Its arrival is announced as a change.
-_PATIENCE_SECONDS = 15
+# Codex gives the greeting and the first list 10 s together.
+PATIENCE_SECONDS = 7.0
 _NAMED = {"tools/list": own_tools.NAMES, "prompts/list": frozenset[str]()}
 
 
@@ -158,15 +159,26 @@ class Directory:
             with suppress(UpstreamError):
                 await upstream.fetch_list(method)
 
-        await self._for_each(fetch)
+        for upstream in await self._for_each(fetch):
+            upstream.fetch_late(method)
 
     async def _for_each(
         self, action: Callable[[Upstream], Coroutine[object, object, None]]
-    ) -> None:
-        with anyio.move_on_after(_PATIENCE_SECONDS if self.only is None else None):
-            async with anyio.create_task_group() as tasks:
-                for upstream in self.upstreams:
-                    tasks.start_soon(action, upstream)
+    ) -> list[Upstream]:
+        """Returns the servers that were too slow. None is waited for twice in one silence."""
+        slow = []
+
+        async def patiently(upstream: Upstream) -> None:
+            left = max(PATIENCE_SECONDS - upstream.silent_for, 0)
+            with anyio.move_on_after(left if self.only is None else None) as waiting:
+                await action(upstream)
+            if waiting.cancelled_caught:
+                slow.append(upstream)
+
+        async with anyio.create_task_group() as tasks:
+            for upstream in self.upstreams:
+                tasks.start_soon(patiently, upstream)
+        return slow
 
     def _upstream(self, server: str) -> Upstream:
         return self.session.toolbox.upstream(server, self._dialect)
