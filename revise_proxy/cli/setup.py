@@ -47,6 +47,7 @@ def init(force: bool, config: Path | None) -> None:
     \b
       revise-proxy init
     """
+    from revise_proxy.setup.connecting import needed_variables
     from revise_proxy.setup.importing import ServerImport
 
     file = config or DEFAULT_FILE
@@ -61,9 +62,14 @@ def init(force: bool, config: Path | None) -> None:
         raise click.ClickException(f"{file} cannot be written ({error.strerror})") from None
 
     output.heading(f"Wrote {file}, with {count(len(found.servers), 'server')}")
-    rows = [Row("server", name, source) for name, source in found.sources.items()]
+    rows = [
+        Row("disabled" if found.servers[name].get("disabled") else "server", name, source)
+        for name, source in found.sources.items()
+    ]
     places = found.redactor.variables
-    rows += [Row("export", name, places.get(name, "")) for name in read_document(file).variables()]
+    needed = needed_variables(read_document(file))
+    to_export = [name for name, required in needed.items() if required and name != "HOME"]
+    rows += [Row("export", name, places.get(name, "")) for name in to_export]
     output.show_rows(rows + [Row("warning", note) for note in found.notes])
     click.echo("Next: `revise-proxy check`, then `revise-proxy connect AGENT`.")
 
@@ -90,7 +96,7 @@ def connect(agent: str | None, config: Path | None) -> None:
     if not (entries := mcp_commands(document)):
         raise BadUsage(f"{document.file} lists no servers; `revise-proxy init` imports yours")
     chosen = installed_mcp_configs()[agent]
-    where = chosen.project_files[0]
+    where = chosen.file_to_edit
     click.echo(
         f"Put these in {where}, in place of {chosen.title}'s entries of the same names:", err=True
     )

@@ -2,19 +2,18 @@
 
 import io
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from textwrap import indent
 
-from pydantic import ValidationError
 from ruamel.yaml import YAML
 
-from revise_proxy.config.server import RESERVED_ARTIFACTS, ServerConfig
-from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.config.known_servers import preset_by_package
+from revise_proxy.config.logins import why_left_direct
+from revise_proxy.config.server import RESERVED_ARTIFACTS
+from revise_proxy.core.values import JsonObject
 from revise_proxy.policy import presets
-from revise_proxy.setup.agent_settings import read_file
-from revise_proxy.setup.mcp_config import McpConfig, installed_mcp_configs
+from revise_proxy.setup.agents_servers import AgentsServer, AgentsServers
 from revise_proxy.setup.secrets import Redactor
 
 _HEAD = """\
@@ -58,131 +57,49 @@ class ServerImport:
     redactor: Redactor = field(default_factory=Redactor)
 
     def gather(self) -> None:
-        """Read the project's files before the user's, as the agents give them precedence."""
-        agents = installed_mcp_configs().values()
-        files = [(agent, self.project / name) for agent in agents for name in agent.project_files]
-        files += [(agent, file) for agent in agents for file in agent.user_files()]
-        seen: dict[str, JsonObject] = {}
-        for agent, file in files:
-            for name, entry in self._entries(agent, file):
-                where = f"{agent.title}'s {self._short(file)}"
-                if name not in seen:
-                    seen[name] = entry
-                    self._add(name, entry, where)
-                elif entry != seen[name]:
-                    self.notes.append(f"`{name}` is different in {where}; the first one was taken")
+        agents = AgentsServers.read(self.project)
+        self.notes += agents.notes
+        for name, found in agents.found.items():
+            self._add(name, self._usable_name(name, set(agents.found)), found)
 
     def render(self) -> str:
         return _HEAD + ("\n".join(map(self._section, self.servers)) or _NO_SERVERS)
 
-    def _entries(self, agent: McpConfig, file: Path) -> Iterator[tuple[str, JsonObject]]:
-        try:
-            content = read_file(file)
-        except (FileNotFoundError, NotADirectoryError):
-            return
-        except (OSError, ValueError, RecursionError) as error:
-            self.notes.append(f"{self._short(file)} was skipped, as it cannot be read: {error}")
-            return
-        for name, entry in agent.entries(content, self.project):
-            try:
-                server = _as_server(agent.read_entry(entry))
-            except (ValidationError, TypeError, AttributeError, IndexError):
-                self.notes.append(f"`{name}` in {self._short(file)} has no usable command or URL")
-                continue
-            if not is_the_proxy(server):
-                yield name, server
-
-    def _add(self, name: str, server: JsonObject, where: str) -> None:
+    def _usable_name(self, name: str, taken: set[str]) -> str:
         listed = re.sub(r"[^\w.-]+", "-", name).lstrip(".-") or "server"
-        while listed in RESERVED_ARTIFACTS or listed in self.servers:
+        while listed in {*RESERVED_ARTIFACTS, *self.servers, *(taken - {name})}:
             listed += "-server"
-        server, redactor = dict(server), self.redactor
-        if "url" in server:
-            server["url"] = redactor.url(listed, server["url"])
-            self.notes.append(f"`{listed}` is remote; if it signs in by OAuth, leave it direct")
-        if "args" in server:
-            server["args"] = list(redactor.arguments(listed, server["args"]))
-        if "command" in server:
-            [server["command"]] = redactor.arguments(listed, [server["command"]])
-        for key in server.keys() & {"env", "headers"}:
-            server[key] = {
-                setting: redactor.setting(listed, setting, value, setting if key == "env" else None)
-                for setting, value in server[key].items()
-            }
-        self.servers[listed], self.sources[listed] = server, where
+        return listed
+
+    def _add(self, name: str, listed: str, found: AgentsServer) -> None:
+        server = self.redactor.server(listed, found.server)
+        if preset := _preset_of(name, found.server):
+            server["preset"] = preset
+        if listed != name:
+            server["entry_name"] = name
+            self.notes.append(f"`{name}` is called `{listed}` here; `connect` uses its own name")
+        if found.left_behind:
+            keys = ", ".join(f"`{key}`" for key in found.left_behind)
+            self.notes.append(f"not carried over from `{name}`: {keys}; keep that in its entry")
+        if "url" in server and not server.get("disabled") and why_left_direct(listed, found.server):
+            self.notes.append(f"`{listed}` may need a login: `revise-proxy login {listed}`")
+        self.servers[listed], self.sources[listed] = server, found.source
 
     def _section(self, name: str) -> str:
         server = self.servers[name]
-        preset = presets.detect(name) or preset_by_package(server)
         stream, yaml = io.StringIO(), YAML()
         yaml.width = 1000
         yaml.indent(sequence=4, offset=2)
-        yaml.dump({name: server | ({"preset": preset} if preset else {})}, stream)
-        hint = "" if preset else indent(_RULES_HINT, "  ")
+        yaml.dump({name: server}, stream)
+        has_rules = "tools" in server or server.get("preset", "none") != "none"
+        hint = "" if has_rules else indent(_RULES_HINT, "  ")
         return indent(f"# From {self.sources[name]}\n{stream.getvalue()}{hint}", "  ")
 
-    def _short(self, file: Path) -> str:
-        if file.is_relative_to(self.project):
-            return str(file.relative_to(self.project))
-        if file.is_relative_to(Path.home()):
-            return f"~/{file.relative_to(Path.home())}"
-        return str(file)
 
-
-def _as_server(entry: Json) -> JsonObject:
-    """Translate an entry in the common format to a server in `revise.yaml`."""
-    if url := entry.get("url") or entry.get("httpUrl"):
-        server = {"url": url, "headers": {**entry.get("headers", {})}}
-        if entry.get("type") == "sse":
-            server["type"] = "sse"
-    else:
-        command = entry.get("command")
-        words = [*(command if isinstance(command, list) else [command]), *entry.get("args", [])]
-        env = {**entry.get("env", {})}
-        server = {"command": words[0], "args": words[1:], "env": env, "cwd": entry.get("cwd")}
-    server = {key: _with_our_references(value) for key, value in server.items() if value}
-    if entry.get("disabled") is True or entry.get("enabled") is False:
-        server["disabled"] = True
-    # An agent's own block list must not be lost on the way.
-    if blocked := entry.get("disabled_tools", []):
-        server["tools"] = dict.fromkeys(blocked, "deny")
-    checked = dict(server)
-    if "${" in str(url):  # A URL with a variable can only be checked once that is set.
-        checked["url"] = "http://checked.later"
-    ServerConfig.model_validate(checked)
-    return server
-
-
-def _with_our_references(value: Json) -> Json:
-    """Make each scalar a string, and each placeholder a `${NAME}` reference."""
-    if isinstance(value, dict):
-        return {key: _with_our_references(item) for key, item in value.items() if item is not None}
-    if isinstance(value, list):
-        return [_with_our_references(item) for item in value]
-    text = str(value).lower() if isinstance(value, bool) else str(value)
-    text = text.replace("${workspaceFolder}", ".").replace("${userHome}", "${HOME}")
-    text = re.sub(r"\$\{env:(\w+)\}", r"${\1}", text)
-    # A value that the agent would prompt for becomes a variable.
-    return re.sub(
-        r"\$\{input:([^}]+)\}",
-        lambda match: "${MCP_" + re.sub(r"\W+", "_", match[1]).strip("_").upper() + "}",
-        text,
-    )
-
-
-def is_the_proxy(server: JsonObject) -> bool:
-    """Whether the entry already starts `revise-proxy mcp`."""
-    words = [server.get("command", ""), *server.get("args", [])]
-    return "mcp" in words and any(
-        Path(word).name in ("revise-proxy", "revise_proxy") for word in words
-    )
-
-
-def preset_by_package(server: JsonObject) -> str | None:
-    """The preset for the package or URL that a server's entry names."""
-    words = " ".join([server.get("command", ""), *server.get("args", []), server.get("url", "")])
-    known = re.search(
-        r"(?:mcp.server.|/server-)(\w+)|(playwright)/mcp|(github)(?:-mcp|copilot)", words
-    )
-    name = known and next(filter(None, known.groups()))
-    return name if name in presets.NAMES else None
+def _preset_of(name: str, server: JsonObject) -> str | None:
+    """By what the server is, or by its whole name. `none` stops a word in it from choosing."""
+    if preset := preset_by_package(server):
+        return preset
+    if name.lower() in presets.NAMES:
+        return name.lower()
+    return "none" if presets.detect(name) else None

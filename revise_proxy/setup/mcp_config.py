@@ -6,6 +6,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -14,6 +15,7 @@ import tomli_w
 
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.discovery import PluginGroup, require_subclass
+from revise_proxy.setup.agent_settings import read_file, with_strings
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +25,7 @@ class McpCommand:
     words: list[str]  # the program, then its arguments
     env: dict[str, str]  # variables with fixed values
     variables: list[str]  # variables to pass on from the agent's own environment
+    timeout: float | None = None  # the seconds that a call may take, if the config says
 
 
 class McpConfig:
@@ -32,14 +35,20 @@ class McpConfig:
     """
 
     title: str  # the agent's name, as users know it
-    project_files: tuple[str, ...]  # relative to the project; `connect` names the first
+    project_files: tuple[str, ...]  # relative to the project; `connect` names the first, if any
     key = "mcpServers"  # the key that holds the servers
     env_reference = "${NAME}"  # how a file refers to the environment variable NAME
     order = 100  # If two agents list a server of one name, `init` takes the lower order's.
+    merges_entries = False  # A project's entry changes the user's of that name, key by key.
 
     def user_files(self) -> list[Path]:
         """The files that apply to all of the user's projects."""
         return []
+
+    @property
+    def file_to_edit(self) -> str:
+        """Where the entries that `connect` prints belong."""
+        return str([*self.project_files, *self.user_files()][0])
 
     def entries(self, content: Json, project: Path) -> Iterator[tuple[str, Json]]:
         """The name and entry of each server in a parsed file. Of equal names, the first counts."""
@@ -48,6 +57,10 @@ class McpConfig:
     def read_entry(self, entry: JsonObject) -> JsonObject:
         """Translate an entry to the common format, which `docs/python-api.md` describes."""
         return entry
+
+    def is_switched_off(self, name: str, project: Path) -> bool:
+        """Whether a setting outside the server's own entry keeps the agent from using it."""
+        return False
 
     def write_entry(self, command: McpCommand) -> JsonObject:
         """The entry that makes the agent start `command`."""
@@ -60,7 +73,7 @@ class McpConfig:
     def render(self, commands: Mapping[str, McpCommand]) -> str:
         """The text of a project file that has an entry for each command."""
         content = {self.key: {name: self.write_entry(each) for name, each in commands.items()}}
-        if self.project_files[0].endswith(".toml"):
+        if self.file_to_edit.endswith(".toml"):
             return tomli_w.dumps(content)
         return json.dumps(content, indent=2) + "\n"
 
@@ -68,6 +81,18 @@ class McpConfig:
         """The command's fixed variables, and a reference to each variable that is passed on."""
         passed_on = {name: self.env_reference.replace("NAME", name) for name in command.variables}
         return command.env | passed_on
+
+    @staticmethod
+    def read(file: Path) -> Json:
+        """A parsed settings file, or None if it is missing or damaged."""
+        with suppress(OSError, ValueError, RecursionError):
+            return read_file(file)
+        return None
+
+    @staticmethod
+    def literal(value: Json) -> Json:
+        """Escape what looks like a reference, for an agent whose files have none."""
+        return with_strings(value, lambda text: text.replace("${", "$${"))
 
     @staticmethod
     def section(content: Json, *keys: str) -> JsonObject:
@@ -81,7 +106,8 @@ class McpConfig:
 
 def _build(found: object) -> McpConfig:
     config = require_subclass(found, McpConfig)()
-    if not (config.title and config.project_files) or isinstance(config.project_files, str):
+    title, files = config.title, config.project_files
+    if not (title and (files or config.user_files())) or isinstance(files, str):
         raise TypeError("it needs a `title`, and a tuple of `project_files`")
     if not isinstance(config.order, int):
         raise TypeError("its `order` is not an integer")

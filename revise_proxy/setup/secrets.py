@@ -1,25 +1,31 @@
-"""Keep secrets out of `revise.yaml`, by putting a variable in the place of each.
-
-A value in `env` or `headers` is taken for a secret unless it is plainly harmless. In a command
-line or a URL, it is one if its name says so, or if it looks like a token.
-"""
+"""Keep secrets out of `revise.yaml`, by putting a variable in the place of each."""
 
 import re
 from collections.abc import Iterator
-from urllib.parse import urlsplit
+from itertools import count
 
-_SECRET_NAME = re.compile(
-    r"token|secret|passw|passphrase|pwd|key|auth|credential|cookie|dsn|\bpat\b|\bpass\b|\bsig", re.I
+from revise_proxy.config.secrecy import (
+    REFERENCE,
+    URL_START,
+    is_named_like_a_secret,
+    is_secret,
+    looks_like_a_token,
+    url_has_a_secret,
+    without_references,
 )
-_REFERENCE = re.compile(r"\$\{\w+(?::-[^}]*)?\}")
-_HARMLESS = re.compile(
-    r"|true|false|\d{1,5}|(?:\.{0,2}|~|\$\{\w+\})/[\w./@ -]*|[a-z]{1,11}|en_\w\w\S*", re.I
-)
-_TOKEN = re.compile(r"(?=[\w+=-]*\d)(?=[\w+=-]*[A-Za-z])[\w+=-]{20,}", re.ASCII)
-_URL = re.compile(r"[a-z][a-z0-9+]*://", re.I)
+from revise_proxy.core.values import JsonObject
+from revise_proxy.setup.references import variable_for
+
 _SCHEME = re.compile(r"(?:Bearer|Basic|token) +", re.I)
-_HEADER_FLAGS = ("--header", "--headers", "-H")
-_ENV_FLAGS = ("--env", "-e")
+_SETTING_FLAGS = ("--header", "--headers", "-H", "--env", "-e")
+_SETTING = re.compile(r"([\w.-]+)(=|: *)(.*)", re.DOTALL)
+# Settings inside a script or a blob of JSON. They may overlap, hence the lookahead.
+_EMBEDDED = re.compile(
+    r"""(?= \b([\w-]+) \\?["']? \s*[=:]\s* \\?["']? ([^\s"',;}$]+)  # NAME=value, "name": "value"
+          | (--[\w-]+|Bearer) \s+ ["']? ([^\s"'$-]\S*)            # --name value, Bearer value
+        )""",
+    re.VERBOSE,
+)
 
 
 class Redactor:
@@ -29,70 +35,67 @@ class Redactor:
         self.variables: dict[str, str] = {}  # each with where its value is to be found
         self._values: dict[str, str] = {}
 
-    def setting(self, server: str, name: str, value: str, variable: str | None = None) -> str:
-        """A value under `env` or `headers`."""
+    def server(self, name: str, server: JsonObject) -> JsonObject:
+        """A copy of the server's settings that can be committed."""
+        safe = dict(server)
+        if "url" in server:
+            safe["url"] = self._url(name, server["url"])
+        if "command" in server:
+            safe["command"] = self._argument(name, "", server["command"])
+        if "args" in server:
+            safe["args"] = list(self._arguments(name, server["args"]))
+        for table in ("env", "headers"):
+            if table in server:
+                safe[table] = {k: self._setting(name, k, v) for k, v in server[table].items()}
+        if secret := server.get("oauth", {}).get("client_secret"):
+            hidden = self._setting(name, "client_secret", secret)
+            safe["oauth"] = server["oauth"] | {"client_secret": hidden}
+        return safe
+
+    def _setting(self, server: str, name: str, value: str) -> str:
         scheme = match[0] if (match := _SCHEME.match(value)) else ""
         rest = value.removeprefix(scheme)
-        if (reference := _REFERENCE.fullmatch(rest)) and ":-" not in rest.removesuffix(":-}"):
-            return scheme + reference[0]
-        suspect = _named_secret(name) or scheme or _TOKEN.search(rest)
-        harmless = _HARMLESS.fullmatch(rest) or (_URL.match(rest) and not _hides_secret(rest))
-        if harmless and not suspect:
+        if not is_secret(f"{name} {scheme}", rest):
             return value
-        return scheme + self._variable(server, name, rest, variable)
+        if reference := REFERENCE.fullmatch(rest):  # only its default is secret
+            self.variables.setdefault(reference[1], f"the default {name} of `{server}`")
+            return f"{scheme}${{{reference[1]}}}"
+        return scheme + self._variable(server, name, rest)
 
-    def url(self, server: str, url: str) -> str:
-        return self._variable(server, "url", url) if _hides_secret(url) else url
+    def _url(self, server: str, url: str) -> str:
+        return self._variable(server, "url", url) if url_has_a_secret(url) else url
 
-    def arguments(self, server: str, arguments: list[str]) -> Iterator[str]:
+    def _arguments(self, server: str, arguments: list[str]) -> Iterator[str]:
         for before, argument in zip(["", *arguments], arguments, strict=False):
             yield self._argument(server, before, argument)
 
     def _argument(self, server: str, before: str, argument: str) -> str:
-        if _URL.match(argument) and not _named_secret(before):
-            return self.url(server, argument)
-        if pair := re.fullmatch(r"([\w.-]+)(=|: *)(.*)", argument, re.DOTALL):
-            name, separator, value = pair.groups()
-            declared = before in _HEADER_FLAGS + _ENV_FLAGS or name in _HEADER_FLAGS + _ENV_FLAGS
-            if declared or _named_secret(name):
-                return name + separator + self.setting(server, name, value)
-        if before.startswith("-") and "=" not in before and _named_secret(before):
-            return argument if argument.startswith("--") else self.setting(server, before, argument)
-        bare = _REFERENCE.sub(lambda reference: reference[0].partition(":-")[2], argument)
-        # A script or a blob of JSON may hold anything, so a telling word is enough.
-        embedded = re.search(r"[\s{]", bare) and _named_secret(bare)
-        urls = [bare[url.start() :] for url in _URL.finditer(bare)]
-        if embedded or _TOKEN.search(bare) or any(map(_hides_secret, urls)):
+        is_its_value = before.startswith("-") and "=" not in before and argument[:2] != "--"
+        if is_its_value and is_named_like_a_secret(before):
+            return self._setting(server, before, argument)
+        if URL_START.match(argument):
+            return self._url(server, argument)
+        if setting := _SETTING.fullmatch(argument):
+            name, separator, value = setting.groups()
+            if before in _SETTING_FLAGS or name in _SETTING_FLAGS or is_named_like_a_secret(name):
+                return name + separator + self._setting(server, name, value)
+        if _hides_a_secret(without_references(argument)):
             return self._variable(server, "argument", argument)
         return argument
 
-    def _variable(self, server: str, name: str, value: str, preferred: str | None = None) -> str:
-        own = _variable_name(f"{server}_{name}")
-        numbered = (f"{own}_{number}" for number in range(2, len(self._values) + 3))
-        choices = [_variable_name(preferred or own), own, *numbered]
+    def _variable(self, server: str, name: str, value: str) -> str:
+        own = variable_for(f"{server}_{name}")
+        choices = (own if number == 1 else f"{own}_{number}" for number in count(1))
         variable = next(c for c in choices if self._values.setdefault(c, value) == value)
         self.variables.setdefault(variable, f"the {name} of `{server}`")
         return f"${{{variable}}}"
 
 
-def _named_secret(name: str) -> bool:
-    return bool(_SECRET_NAME.search(name.replace("_", " ")))
-
-
-def _hides_secret(url: str) -> bool:
-    url = _REFERENCE.sub(lambda reference: reference[0].partition(":-")[2].rstrip("}"), url)
-    try:
-        parts = urlsplit(url)
-    except ValueError:
-        return True
-    has_query_value = any(pair.partition("=")[2] for pair in parts.query.split("&"))
+def _hides_a_secret(text: str) -> bool:
+    settings = ((m[1] or m[3], m[2] or m[4]) for m in _EMBEDDED.finditer(text))
+    urls = (text[url.start() :].split()[0] for url in URL_START.finditer(text))
     return (
-        "@" in url.partition("?")[0].replace("/@", "")
-        or has_query_value
-        or bool(_TOKEN.search(url))
+        any(is_named_like_a_secret(name) and is_secret(name, value) for name, value in settings)
+        or any(map(url_has_a_secret, urls))
+        or looks_like_a_token(text)
     )
-
-
-def _variable_name(text: str) -> str:
-    name = re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_").upper()
-    return name if name[:1].isalpha() else f"MCP_{name}"

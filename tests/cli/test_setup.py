@@ -105,7 +105,7 @@ def test_init_imports_from_every_agent(project, monkeypatch):
     )
     assert (servers["v"].args, revealed(servers["v"].env)) == (
         ("./a", "http://a//b"),
-        {"KEY": "MCP_API_KEY"},
+        {"KEY": "REVISE_SECRET_API_KEY"},
     )
     assert (revealed(servers["c"].env), revealed(servers["o"].env)) == (
         {"PORT": "8080"},
@@ -138,6 +138,14 @@ def test_init_imports_from_every_agent(project, monkeypatch):
         {"args": [f"--database=postgres://me:{SECRET}@db/app"]},
         {"args": ["--config", json.dumps({"apiKey": SECRET})]},
         {"args": ["-c", f"export TOKEN={SECRET}; server"]},
+        {"args": ["-c", f"server --password {SECRET}"]},
+        {"args": ["-c", f"curl -H 'X: Bearer {SECRET}' | server"]},
+        {"args": [f"postgres://me:a/{SECRET}@db/app"]},
+        {"env": {"CONNECTION": "Server=db;User=me;Pwd=hunter"}},
+        {"env": {"DATABASE": "me:hunter@db"}},
+        {"env": {"HOOK_URL": f"https://a.example/services/{TOKEN}"}},
+        {"env": {"AWS_SECRET_ACCESS_KEY": f"/{SECRET}Kx8aZ/bPx"}},
+        {"url": "https://a.example/mcp", "oauth": {"clientId": "c", "clientSecret": "hunter"}},
         {"command": f"env PASSWORD={SECRET} server"},
         {"url": f"https://a.example/mcp?k={SECRET}"},
         {"url": f"https://a.example/s/{TOKEN}/mcp"},
@@ -155,10 +163,13 @@ def test_init_copies_no_secret(project, monkeypatch, entry):
 
 
 def test_two_secrets_never_share_a_variable(project):
-    servers = {name: {"command": "x", "env": {"API_KEY": f"{name}-{SECRET}"}} for name in "ab"}
+    env = {"API_KEY": f"first-{SECRET}", "api-key": f"second-{SECRET}"}
+    servers = {name: {"command": "x", "env": env} for name in "ab"}
     write(project / ".mcp.json", {"mcpServers": servers})
     run("init")
-    assert read_document(project / "revise.yaml").variables() == ["API_KEY", "B_API_KEY"]
+    assert read_document(project / "revise.yaml").variables() == [
+        f"REVISE_SECRET_{name}_API_KEY{number}" for name in "AB" for number in ("", "_2")
+    ]
 
 
 @pytest.mark.parametrize(

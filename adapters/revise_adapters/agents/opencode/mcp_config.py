@@ -5,6 +5,7 @@ from pathlib import Path
 from revise_proxy.plugin import JsonObject, McpCommand, McpConfig, with_strings
 
 FILE_NAMES = ("opencode.json", "opencode.jsonc")
+_OUR_TIMEOUT_MILLISECONDS = 600_000
 
 
 class OpenCodeMcpConfig(McpConfig):
@@ -13,16 +14,26 @@ class OpenCodeMcpConfig(McpConfig):
     key = "mcp"
     env_reference = "{env:NAME}"
     order = 50
+    merges_entries = True
 
     def user_files(self) -> list[Path]:
         return [config_folder() / name for name in FILE_NAMES]
 
     def read_entry(self, entry: JsonObject) -> JsonObject:
-        env = {**entry.get("env", {}), **entry.get("environment", {})}
-        return dict(with_strings(entry | {"env": env}, _with_common_references))
+        common = dict(with_strings(entry, _with_common_references))
+        common["env"] = {**common.get("env", {}), **common.pop("environment", {})}
+        if milliseconds := common.pop("timeout", None):
+            common["startup_timeout_sec"] = milliseconds / 1000
+            # It limits calls too, but there progress renews it. So ours is only ever raised.
+            if milliseconds > _OUR_TIMEOUT_MILLISECONDS:
+                common["tool_timeout_sec"] = milliseconds / 1000
+        if oauth := self.section(common, "oauth"):
+            oauth["scopes"] = oauth.pop("scope", None)
+        return common
 
     def write_entry(self, command: McpCommand) -> JsonObject:
-        entry: JsonObject = {"type": "local", "command": command.words, "timeout": 60_000}
+        milliseconds = round(1000 * max(command.timeout or 0, 60))
+        entry: JsonObject = {"type": "local", "command": command.words, "timeout": milliseconds}
         if env := self.environment(command):
             entry["environment"] = env
         return entry
@@ -33,6 +44,7 @@ def config_folder() -> Path:
 
 
 def _with_common_references(text: str) -> str:
-    text = re.sub(r"\$?\{env:(\w+)\}", r"${\1}", text)
+    text = re.sub(r"\$\{(?!env:|file:)", "$${", text)  # OpenCode passes these on as they are.
+    text = re.sub(r"\$?\{env:(\w+)\}", r"${env:\1}", text)
     # The proxy's config cannot include a file, so the user must supply that value.
     return re.sub(r"\$?\{file:([^}]+)\}", r"${input:\1}", text)

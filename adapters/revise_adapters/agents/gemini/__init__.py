@@ -1,0 +1,1 @@
+"""Gemini CLI: its MCP config files, for `init` and `connect`."""
