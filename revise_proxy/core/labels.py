@@ -4,7 +4,7 @@ These are journalled, so their keys are a file format.
 """
 
 from collections.abc import Sequence
-from typing import Literal, TypeAlias
+from typing import Literal, NotRequired, TypeAlias
 
 # pydantic, which decodes the journal, needs this one before Python 3.12.
 from typing_extensions import TypedDict
@@ -69,6 +69,15 @@ class FileChange(TypedDict):
     removed: int
 
 
+class FileUndo(TypedDict):
+    """What an undo does to one file."""
+
+    path: str
+    action: Literal["revert", "delete", "recreate", "none", "leave"]  # none: it is as it was before
+    why: str  # it is left, or what a forced undo overwrites
+    forcible: bool  # it is left, but a forced undo would not leave it
+
+
 class Trace(TypedDict):
     """What a write was seen to change in the workspace."""
 
@@ -80,3 +89,5 @@ class Trace(TypedDict):
     git: list[str]  # the parts of git's own state that it moved
     declared: bool  # whether its rule named the files that it writes
     doubt: str | None  # why these changes may be someone else's
+    undone: NotRequired[int]  # how many of `count` are taken back at present
+    left: NotRequired[list[FileUndo]]  # the first of the files that its latest undo left

@@ -1,16 +1,31 @@
 """A session's file changes: a snapshot round each step that may write, and its undo."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 
-from revise_proxy.core.effects import Decider, Effect, Kind, Recall, State, Trigger, Write
-from revise_proxy.policy.footprint import FILE
+from revise_proxy.core.effects import (
+    UNREPORTED,
+    Decider,
+    Effect,
+    Kind,
+    Recall,
+    State,
+    Trigger,
+    Write,
+)
+from revise_proxy.core.labels import FileUndo, Trace
+from revise_proxy.core.selectors import Selector
+from revise_proxy.policy.footprint import FILE, parse_path
 from revise_proxy.runtime.ports import Outcome
 from revise_proxy.session.services import Services
 from revise_proxy.workspace.attribution import OpenStep
-from revise_proxy.workspace.errors import WorkspaceError
+from revise_proxy.workspace.authority import Authority
+from revise_proxy.workspace.errors import Unfinished, WorkspaceError
 from revise_proxy.workspace.repositories import HISTORY
-from revise_proxy.workspace.workspace import Authority, Workspace
+from revise_proxy.workspace.steps import PRUNED
+from revise_proxy.workspace.summary import left_file
+from revise_proxy.workspace.undoing import Undoer
 
 Snapshot = OpenStep | str  # or why there is none
 
@@ -22,8 +37,11 @@ def step_of(effect: Effect) -> str | None:
 
 @dataclass(frozen=True, slots=True)
 class Files:
+    """The workspace, in terms of one session's effects."""
+
     session: str
     services: Services
+    _forced: set[str] = field(default_factory=set)  # effects whose undo overrides a conflict
 
     def versioned(self, write: Write) -> Write:
         """A write that is meant to be undoable through the workspace, as it can in fact be."""
@@ -31,7 +49,7 @@ class Files:
             return replace(write, kind=Kind.IMMEDIATE)
         return replace(write, kind=Kind.UNDOABLE, merges=True)
 
-    async def begin(self, write: Write) -> Snapshot:
+    async def begin(self, write: Write, agents_files: tuple[str, ...] = ()) -> Snapshot:
         versions = self.services.versions
         if not await versions.ready():
             return str(versions.problem)
@@ -39,7 +57,9 @@ class Files:
             return "it writes outside the workspace"
         try:
             declared = None if "" in paths else paths
-            return await versions.do(lambda workspace: workspace.begin(self.session, declared))
+            return await versions.do(
+                lambda workspace: workspace.begin(self.session, declared, agents_files=agents_files)
+            )
         except WorkspaceError as error:
             return str(error)
 
@@ -52,6 +72,8 @@ class Files:
         try:
             if isinstance(snapshot, str):
                 raise WorkspaceError(snapshot)
+            if write.delegated and outcome.result == UNREPORTED:  # it may have been declined
+                snapshot.doubt = "its end was not reported, so these may be your own edits"
             versions = self.services.versions
             trace = await versions.do(lambda w: w.end(snapshot, write.arguments))
         except WorkspaceError as error:
@@ -63,18 +85,56 @@ class Files:
         recall = Recall.USER if HISTORY in trace["git"] else Recall.AS_DECLARED
         return replace(outcome, trace=trace, recall=recall if trace["count"] else Recall.NOBODY)
 
+    async def preview(
+        self, effects: Sequence[Effect], force: bool = False
+    ) -> dict[str, list[FileUndo]]:
+        """What the user's undo of these effects, in this order, would do. It changes nothing."""
+        steps, why = [step for effect in effects if (step := step_of(effect))], PRUNED
+        try:
+            by_step = await self.services.versions.do(lambda w: w.undoer.preview(steps, force))
+        except WorkspaceError as error:
+            by_step, why = {}, str(error)
+
+        def rows(trace: Trace) -> list[FileUndo]:
+            unplanned = [left_file(file["path"], why) for file in trace["files"]]
+            return by_step.get(trace["step"], unplanned)
+
+        return {effect.id: rows(effect.trace) if effect.trace else [] for effect in effects}
+
+    @contextmanager
+    def forcing(self, effects: Iterable[Effect]) -> Iterator[None]:
+        """Meanwhile the user's undo of these overrides conflicts. A restore reverses that too."""
+        ids = {effect.id for effect in effects}
+        self._forced.update(ids)
+        try:
+            yield
+        finally:
+            self._forced.difference_update(ids)
+
     async def undo(self, effect: Effect) -> Outcome:
         authority = Authority.USER if effect.decided_by is Decider.USER else Authority.VERDICT
         if effect.decided_by is Decider.EVIDENCE and self.services.settings.config.review == "drop":
             authority = Authority.RULE
-        return await self._on_step(effect, lambda workspace, step: workspace.undo(step, authority))
+        force = authority is Authority.USER and effect.id in self._forced
+        return await self._on_step(effect, lambda undoer, step: undoer.undo(step, authority, force))
 
     async def redo(self, effect: Effect) -> Outcome:
-        return await self._on_step(effect, Workspace.redo)
+        return await self._on_step(effect, Undoer.redo)
 
     async def resume(self, effect: Effect) -> Outcome:
         undo = effect.state is State.UNDOING
-        return await self._on_step(effect, lambda workspace, step: workspace.resume(step, undo))
+        return await self._on_step(effect, lambda undoer, step: undoer.resume(step, undo))
+
+    async def split(
+        self, effect: Effect, paths: Iterable[str]
+    ) -> tuple[tuple[Selector, ...], tuple[Trace, Trace] | None]:
+        """The paths, and the traces of the rest and of them. No traces if they are all of it."""
+        if (step := step_of(effect)) is None:
+            raise WorkspaceError("it has no versioned files, so leave out the paths")
+        versions = self.services.versions
+        selectors = tuple(parse_path(path, str(versions.root)) for path in paths)
+        files = ["/".join(selector.path) for selector in selectors]
+        return selectors, await versions.do(lambda workspace: workspace.split(step, files))
 
     async def diff(self, effect: Effect) -> str:
         if (step := step_of(effect)) is None:
@@ -84,12 +144,14 @@ class Files:
         except WorkspaceError as error:
             return f"({error})\n"
 
-    async def _on_step(self, effect: Effect, action: Callable[[Workspace, str], None]) -> Outcome:
+    async def _on_step(self, effect: Effect, action: Callable[[Undoer, str], Trace]) -> Outcome:
         if (step := step_of(effect)) is None:
             return Outcome(Trigger.FAIL, reason="there is no snapshot of what it changed")
         try:
             with self.services.cache.writing(effect.write):
-                await self.services.versions.do(lambda workspace: action(workspace, step))
+                trace = await self.services.versions.do(lambda w: action(w.undoer, step))
+        except Unfinished as error:
+            return Outcome(Trigger.FAIL, effect.result, str(error), error.trace, effect.recall)
         except WorkspaceError as error:
             return Outcome(Trigger.FAIL, effect.result, str(error))
-        return Outcome(Trigger.SUCCEED, effect.result)
+        return Outcome(Trigger.SUCCEED, effect.result, trace=trace, recall=effect.recall)

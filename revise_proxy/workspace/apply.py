@@ -8,7 +8,7 @@ import ctypes
 import errno
 import os
 import stat
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,7 +21,7 @@ from revise_proxy.workspace.entries import (
     status_of,
 )
 from revise_proxy.workspace.objects import Objects, blob_id
-from revise_proxy.workspace.steps import PendingWrites, blobs_of, sync_folder
+from revise_proxy.workspace.steps import blobs_of, sync_folder
 
 _AT_CWD, _NO_REPLACE, _EXCHANGE = -100, 1, 2
 _renameat2 = getattr(ctypes.CDLL(None, use_errno=True), "renameat2", None)
@@ -31,25 +31,29 @@ class _Changed(Exception):
     """The path is not as the plan found it."""
 
 
-def apply(plan: PendingWrites, root: str, objects: Objects, file_limit: int) -> str:
-    """Nothing if it was all written. Otherwise where it stopped, and what was written."""
-    contents = objects.get(blobs_of([write._replace(before=None) for write in plan.writes]))
-    writer = _Writer(root, f".revise-{plan.step[:12]}.tmp", contents, file_limit)
+def apply(
+    step: str, writes: Sequence[Change], root: str, objects: Objects, file_limit: int
+) -> dict[str, str]:
+    """Returns the paths that could not be written, and why."""
+    contents = objects.get(blobs_of([write._replace(before=None) for write in writes]))
+    writer = _Writer(root, f".revise-{step[:12]}.tmp", contents, file_limit)
     actions: list[tuple[Callable[[Change], None], Change]] = [
-        *((writer.clear, write) for write in reversed(plan.writes)),
-        *((writer.put, write) for write in plan.writes),
+        *((writer.clear, write) for write in reversed(writes)),
+        *((writer.put, write) for write in writes),
     ]
+    failed: dict[str, str] = {}
     for action, write in actions:
         try:
-            action(write)
-        except (_Changed, OSError) as error:
-            why = error.strerror if isinstance(error, OSError) else "it was changed meanwhile"
-            done = ", ".join(w.path for w in plan.writes if writer.entry(w.path) == w.after)
-            return f"it stopped at {write.path} ({why}), having written {done or 'nothing'}"
-    for folder in {Path(root, write.path).parent for write in plan.writes}:
+            if write.path not in failed:
+                action(write)
+        except (_Changed, FileExistsError):
+            failed[write.path] = "it was changed meanwhile"
+        except OSError as error:
+            failed[write.path] = error.strerror or str(error)
+    for folder in {Path(root, write.path).parent for write in writes}:
         with suppress(OSError):
             sync_folder(folder)
-    return ""
+    return failed
 
 
 class _Writer:

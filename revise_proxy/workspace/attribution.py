@@ -1,28 +1,42 @@
 """Whose change is it? Each goes to the open steps that could have made it."""
 
+import stat
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from revise_proxy.workspace.entries import Change, is_file, is_within, status_of
+from revise_proxy.workspace.entries import TOO_LARGE, Change, is_file, is_within, status_of
+from revise_proxy.workspace.in_use import is_a_live_database, open_for_writing
 
 _CLOCK_LAG_NS = 20 * 10**6  # files are dated by a coarser clock than ours
-_DATABASE_SUFFIXES = ("-wal", "-shm", "-journal")
+
+Names = Callable[[str], bool]  # whether a command names a path as one that it writes
+
+
+def names_nothing(path: str) -> bool:
+    return False
 
 
 @dataclass(slots=True, eq=False)
 class OpenStep:
+    """A call that is running, with the changes that have been put down to it so far."""
+
     owner: str
     paths: tuple[str, ...] | None  # those that it declared. None is anywhere, as for a shell
     git_state: dict[str, str]
+    names: Names = names_nothing
+    agents_files: tuple[str, ...] = ()  # the agent writes these itself, whatever it runs
     began_ns: int = field(default_factory=time.time_ns)
     changes: list[Change] = field(default_factory=list)
     doubt: str | None = None  # why its changes may not all be its own
+    doubts: dict[str, str] = field(default_factory=dict)  # the same, for single paths
 
-    def declares(self, change: Change) -> bool:
+    def claims(self, change: Change) -> bool:
+        if self.paths is None:
+            return self.names(change.path)
         return any(
             is_within(change.path, path) or (change.is_of_a_folder and is_within(path, change.path))
-            for path in self.paths or ()
+            for path in self.paths
         )
 
 
@@ -30,15 +44,15 @@ def attribute(changes: Iterable[Change], steps: list[OpenStep]) -> None:
     """A change that no step could have made was made outside, and is never taken back."""
     anywhere = [step for step in steps if step.paths is None]
     for change in changes if steps else ():
-        makers = [step for step in steps if step.declares(change)] or anywhere
+        makers = [step for step in steps if step.claims(change)] or anywhere
         for step in makers:
             step.changes.append(change)
             if change.is_of_a_folder:
                 continue
-            if any(other.owner != step.owner for other in (*makers, *anywhere)):
-                step.doubt = "another agent was at work in the tree"
+            if any(other.owner != step.owner for other in makers):
+                step.doubts[change.path] = "another agent was at work in the tree"
             elif len(makers) > 1:
-                step.doubt = "another step ran at the same time"
+                step.doubts[change.path] = "another step ran at the same time"
 
 
 def settled_changes(step: OpenStep, root: str) -> list[Change]:
@@ -50,6 +64,8 @@ def settled_changes(step: OpenStep, root: str) -> list[Change]:
     def in_use(change: Change) -> str:
         if is_a_live_database(root, change.path):
             return "a live database"
+        if change.path in still_written:
+            return still_written[change.path]
         before, after, status = change.before, change.after, status_of(root, change.path)
         rewritten = before and after and is_file(after) and after.blob != before.blob
         return "it has other hard links" if rewritten and status and status.st_nlink > 1 else ""
@@ -57,16 +73,27 @@ def settled_changes(step: OpenStep, root: str) -> list[Change]:
     def moved_in(change: Change) -> str:
         after, status = change.after, status_of(root, change.path)
         is_old = status and status.st_mtime_ns < step.began_ns - _CLOCK_LAG_NS
-        is_new_to_us = after and is_file(after) and after.blob not in will_return
+        is_new_to_us = after and stat.S_ISREG(after.mode) and after.blob not in will_return
         return "it was moved in, so this may be the only copy" if is_old and is_new_to_us else ""
 
-    changes = marked(step.changes, in_use)
+    changes = [_grown(change) for change in step.changes if not _is_the_agents(change, step)]
+    # What a command does not name, and another process is writing, is that process's output.
+    unclaimed = [c.path for c in changes if is_file(c.after) and not step.claims(c)]
+    still_written = open_for_writing(root, unclaimed)
+    changes = marked(changes, in_use)
     will_return = {change.before.blob for change in changes if change.before and not change.gap}
     return marked(changes, moved_in)
 
 
-def is_a_live_database(root: str, path: str) -> bool:
-    base = next((path.removesuffix(s) for s in _DATABASE_SUFFIXES if path.endswith(s)), None)
-    if base is not None:
-        return status_of(root, base) is not None
-    return any(status_of(root, path + suffix) for suffix in _DATABASE_SUFFIXES)
+def _grown(change: Change) -> Change:
+    """A file that has outgrown the size cap can go back, since its old content is stored."""
+    if change.gap == TOO_LARGE and is_file(change.before):
+        return change._replace(gap="")
+    return change
+
+
+def _is_the_agents(change: Change, step: OpenStep) -> bool:
+    return not step.claims(change) and any(
+        change.path == own or (change.is_of_a_folder and is_within(own, change.path))
+        for own in step.agents_files
+    )

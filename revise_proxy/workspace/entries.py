@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 IGNORED = "an ignored folder"
+TOO_LARGE = "over the size cap"
 
 
 class Entry(NamedTuple):
@@ -77,7 +78,7 @@ def read_entry(
         if stat.S_ISLNK(status.st_mode):
             content = os.readlink(os.fsencode(file))
         elif status.st_size > limit:
-            return not_versioned("over the size cap")
+            return not_versioned(TOO_LARGE)
         else:
             with open(os.open(file, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK), "rb") as opened:
                 content = opened.read()

@@ -57,7 +57,7 @@ class Objects:
         self.folder = folder
         if not (folder / "objects").is_dir():
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self._run("init", "--bare", "--quiet", "--template=")
+            self._run("init", "--bare", "--quiet", "--template=", "--object-format=sha1")
 
     @contextmanager
     def storing(self) -> Iterator[Callable[[bytes], None]]:
@@ -89,14 +89,18 @@ class Objects:
             contents[blob], at = output[start : start + int(size)], start + int(size) + 1
         return contents
 
-    def merge(self, now: str, base: str, wanted: str) -> str | None:
-        """`now`, with the change from `base` to `wanted`. None on a conflict, or if not text."""
+    def merge(self, now: str, base: str, wanted: str, force: bool) -> str | None:
+        """`now`, with the change from `base` to `wanted`. None on a conflict, or if not text.
+
+        With `force`, lines that conflict are as `wanted` has them.
+        """
+        options = ["--stdout", "--quiet", *["--theirs"] * force]
         contents = self.get({now, base, wanted})
         with TemporaryDirectory(dir=self.folder) as folder:
             files = [Path(folder, name) for name in ("now", "base", "wanted")]
             for file, blob in zip(files, (now, base, wanted), strict=True):
                 file.write_bytes(contents[blob])
-            with self._git("merge-file", "--stdout", "--quiet", *map(str, files)) as process:
+            with self._git("merge-file", *options, *map(str, files)) as process:
                 merged = process.communicate()[0]
         return None if process.returncode else self.put(merged)
 

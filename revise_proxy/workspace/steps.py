@@ -7,7 +7,7 @@ import json
 import os
 import time
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from uuid import uuid4
 
@@ -15,6 +15,8 @@ from revise_proxy.config.paths import replace_file
 from revise_proxy.core.values import Json
 from revise_proxy.workspace.entries import Change, Entry
 from revise_proxy.workspace.errors import WorkspaceError
+
+PRUNED = "its snapshot has been pruned or deleted; see `snapshots:` in the config"
 
 _FORMAT = "1"
 _CLOCK_SLACK = 2  # seconds by which a file's time may trail ours
@@ -31,6 +33,14 @@ class Step:
     unwatched: list[str]  # folders in which a change would not have been seen
     id: str = field(default_factory=lambda: uuid4().hex)
     at: float = field(default_factory=time.time)
+    claimed: list[str] = field(default_factory=list)  # of a shell's paths, those that it names
+    doubts: dict[str, str] = field(default_factory=dict)  # like `doubt`, for single paths
+
+    @property
+    def covered(self) -> list[Change]:
+        """The changes that can be taken back."""
+        gaps = {change.path for change in self.changes if change.gap}
+        return [change for change in self.changes if change.path not in gaps]
 
     @property
     def blobs(self) -> set[str]:
@@ -39,10 +49,37 @@ class Step:
 
 @dataclass(frozen=True, slots=True)
 class PendingWrites:
+    """A step's latest undo or redo, and how the step stands once these writes are made."""
+
     step: str
     undo: bool
     writes: list[Change]
-    outcome: str | None = None  # None until it has ended, and then empty unless it stopped short
+    outcome: str | None = None  # None until it has ended. Earlier releases put a failure here
+    undone: list[str] = field(default_factory=list)  # the paths that are taken back
+    overwritten: list[Change] = field(default_factory=list)  # the writes that were forced
+    left: dict[str, str] = field(default_factory=dict)  # the paths that it leaves out, and why
+
+    def ended(self, failed: dict[str, str]) -> "PendingWrites":
+        undone = set(self.undone) - failed.keys() if self.undo else set(failed)
+        return replace(
+            self,
+            writes=[],
+            outcome="",
+            undone=sorted(undone),
+            overwritten=[write for write in self.overwritten if write.path in undone],
+            left=self.left | failed,
+        )
+
+    def only(self, step: Step) -> "PendingWrites":
+        """As far as it concerns a part that was split off."""
+        paths = {change.path for change in step.changes}
+        return replace(
+            self,
+            step=step.id,
+            undone=[path for path in self.undone if path in paths],
+            overwritten=[write for write in self.overwritten if write.path in paths],
+            left={path: why for path, why in self.left.items() if path in paths},
+        )
 
 
 def blobs_of(changes: list[Change]) -> set[str]:
@@ -64,14 +101,19 @@ class Steps:
         name = f"{record.id}.step" if isinstance(record, Step) else f"{record.step}.plan"
         write_whole(self._folder / name, json.dumps(asdict(record)))
 
+    def has(self, step_id: str) -> bool:
+        return (self._folder / f"{step_id}.step").exists()
+
     def step(self, step_id: str) -> Step:
         if (fields := self._load(step_id, "step")) is None:
-            raise WorkspaceError("its snapshot has been pruned; see `snapshots:` in the config")
+            raise WorkspaceError(PRUNED)
         return Step(**fields | {"changes": _changes(fields["changes"])})
 
     def plan(self, step_id: str) -> PendingWrites | None:
-        fields = self._load(step_id, "plan")
-        return fields and PendingWrites(**fields | {"writes": _changes(fields["writes"])})
+        if (fields := self._load(step_id, "plan")) is None:
+            return None
+        changes = {name: _changes(fields.get(name, [])) for name in ("writes", "overwritten")}
+        return PendingWrites(**fields | changes)
 
     def since(self, at: float) -> Iterator[Step]:
         files = (f for f in self._folder.glob("*.step") if f.stat().st_mtime > at - _CLOCK_SLACK)

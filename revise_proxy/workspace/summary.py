@@ -2,11 +2,16 @@
 
 import stat
 from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 
-from revise_proxy.core.labels import FileChange, Trace
+from revise_proxy.core.labels import FileChange, FileUndo, Trace
 from revise_proxy.workspace.entries import Change, Entry
 from revise_proxy.workspace.objects import Objects
-from revise_proxy.workspace.steps import Step, blobs_of
+from revise_proxy.workspace.plan import CONFLICT, Plan
+from revise_proxy.workspace.steps import PendingWrites, Step, blobs_of
+
+PUT_ASIDE = "git has put the change aside, in a stash or on a branch; undo it once it is back"
+NAMED = 5
 
 _LISTED = 50
 _DIFFED = 500
@@ -23,11 +28,11 @@ def net_changes(step: Step) -> list[Change]:
     return [c for c in changes if c.gap or not (c.is_of_a_folder and c.path in parents)]
 
 
-def summarise(step: Step, objects: Objects) -> Trace:
+def summarise(step: Step, objects: Objects, progress: PendingWrites | None = None) -> Trace:
     changes = net_changes(step)
     covered = [change for change in changes if not change.gap]
     contents = objects.get(blobs_of(covered[:_LISTED]))
-    return {
+    trace: Trace = {
         "step": step.id,
         "count": len(covered),
         "files": [_counted(change, contents) for change in covered[:_LISTED]],
@@ -35,8 +40,59 @@ def summarise(step: Step, objects: Objects) -> Trace:
         "unwatched": step.unwatched,
         "git": step.moved,
         "declared": step.declared,
-        "doubt": step.doubt,
+        "doubt": step.doubt or _first_doubt(step, covered),
     }
+    if progress is not None:
+        left = named_paths(step, progress.left) if progress.undo else {}
+        trace["undone"] = len({change.path for change in covered} & set(progress.undone))
+        trace["left"] = [left_file(path, why) for path, why in left.items()][:_LISTED]
+    return trace
+
+
+def file_by_file(step: Step, plan: Plan, undone: Collection[str]) -> list[FileUndo]:
+    """What a plan does to each of the step's files that is not yet `undone`."""
+    writes, left = {write.path: write for write in plan.writes}, named_paths(step, plan.left)
+    paths = {change.path for change in net_changes(step) if not change.gap} - set(undone)
+    rows = []
+    for path in sorted(paths | left.keys()):
+        row = FileUndo(path=path, action="none", why="", forcible=False)
+        if path in left:
+            row = left_file(path, left[path])
+        elif write := writes.get(path):
+            row["action"] = "revert"
+            if not write.after:
+                row["action"] = "delete"
+            elif not write.before:
+                row["action"] = "recreate"
+            if path in plan.forced:
+                row["why"] = "it overwrites later changes"
+        rows.append(row)
+    return rows
+
+
+def left_file(path: str, why: str) -> FileUndo:
+    return FileUndo(path=path, action="leave", why=why, forcible=why in (CONFLICT, PUT_ASIDE))
+
+
+def named_paths(step: Step, reasons: Mapping[str, str]) -> dict[str, str]:
+    """Without the folders, where their files say enough."""
+    shown = {change.path for change in net_changes(step)}
+    named = {path: reasons[path] for path in sorted(reasons) if path in shown}
+    return named or dict(sorted(reasons.items()))
+
+
+def with_reasons(reasons: Mapping[str, str]) -> str:
+    """Such as `a.py, b.py (later changes conflict); app.db (the database is in use)`."""
+    by_reason: dict[str, list[str]] = {}
+    for path, why in sorted(reasons.items()):
+        by_reason.setdefault(why, []).append(path)
+    parts = [f"{first_few(paths, 'more')} ({why})" for why, paths in by_reason.items()]
+    return first_few(parts, "more reasons", separator="; ")
+
+
+def first_few(names: Sequence[str], others: str, separator: str = ", ") -> str:
+    more = f" and {len(names) - NAMED} {others}" if len(names) > NAMED else ""
+    return separator.join(names[:NAMED]) + more
 
 
 def as_diff(step: Step, objects: Objects) -> str:
@@ -49,10 +105,17 @@ def as_diff(step: Step, objects: Objects) -> str:
         parts.append(f"--- {old}\n+++ {new}\n")
         if before and after and before.mode != after.mode:
             parts.append(f"(mode {stat.filemode(before.mode)} to {stat.filemode(after.mode)})\n")
-        parts.append(objects.hunks(before and before.blob, after and after.blob))
+        if after and after.gap:
+            parts.append(f"(now {after.gap})\n")
+        else:
+            parts.append(objects.hunks(before and before.blob, after and after.blob))
     if len(changes) > _DIFFED:
         parts.append(f"(and {len(changes) - _DIFFED} more files)\n")
     return "".join(parts)
+
+
+def _first_doubt(step: Step, changes: list[Change]) -> str | None:
+    return next((step.doubts[c.path] for c in changes if c.path in step.doubts), None)
 
 
 def _counted(change: Change, contents: dict[str, bytes]) -> FileChange:
@@ -61,6 +124,8 @@ def _counted(change: Change, contents: dict[str, bytes]) -> FileChange:
         return Counter(() if b"\0" in content else content.splitlines())
 
     old, new = lines(change.before), lines(change.after)
+    if change.after and change.after.gap:
+        new = old  # its lines were not read
     added, removed = (new - old).total(), (old - new).total()
     counted = FileChange(path=change.path, change="changed", added=added, removed=removed)
     if not change.after:

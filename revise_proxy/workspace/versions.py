@@ -72,9 +72,9 @@ class Versions:
 
     async def close(self) -> None:
         if self._workspace is not None:
-            self._workspace.abandoned = True
+            self._workspace.scanner.abandoned = True
             with suppress(WorkspaceError):
-                await self.do(Workspace.save_hashes)
+                await self.do(lambda workspace: workspace.scanner.save_hashes())
 
     def file_of(self, selector: Selector) -> str | None:
         """Where a path really is in the tree, through any links. None if that is outside it."""

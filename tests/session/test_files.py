@@ -9,7 +9,7 @@ import pytest
 
 from revise_proxy.receipts import lines
 from revise_proxy.receipts.wording import rows
-from revise_proxy.workspace import workspace
+from revise_proxy.workspace import undoing, workspace
 from tests.support import cli
 from tests.support.hooked import HookedAgent, bash
 from tests.support.rig import comment
@@ -322,11 +322,11 @@ async def test_only_a_write_waits_for_the_first_snapshot_and_a_read_takes_none(
 
 
 async def test_a_crash_in_an_undo_is_finished_at_the_next_start(project, monkeypatch):
-    rig, real, reached = project.rig, workspace.apply, threading.Event()
+    rig, real, reached = project.rig, undoing.apply, threading.Event()
     await project.run("sed -i s/old/new/ a.py b.py")
 
-    def never_ending(plan, *more):
-        real(type(plan)(plan.step, plan.undo, plan.writes[:1]), *more)
+    def never_ending(step, writes, *more):
+        real(step, writes[:1], *more)
         reached.set()
         raise OSError("stands in for the end of the process")
 
@@ -334,7 +334,7 @@ async def test_a_crash_in_an_undo_is_finished_at_the_next_start(project, monkeyp
         rig.session.ledger.apply(settled)
 
     with monkeypatch.context() as patch:
-        patch.setattr(workspace, "apply", never_ending)
+        patch.setattr(undoing, "apply", never_ending)
         patch.setattr(rig.session.runtime, "settle", never_journalled)
         rig.background(rig.judge(drop=["e1"]))
         await soon(anyio.to_thread.run_sync(reached.wait))

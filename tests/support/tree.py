@@ -6,7 +6,8 @@ import subprocess
 from contextlib import contextmanager
 
 from revise_proxy.config.schema import SnapshotsConfig
-from revise_proxy.workspace.workspace import Authority, Workspace
+from revise_proxy.workspace.authority import Authority
+from revise_proxy.workspace.workspace import Workspace
 
 _IDENTITY = {
     f"GIT_{who}_{what}": "test" for who in ("AUTHOR", "COMMITTER") for what in ("NAME", "EMAIL")
@@ -63,7 +64,7 @@ class Tree:
         return summary
 
     def undo(self, step, authority=Authority.USER):
-        self.workspace.undo(step["step"], authority)
+        self.workspace.undoer.undo(step["step"], authority)
 
     def picture(self):
         return picture(self.root)

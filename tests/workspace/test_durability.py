@@ -49,7 +49,7 @@ def test_a_crash_at_any_point_of_an_undo_is_finished_or_has_changed_nothing(tmp_
         except Crash:
             tree.restart()
         try:
-            tree.workspace.resume(step["step"], undo=True)
+            tree.workspace.undoer.resume(step["step"], undo=True)
             outcomes.add("finished")
             assert tree.picture() == first
         except WorkspaceError as error:
@@ -70,7 +70,7 @@ def test_a_save_at_the_last_moment_is_not_lost(tree, monkeypatch, step):
         return rename(source, target, flag)
 
     monkeypatch.setattr(apply, "_rename", save_first)
-    with pytest.raises(WorkspaceError, match=r"stopped at b .*having written a"):
+    with pytest.raises(WorkspaceError, match=r"undone, but not b \(it was changed meanwhile"):
         tree.undo(made)
     assert {path: seen[1] for path, seen in tree.picture().items()} == {"a": b"x\n", "b": b"mine"}
 
@@ -79,7 +79,7 @@ def test_steps_outlast_a_restart_and_files_are_not_read_again(tree, monkeypatch)
     monkeypatch.setattr("revise_proxy.workspace.manifest._TICK_NS", -(10**12))
     tree.run("echo x > a; echo x > b")
     step = tree.step("echo longer > a")
-    tree.workspace.save_hashes()
+    tree.workspace.scanner.save_hashes()
     tree.restart()
     with monkeypatch.context() as patch:
         patch.delattr("revise_proxy.workspace.manifest.read_entry")

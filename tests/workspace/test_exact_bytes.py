@@ -52,7 +52,7 @@ def test_an_undo_and_a_redo_are_exact(tree, before, step):
     second = tree.picture()
     tree.undo(made)
     assert tree.picture() == first != second
-    tree.workspace.redo(made["step"])
+    tree.workspace.undoer.redo(made["step"])
     assert tree.picture() == second
 
 
@@ -93,10 +93,9 @@ def test_a_folder_that_holds_the_users_file_is_not_turned_back_into_a_file(tree)
     tree.run("echo '*.log' > .gitignore; echo x > a")
     step = tree.step("rm a; mkdir a; touch a/x")
     tree.run("echo mine > a/mine.log")
-    before = tree.picture()
-    with pytest.raises(WorkspaceError, match="later changes to a conflict"):
+    with pytest.raises(WorkspaceError, match=r"not a \(a later file or folder is in the way"):
         tree.undo(step)
-    assert tree.picture() == before
+    assert set(tree.picture()) == {"a", "a/mine.log"}
 
 
 def test_a_created_folder_stays_if_it_has_found_another_use(tree):
@@ -126,12 +125,12 @@ def test_the_users_edit_elsewhere_in_the_file_survives(tree, ending):
         (LINES, "rm a; ln -s b a"),
     ],
 )
-def test_a_conflict_changes_nothing_and_names_the_file(tree, before, edit):
+def test_a_conflict_leaves_that_file_alone_and_names_it(tree, before, edit):
     tree.run(before)
     step = tree.step("sed -i 2s/2/two/ a; touch b z")
     tree.run(edit)
-    now = tree.picture()
-    with pytest.raises(WorkspaceError, match="nothing was changed, as later changes to a conflict"):
+    now = {path: seen for path, seen in tree.picture().items() if path not in ("b", "z")}
+    with pytest.raises(WorkspaceError, match=r"undone, but not a \(later changes conflict"):
         tree.undo(step)
     assert tree.picture() == now
 

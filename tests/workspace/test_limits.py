@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from revise_proxy.workspace.authority import Authority
 from revise_proxy.workspace.errors import WorkspaceError
 from revise_proxy.workspace.repositories import HISTORY, INDEX, REMOTES
-from revise_proxy.workspace.workspace import Authority, objection_to
+from revise_proxy.workspace.workspace import objection_to
 from tests.support.tree import Tree
 
 REPOSITORY = "git init -qb main .; echo x > a; git add a; git commit -qm begin"
@@ -73,7 +74,7 @@ def test_a_verdict_undoes_only_what_the_arguments_predict(tree, arguments, user_
 
 def test_a_shell_is_undone_by_the_users_rule_but_not_by_a_verdict(tree):
     step = tree.step("touch a")
-    with pytest.raises(WorkspaceError, match="may include your own saves"):
+    with pytest.raises(WorkspaceError, match="may be your own save"):
         tree.undo(step, VERDICT)
     tree.undo(step, RULE)
     assert tree.picture() == {}
@@ -91,15 +92,17 @@ def test_of_overlapping_steps_a_declared_path_is_its_own_and_the_rest_is_nobodys
     assert set(tree.picture()) == {"b"}
 
 
-def test_two_agents_in_one_tree_are_never_undone_automatically(tree):
+def test_another_agents_work_blocks_only_the_files_that_it_may_have_touched(tree):
     tree.run("seq 30 > a")
     with tree.stepping(owner="other"):
-        during = tree.step("touch b", "b")
-    before = tree.step("sed -i 1s/1/one/ a", "a")
+        exact, loose = tree.step("touch b", "b"), tree.step("touch c")
+    shared = tree.step("sed -i 1s/1/one/ a; touch d", "a", "d")
     tree.step("sed -i 30s/30/other/ a", "a", owner="other")
-    for step in (during, before):
-        with pytest.raises(WorkspaceError, match="another agent"):
+    tree.undo(exact, VERDICT)
+    for step, path in ((loose, "c"), (shared, "a")):
+        with pytest.raises(WorkspaceError, match=rf" {path} \(undone only .* another agent"):
             tree.undo(step, RULE)
+    assert set(tree.picture()) == {"a", "c"}
 
 
 def test_our_own_undo_is_not_taken_for_a_running_steps_change(tree):
@@ -140,7 +143,7 @@ def test_a_deleted_repositorys_files_return_and_its_loss_is_reported(tree):
     ("before", "step", "gap"),
     [
         ("seq 1000 > a", "echo x > a", "over the size cap"),
-        ("echo x > a", "seq 1000 > a", "over the size cap"),
+        ("true", "seq 1000 > a", "over the size cap"),
         ("echo x > a; ln a ../linked", "echo y > a", "it has other hard links"),
         ("true", "mkfifo a", "a special file"),
         ("echo x > a; touch a-wal", "echo y > a", "a live database"),
@@ -188,10 +191,9 @@ def test_a_tree_beyond_the_size_limit_is_refused(tmp_path):
         tree.workspace.prepare()
 
 
-def test_a_renamed_file_stays_if_its_source_cannot_be_put_back(tmp_path):
-    tree = Tree(tmp_path, max_file="1KiB")
+def test_a_renamed_file_stays_if_its_source_cannot_be_put_back(tree):
     tree.run("echo only > a; touch -d 2020-01-01 a")
-    tree.undo(tree.step("mv a a.bak; seq 1000 > a; touch b"))
+    tree.undo(tree.step("mv a a.bak; mkfifo a; touch b"))
     assert (tree / "a.bak").read_text() == "only\n"
 
 
@@ -199,7 +201,7 @@ def test_a_database_that_has_been_opened_since_is_not_replaced(tree):
     tree.run("echo old > app.db")
     step = tree.step("echo new > app.db")
     tree.run("touch app.db-wal")
-    with pytest.raises(WorkspaceError, match=r"app\.db is in use"):
+    with pytest.raises(WorkspaceError, match=r"app\.db \(the database is in use"):
         tree.undo(step)
 
 
