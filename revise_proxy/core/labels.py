@@ -60,6 +60,7 @@ class Delivery(TypedDict, total=False):
     params: JsonObject  # further members of its `tools/call` request
     undo: JsonObject  # its rule's `undo:`, as that was when the call was made
     command: str  # the command line, if it runs a shell
+    cwd: str  # the folder that an agent's own tool runs in
 
 
 class FileChange(TypedDict):

@@ -1,7 +1,7 @@
 """A session's file changes: a snapshot round each step that may write, and its undo."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 
 from revise_proxy.core.effects import (
@@ -41,7 +41,7 @@ class Files:
 
     session: str
     services: Services
-    _forced: set[str] = field(default_factory=set)  # effects whose undo overrides a conflict
+    _authorities: dict[str, Authority] = field(default_factory=dict)  # special ones, by effect
 
     def versioned(self, write: Write) -> Write:
         """A write that is meant to be undoable through the workspace, as it can in fact be."""
@@ -57,8 +57,9 @@ class Files:
             return "it writes outside the workspace"
         try:
             declared = None if "" in paths else paths
+            command, cwd = write.delivery.get("command", ""), write.delivery.get("cwd", "")
             return await versions.do(
-                lambda workspace: workspace.begin(self.session, declared, agents_files=agents_files)
+                lambda w: w.begin(self.session, declared, command, cwd, agents_files)
             )
         except WorkspaceError as error:
             return str(error)
@@ -89,9 +90,10 @@ class Files:
         self, effects: Sequence[Effect], force: bool = False
     ) -> dict[str, list[FileUndo]]:
         """What the user's undo of these effects, in this order, would do. It changes nothing."""
+        authority = Authority.FORCE if force else Authority.USER
         steps, why = [step for effect in effects if (step := step_of(effect))], PRUNED
         try:
-            by_step = await self.services.versions.do(lambda w: w.undoer.preview(steps, force))
+            by_step = await self.services.versions.do(lambda w: w.undoer.preview(steps, authority))
         except WorkspaceError as error:
             by_step, why = {}, str(error)
 
@@ -101,22 +103,24 @@ class Files:
 
         return {effect.id: rows(effect.trace) if effect.trace else [] for effect in effects}
 
-    @contextmanager
-    def forcing(self, effects: Iterable[Effect]) -> Iterator[None]:
+    async def changed_paths(self, effect: Effect) -> dict[str, bool]:
+        """Every path that it changed, and whether it claims that path and can put it back."""
+        if effect.trace is None:
+            return {}
+        step = effect.trace["step"]
+        return await self.services.versions.do(lambda workspace: workspace.changed_paths(step))
+
+    def forcing(self, effects: Iterable[Effect]) -> AbstractContextManager[None]:
         """Meanwhile the user's undo of these overrides conflicts. A restore reverses that too."""
-        ids = {effect.id for effect in effects}
-        self._forced.update(ids)
-        try:
-            yield
-        finally:
-            self._forced.difference_update(ids)
+        return self._with_authority(effects, Authority.FORCE)
+
+    def banning(self, effects: Iterable[Effect]) -> AbstractContextManager[None]:
+        """Meanwhile an undo of these enforces `forbid`, so a commit does not stand in its way."""
+        return self._with_authority(effects, Authority.BAN)
 
     async def undo(self, effect: Effect) -> Outcome:
-        authority = Authority.USER if effect.decided_by is Decider.USER else Authority.VERDICT
-        if effect.decided_by is Decider.EVIDENCE and self.services.settings.config.review == "drop":
-            authority = Authority.RULE
-        force = authority is Authority.USER and effect.id in self._forced
-        return await self._on_step(effect, lambda undoer, step: undoer.undo(step, authority, force))
+        authority = self._authority_over(effect)
+        return await self._on_step(effect, lambda undoer, step: undoer.undo(step, authority))
 
     async def redo(self, effect: Effect) -> Outcome:
         return await self._on_step(effect, Undoer.redo)
@@ -143,6 +147,26 @@ class Files:
             return await self.services.versions.do(lambda workspace: workspace.diff(step))
         except WorkspaceError as error:
             return f"({error})\n"
+
+    @contextmanager
+    def _with_authority(self, effects: Iterable[Effect], authority: Authority) -> Iterator[None]:
+        given = {effect.id: authority for effect in effects}
+        self._authorities.update(given)
+        try:
+            yield
+        finally:
+            for effect_id in given:
+                self._authorities.pop(effect_id, None)
+
+    def _authority_over(self, effect: Effect) -> Authority:
+        special = self._authorities.get(effect.id)
+        if effect.decided_by is Decider.USER:
+            return special or Authority.USER
+        if special is Authority.BAN:
+            return special
+        if effect.decided_by is Decider.EVIDENCE and self.services.settings.config.review == "drop":
+            return Authority.RULE
+        return Authority.VERDICT
 
     async def _on_step(self, effect: Effect, action: Callable[[Undoer, str], Trace]) -> Outcome:
         if (step := step_of(effect)) is None:

@@ -5,16 +5,11 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
+from revise_proxy.policy.claims import Claims
 from revise_proxy.workspace.entries import TOO_LARGE, Change, is_file, is_within, status_of
 from revise_proxy.workspace.in_use import is_a_live_database, open_for_writing
 
 _CLOCK_LAG_NS = 20 * 10**6  # files are dated by a coarser clock than ours
-
-Names = Callable[[str], bool]  # whether a command names a path as one that it writes
-
-
-def names_nothing(path: str) -> bool:
-    return False
 
 
 @dataclass(slots=True, eq=False)
@@ -24,7 +19,7 @@ class OpenStep:
     owner: str
     paths: tuple[str, ...] | None  # those that it declared. None is anywhere, as for a shell
     git_state: dict[str, str]
-    names: Names = names_nothing
+    named: Claims = field(default_factory=Claims)  # what a shell's command line says it writes
     agents_files: tuple[str, ...] = ()  # the agent writes these itself, whatever it runs
     began_ns: int = field(default_factory=time.time_ns)
     changes: list[Change] = field(default_factory=list)
@@ -33,7 +28,7 @@ class OpenStep:
 
     def claims(self, change: Change) -> bool:
         if self.paths is None:
-            return self.names(change.path)
+            return self.named.covers(change.path)
         return any(
             is_within(change.path, path) or (change.is_of_a_folder and is_within(path, change.path))
             for path in self.paths

@@ -12,26 +12,30 @@ class Authority(IntEnum):
     """On whose word a step is undone."""
 
     VERDICT = 0  # a model's or an agent's: only what the call claims
-    RULE = 1  # the user's standing one: also what a shell changed, if it ran alone
-    USER = 2
+    BAN = 1  # the user's `forbid`: the same, even if git's history has moved
+    RULE = 2  # the user's `review: drop`: also what a shell changed, if it ran alone
+    USER = 3
+    FORCE = 4  # the user's, even over later changes
 
 
 def withheld(
     step: Step, authority: Authority, history: str, later_steps: Iterable[Step]
 ) -> dict[str, str]:
     """The step's paths that only the user may take back, and why. `history` is git's, now."""
+    if authority >= Authority.USER:
+        return {}
     others = (later for later in later_steps if later.owner != step.owner)
     changed_since = {c.path for later in others for c in later.changes if not c.is_of_a_folder}
-    claimed = set(step.claimed)
+    has_moved = history != step.history or HISTORY in step.moved
 
     def doubt_about(path: str) -> str | None:
         if why := step.doubt or step.doubts.get(path):
             return why
-        if history != step.history or HISTORY in step.moved:
+        if has_moved and authority is not Authority.BAN:
             return f"{HISTORY} has moved since"
         if path in changed_since:
             return "another agent has changed the same file since"
-        if authority is Authority.VERDICT and not step.declared and path not in claimed:
+        if authority < Authority.RULE and not step.owns(path):
             return "the command does not name it, so it may be your own save"
         return None
 

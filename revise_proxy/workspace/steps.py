@@ -33,8 +33,13 @@ class Step:
     unwatched: list[str]  # folders in which a change would not have been seen
     id: str = field(default_factory=lambda: uuid4().hex)
     at: float = field(default_factory=time.time)
-    claimed: list[str] = field(default_factory=list)  # of a shell's paths, those that it names
+    claimed: frozenset[str] = frozenset()  # of a shell's paths, those that it names
     doubts: dict[str, str] = field(default_factory=dict)  # like `doubt`, for single paths
+
+    def owns(self, path: str) -> bool:
+        """Whether it claims the path, and nothing suggests that another changed it."""
+        claims = self.declared or path in self.claimed
+        return claims and not self.doubt and path not in self.doubts
 
     @property
     def covered(self) -> list[Change]:
@@ -99,7 +104,7 @@ class Steps:
 
     def save(self, record: Step | PendingWrites) -> None:
         name = f"{record.id}.step" if isinstance(record, Step) else f"{record.step}.plan"
-        write_whole(self._folder / name, json.dumps(asdict(record)))
+        write_whole(self._folder / name, json.dumps(asdict(record), default=sorted))
 
     def has(self, step_id: str) -> bool:
         return (self._folder / f"{step_id}.step").exists()
@@ -107,7 +112,8 @@ class Steps:
     def step(self, step_id: str) -> Step:
         if (fields := self._load(step_id, "step")) is None:
             raise WorkspaceError(PRUNED)
-        return Step(**fields | {"changes": _changes(fields["changes"])})
+        claimed = frozenset(fields.get("claimed", ()))
+        return Step(**fields | {"changes": _changes(fields["changes"]), "claimed": claimed})
 
     def plan(self, step_id: str) -> PendingWrites | None:
         if (fields := self._load(step_id, "plan")) is None:

@@ -39,20 +39,20 @@ class Undoer:
         self._objects = objects
         self._largest_copy = max(limits.max_file, min(limits.max_size // 2, _LARGEST_COPY))
 
-    def preview(self, step_ids: Sequence[str], force: bool) -> dict[str, list[FileUndo]]:
-        """What the user's undo of these steps, in this order, would do. Pruned ones are skipped."""
+    def preview(self, step_ids: Sequence[str], authority: Authority) -> dict[str, list[FileUndo]]:
+        """What an undo of these steps, in this order, would do. Pruned ones are skipped."""
         steps, planner = self._prepare([s for s in step_ids if self._steps.has(s)])
         previews = {}
         for step in steps:
             undone = self._progress(step).undone
-            plan = self._plan_undo(planner, step, Authority.USER, force)
+            plan = self._plan_undo(planner, step, authority)
             previews[step.id] = summary.file_by_file(step, plan, undone)
         return previews
 
-    def undo(self, step_id: str, authority: Authority, force: bool = False) -> Trace:
+    def undo(self, step_id: str, authority: Authority) -> Trace:
         """Raises `Unfinished` unless every file is taken back."""
         [step], planner = self._prepare([step_id])
-        plan, earlier = self._plan_undo(planner, step, authority, force), self._progress(step)
+        plan, earlier = self._plan_undo(planner, step, authority), self._progress(step)
         undone = {change.path for change in step.covered} - plan.left.keys()
         overwritten = earlier.overwritten + [w for w in plan.writes if w.path in plan.forced]
         if any(change.after and change.after.gap for change in self._steps.step(step_id).covered):
@@ -110,13 +110,12 @@ class Undoer:
         status, file = status_of(self._root, path), f"{self._root}/{path}"
         return status and read_entry(file, status, self._largest_copy, self._objects.put)
 
-    def _plan_undo(self, planner: Planner, step: Step, authority: Authority, force: bool) -> Plan:
+    def _plan_undo(self, planner: Planner, step: Step, authority: Authority) -> Plan:
         undone, history = set(self._progress(step).undone), self._scanner.git_state()[HISTORY]
         # A folder may have stayed for the sake of a file that was left in it.
         rest = [c for c in step.covered if c.path not in undone or c.is_of_a_folder]
-        left = {}
-        if authority is not Authority.USER:
-            left = withheld(step, authority, history, self._steps.since(step.at))
+        force = authority is Authority.FORCE
+        left = withheld(step, authority, history, self._steps.since(step.at))
         left = {change.path: left[change.path] for change in rest if change.path in left}
         plan = planner.plan([change.inverse for change in reversed(rest)], left, force)
         if history != step.history and not force:

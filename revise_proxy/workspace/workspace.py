@@ -10,8 +10,9 @@ from uuid import uuid4
 from revise_proxy.config.schema import SnapshotsConfig
 from revise_proxy.core.labels import Trace
 from revise_proxy.core.values import JsonObject
+from revise_proxy.policy.claims import claims_of
 from revise_proxy.workspace import summary
-from revise_proxy.workspace.attribution import Names, OpenStep, names_nothing, settled_changes
+from revise_proxy.workspace.attribution import OpenStep, settled_changes
 from revise_proxy.workspace.entries import Change, is_file, is_within
 from revise_proxy.workspace.errors import WorkspaceError
 from revise_proxy.workspace.manifest import Manifest
@@ -52,7 +53,8 @@ class Workspace:
         self,
         owner: str,
         paths: Sequence[str] | None,
-        names: Names = names_nothing,
+        command: str = "",
+        cwd: str = "",
         agents_files: tuple[str, ...] = (),
     ) -> OpenStep:
         # An agent that was killed never ends its step, which would put every later one in doubt.
@@ -61,7 +63,8 @@ class Workspace:
                 self.discard(step)
         self.scanner.catch_up(paths)
         declared = None if paths is None else tuple(paths)
-        step = OpenStep(owner, declared, self.scanner.git_state(), names, agents_files)
+        named = claims_of(command, str(self.root), cwd)
+        step = OpenStep(owner, declared, self.scanner.git_state(), named, agents_files)
         self.scanner.open_steps.append(step)
         return step
 
@@ -101,6 +104,13 @@ class Workspace:
         if all(change.is_of_a_folder for change in rest.changes):
             return None
         return self._save_part(rest, step_id), self._save_part(part, step_id)
+
+    def changed_paths(self, step_id: str) -> dict[str, bool]:
+        """Each path that the step changed, and whether it is known to be the step's to undo."""
+        if not self._steps.has(step_id):
+            return {}
+        step = self._steps.step(step_id)
+        return {c.path: not c.gap and step.owns(c.path) for c in summary.net_changes(step)}
 
     def diff(self, step_id: str) -> str:
         return summary.as_diff(self._steps.step(step_id), self._objects)
@@ -143,8 +153,8 @@ class Workspace:
         unwatched = [] if declared else _worth_naming(manifest.closed_folders)
         record = Step(step.owner, changes, declared, step.doubt, state[HISTORY], moved, unwatched)
         if not declared:
-            claimed = sorted({change.path for change in changes if step.claims(change)})
-            return replace(record, claimed=claimed, doubts=step.doubts)
+            claimed = {change.path for change in changes if step.claims(change)}
+            return replace(record, claimed=frozenset(claimed), doubts=step.doubts)
         return replace(record, doubts=self._unexplained(record, arguments) | step.doubts)
 
     def _unexplained(self, step: Step, arguments: JsonObject) -> dict[str, str]:

@@ -149,17 +149,17 @@ async def test_an_undone_file_is_not_written_whole_from_memory(project, reads_ag
     assert await project.write("b.py", "new\n") is None
 
 
-async def test_a_models_drop_of_a_shell_step_is_listed_for_the_user(project):
+async def test_a_models_drop_of_what_a_command_does_not_name_is_listed_for_the_user(project):
     rig = project.rig
     (project.root / "node_modules").mkdir()
     await project.edit("a.py")
-    await project.run("sed -i s/old/new/ b.py")
+    await project.run("echo b.py | xargs sed -i s/old/new/")
     await rig.say("leave them alone")
     (await rig.model.review()).verdict(drop=["e1", "e2"])
     row = (await project.shown())["e2"]
     assert (row.verb, row.subject) == (
         "not undone",
-        "e2 bash: sed -i s/old/new/ b.py -> b.py +1 -1",
+        "e2 bash: echo b.py | xargs sed -i s/old/new/ -> b.py +1 -1",
     )
     assert (project["a.py"][:3], project["b.py"][:3]) == ("old", "new")
 

@@ -95,7 +95,7 @@ def test_a_folder_that_holds_the_users_file_is_not_turned_back_into_a_file(tree)
     tree.run("echo mine > a/mine.log")
     with pytest.raises(WorkspaceError, match=r"not a \(a later file or folder is in the way"):
         tree.undo(step)
-    assert set(tree.picture()) == {"a", "a/mine.log"}
+    assert set(tree.picture()) == {".gitignore", "a", "a/mine.log"}
 
 
 def test_a_created_folder_stays_if_it_has_found_another_use(tree):
