@@ -15,6 +15,7 @@ create_relations:
   writes: ["relations/{relations.from}"]
   undo: {tool: delete_relations, args: {relations: "{result.relations}"}}
 
+# None is observable: only this server shows them, and its reads get a note of what is staged.
 add_observations:
   effect: staged
   reads: ["entities/{observations.entityName}/name"]
