@@ -1,6 +1,6 @@
 """From a file to checked settings, or to one error that names the line and the fix."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -9,6 +9,9 @@ from pydantic_core import ErrorDetails
 
 from revise_proxy.config.document import Document
 from revise_proxy.config.errors import ConfigError
+from revise_proxy.config.expansion import expanded_config
+from revise_proxy.config.lasting import AcceptedConfig
+from revise_proxy.config.loosening import may_loosen
 from revise_proxy.config.paths import Home, find_document
 from revise_proxy.config.schema import Config
 from revise_proxy.config.server import ServerConfig
@@ -36,6 +39,18 @@ class Settings:
     config: Config
     home: Home
     stamp: tuple[int, ...] | None = None  # of the file that it was loaded from
+    written: JsonObject = field(default_factory=dict, repr=False)  # `config`, as the file had it
+    held_edit: bool = False  # the file has an agent's edit, and `config` is from before that
+
+    @property
+    def notice(self) -> str | None:
+        """For the user, if the file is not what is in force."""
+        if not self.held_edit:
+            return None
+        return (
+            f"{self.home.config_file.name} changed during an agent's step, so its old settings "
+            "stay in force. `revise-proxy accept` shows the edit, and takes it on"
+        )
 
     @property
     def configured_keys(self) -> tuple[str | None, str | None]:
@@ -65,9 +80,21 @@ class Settings:
 
 
 def load_settings(file: Path | None = None) -> Settings:
-    """Load `file`, or else `revise.yaml` if there is one."""
+    """Load `file`, or else `revise.yaml` if there is one. An agent's edit may be left out."""
     document = find_document(file)
-    data = document.expanded()
+    config, home = _checked(document), Home.of(document)
+    settings = Settings(config, home, home.config_stamp(), document.data)
+    written = AcceptedConfig.of(home.config_file).read()
+    if written is None:
+        return settings
+    accepted = _checked(Document(document.file, written))
+    if may_loosen(accepted, config):
+        return replace(settings, config=accepted, written=written, held_edit=True)
+    return settings
+
+
+def _checked(document: Document) -> Config:
+    data = expanded_config(document)
     data.pop("$schema", None)
     servers_key = "servers"
     if "mcpServers" in data:
@@ -79,8 +106,7 @@ def load_settings(file: Path | None = None) -> Settings:
     except ValidationError as invalid:
         raise _explain(invalid.errors()[0], document, servers_key) from None
     _check_keys_differ(config, document)
-    home = Home.of(document)
-    return Settings(config, home, home.config_stamp())
+    return config
 
 
 def resolved(settings: Settings) -> JsonObject:

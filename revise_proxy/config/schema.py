@@ -27,6 +27,7 @@ from revise_proxy.policy.fields import (
     one_of,
     problem,
 )
+from revise_proxy.policy.forbid import mistake_in
 from revise_proxy.policy.rules import Rule, Rules, check_table
 
 
@@ -70,10 +71,17 @@ def _for_a_builtin(rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
     return rules
 
 
+def _well_formed(rule: str) -> str:
+    if mistake := mistake_in(rule):
+        raise problem(mistake)
+    return rule
+
+
 def _none_for_none(value: Any) -> Any:
     return None if isinstance(value, str) and value.strip().lower() == "none" else value
 
 
+ForbidRule = Annotated[str, AfterValidator(_well_formed)]
 TenantName = Annotated[str, AfterValidator(_tenant_name)]
 Listen = Annotated[
     Address,
@@ -162,7 +170,7 @@ class Config(Section):
     commands: Commands = {}
     """Rules for shell commands, in every agent."""
     forbid: Annotated[
-        tuple[str, ...], BeforeValidator(as_list, json_schema_input_type=str | list[str])
+        tuple[ForbidRule, ...], BeforeValidator(as_list, json_schema_input_type=str | list[str])
     ] = ()
     """Rules as `revise-proxy forbid` takes them."""
 

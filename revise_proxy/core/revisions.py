@@ -1,10 +1,10 @@
 """Revisions, and the versioned artifacts that they change."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from fnmatch import fnmatchcase
 
+from revise_proxy.core.bans import first_ban
 from revise_proxy.core.delta import diff
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.selectors import Selector
@@ -38,6 +38,8 @@ class Revision:
     # It may be no correction at all. So it fences at once, but cancels nothing until it is
     # upheld. If it is cleared instead, it loses its delta, and stands as an addition.
     provisional: bool = False
+    # Paths that the user gave for `about`, and that name nothing known. Nothing is then spared.
+    unmatched: tuple[Selector, ...] = ()
 
     @property
     def exact(self) -> bool:
@@ -57,7 +59,9 @@ class Revisions:
     def __init__(self) -> None:
         self.by_id: dict[str, Revision] = {}
         self.artifacts: dict[str, Artifact] = {}
-        self.forbidden: list[str] = []
+        self.forbidden: list[str] = []  # the rules that these revisions have set
+        # The rules that are kept elsewhere, each with its scope. They are never journalled.
+        self.standing: Callable[[], Mapping[str, str]] = dict
         self.stopped_at: int | None = None
         self.pending: list[Revision] = []  # provisional, and neither cleared nor upheld
         self._log: list[Revision] = []
@@ -70,12 +74,17 @@ class Revisions:
     def typed_artifacts(self) -> list[str]:
         return [name for name in self.artifacts if name != INSTRUCTIONS]
 
+    @property
+    def in_force(self) -> dict[str, str]:
+        """Every `forbid` rule, with its scope."""
+        return dict.fromkeys(self.forbidden, "session") | dict(self.standing())
+
     def since(self, version: int) -> Sequence[Revision]:
         return self._log[version:]
 
     def forbidding(self, names: Sequence[str]) -> str | None:
         """The first rule that forbids a call with these names."""
-        return next((r for r in self.forbidden if any(fnmatchcase(n, r) for n in names)), None)
+        return first_ban(self.in_force, names)
 
     def draft_text(
         self, revision_id: str, op: Op, text: str, about: tuple[Selector, ...] = ()
@@ -114,11 +123,19 @@ class Revisions:
         self.require_current(revision.version - 1)
         if revision.id in self.by_id:
             raise Refused(Cause.INVALID, f"there is already a revision {revision.id!r}")
-        if revision.lift is not None and revision.lift not in self.forbidden:
-            in_force = ", ".join(map(repr, self.forbidden)) or "none"
+        if revision.lift is not None:
+            self.require_forbidden(revision.lift)
+
+    def require_forbidden(self, rule: str) -> None:
+        """Raise unless the rule is one that a revision has set."""
+        if rule in self.forbidden:
+            return
+        if scope := self.in_force.get(rule):
             raise Refused(
-                Cause.NOT_FOUND, f"{revision.lift!r} is not forbidden (rules in force: {in_force})"
+                Cause.DENIED, f"{rule!r} is a rule of the {scope}, and not of this session"
             )
+        in_force = ", ".join(map(repr, self.in_force)) or "none"
+        raise Refused(Cause.NOT_FOUND, f"{rule!r} is not forbidden (rules in force: {in_force})")
 
     def add(self, revision: Revision) -> None:
         self._log.append(revision)

@@ -1,5 +1,7 @@
 """Check what the user asks for through the control API, and draft its revision."""
 
+import os
+from dataclasses import replace
 from functools import partial
 
 from revise_proxy.config.server import RESERVED_ARTIFACTS
@@ -7,9 +9,10 @@ from revise_proxy.conversation.words import Intent, read_message
 from revise_proxy.core.delta import merge_patch
 from revise_proxy.core.errors import Cause, Refused, require_shallow
 from revise_proxy.core.revisions import Op, Revision
+from revise_proxy.core.selectors import Selector, any_overlap
 from revise_proxy.core.values import Json
 from revise_proxy.policy.footprint import FILE, parse_path
-from revise_proxy.session import messages
+from revise_proxy.session import messages, rules
 from revise_proxy.session.revising import Draft
 from revise_proxy.session.session import Session
 
@@ -25,7 +28,29 @@ def in_words(session: Session, op: Op, text: str, about: list[str]) -> Draft:
         if path.artifact not in known:
             message = f"`about` names {path.artifact!r}, which is none of: {', '.join(known)}"
             raise Refused(Cause.INVALID, message)
-    return partial(session.ledger.revisions.draft_text, op=op, text=text, about=paths)
+
+    def draft(revision_id: str) -> Revision:
+        revision = session.ledger.revisions.draft_text(revision_id, op, text, paths)
+        if unmatched := tuple(path for path in paths if not _is_known(session, path)):
+            return replace(revision, about=(), unmatched=unmatched)
+        return revision
+
+    return draft
+
+
+def _is_known(session: Session, path: Selector) -> bool:
+    """Whether a path names something real. A misspelt one would spare the unwanted call too."""
+    if not path.path or path.artifact in session.ledger.revisions.typed_artifacts:
+        return True
+    root = session.services.settings.home.root
+    if path.artifact == FILE and os.path.lexists(root / "/".join(path.path)):
+        return True
+    touched: list[Selector] = []
+    for effect in session.ledger.effects.open:
+        touched += (each for each in effect.write.reads + effect.write.writes if each.path)
+        if effect.trace is not None:
+            touched += (Selector(FILE).child(file["path"]) for file in effect.trace["files"])
+    return any_overlap([path], touched)
 
 
 def as_message(session: Session, text: str) -> Draft:
@@ -34,13 +59,7 @@ def as_message(session: Session, text: str) -> Draft:
 
 
 def as_rule(session: Session, forbid: str | None, lift: str | None) -> Draft:
-    def spelt(rule: str | None) -> str | None:
-        if rule is None or not rule.startswith(f"{FILE}:"):
-            return rule
-        path = parse_path(rule, str(session.services.settings.home.root))
-        return str(path) if path.path else f"{FILE}:*"
-
-    return partial(session.ledger.revisions.draft_rule, forbid=spelt(forbid), lift=spelt(lift))
+    return rules.draft(session, forbid, lift)
 
 
 def as_value(session: Session, artifact: str, value: Json) -> Draft:

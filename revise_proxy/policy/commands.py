@@ -8,8 +8,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, StrictBool, model_validator
 
-from revise_proxy.policy.bans import first_ban
-from revise_proxy.policy.command_patterns import command_pattern, program_name
+from revise_proxy.core.bans import first_ban
+from revise_proxy.core.command_patterns import command_pattern, program_name
 from revise_proxy.policy.fields import Section, one_of, problem
 from revise_proxy.policy.matching import Match
 from revise_proxy.policy.presets import load_lists
@@ -85,6 +85,8 @@ def is_wholly_staged(table: CommandTable, line: CommandLine) -> bool:
     staged = [text for text, rule in table.items() if rule.effect == "staged"]
     main = [c for c in line.commands if c.words and not c.only_wraps and not c.substituted]
     others = [command for command in main if not _any_match(staged, command.readings)]
+    if any(command.outputs for command in line.commands) and others:
+        return False  # `echo` and `cat` are no trimmings where they write a file
     return len(others) < len(main) and all(c.program in _preset()["trimmings"] for c in others)
 
 

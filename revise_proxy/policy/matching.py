@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
+from revise_proxy.core.bans import command_name
+from revise_proxy.core.command_patterns import command_pattern
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.values import JsonObject
-from revise_proxy.policy.bans import command_name
-from revise_proxy.policy.command_patterns import command_pattern
 from revise_proxy.policy.fields import as_list
 from revise_proxy.policy.rules import EffectName, Rule, holds
 from revise_proxy.policy.shell.commands import Reading

@@ -1,15 +1,22 @@
 """What a tenant's sessions share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from hashlib import sha256
 
 from anyio.abc import TaskGroup
 
+from revise_proxy.config.errors import ConfigError
 from revise_proxy.config.keys import Keys
+from revise_proxy.config.lasting import AcceptedConfig
 from revise_proxy.config.load import Settings
+from revise_proxy.config.standing import StandingRules
 from revise_proxy.conversation.profile import Profile
+from revise_proxy.core.effects import Write
+from revise_proxy.core.selectors import any_overlap
 from revise_proxy.models.pool import Pool
+from revise_proxy.policy.footprint import file_selector
 from revise_proxy.session.cache import ReadCache
 from revise_proxy.tools.servers import Servers
 from revise_proxy.workspace.versions import Versions
@@ -28,6 +35,29 @@ class Services:
     tenant: str = ""  # none for the proxy's own keys
     config_problem: str | None = None  # why the latest edit is not in force
     stopping: bool = False
+    standing: StandingRules = field(init=False)
+    _owes_a_hold: bool = False  # an agent may have edited the config, and that is not yet on disk
+
+    def __post_init__(self) -> None:
+        self.standing = StandingRules(self.settings.home.root)
+
+    def hold_config_edit(self, write: Write) -> None:
+        """Call while an agent's write runs, or as it ends: a new edit to the config may be its."""
+        home = self.settings.home
+        if self.tenant or home.config_stamp() == self.settings.stamp:
+            return
+        names = {home.config_file, home.config_file.resolve()}
+        config = [file_selector(str(name), str(home.root)) for name in names]
+        if any_overlap(write.writes, config):
+            self._owes_a_hold = True
+            with suppress(ConfigError):  # it is tried again before the edit is loaded
+                self.store_hold()
+
+    def store_hold(self) -> None:
+        """Raises `ConfigError`."""
+        if self._owes_a_hold:
+            AcceptedConfig.of(self.settings.home.config_file).keep(self.settings.written)
+            self._owes_a_hold = False
 
     @property
     def cache_salt(self) -> str | None:

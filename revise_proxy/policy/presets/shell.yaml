@@ -10,6 +10,12 @@ first:
       - revise[-_]proxy restore*
       - revise[-_]proxy commit*
       - revise[-_]proxy say*
+      - revise[-_]proxy undo*
+      - revise[-_]proxy accept*
+      - revise[-_]proxy console*
+      - revise[-_]proxy chat*
+      - revise[-_]proxy login*
+      - revise[-_]proxy logout*
       - revise[-_]proxy forbid*--lift*
 
 # After the user's rules. A read is not fenced, so list only what cannot write.

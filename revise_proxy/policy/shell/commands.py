@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from revise_proxy.policy.command_patterns import CommandPattern, program_name
+from revise_proxy.core.command_patterns import CommandPattern, program_name
 from revise_proxy.policy.shell import git, programs
 from revise_proxy.policy.shell.words import Word
 

@@ -1,7 +1,7 @@
 """Git's commands: their plain spelling, and the files of the working tree that they write."""
 
 import posixpath
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from revise_proxy.policy.shell.targets import Arguments, Target, When, targets
@@ -52,15 +52,15 @@ def _by_verb(verb: str, arguments: Arguments) -> list[Target]:
         case "rm" if not arguments.has("--cached", "-n", "--dry-run"):
             return _at(operands, When.ALWAYS)
         case "restore" if arguments.has("--worktree", "-W") or not arguments.has("--staged", "-S"):
-            return _restored(operands, from_a_commit=arguments.has("--source", "-s"))
+            return _restored(operands, arguments.values("--source", "-s"))
         case "checkout" | "switch" if arguments.has("-f", "--force", "--discard-changes"):
             has_paths = any(word.text == "--" for word in arguments.words)
             return _at(operands if has_paths else [_TOP], When.MODIFIED)
         case "checkout" if not arguments.has("-b", "-B"):
             # A branch's name is taken for a path too, at which nothing is modified.
-            return _restored(operands, from_a_commit=len(operands) > 1)
+            return _restored(operands, operands[:-1][:1])
         case "reset" if arguments.has("--hard"):
-            return _at([_TOP], When.MODIFIED)
+            return _restored([_TOP], operands)
         case "clean" if not arguments.has("-n", "--dry-run"):
             when = When.UNTRACKED_OR_IGNORED if arguments.has("-x", "-X") else When.UNTRACKED
             return _at(operands or [_HERE], when)
@@ -69,9 +69,9 @@ def _by_verb(verb: str, arguments: Arguments) -> list[Target]:
     return []
 
 
-def _restored(paths: list[Word], from_a_commit: bool) -> list[Target]:
-    found = _at(paths, When.MODIFIED)
-    return found + _at(paths, When.PERHAPS) if from_a_commit else found
+def _restored(paths: list[Word], commits: Iterable[Word]) -> list[Target]:
+    commit = next((word.text for word in commits), "")
+    return [replace(target, commit=commit) for target in _at(paths, When.MODIFIED)]
 
 
 def _stashed(arguments: Arguments, operands: list[Word]) -> list[Target]:

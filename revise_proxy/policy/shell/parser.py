@@ -10,7 +10,7 @@ from functools import cache, lru_cache
 import tree_sitter_bash
 from tree_sitter import Language, Node, Parser
 
-from revise_proxy.policy.command_patterns import program_name
+from revise_proxy.core.command_patterns import program_name
 from revise_proxy.policy.shell import programs
 from revise_proxy.policy.shell.commands import Command, CommandLine
 from revise_proxy.policy.shell.words import UNKNOWN, Word, read_word, text_of, unescaped

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from revise_proxy.policy.command_patterns import program_name
+from revise_proxy.core.command_patterns import program_name
 
 SHELLS = frozenset({"sh", "bash", "zsh", "dash", "ksh", "fish"})
 INTERPRETERS = frozenset({"python", "node", "bun", "deno", "ruby", "perl", "php"})
@@ -65,9 +65,15 @@ def starts(words: Sequence[str]) -> Iterator[tuple[int, bool]]:
             known, wrapped = known and name not in _RUNS_ELSEWHERE, True
         elif name in _WRAPPERS:
             wrapped = True
-        elif not wrapped or name == "ssh":
+        elif not wrapped or _is_the_wrapped_program(words[place - 1], words[place]):
             known = False
         place += 1
+
+
+def _is_the_wrapped_program(before: str, word: str) -> bool:
+    """As against a wrapper's own argument, such as a time, a lock file or an option's value."""
+    may_be_a_value = before == "flock" or (before.startswith("-") and before not in ("-m", "--"))
+    return not may_be_a_value and re.fullmatch(r"[a-zA-Z][\w.-]*", word) is not None
 
 
 def scripts(words: Sequence[str]) -> Iterator[str]:
@@ -76,6 +82,8 @@ def scripts(words: Sequence[str]) -> Iterator[str]:
     if name in _PLAIN or name in INTERPRETERS:
         return
     for before, word in pairwise(words):
+        if is_known(word) and before not in _NAMES_A_USER:
+            return  # the arguments from here on are that program's
         option, equals, value = word.partition("=")
         if name == "git":
             if before in _GIT_SCRIPT_OPTIONS:

@@ -23,6 +23,7 @@ class Target:
     when: When = When.ALWAYS
     recursive: bool = False  # if it is a folder, all that is in it is written
     follows_link: bool = True  # `rm` removes a link, but `>` writes to where it leads
+    commit: str = ""  # git writes the files as this commit has them, so those that differ too
 
 
 def targets(

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from revise_proxy.policy.command_patterns import program_name
+from revise_proxy.core.command_patterns import program_name
 from revise_proxy.policy.shell import git, programs
 from revise_proxy.policy.shell.commands import Command
 from revise_proxy.policy.shell.targets import Arguments, Target, When, targets
@@ -21,6 +21,7 @@ _FORMATTERS = {
     "ruff": ("format", "--fix"),
     "eslint": ("--fix",),
 }
+_SETTINGS_OPTIONS = ("-c", "--config", "--exclude", "--extend-exclude", "--ignore-path", "--skip")
 _OUTPUT_OPTIONS = {
     "sort": ("-o", "--output"),
     "curl": ("-o", "--output"),
@@ -123,8 +124,8 @@ def _formatted(name: str, arguments: Arguments) -> list[Target]:
     switches = _FORMATTERS[name]
     if arguments.has("--check", "--diff") or (switches and not arguments.has(*switches)):
         return []
-    paths = [word for word in arguments.operands() if word.text not in ("format", "check")]
-    return targets(paths, When.PERHAPS, recursive=True)
+    paths = [w for w in arguments.operands(_SETTINGS_OPTIONS) if w.text not in ("format", "check")]
+    return targets(paths) + targets(paths, When.PERHAPS, recursive=True)
 
 
 def _in_text(name: str, words: tuple[str, ...], stdin: str) -> list[Target]:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Field, StrictInt, ValidationError, model_validator
 from starlette.requests import Request
 
+from revise_proxy.config.schema import ForbidRule
 from revise_proxy.core.values import Json
 from revise_proxy.policy.fields import Section, as_list, problem
 from revise_proxy.server.http.bodies import read_json
@@ -23,7 +24,7 @@ class RevisionBody(Versioned):
     op: Literal["replace", "append", "cancel", "control", "message"] = "replace"
     text: str = ""
     about: Words = []
-    forbid: Name | None = None
+    forbid: Annotated[ForbidRule, Field(max_length=1000)] | None = None
     lift: Name | None = None
     artifact: Name | None = None
     patch: Json = None
@@ -42,21 +43,6 @@ class RevisionBody(Versioned):
             raise problem("`text` is missing or empty: say what should change")
         if self.about and (typed or self.op != "replace"):
             raise problem("`about` goes only with a correction in free text")
-        return self
-
-
-class VerdictBody(Versioned):
-    keep: Words = []
-    drop: Words = []
-    restore: Words = []
-    paths: Words = []  # narrows the verdict to some of one effect's files
-
-    @model_validator(mode="after")
-    def _check_not_empty(self) -> Self:
-        if not (self.keep or self.drop or self.restore):
-            raise problem("name at least one effect under `keep`, `drop` or `restore`")
-        if self.paths and len(self.keep + self.drop + self.restore) != 1:
-            raise problem("`paths` goes with just one effect")
         return self
 
 

@@ -38,6 +38,9 @@ class CommandPattern:
     operands: tuple[str, ...] = ()
     options: tuple[str, ...] = ()
 
+    def __str__(self) -> str:
+        return " ".join((self.program, *self.operands, *self.options)).removesuffix(":*")
+
     @property
     def is_one_word(self) -> bool:
         return not self.operands and not self.options
@@ -58,7 +61,7 @@ class CommandPattern:
             places = {
                 place + 1
                 for place in _past_options(words, places)
-                if words[place] == operand or fnmatchcase(words[place], operand)
+                if words[place] == operand.removesuffix(":*") or fnmatchcase(words[place], operand)
             }
             if not places:
                 return False
@@ -68,7 +71,7 @@ class CommandPattern:
 @lru_cache(maxsize=1024)
 def command_pattern(text: str) -> CommandPattern | None:
     """None if the text names no command, or has a quote that is never closed."""
-    text = (inside_shell_tool(text) or text).strip().removesuffix(":*")
+    text = (inside_shell_tool(text) or text).strip()
     try:
         program, *words = shlex.split(text)
     except ValueError:
@@ -76,11 +79,11 @@ def command_pattern(text: str) -> CommandPattern | None:
     while words[-1:] == ["*"]:
         words.pop()
     if not program.endswith("/*"):
-        program = program_name(program)
+        program = program_name(program.removesuffix(":*"))
     return CommandPattern(
         program,
         operands=tuple(word for word in words if not word.startswith("-")),
-        options=tuple(word for word in words if word.startswith("-")),
+        options=tuple(word.removesuffix(":*") for word in words if word.startswith("-")),
     )
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import lru_cache
 
-from revise_proxy.policy.command_patterns import CommandPattern, command_pattern, inside_shell_tool
+from revise_proxy.core.command_patterns import CommandPattern, command_pattern, inside_shell_tool
 
 FILE_PREFIX = "file:"  # a file that the call writes, or a folder above one
 _COMMAND_PREFIX = "command:"  # the words of a command, quoted so that prose stays one word
@@ -70,6 +70,8 @@ def ban_of(rule: str) -> Ban:
         return Ban(command.removesuffix(":*") if " " in command else None, command_pattern(rule))
     if " " in rule or rule.endswith(":*"):
         return Ban(rule, command_pattern(rule))
+    if rule.startswith("./"):  # which is also how a script is run
+        return Ban(rule, command_pattern(rule) if rule.count("/") == 1 else None, _tidy(rule))
     if "/" in rule or rule.startswith(".") or ("." in rule and not rule.endswith(".*")):
         return Ban(rule, path=_tidy(rule))
     return Ban(rule, command_pattern(rule), None if _WILDCARD.search(rule) else rule)

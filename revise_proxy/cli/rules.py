@@ -1,0 +1,221 @@
+"""`forbid` and `accept`. Both also work when no proxy runs."""
+
+import os
+import sys
+from difflib import unified_diff
+from io import StringIO
+from pathlib import Path
+
+import click
+from ruamel.yaml import YAML
+
+from revise_proxy.cli import BadUsage, options, output
+from revise_proxy.cli.control import Control, path_of, running_at
+from revise_proxy.config.lasting import AcceptedConfig, Scope
+from revise_proxy.config.paths import Home, find_document
+from revise_proxy.config.standing import HOW_LONG, STORED_SCOPES, StandingRules
+from revise_proxy.core.bans import FILE_PREFIX, ban_of
+from revise_proxy.core.values import JsonObject
+from revise_proxy.policy.forbid import coverage, mistake_in, same_rule, spelt
+from revise_proxy.receipts import wording
+from revise_proxy.receipts.wording import Row
+
+
+@click.command()
+@click.argument("rule", required=False)
+@click.option("--lift", is_flag=True, help="Allow it again.")
+@click.option("--list", "listing", is_flag=True, help="Show the rules in force.")
+@click.option(
+    "--scope",
+    type=click.Choice(["session", "project", "user"]),
+    help="Where the rule holds.  [default: the session, or the project if no proxy runs]",
+)
+@options.session
+@options.config
+@options.as_json
+def forbid(
+    rule: str | None,
+    lift: bool,
+    listing: bool,
+    scope: str | None,
+    session: str | None,
+    config: Path | None,
+    as_json: bool,
+) -> None:
+    """Refuse a command, a tool or changes to a file, until the rule is lifted.
+
+    \b
+      revise-proxy forbid 'git push'
+      revise-proxy forbid src/b.py
+      revise-proxy forbid 'merge*' --scope project
+      revise-proxy forbid --list
+    """
+    if listing == (rule is not None) or (listing and lift):
+        raise click.UsageError("give one RULE, or else --list")
+    command = _Forbid(Scope(scope) if scope else None, session, config, as_json)
+    if rule is None:
+        command.list_rules()
+    elif lift:
+        command.lift(rule)
+    else:
+        command.add(rule)
+
+
+class _Forbid:
+    """One use of the command, with what its options chose."""
+
+    def __init__(
+        self, scope: Scope | None, session: str | None, config: Path | None, as_json: bool
+    ) -> None:
+        self._scope, self._session, self._config, self._as_json = scope, session, config, as_json
+        self._on_gateway = config is None and bool(os.environ.get("REVISE_GATEWAY"))
+        if self._on_gateway:
+            if scope in STORED_SCOPES:
+                raise BadUsage("on a gateway, a rule can be set only for a session")
+            self._scope = Scope.SESSION
+        self._home = Home.find(config)
+        self._standing = StandingRules(self._home.root)
+        self._has_proxy = self._on_gateway or running_at(self._home) is not None
+
+    def add(self, rule: str) -> None:
+        if mistake := mistake_in(rule):
+            raise BadUsage(mistake)
+        rule = self._from_here(rule)
+        has_session = self._has_proxy or self._session is not None
+        scope = self._scope or (Scope.SESSION if has_session else Scope.PROJECT)
+        if scope is Scope.SESSION:
+            receipt = self._revise({"forbid": rule})
+            rule = receipt["forbid"]
+        else:
+            rule = self._standing.add(rule, scope)
+            receipt = {"forbid": rule, "effects": []}
+        if self._as_json:
+            output.show_json({**receipt, "rule_scope": scope, "covers": coverage(rule)})
+            return
+        rows = [Row("refuses", phrase) for phrase in coverage(rule)]
+        rows += (wording.effect_row(e) for e in receipt["effects"] if e["forbidden_by"])
+        rows += self._warnings(rule)
+        longer = "`--scope project` makes it last" if scope is Scope.SESSION else ""
+        output.heading(_title(f"forbid {rule}", receipt))
+        output.show_rows([*rows, Row("holds", HOW_LONG[scope], longer)])
+
+    def lift(self, rule: str) -> None:
+        rule = spelt(self._from_here(rule), str(self._home.root))
+        scopes = [scope for scope in STORED_SCOPES if self._scope in (None, scope)]
+        lifted = {scope: found for scope in scopes if (found := self._standing.lift(rule, scope))}
+        answer: JsonObject = {}
+        in_force = self._in_force()
+        rule = same_rule(rule, in_force)
+        asks_the_proxy = self._scope is Scope.SESSION or (self._has_proxy and self._scope is None)
+        if asks_the_proxy and in_force.get(rule, None if lifted else "session") == "session":
+            answer = self._revise({"lift": rule})
+            lifted[Scope.SESSION] = answer["lift"]
+        if stays := self._in_force().get(rule):
+            raise click.ClickException(f"{rule!r} is still forbidden {HOW_LONG[Scope(stays)]}")
+        if not lifted:
+            listed = ", ".join(map(repr, in_force)) or "none"
+            raise click.ClickException(f"{rule!r} is not forbidden (rules in force: {listed})")
+        if self._as_json:
+            output.show_json({"lift": rule, **answer, "rule_scopes": list(lifted)})
+        else:
+            output.heading(_title(f"allow {rule}", answer))
+
+    def list_rules(self) -> None:
+        rules = {
+            r: s
+            for r, s in self._in_force().items()
+            if self._scope in (None, s) or self._on_gateway
+        }
+        if self._as_json:
+            output.show_json(
+                [{"rule": r, "scope": s, "covers": coverage(r)} for r, s in rules.items()]
+            )
+        elif rules:
+            output.show_rows(
+                Row(scope, rule, "; ".join(coverage(rule))) for rule, scope in rules.items()
+            )
+        else:
+            click.echo("Nothing is forbidden.")
+
+    def _in_force(self) -> dict[str, str]:
+        if not self._has_proxy:
+            from revise_proxy.config.load import load_settings
+
+            return dict(self._standing.listed(load_settings(self._config).config.forbid))
+        control = Control.find(self._config)
+        rules: dict[str, str] = control.request("GET", "/proxy")["rules"]
+        for name in control.candidates(self._session):
+            rules |= control.request("GET", path_of(name))["rules"]
+        return rules
+
+    def _revise(self, change: JsonObject) -> JsonObject:
+        control = Control.find(self._config)
+        route = f"{control.session_path(self._session)}/revisions"
+        return dict(control.request("POST", route, {"op": "control", **change}))
+
+    def _from_here(self, rule: str) -> str:
+        """A path that is typed in a folder of the workspace starts at that folder."""
+        ban, here, root = ban_of(rule), Path.cwd(), self._home.root
+        if ban.path is None or ban.command is not None or root not in here.parents:
+            return rule
+        if ban.path.startswith("~") or "*" in ban.path.partition("/")[0]:
+            return rule
+        first = ban.path.partition("/")[0]
+        is_from_the_root = os.path.lexists(root / first) and not os.path.lexists(here / first)
+        is_a_tool = not rule.startswith(FILE_PREFIX) and not os.path.lexists(here / first)
+        return rule if is_from_the_root or is_a_tool else f"{FILE_PREFIX}{here / ban.path}"
+
+    def _warnings(self, rule: str) -> list[Row]:
+        ban = ban_of(rule)
+        if ban.path is None or "*" in ban.path or self._on_gateway:
+            return []
+        exists = os.path.lexists(self._home.root / ban.path)
+        if exists and ban.command is not None:
+            return [
+                Row("note", f"for only one of these, write `file:{ban.path}` or `Bash({rule})`")
+            ]
+        if not exists and ban.command is None:
+            return [Row("note", f"there is no file {self._home.root / ban.path} now")]
+        return []
+
+
+@click.command()
+@click.option("--yes", is_flag=True, help="Do not ask.")
+@options.config
+def accept(yes: bool, config: Path | None) -> None:
+    """Take on an edit to the config that was made during an agent's step.
+
+    Until then the old settings stay in force, unless the edit only adds bans.
+
+    \b
+      revise-proxy accept
+    """
+    document = find_document(config)
+    accepted = AcceptedConfig.of(Home.of(document).config_file)
+    if (written := accepted.read()) is None:
+        click.echo(f"No edit to {document.file} waits for you.")
+        return
+    lines = unified_diff(
+        _as_yaml(written), _as_yaml(document.data), "in force", str(document.file), lineterm=""
+    )
+    for line in lines:
+        click.echo(output.styled(line, {"+": "green", "-": "red"}.get(line[0])))
+    if sys.stdin.isatty() and not yes:
+        click.confirm("Accept this edit?", abort=True)
+        if find_document(config).data != document.data:
+            raise click.ClickException(f"{document.file} has changed again, so look at it anew")
+    accepted.forget()
+    click.echo("Accepted. A running proxy loads it within a second or two.")
+
+
+def _title(change: str, receipt: JsonObject) -> str:
+    """Only a session's rules are revisions, and so have a number."""
+    if "version" in receipt:
+        return f"Rule {receipt['version']}: {change}"
+    return f"Rule: {change}"
+
+
+def _as_yaml(data: JsonObject) -> list[str]:
+    yaml, text = YAML(pure=True), StringIO()
+    yaml.dump(data, text)
+    return text.getvalue().splitlines()

@@ -1,0 +1,89 @@
+"""A `forbid` rule as a person types it: checking it, storing it, and saying what it covers."""
+
+import os
+import re
+from collections.abc import Collection
+
+from revise_proxy.core.bans import FILE_PREFIX, ban_of
+from revise_proxy.core.command_patterns import command_pattern
+from revise_proxy.policy.footprint import parse_path
+
+_SEVERAL = "holds several rules or commands; give each as a rule of its own"
+# How a rule that would match nothing begins, and what to tell the user. The first that fits
+# decides, and None says that the rule is sound.
+_MISTAKES = {
+    r"\Z": "is empty; name a command, a file or a tool",
+    r".*[\x00-\x1f\x85\u2028\u2029\ud800-\udfff]": "has a line break or a control character in it",
+    r"file:": None,  # a path may hold anything else
+    r".*[\xa0\u200b\u2018-\u201f]": "has a curly quote or an invisible character; type it again",
+    r"Read\(": "is about reading, but only changes can be forbidden; write `file:PATH` for those",
+    r"(?:(?i:bash|shell)|Edit|MultiEdit|Write)\(\s*\S.*\)\Z": None,
+    r"\w+\(": "is not understood; write a tool's name alone, or `Bash(git push:*)`",
+    r"\*": None,  # a glob on the whole text of a command
+    r".* (?:&&|\|\|?) |[^'\"]*[;,] |[\w*.-]+[|,][\w*.,|-]+\Z": _SEVERAL,
+    r"\^|\w+\\s": "is a regular expression; write it like `git push`",
+    r"[\w-]+:(?!\*\Z)": "has an unknown prefix; write `file:PATH`, a command, or `server.tool`",
+}
+
+
+def mistake_in(rule: str) -> str | None:
+    """Why the rule could never match anything, if so."""
+    rule = _trimmed(rule)
+    for start, advice in _MISTAKES.items():
+        if re.match(start, rule, re.S):
+            return advice and f"{rule!r} {advice}"
+    if ban_of(rule).path is None and command_pattern(rule) is None:
+        return f"{rule!r} has a quote that is never closed; name a command, like `git push`"
+    return None
+
+
+def spelt(rule: str, root: str) -> str:
+    """The rule as it is stored. A path in the workspace starts at `root`."""
+    rule = _trimmed(rule)
+    path = rule.removeprefix(FILE_PREFIX)
+    if path == rule and not _is_only_a_path(rule, root):
+        return rule
+    expanded = os.path.expanduser(path.strip())  # noqa: PTH111 - Path's own raises on `~nobody`
+    selector = parse_path(f"{FILE_PREFIX}{expanded}", root)
+    return str(selector) if selector.path else f"{FILE_PREFIX}*"
+
+
+def same_rule(rule: str, in_force: Collection[str]) -> str:
+    """The rule in force that means what this one does. Failing that, this one."""
+    ban = ban_of(rule)
+    if rule in in_force:
+        return rule
+    for other in in_force:
+        command, path = ban_of(other).command, ban_of(other).path
+        if (path and path == ban.path) or (
+            command and str(command).rstrip("*") == str(ban.command).rstrip("*")
+        ):
+            return other
+    return rule
+
+
+def coverage(rule: str) -> list[str]:
+    """What the rule refuses, a phrase for each way in which it is read."""
+    ban, phrases = ban_of(rule), []
+    if ban.command is not None:
+        phrases.append(f"the command `{ban.command}`, with any options and further arguments")
+    if ban.glob is not None and not re.search("[ /]", ban.glob):
+        phrases.append(f"any tool named `{ban.glob}`")
+    if ban.glob is not None and ban.glob.startswith("*"):
+        phrases.append(f"any command whose text matches `{ban.glob}`")
+    if ban.path is not None:
+        phrases.append(f"changes to `{ban.path}`, or to anything in it if it is a folder")
+    return phrases
+
+
+def _is_only_a_path(rule: str, root: str) -> bool:
+    """Whether it would be misread if it were stored bare: as a command, or from another folder."""
+    if " " in rule and os.path.lexists(f"{root}/{rule}"):
+        return True
+    return rule.startswith((f"{root}/", "~/", "../")) or bool(re.fullmatch(r"\*+[./]\S*", rule))
+
+
+def _trimmed(rule: str) -> str:
+    """Without the spaces and quotes that come with a paste."""
+    quoted = re.fullmatch(r"""(['"`])([^'"`]*)\1""", rule.strip())
+    return (quoted[2] if quoted else rule).strip()
