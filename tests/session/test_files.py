@@ -153,13 +153,14 @@ async def test_a_models_drop_of_what_a_command_does_not_name_is_listed_for_the_u
     rig = project.rig
     (project.root / "node_modules").mkdir()
     await project.edit("a.py")
-    await project.run("echo b.py | xargs sed -i s/old/new/")
+    project["../fix.sh"] = "sed -i s/old/new/ b.py"
+    await project.run("sh ../fix.sh")
     await rig.say("leave them alone")
     (await rig.model.review()).verdict(drop=["e1", "e2"])
     row = (await project.shown())["e2"]
     assert (row.verb, row.subject) == (
         "not undone",
-        "e2 bash: echo b.py | xargs sed -i s/old/new/ -> b.py +1 -1",
+        "e2 bash: sh ../fix.sh -> b.py +1 -1",
     )
     assert (project["a.py"][:3], project["b.py"][:3]) == ("old", "new")
 
