@@ -8,6 +8,8 @@
     running                the event loop, for a command that does its work itself
     registration           for `run`: keeping its launch registered with the proxy
     foreground             for `run`: running the agent
+    keeper                 for `run`: keeping a launch alive for background sessions
+    coverage               for `status`: what is covered of a launch
     bridge                 for `mcp`: from stdio to the proxy
 """
 
@@ -31,15 +33,19 @@ _MODULES = {
     "init": "setup",
     "connect": "setup",
     "check": "check",
+    "login": "login",
+    "logout": "login",
     "say": "revise",
     "stop": "revise",
     "forbid": "revise",
+    "sessions": "sessions",
     "status": "status",
     "diff": "diff",
     "log": "log",
     "keep": "verdicts",
     "drop": "verdicts",
     "restore": "verdicts",
+    "undo": "verdicts",
     "commit": "verdicts",
     "completion": "completion",
 }

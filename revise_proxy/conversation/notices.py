@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Sequence
 
-from revise_proxy.core.effects import Decider, Effect, Kind, State
+from revise_proxy.core.effects import ENDED_BY_STOP, Decider, Effect, Kind, State
 from revise_proxy.core.gate import Gate
 from revise_proxy.core.revisions import Op, Revision
 from revise_proxy.core.selectors import MEMBERS, Selector
@@ -133,8 +133,12 @@ def shorten(text: str, limit: int) -> str:
 
 def is_news(effect: Effect) -> bool:
     """Whether a change to it leaves the model with a wrong idea of where it stands."""
-    if effect.outdated_by is not None:
+    if effect.outdated_by is not None or effect.was_ended:
         return True
+    if effect.write.delegated and effect.state in (State.SENDING, State.APPLIED):
+        # The agent ran it, so the model has the result, and needs only the user's word on it.
+        by_user = effect.decided_by is Decider.USER and not effect.write.is_staged_command
+        return by_user or effect.unwanted
     simply_kept = effect.revocable and effect.decided_by not in (None, Decider.USER)
     return not simply_kept and (effect.write.kind is Kind.STAGED or effect.decided_by is not None)
 
@@ -145,6 +149,18 @@ def _listed(paths: list[str]) -> str:
 
 
 def _for_the_model(gate: Gate, effect: Effect) -> str:
+    if effect.is_running:
+        return "still running"
+    if not effect.was_ended:
+        return _where_it_stands(gate, effect)
+    cause = "the user said stop" if effect.result == ENDED_BY_STOP else "the user does not want it"
+    ended = f"ended part-way, as {cause}, and not by a fault of its own"
+    if effect.state is State.APPLIED and not effect.unwanted:
+        return f"{ended}; what it had done stands"
+    return f"{ended}; {_where_it_stands(gate, effect)}"
+
+
+def _where_it_stands(gate: Gate, effect: Effect) -> str:
     why = f" ({effect.reason})" if effect.reason else ""
     by_user = effect.decided_by is Decider.USER
     if held := gate.why_held(effect):
@@ -154,6 +170,8 @@ def _for_the_model(gate: Gate, effect: Effect) -> str:
         return f"{ran} held, as {held}"
     if gate.awaits_approval(effect):
         return "not run; it waits for the user's approval"
+    if effect.state is State.STAGED and effect.write.is_staged_command:
+        return "still staged, and runs when your turn ends; do not repeat it"
     if effect.state is State.STAGED and not effect.sendable:
         return "not run; the user has approved it, so make the same call again"
     if effect.state is State.UNDONE and effect.trace:

@@ -17,8 +17,6 @@ from revise_proxy.policy.matching import RuleTable
 from revise_proxy.policy.presets import load_preset
 from revise_proxy.processes.info import ProcessInfo, ShellCall
 
-ENTRY_POINTS = "revise_proxy.profiles"
-
 
 @dataclass(frozen=True, slots=True)
 class CallOrigin:
@@ -104,8 +102,8 @@ class Profile:
         """The user's message in a line of a hook's `typed_log`, if it is for this conversation."""
         return None
 
-    def as_script(self, tool: str, arguments: JsonObject, folder: str) -> str | None:
-        """The input with which `script_tool` makes just this call, in that folder."""
+    def as_script(self, tool: str, arguments: JsonObject, script: str) -> str | None:
+        """An input for `script_tool` that makes just this one of a script's calls, if any can."""
         return None
 
     def as_heard(self, messages: Sequence[Message]) -> list[Message]:

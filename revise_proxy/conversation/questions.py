@@ -23,6 +23,7 @@ class Item(NamedTuple):
     ran: bool
     kept_by_user: bool = False  # before their latest message
     doubt: str | None = None  # why it is held, apart from what the user said
+    running: bool = False  # it is a command, which a drop ends
 
 
 class Verdict(NamedTuple):
@@ -52,7 +53,9 @@ class Question:
             lines.append(f"- {REPLY} what you are doing now, and will do next{calls}")
         if any(item.ran for item in self.items):
             lines.append("Drop one that ran only if it is not wanted at all, not to amend it.")
-        if not all(item.ran for item in self.items):
+        if any(item.running for item in self.items):
+            lines.append("Drop a running one, to end it, only if it is not wanted.")
+        if not all(item.ran or item.running for item in self.items):
             lines.append("Drop an unsent one if it is not wanted or must change.")
         if self.about_the_reply:
             lines.append(
@@ -87,6 +90,8 @@ def _check_ids(named: list[str], asked: Collection[str]) -> None:
 
 def _line(item: Item) -> str:
     state = "ran" if item.ran else "unsent"
+    if item.running:
+        state = "running"
     if item.kept_by_user:
         state += "; the user had chosen to keep it"
     if item.doubt:

@@ -192,6 +192,15 @@ class HandedOver:
 
 
 @dataclass(frozen=True, slots=True)
+class CommandStaged:
+    """The call by which the agent will be made to run a staged command."""
+
+    effect: str
+    call: ToolCall
+    folder: str  # where it would have run
+
+
+@dataclass(frozen=True, slots=True)
 class Reread:
     """The agent has read these files again, or has been told to."""
 
@@ -234,6 +243,7 @@ Record: TypeAlias = (
     | Delivered
     | Yielded
     | HandedOver
+    | CommandStaged
     | Bypassed
     | Reread
     | Rewritten

@@ -10,6 +10,7 @@ from revise_proxy.conversation.records import (
     Bypassed,
     Claimed,
     Closing,
+    CommandStaged,
     Compacting,
     Delivered,
     HandedOver,
@@ -76,6 +77,7 @@ class Transcript:
         self._bypassed = False
         self.inbox = Inbox()
         self.handed_over: dict[str, HandedOver] = {}  # by effect, until it is settled
+        self.staged_commands: dict[str, CommandStaged] = {}  # by effect
 
         self.edits: list[Selector] = []  # each outside edit to a file that the agent knew
         self.unread: set[Selector] = set()  # files that are no longer as the agent last saw them
@@ -170,6 +172,8 @@ class Transcript:
                 self.inbox.apply(event)
             case HandedOver(effect):
                 self.handed_over[effect] = event
+            case CommandStaged(effect):
+                self.staged_commands[effect] = event
             case Settled(effect):
                 self.handed_over.pop(effect, None)
 

@@ -15,6 +15,7 @@ class Cause(StrEnum):
     FORBIDDEN = "forbidden"
     DENIED = "denied"
     APPROVAL = "approval"
+    STAGED = "staged"  # a command that is not to run now, but when the turn ends
     DEPENDENCY = "dependency"
     DROPPED = "dropped"
     IN_DOUBT = "in_doubt"

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 
 from revise_proxy.core.attempts import Attempts, Phase
 from revise_proxy.core.certificate import Certificate
-from revise_proxy.core.effects import IN_FLIGHT, Decider, Edge, Effect, Effects, State, Write
+from revise_proxy.core.effects import IN_FLIGHT, Decider, Edge, Effect, Effects, Kind, State, Write
 from revise_proxy.core.errors import Cause, Refused, Remedy
 from revise_proxy.core.revisions import Revision, Revisions
 from revise_proxy.core.selectors import any_overlap
@@ -48,8 +47,7 @@ class Gate:
         return effect.state is State.STAGED and effect.write.needs_approval and not effect.approved
 
     def forbidding(self, names: tuple[str, ...]) -> str | None:
-        rules = self.revisions.forbidden
-        return next((rule for rule in rules if any(fnmatchcase(n, rule) for n in names)), None)
+        return self.revisions.forbidding(names)
 
     def unsettled_parents(self, write: Write, index: int | None = None) -> list[Effect]:
         """The earlier effects that `write` must wait for. `index` is its place, if it has one."""

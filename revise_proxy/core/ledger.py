@@ -265,7 +265,10 @@ class Ledger:
         if was_sending and effect.write.kind is not Kind.UNDOABLE:
             effect.unwanted = False  # a command that was dropped as it ran left nothing to undo
         self.effects.move(effect, event.outcome, event.reason or effect.reason)
-        if effect.state is State.UNDONE:
+        undone_in_part = (
+            effect.state is State.UNDO_FAILED and event.trace and event.trace.get("undone")
+        )
+        if effect.state is State.UNDONE or undone_in_part:
             self._outdate_results(effect, at)
         if was_sending:
             effect.result = event.result

@@ -1,5 +1,7 @@
 """An agent's hook enters a session here."""
 
+from pathlib import Path
+
 from revise_proxy.conversation.connection import Via
 from revise_proxy.conversation.hooks import (
     AgentIdle,
@@ -10,12 +12,9 @@ from revise_proxy.conversation.hooks import (
     HookAnswer,
     MessageTyped,
 )
-from revise_proxy.conversation.notices import TAG
 from revise_proxy.conversation.threads import MAIN
 from revise_proxy.conversation.words import read_control
-from revise_proxy.core.errors import Refused
-from revise_proxy.handlers import builtins, controls, idle
-from revise_proxy.handlers.mcp import answers
+from revise_proxy.handlers import builtins, controls, idle, typed_log
 from revise_proxy.receipts import lines
 from revise_proxy.session import committing, hearing, presence
 from revise_proxy.session.session import Session
@@ -32,10 +31,10 @@ async def handle(session: Session, hook: Hook) -> HookAnswer:
             idle.cancel(session)
             await hearing.at_enter(session, text)
         case CallStarting() as call:
-            try:
-                await builtins.start(session, hook.thread, call)
-            except Refused as refusal:
-                return HookAnswer(f"{TAG} {await answers.why_refused(session, refusal)}")
+            refusal = await builtins.start(session, hook.thread, call)
+            if hook.typed_log:
+                typed_log.follow(session, Path(hook.typed_log), call.session)
+            return HookAnswer(refusal)
         case CallEnded(call_id):
             await builtins.end(session, hook.thread, call_id)
         case AskingDirectly():

@@ -34,6 +34,7 @@ class Resident:
         session.leaving.set()
         runtime.why_no_sends = MOVED
         session.reviewer.cancel()
+        session.commands.abandon()
         if session.idle_timer is not None:
             session.idle_timer.cancel()
         with anyio.move_on_after(DRAIN_SECONDS):

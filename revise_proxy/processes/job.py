@@ -52,10 +52,6 @@ class Job:
         """As they were at the last `look`."""
         return [member.info for member in self._members.values()]
 
-    @property
-    def is_paused(self) -> bool:
-        return bool(self._paused)
-
     def may_include(self, pid: int) -> bool:
         """Whether a process that fits this job could be its own, and not an equal command's."""
         return pid in self._members or not (self.was_found or pid in self._older)

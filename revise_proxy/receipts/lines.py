@@ -14,7 +14,6 @@ from revise_proxy.receipts.standing import Standing
 from revise_proxy.session import turns
 from revise_proxy.session.session import Session
 
-STOPPED = f"{TAG} Stopped. Nothing is written until your next message."
 SUPERSEDED = f"{TAG} Stopped for your newer message."
 PAUSED = f"{TAG} Paused for your message."
 NO_HOOKS = (

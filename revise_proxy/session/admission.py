@@ -9,12 +9,13 @@ from typing import NamedTuple
 from anyio.lowlevel import checkpoint_if_cancelled
 
 from revise_proxy.conversation.connection import Via
-from revise_proxy.conversation.records import HandedOver
+from revise_proxy.conversation.records import CommandStaged, HandedOver
 from revise_proxy.core.effects import GONE, Decider, Effect, Kind, State, Write
 from revise_proxy.core.errors import Cause, Refused, Remedy
 from revise_proxy.core.events import Judged, Labelled, Proposed, Sending
+from revise_proxy.core.selectors import any_overlap
 from revise_proxy.runtime.runtime import Recorder
-from revise_proxy.session import dependencies, messages
+from revise_proxy.session import dependencies, messages, staged_commands
 from revise_proxy.session.attempts import next_effect
 from revise_proxy.session.calls import BuiltinCall, Call, McpCall
 from revise_proxy.session.provenance import choice_of
@@ -45,6 +46,26 @@ async def admit_mcp_write(session: Session, call: McpCall) -> Admitted:
         await dependencies.settle(session, outcome)
 
 
+async def admit_mcp_read(session: Session, call: McpCall) -> None:
+    """Raises `Refused`. An observable call that the read would miss is sent first, if it may be."""
+    check_allowed(session, call)
+    declared = [path for path in call.reads if path.path]
+    unsent = dependencies.observable_calls(session)
+    await dependencies.send_observable(
+        session, [effect for effect in unsent if any_overlap(declared, effect.write.writes)]
+    )
+
+
+async def make_way(session: Session, call: BuiltinCall) -> None:
+    """Before a shell write, send the observable calls, since it may rely on any of them."""
+    if _must_follow_observable_calls(call) and (unsent := dependencies.observable_calls(session)):
+        try:
+            check_allowed(session, call)
+            await dependencies.send_observable(session, unsent)
+        except Refused as refusal:
+            call.refusal = refusal
+
+
 async def admit_builtin(session: Session, call: BuiltinCall) -> None:
     """Let a built-in call start, or raise `Refused`."""
     lock = session.runtime.locked() if call.kind == "read" else messages.locked_once_judged(session)
@@ -55,6 +76,9 @@ async def admit_builtin(session: Session, call: BuiltinCall) -> None:
 async def start_builtin(session: Session, recorder: Recorder, call: BuiltinCall) -> None:
     """`admit_builtin`, for a caller that holds the lock."""
     gate, choice = session.ledger.gate, choice_of(session, call)
+    if issued := staged_commands.issued_as(session, call):
+        await staged_commands.start(session, recorder, issued, call)
+        return
     if call.write is not None and _left_before_the_hooks(session, call, call.write):
         check_allowed(session, call)
         gate.check_decision(choice.certificate)
@@ -80,26 +104,41 @@ def check_allowed(session: Session, call: Call) -> None:
 async def check(session: Session, recorder: Recorder, call: Call, attempt: str) -> Effect | None:
     """Do all of the admission but the start. Returns the call's effect, if it has one by now."""
     ledger, write = session.ledger, call.write
+    if isinstance(call, BuiltinCall) and call.refusal is not None:
+        raise call.refusal
     if write is None:
         check_allowed(session, call)
         return None
     ledger.gate.check_proposal(attempt, write)
     session.watch.check_not_from_memory(recorder, write)
-    if write.delegated:
+    staged_commands.check_order(session, call)
+    if isinstance(call, BuiltinCall) and not write.is_staged_command:
         ledger.gate.check_parents(write)
+        _check_none_observable(session, call)
 
     effect = _same_effect(session, write)
     if effect is None and (write.kind is Kind.STAGED or write.needs_approval):
-        if not write.delegated:
-            _check_room(session)
-        await recorder.record(Proposed(next_effect(ledger), attempt, _as_journalled(write)))
-        effect = ledger.effects.ordered[-1]
+        effect = await _propose(session, recorder, call, attempt)
     elif effect is not None and ledger.gate.why_held(effect):
         # To make a held call again, knowing of the correction, is to say that it is still wanted.
         await recorder.record(Judged(Decider.AGENT, ledger.version, keep=(effect.id,)))
+    if write.is_staged_command and effect is not None:
+        raise staged_commands.as_refusal(session, effect)
     if write.delegated and effect is not None:
-        _check_approved(session, effect)
+        _check_approved(session, call, effect)
     return effect
+
+
+async def _propose(session: Session, recorder: Recorder, call: Call, attempt: str) -> Effect:
+    assert call.write is not None
+    effect, facts = next_effect(session.ledger), []
+    if not isinstance(call, BuiltinCall):
+        _check_room(session)
+    elif call.to_repeat is not None:
+        staged_commands.check_can_wait(session, call)
+        facts.append(CommandStaged(effect, call.to_repeat, call.folder))
+    await recorder.record(Proposed(effect, attempt, _as_journalled(call.write)), *facts)
+    return session.ledger.effects[effect]
 
 
 async def _admit(
@@ -118,7 +157,8 @@ async def _admit(
         effect = await _start(session, recorder, call, attempt, effect)
         return Admitted(effect, repeated, started=True)
     except Refused as refusal:
-        recorder.note(Labelled(attempt, {"refused": refusal.cause}))
+        if refusal.cause is not Cause.STAGED:
+            recorder.note(Labelled(attempt, {"refused": refusal.cause}))
         raise
 
 
@@ -145,8 +185,10 @@ def _same_effect(session: Session, write: Write) -> Effect | None:
     twin = effects.latest.get(write.identity)
     if twin is None or twin.state in GONE or twin.unwanted:
         return None
-    if write.delegated:  # the agent runs each one anew, except a call that waited for approval
-        return twin if write.needs_approval and twin.state is State.STAGED else None
+    if write.delegated:  # the agent runs each one anew, except a call that has waited
+        waits = write.needs_approval or write.is_staged_command
+        same_kind = twin.write.is_staged_command == write.is_staged_command
+        return twin if waits and same_kind and twin.state is State.STAGED else None
     if twin.state is not State.STAGED and not gate.why_held(twin):
         this_turn = twin.changed_in == effects.seals
         if write.kind is not Kind.STAGED or not this_turn:
@@ -167,13 +209,29 @@ def _left_before_the_hooks(session: Session, call: BuiltinCall, write: Write) ->
     return at_a_hook and on_record is not None and on_record.write.identity == write.identity
 
 
-def _check_approved(session: Session, effect: Effect) -> None:
+def _must_follow_observable_calls(call: BuiltinCall) -> bool:
+    return bool(call.command and call.write and not call.write.is_staged_command)
+
+
+def _check_none_observable(session: Session, call: BuiltinCall) -> None:
+    if _must_follow_observable_calls(call) and (unsent := dependencies.observable_calls(session)):
+        raise Refused(
+            Cause.DEPENDENCY,
+            f"it may rely on {unsent[0]}, which has not been sent. Tell the user so",
+            {Remedy.KEEP: [unsent[0].id], Remedy.DROP: [unsent[0].id]},
+        )
+
+
+def _check_approved(session: Session, call: Call, effect: Effect) -> None:
     """The proxy cannot run a built-in call later, so the agent must be told to make it again."""
     if session.ledger.gate.awaits_approval(effect):
+        lead = ""
+        if call.match is not None and call.match.rule.effect == "staged":
+            lead = "the proxy cannot stage it, having no way to put it into a later reply. So "
         raise Refused(
             Cause.APPROVAL,
-            "it needs the user's approval. Tell them so, and make the same call again once they "
-            "have given it",
+            f"{lead}it needs the user's approval. Tell them so, and make the same call again once "
+            "they have given it",
             {Remedy.KEEP: [effect.id]},
         )
     session.ledger.gate.check_send(effect)
@@ -191,4 +249,6 @@ def _check_room(session: Session) -> None:
 
 def _as_journalled(write: Write) -> Write:
     """A script may have thousands of names, and a built-in call is checked by its own each time."""
-    return replace(write, names=write.names[:_NAMES_JOURNALLED]) if write.delegated else write
+    if write.delegated and not write.is_staged_command:
+        return replace(write, names=write.names[:_NAMES_JOURNALLED])
+    return write

@@ -7,6 +7,7 @@ from revise_proxy.models.replicas import Affinity
 from revise_proxy.runtime.backlog import Backlog
 from revise_proxy.runtime.ports import Log
 from revise_proxy.runtime.runtime import Runtime
+from revise_proxy.session.commands import RunningCommands
 from revise_proxy.session.file_watch import FileWatch
 from revise_proxy.session.files import Files, step_of
 from revise_proxy.session.review import Reviewer
@@ -26,7 +27,9 @@ def assemble(name: str, services: Services, log: Log) -> Session:
     runtime.judge = reviewer = Reviewer(services, runtime, transcript, affinity)
     sender.watch = watch = FileWatch(services, runtime, transcript)
     running = RunningCalls(runtime, transcript, files, watch)
-    parts = reviewer, sender, affinity, toolbox, files, watch, running
+    commands = RunningCommands(services, runtime, reviewer, running)
+    reviewer.commands_ended = commands.settled
+    parts = reviewer, sender, affinity, toolbox, files, watch, running, commands
     return Session(name, services, runtime, transcript, *parts)
 
 

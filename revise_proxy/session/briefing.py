@@ -56,7 +56,7 @@ def question_about(
         else:
             label = notices.label(effect, _UNSEEN_CALL_LIMIT)
         ran, kept_by_user = effect.state is State.APPLIED, effect.decided_by is Decider.USER
-        items.append(Item(effect.id, label, ran, kept_by_user, effect.suspicion))
+        items.append(Item(effect.id, label, ran, kept_by_user, effect.suspicion, effect.is_running))
     if not ledger.revisions.pending:
         return Question(messages, items)
 

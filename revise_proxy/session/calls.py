@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from revise_proxy.core.effects import Write
+from revise_proxy.core.errors import Refused
 from revise_proxy.core.selectors import Selector
 from revise_proxy.core.values import JsonObject
+from revise_proxy.models.codec import ToolCall
 from revise_proxy.policy.matching import Match
 from revise_proxy.session.files import Snapshot
 from revise_proxy.session.sender import Waiting
@@ -40,4 +42,8 @@ class BuiltinCall(Call):
     thread: str
     command: str | None  # if it runs a shell
     has_rule: bool
+    folder: str = ""  # where it runs
+    to_repeat: ToolCall | None = None  # for a staged command: the call that will run it
+    wholly_staged: bool = False  # its line does nothing that the agent needs now
+    refusal: Refused | None = None  # found before the gate, and raised there
     snapshot: Snapshot | None = None  # taken before the gate, and handed on if the call starts

@@ -2,6 +2,7 @@
 
 Four things start a commit. They differ in what pauses it, and in when it also ends the turn.
 No commit ends the turn after a failure, since the user may yet correct what went before.
+No commit runs a staged shell command: that goes into a reply (`staged_commands`).
 
     trigger             pause                        turn stays open
     the final answer    a revision that affects it   for unheard messages, or a manual commit
@@ -24,7 +25,7 @@ from revise_proxy.core.effects import Effect
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.revisions import Op
 from revise_proxy.runtime.commit import Commit, commit, due
-from revise_proxy.session import messages, news, turns
+from revise_proxy.session import messages, news, staged_commands, turns
 from revise_proxy.session.calls import Call
 from revise_proxy.session.provenance import choice_of
 from revise_proxy.session.recording import record_call
@@ -47,6 +48,8 @@ async def _commit(
     ends_turn: Callable[[], bool],
 ) -> Committed:
     report = await commit(session.runtime, effects, goes_on)
+    if report.failure is None and ends_turn():
+        await session.commands.end_turn()
     async with session.runtime.locked() as recorder:
         ended = report.failure is None and ends_turn()
         if ended:
@@ -67,7 +70,8 @@ async def after_final_answer(session: Session, request: OpenRequest, closing: Cl
     def ends_turn() -> bool:
         user_must_commit = session.config.commit == "manual" and ledger.effects.staged
         unheard = has_more_to_hear(session, request, answer.certificate)
-        return not (unheard or user_must_commit or request.overtaken)
+        runs_next = request.thread == MAIN and staged_commands.next_due(session, at_turn_end=True)
+        return not (unheard or user_must_commit or runs_next or request.overtaken)
 
     effects = [ledger.effects[effect] for effect in closing.effects]
     return await _commit(session, effects, lambda: answer.phase is Phase.ACCEPTED, ends_turn)
@@ -80,6 +84,7 @@ async def for_user(session: Session, base_version: int | None = None) -> Committ
         if base_version is not None:
             ledger.revisions.require_current(base_version)
         effects, version = due(session.runtime), ledger.version
+        staged_commands.want_now(session)
 
     def ends_turn() -> bool:
         return ledger.version == version and not turns.main_is_busy(session)
@@ -99,6 +104,7 @@ async def for_agent(session: Session, call: Call) -> Committed:
         if session.connection.tells_model is Via.MCP and news.has_untold_message(session):
             raise Refused(Cause.HELD, "the user has said more; act on it, then commit")
         effects, version = due(session.runtime), ledger.version
+        staged_commands.want_now(session)
 
     def uncorrected() -> bool:
         return not any(revision.delta for revision in ledger.revisions.since(version))

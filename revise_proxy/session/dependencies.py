@@ -1,6 +1,6 @@
 """What to do about the earlier effects that a new write builds on."""
 
-from revise_proxy.core.effects import IN_FLIGHT, Effect, State, Write
+from revise_proxy.core.effects import IN_FLIGHT, Effect, Kind, State, Write
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.runtime.commit import commit
 from revise_proxy.session.session import Session
@@ -35,6 +35,29 @@ async def settle(session: Session, parents: list[Effect]) -> None:
         raise Refused(Cause.DEPENDENCY, f"it needed earlier calls to be sent, and {report.failure}")
 
 
+def of_this_turn(session: Session, effects: list[Effect]) -> list[Effect]:
+    """What an earlier turn left for the user must not block all later work."""
+    attempts, turn = session.ledger.attempts, session.transcript.turn
+    return [effect for effect in effects if attempts[effect.attempt].labels.get("turn") == turn]
+
+
+def observable_calls(session: Session) -> list[Effect]:
+    """The unsent calls that later work may depend on unseen, as a tag does on a merge."""
+    unsent = [e for e in session.ledger.effects.open if e.state in (State.STAGED, State.SENDING)]
+    staged = [effect for effect in unsent if effect.write.kind is Kind.STAGED]
+    return [e for e in of_this_turn(session, staged) if session.toolbox.is_observable(e.write)]
+
+
+async def send_observable(session: Session, calls: list[Effect]) -> None:
+    """Send those that may go before the commit, each after the staged calls that it builds on."""
+    for effect in calls:
+        if effect.state is State.SENDING:
+            await session.runtime.settled(effect)
+        elif effect.state is State.STAGED and _may_send_early(session, effect, effect.write.server):
+            await settle(session, [*to_settle_first(session, effect.write, effect), effect])
+
+
 def _may_send_early(session: Session, parent: Effect, server: str) -> bool:
-    automatic = session.config.commit == "turn" and parent.write.server == server
+    in_reach = parent.write.server == server or session.toolbox.is_observable(parent.write)
+    automatic = session.config.commit == "turn" and in_reach and not parent.write.delegated
     return automatic and not session.ledger.gate.stuck(parent)

@@ -25,11 +25,19 @@ from revise_proxy.conversation.threads import MAIN, SIDE, is_branch
 from revise_proxy.core.attempts import Attempt, Phase
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.events import Labelled, Started
-from revise_proxy.models.codec import Ending, Prompt, Reply, Response
+from revise_proxy.models.codec import Ending, Prompt, Reply, Response, ToolCall
 from revise_proxy.models.generation import ModelRequest
 from revise_proxy.runtime.commit import due
 from revise_proxy.runtime.runtime import Recorder
-from revise_proxy.session import admission, committing, hearing, messages, provenance, turns
+from revise_proxy.session import (
+    admission,
+    committing,
+    hearing,
+    messages,
+    provenance,
+    staged_commands,
+    turns,
+)
 from revise_proxy.session.attempts import ResponseSink, finish, generate, next_attempt, running
 from revise_proxy.session.calls import BuiltinCall
 from revise_proxy.session.prompting import Prompter
@@ -51,6 +59,7 @@ class AfterCommit:
     goes_on: bool = False  # the model has more to hear
     yields: bool = False  # the agent has a message to send
     failure: str | None = None
+    command: ToolCall | None = None  # a staged one, which the agent is now to run
 
 
 class Exchange:
@@ -73,6 +82,7 @@ class Exchange:
         self._has_tools = prompt.has_tools
         self._hints = hints
         self._response = response
+        self._attempt: str | None = None  # the latest
         self._rewound = False
         self._commit_failed = False
 
@@ -136,7 +146,7 @@ class Exchange:
         async with self._runtime.locked() as recorder:
             if (self._ledger.version, bool(self._ledger.revisions.pending)) != (version, pending):
                 return None
-            attempt = next_attempt(self._ledger)
+            self._attempt = attempt = next_attempt(self._ledger)
             certificate, labels = provenance.of_request(session, history, arrival, self._hints)
             if arrival.follows_instructions or arrival.compacts:
                 self._prompter.add_news(recorder, arrival, certificate.reads, self._rewound)
@@ -235,18 +245,42 @@ class Exchange:
                 recorder.note(Yielded(self._ledger.version))
                 return AfterCommit(yields=True)
             untold = rewrite.undelivered(self._ledger, self._session.transcript, answer.certificate)
-            if not (failure or untold) or self.open.overtaken:
+            if self.open.overtaken:
                 return AfterCommit()
+            if not (failure or untold):
+                command = await self._issue(recorder, closing.attempt, at_turn_end=True)
+                return AfterCommit(command=command)
             self._prompter.keep_answer(recorder, closing.text)
             if failure:
                 self._commit_failed = True
                 self._prompter.tell(recorder, "failure", notices.of_failed_commit(failure))
         return AfterCommit(goes_on=True, failure=failure)
 
+    async def wanted_command(self) -> ToolCall | None:
+        """A staged command that cannot wait for the turn's end, and so stands in for the reply."""
+        transcript = self._session.transcript
+        if not self._session.wanted_now:
+            return None
+        async with self._runtime.locked() as recorder:
+            previous = self._attempt
+            if previous is None and not self.arrival.said:
+                previous = transcript.replies.get(transcript.last_answered or "")
+            if previous is None or transcript.knowledge.told.version < self._ledger.version:
+                return None  # the model has yet to hear something, and may then withdraw it
+            return await self._issue(recorder, previous, at_turn_end=False)
+
     async def answered(self) -> None:
         """The final answer has reached the client, so a repeat of the request is a new one."""
         if self._session.transcript.closing is not None:
             await self._runtime.note(Answered())
+
+    async def _issue(self, recorder: Recorder, request: str, at_turn_end: bool) -> ToolCall | None:
+        session = self._session
+        if self.thread != MAIN or self._commit_failed:
+            return None
+        if (effect := staged_commands.next_due(session, at_turn_end)) is None:
+            return None
+        return await staged_commands.issue(session, recorder, effect, request, self.history.tail)
 
     async def _objections(
         self, recorder: Recorder, attempt: Attempt, gated: list[BuiltinCall]
@@ -275,6 +309,9 @@ class Exchange:
             if call.has_rule:  # any other may yet turn out to be an MCP tool
                 await admission.start_builtin(self._session, recorder, call)
         self._overtake_earlier(duplicates_too=True)
+        if self.thread == MAIN:
+            waiting = self._session.transcript.inbox.waiting
+            self._session.early_reports.keep_only([q.text for q in waiting if q.version > version])
 
     def _ends_the_turn(self) -> bool:
         """Whether a final answer to this request is the end of the turn."""

@@ -17,7 +17,7 @@ from revise_proxy.conversation.records import (
 from revise_proxy.conversation.rewinds import first_lost_request
 from revise_proxy.conversation.rewrite import notice_id
 from revise_proxy.conversation.threads import MAIN, is_branch
-from revise_proxy.conversation.words import Intent, Said, read_message, read_messages
+from revise_proxy.conversation.words import Intent, Said, read_control, read_message, read_messages
 from revise_proxy.core.effects import Effect
 from revise_proxy.core.revisions import Op
 from revise_proxy.runtime.runtime import Recorder
@@ -28,6 +28,20 @@ from revise_proxy.session.session import Session
 
 async def at_enter(session: Session, typed: str) -> None:
     """A hook reports a message. During a turn it is a revision, which the agent has queued."""
+    if (news := session.early_reports.news_in(typed)) is not None:
+        await _hear(session, news)
+
+
+async def before_the_hook(session: Session, typed: str) -> None:
+    """The user has pressed Enter, and the agent will run its hook only later."""
+    words = session.profile.as_typed(typed)
+    hook_is_at_hand = _is_a_new_task(session, read_message(words))
+    # Only a hook can keep a control from the model.
+    if not hook_is_at_hand and read_control(words) is None and session.early_reports.is_news(typed):
+        await _hear(session, typed)
+
+
+async def _hear(session: Session, typed: str) -> None:
     said = read_message(session.profile.as_typed(typed))
     async with session.runtime.locked() as recorder:
         if _is_a_new_task(session, said):

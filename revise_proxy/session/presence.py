@@ -3,6 +3,7 @@
 from revise_proxy.conversation.connection import Via
 from revise_proxy.conversation.profile import Profile
 from revise_proxy.conversation.records import Hooked, Identified, Joined
+from revise_proxy.core.effects import UNREPORTED
 from revise_proxy.core.events import Parked
 from revise_proxy.session import turns
 from revise_proxy.session.session import Session
@@ -25,6 +26,7 @@ async def join(session: Session, launch_id: str) -> None:
 
 async def leave(session: Session) -> None:
     """The agent has exited or moved on. Its unsent effects are parked for the user."""
+    session.commands.abandon()
     if session.transcript.parked or not session.has_events:
         return
     await end_builtins(session, None)
@@ -36,14 +38,16 @@ async def leave(session: Session) -> None:
 
 async def end_builtins(session: Session, thread: str | None) -> None:
     """A thread that goes on has finished its calls. With no thread, every call is over."""
-    transcript = session.transcript
+    transcript, commands = session.transcript, session.commands
     at_work = {released.thread for released in transcript.outstanding.calls}
-    over = [
-        session.ledger.effects[running.effect]
-        for running in transcript.handed_over.values()
-        if thread in (None, running.thread) or running.thread not in at_work
-    ]
-    if over:
+
+    def has_moved_on(other: str) -> bool:
+        return thread in (None, other) or other not in at_work
+
+    await commands.moved_on(has_moved_on)
+    running = transcript.handed_over.values()
+    effects = (session.ledger.effects[each.effect] for each in running if has_moved_on(each.thread))
+    if over := [effect for effect in effects if not commands.supervises(effect)]:
         # A hook reports the end of each call that ran, so the user may have declined these.
-        reported = session.connection.gates_builtins is not Via.HOOK
-        await session.running.end_builtins(over, reported)
+        by_hook = session.connection.gates_builtins is Via.HOOK
+        await session.running.end_builtins(over, UNREPORTED if by_hook else None)

@@ -4,12 +4,14 @@ It starts when the user presses Enter. Its verdict then has three parts, each wi
 
 * Pending messages are cleared if it keeps everything, and upheld otherwise. That is at once.
 * Its keeps take effect at once.
-* Its drops wait until the agent has sent the message, since the user may yet withdraw that.
+* Its drops wait until the agent has sent the message, since the user may yet withdraw that. Only
+  a running command is ended before then, as the agent cannot send anything while it runs.
 
 However a review ends, it leaves no message pending: calls at the gate are waiting for it.
 """
 
 import logging
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -61,6 +63,7 @@ class Reviewer:
     ) -> None:
         self.latest: Review | None = None
         self.last_request: briefing.LastRequest | None = None
+        self.commands_ended: Callable[[], Awaitable[None]] | None = None
         self._services = services
         self._runtime = runtime
         self._ledger = runtime.ledger
@@ -76,6 +79,10 @@ class Reviewer:
         """Whether a model could be asked now, and its answer trusted."""
         wanted = self._services.settings.config.review == "model"
         return wanted and self.last_request is not None and not self._is_unfit(self.last_request)
+
+    def will_judge(self, effect: Effect) -> bool:
+        """Whether a verdict on a held effect may be about to come."""
+        return self.latest is not None and self.running and effect.id not in self.latest.asked
 
     def ask(self, question: AskVerdict) -> None:
         """The ledger has something new to be judged."""
@@ -115,6 +122,8 @@ class Reviewer:
         with anyio.move_on_after(self._services.settings.config.review_timeout):
             while self.latest is not None and self.running:
                 await self.latest.over.wait()
+            if self.commands_ended is not None:
+                await self.commands_ended()
             await self._runtime.undone()
 
     @property

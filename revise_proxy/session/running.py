@@ -6,13 +6,13 @@ from contextlib import contextmanager
 import anyio
 
 from revise_proxy.conversation.transcript import Transcript
-from revise_proxy.core.effects import UNREPORTED, Effect, Trigger
+from revise_proxy.core.effects import Effect, Trigger
 from revise_proxy.core.events import Settled
+from revise_proxy.core.values import Json
 from revise_proxy.runtime.ports import Outcome
 from revise_proxy.runtime.runtime import Runtime
 from revise_proxy.session.file_watch import FileWatch
 from revise_proxy.session.files import Files, Snapshot
-from revise_proxy.workspace.attribution import OpenStep
 
 
 class RunningCalls:
@@ -47,19 +47,20 @@ class RunningCalls:
                 return self._runtime.ledger.effects[running.effect]
         return None
 
-    async def end_builtins(self, effects: list[Effect], reported: bool) -> None:
-        """Record that built-in calls are over. Unless `reported`, they may never have run."""
+    async def end_builtin(self, effect: Effect, result: Json) -> None:
+        await self.end_builtins([effect], result)
+
+    async def end_builtins(self, effects: list[Effect], result: Json) -> None:
+        """Record that built-in calls are over. If it is `UNREPORTED`, they may never have run."""
         with anyio.CancelScope(shield=True):
             async with self._ending:
-                ends = [await self._end(e, reported) for e in effects if e.handed_over]
+                ends = [await self._end(e, result) for e in effects if e.handed_over]
                 await self._runtime.settle(*ends)  # together, so that one review covers them all
 
-    async def _end(self, effect: Effect, reported: bool) -> Settled:
-        outcome = Outcome(Trigger.SUCCEED, None if reported else UNREPORTED)
+    async def _end(self, effect: Effect, result: Json) -> Settled:
+        outcome = Outcome(Trigger.SUCCEED, result)
         if effect.write.undone_by_snapshot:
             snapshot = self.snapshots.pop(effect.id, "the proxy restarted while it ran")
-            if not reported and isinstance(snapshot, OpenStep) and snapshot.paths is None:
-                snapshot.doubt = "its end was not reported, so these may be your own edits"
             outcome = await self._files.end(snapshot, effect.write, outcome)
         await self._watch.wrote(effect.write)
         return outcome.of(effect)

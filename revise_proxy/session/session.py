@@ -9,11 +9,13 @@ import anyio
 
 from revise_proxy.config.schema import Config
 from revise_proxy.conversation.connection import Connection, connection_of
+from revise_proxy.conversation.early_reports import EarlyReports
 from revise_proxy.conversation.profile import GENERIC, Profile
 from revise_proxy.conversation.transcript import Transcript
 from revise_proxy.core.ledger import Ledger
 from revise_proxy.models.replicas import Affinity
 from revise_proxy.runtime.runtime import Runtime
+from revise_proxy.session.commands import RunningCommands
 from revise_proxy.session.file_watch import FileWatch
 from revise_proxy.session.files import Files
 from revise_proxy.session.review import Reviewer
@@ -48,7 +50,12 @@ class Session:
     files: Files
     watch: FileWatch
     running: RunningCalls
+    commands: RunningCommands
     requests: list[OpenRequest] = field(default_factory=list)
+    early_reports: EarlyReports = field(default_factory=EarlyReports)
+    follows_a_log: bool = False  # of the messages that are typed into the agent
+    wanted_now: set[str] = field(default_factory=set)  # staged commands, for the next reply
+    asked_to_split: str | None = None  # the last line that was too mixed to be staged
     receipts_shown: int = 0  # the latest version whose receipt a reply has had
     idle_timer: anyio.CancelScope | None = None
     watchers: int = 0  # clients that follow its events, or have an MCP request or stream open

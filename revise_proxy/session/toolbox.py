@@ -4,9 +4,11 @@ from dataclasses import dataclass, replace
 
 from revise_proxy.config.server import ServerConfig
 from revise_proxy.conversation.outstanding import plain_name
+from revise_proxy.core.effects import Write
 from revise_proxy.policy.matching import Match, Policy
 from revise_proxy.policy.rules import Rule
 from revise_proxy.session.launch import Launch
+from revise_proxy.session.server_health import logins_of
 from revise_proxy.session.services import Services
 from revise_proxy.tools.errors import NotSent
 from revise_proxy.tools.protocol import Dialect
@@ -39,8 +41,17 @@ class Toolbox:
             return replace(policy, otherwise=AS_BEFORE)
         return policy
 
+    def is_observable(self, write: Write) -> bool:
+        if write.server not in self.servers:
+            return False
+        return self.policy(write.server).decide(write.tool, write.arguments).rule.observable
+
     def upstream(self, server: str, dialect: Dialect | None = None) -> Upstream:
-        return self.services.servers.get(server, self._config(server), self._owner, dialect)
+        config, network = self._config(server), None
+        if self.launch is not None and server not in self.services.settings.servers:
+            network = self.launch.spec.network
+        logins = logins_of(self.services)
+        return self.services.servers.get(server, config, self._owner, dialect, logins, network)
 
     def note_client(self, server: str | None) -> None:
         """A client has come to a server's endpoint or, with no name, to that of all servers."""

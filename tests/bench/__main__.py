@@ -15,17 +15,18 @@ from tests.live.sglang import running_sglang
 ROOT = Path(__file__).parents[2]
 PAPER = ("graph", "plans", "repositories", "provenance", "serving", "coding_turn")
 OVERHEAD = ("mcp_calls", "model_hop", "history", "abort", "core", "long_session", "graph_loop")
+WITH_AGENTS = ("enter_to_request", "enter_to_last_write")
 MODULES = (
     {name: f"paper.{name}" for name in PAPER}
     | {name: f"overhead.{name}" for name in OVERHEAD}
     | {"applications": "applications.measure"}
-    | {name: name for name in ("enter_to_request", "snapshots", "startup", "audit")}
+    | {name: name for name in (*WITH_AGENTS, "snapshots", "startup", "audit")}
 )
 
 
 def command(name, given, own_server):
     python, arguments = [sys.executable], []
-    if name == "enter_to_request":
+    if name in WITH_AGENTS:
         python += [ROOT / "tests" / "live" / "agents" / "isolated.py", sys.executable]
     if name == "plans":
         python = [part("llmcompiler") / "bin" / "python"]

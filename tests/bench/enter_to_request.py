@@ -21,7 +21,7 @@ REPLY_SECONDS = 3
 async def one_round(desk, request, number):
     request.text(f"Reply {number} begins.\n\n")
     await desk.window.shows(f"Reply {number} begins.")
-    await desk.window.write(correction := f"Correction {number}.")
+    await desk.window.write(correction := f"No, correction {number}.")
 
     def end_with_a_write():
         name, arguments = desk.agent.shell(f"touch stale-{number}")

@@ -113,7 +113,7 @@ async def _read(session: Session, request: ToolRequest, call: McpCall) -> JsonOb
         send = partial(request.upstream.request, "tools/call", request.params, request.peer)
         return await session.services.cache.read(read, send)
 
-    admission.check_allowed(session, call)
+    await admission.admit_mcp_read(session, call)
     await session.watch.reading(call.reads)
     result = await recording.record_read(session, call, fetch)
     unseen = [e for e in session.ledger.effects.staged if any_overlap(call.reads, e.write.writes)]

@@ -10,7 +10,7 @@ from revise_proxy.handlers import builtins, idle
 from revise_proxy.handlers.model.narrator import Narrator
 from revise_proxy.models.codec import Ending, Prompt, Response
 from revise_proxy.models.generation import ModelRequest
-from revise_proxy.receipts import lines
+from revise_proxy.receipts import commands, lines
 from revise_proxy.session import messages
 from revise_proxy.session.attempts import ResponseSink
 from revise_proxy.session.exchange import Exchange
@@ -73,13 +73,16 @@ class Relay:
             await self._wait_for_pending_messages()
         version, pending = session.ledger.version, bool(session.ledger.revisions.pending)
         if exchange.arrival.follows_instructions:
-            if line := self._reason_to_yield():
+            if line := await self._reason_to_yield():
                 return await self._yield(line)
             # After a cut the model waits to hear what was dropped. After a pending message it is
             # asked at once, and only its calls wait.
             if not pending:
                 await self._narrator.wait_for(session.reviewer.settled)
             await self._announce(version)
+            if command := await exchange.wanted_command():
+                await self._sink.send(response.replay("") + response.finish_with_calls([command]))
+                return True
         if (started := await exchange.start(version, pending)) is None:
             return False  # the newer revision, or the verdict, comes first
         attempt, request = started
@@ -114,9 +117,10 @@ class Relay:
         if self._narrator.has_a_reader:
             await self._narrator.announce(version)
 
-    def _reason_to_yield(self) -> str | None:
+    async def _reason_to_yield(self) -> str | None:
+        await self._session.commands.settled()  # so that the line can say what was ended
         if self._session.ledger.revisions.stopped_at is not None:
-            return lines.STOPPED
+            return commands.stopped(self._session)
         if self._exchange.open.superseded:
             return lines.SUPERSEDED
         return lines.PAUSED if self._exchange.must_yield else None
@@ -147,8 +151,11 @@ class Relay:
             self._response.keep_leg()
             await self._narrator.say(lines.commit_failed(after.failure) if after.failure else "")
             return False
-        if not after.yields:
-            await self._narrator.mention_loose_ends()
-        await self._sink.send(self._response.finish())
+        if after.command is not None:
+            await self._sink.send(self._response.finish_with_calls([after.command]))
+        else:
+            if not after.yields:
+                await self._narrator.mention_loose_ends()
+            await self._sink.send(self._response.finish())
         await self._exchange.answered()
         return True

@@ -10,7 +10,7 @@ from tests.bench.report.figures import column, grouped, p99, paired, ratio, tabl
 
 EXPERIMENTS = [
     *("mcp_calls", "model_hop", "history", "abort", "core", "long_session"),
-    *("graph_loop", "enter_to_request", "snapshots", "startup", "audit"),
+    *("graph_loop", "enter_to_request", "enter_to_last_write", "snapshots", "startup", "audit"),
 ]
 
 

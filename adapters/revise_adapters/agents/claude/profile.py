@@ -18,6 +18,7 @@ from revise_proxy.plugin import (
 # A message typed mid-turn comes between a line that introduces it and a note about it.
 _MID_TURN = re.compile(r"\s*(?:<system-reminder>\s*)?[^\n]*while you were working:\n(.*)\n\n", re.S)
 _PASTE_MARK = re.compile(r'<pasted_content id="\w+">\n|\n</pasted_content id="\w+">')
+_EDITOR_CONTEXT = re.compile(r"<(ide_\w+)>.*?</\1>\n?", re.S)  # what is open or selected
 _DEFAULT_TIMEOUT_MS = 120_000
 _QUOTINGS = 5
 
@@ -55,7 +56,7 @@ class ClaudeProfile(HookedProfile):
         return super().words(wrapped[1] if wrapped else text)
 
     def as_typed(self, prompt: str) -> str:
-        return _PASTE_MARK.sub("", prompt)
+        return _EDITOR_CONTEXT.sub("", _PASTE_MARK.sub("", prompt))
 
     def carries(self, message: Message, typed: str) -> bool:
         command = typed.split()[0] if typed.startswith("/") else None

@@ -1,10 +1,13 @@
 import json
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import PurePath
 
 from revise_proxy.plugin import (
     MAIN,
     CallOrigin,
     Hints,
+    Hook,
     HookedProfile,
     Json,
     JsonObject,
@@ -69,5 +72,16 @@ class CodexProfile(HookedProfile):
             return None
         return None if text.startswith(("/", "!")) else text  # those are for Codex itself
 
-    def as_script(self, tool: str, arguments: JsonObject, folder: str) -> str | None:
-        return f"text(await tools.{tool}({json.dumps(arguments | {'workdir': folder})}));"
+    def as_script(self, tool: str, arguments: JsonObject, script: str) -> str | None:
+        if "workdir" in script:  # a hook is not told of it, so the command could run elsewhere
+            return None
+        return f"text(await tools.{tool}({json.dumps(arguments)}));"
+
+    def read_hook(self, payload: JsonObject) -> Hook | None:
+        """During a tool Codex runs no prompt hook, but it does add each message to its history."""
+        hook = super().read_hook(payload)
+        folders = PurePath(payload.get("transcript_path") or "").parents
+        home = next((folder.parent for folder in folders if folder.name == "sessions"), None)
+        if hook is None or home is None:
+            return hook
+        return replace(hook, typed_log=str(home / "history.jsonl"))
