@@ -141,7 +141,7 @@ def test_a_broken_profile_is_skipped_with_a_warning(site, fault):
     source, cause = FAULTS[fault]
     install_broken(site, source)
     names, warnings = installed_profiles()
-    assert sorted(names) == ["claude", "codex", "opencode"]
+    assert sorted(names) == ["claude", "codex", "opencode", "pi"]
     assert explains(warnings, "profiles", cause), warnings
 
 
@@ -163,7 +163,7 @@ async def test_a_broken_launcher_is_an_error_only_for_its_own_agent(site, fault)
 
     unknown = await cli.run("run", "--agent", "nobody", "--", "true")
     assert explains(unknown.err, "launchers", cause)
-    assert "use one of: claude, codex, opencode, generic" in unknown.err
+    assert "use one of: claude, codex, opencode, pi, generic" in unknown.err
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@ import pytest
 
 from tests.live.agents.desk import Desk
 from tests.live.agents.homes import Claude, Codex, OpenCode
+from tests.live.agents.pi_home import Pi
 from tests.support import web
 
 
@@ -10,7 +11,7 @@ def patience_for_real_programs(monkeypatch):
     monkeypatch.setattr(web, "PATIENCE", 90)
 
 
-@pytest.fixture(params=[Claude, Codex, OpenCode], ids=lambda kind: kind.name)
+@pytest.fixture(params=[Claude, Codex, OpenCode, Pi], ids=lambda kind: kind.name)
 def kind(request):
     return request.param
 

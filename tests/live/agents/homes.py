@@ -11,6 +11,7 @@ from tests.live.parts import part
 class Home:
     reports_enter_during_a_tool = True
     cuts_at_enter = False  # whether it gives up the reply by itself, and asks again
+    keeps_the_last_reply = False  # out of a compaction's summary, and word for word
     queued = None  # what the screen shows while a message waits for the reply to end
 
     def __init__(self, folder, model_url, servers):

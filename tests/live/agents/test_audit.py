@@ -8,6 +8,9 @@ import time
 from dataclasses import dataclass
 
 import anyio
+import pytest
+
+from tests.live.agents.homes import Claude, Codex, OpenCode
 
 LOGS = {  # where each agent records an Enter
     "claude": ".claude/projects/*/*.jsonl",
@@ -60,6 +63,8 @@ def is_between(earliest, at, latest):
     return earliest - MILLISECOND <= at <= latest + MILLISECOND
 
 
+# pi logs a message only when it sends it, so it has a test of its own.
+@pytest.mark.parametrize("kind", [Claude, Codex, OpenCode], ids=lambda kind: kind.name)
 async def test_it_finds_the_messages_waits_and_late_writes(desk):
     agent = desk.agent
     is_codex = agent.name == "codex"  # It cuts a reply at Enter, and logs Enter to the second.

@@ -3,6 +3,9 @@
 import asyncio
 import os
 
+import pytest
+
+from tests.live.agents.homes import Claude, Codex, OpenCode
 from tests.live.parts import git, new_repository
 from tests.support.rig import comment
 from tests.support.web import soon
@@ -114,6 +117,7 @@ async def test_two_quick_corrections_both_count(desk):
     assert said == ["no, first thought", "wait, second thought"]
 
 
+@pytest.mark.parametrize("kind", [Claude, Codex, OpenCode], ids=lambda kind: kind.name)
 async def test_a_sub_agent_is_corrected_too(desk):
     name, arguments = desk.agent.delegate("Be the helper.")
     (await desk.begin()).call(name, **arguments).finish()

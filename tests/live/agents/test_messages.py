@@ -112,7 +112,7 @@ async def test_a_receipt_does_not_reach_the_model_after_compaction(desk):
 
     await desk.window.enter("/compact")
     compaction = await desk.request()
-    assert "Second thoughts." in compaction.prompt
+    assert ("Second thoughts." in compaction.prompt) is not desk.agent.keeps_the_last_reply
     assert "Correction 1" not in compaction.prompt
     compaction.text("<summary>It was about names.</summary>").finish()
     await desk.window.shows(desk.agent.compacted)

@@ -1,0 +1,1 @@
+"""pi. `docs/adapters.md` walks through this adapter, as its example."""

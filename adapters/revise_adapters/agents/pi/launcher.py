@@ -1,0 +1,114 @@
+"""Launch pi with `--extension`, which loads ours for this run only."""
+
+import json
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+
+from revise_adapters.agents.launching import has_option, reads_in
+from revise_adapters.agents.pi.mcp_config import agent_folder
+from revise_adapters.agents.pi.servers import find_servers
+from revise_proxy.plugin import (
+    Found,
+    JsonObject,
+    Launcher,
+    LaunchError,
+    Wiring,
+    parse_object,
+    read_settings,
+)
+
+# The APIs that the proxy relays, and what pi adds to a base URL of each.
+_APIS = {"openai-completions": "", "openai-responses": "", "anthropic-messages": "/v1"}
+_SUBCOMMANDS = ("auth", "config", "install", "list", "mcp", "remove", "uninstall", "update")
+_PLAIN_OPTIONS = ("-h", "--help", "-v", "--version", "--list-models", "--export")
+_SECONDS = 60
+
+
+class PiLauncher(Launcher):
+    name = "pi"
+    hooks = True
+
+    def __init__(self, command: Sequence[str]) -> None:
+        super().__init__(command)
+        self._home = agent_folder(*self.values_of("--agent-dir")[-1:])
+        self._settings = read_settings(self._home / "settings.json")
+        self._own_servers: list[str] = []
+        self.finds_servers = self._uses_its_own_mcp()
+        self.headless = has_option(command, "-p", "--print", "--mode")
+
+    @classmethod
+    def starts_a_conversation(cls, command: Sequence[str]) -> bool:
+        words = list(command[1:])
+        if words[:1] == ["--agent-dir"]:  # the one option that may come before a subcommand
+            del words[:2]
+        is_a_subcommand = bool(words) and words[0] in _SUBCOMMANDS
+        return not (is_a_subcommand or has_option(command, *_PLAIN_OPTIONS))
+
+    @property
+    def read_only_tools(self) -> list[str]:
+        return reads_in(Path(__file__).with_name("tools.yaml"))
+
+    def find(self, replaced: bool) -> Found:
+        found = Found()
+        for model in self._available_models():
+            if model["api"] not in _APIS:
+                found.direct_models[model["provider"]] = "the proxy does not relay its API"
+            elif "{" in model["baseUrl"]:  # a placeholder, which pi fills in for each request
+                found.direct_models[model["provider"]] = "it is not reached by a base URL we know"
+            else:
+                base = model["baseUrl"].rstrip("/") + _APIS[model["api"]]
+                found.models[base] = base  # One provider may have several.
+        if self.finds_servers:
+            find_servers(found, self._home, self.folder, self.env, self._trusts_the_project())
+            self._own_servers = list(found.servers)
+        return found
+
+    def wire(self, wiring: Wiring) -> None:
+        for_extension = {
+            "apis": list(_APIS),
+            "models": list(wiring.models),
+            "routes": {name: wiring.mcp_route(name) for name in wiring.servers},
+            "added": [name for name in wiring.servers if name not in self._own_servers],
+            "reads": self.read_only_tools,
+        }
+        self.env["REVISE_PI"] = json.dumps(for_extension)
+        self.command[1:1] = ["--extension", str(Path(__file__).with_name("revise-proxy"))]
+        if wiring.servers:
+            self.command.insert(1, "--no-mcp")  # The extension starts it again: see mcp.js.
+
+    def _available_models(self) -> list[JsonObject]:
+        """Ask pi, which alone knows its catalogue and the user's logins."""
+        command = [self.command[0], "--mode", "rpc", "--agent-dir", str(self._home)]
+        command += ["--no-session", "--no-extensions", "--no-approve", "--offline"]
+        question = b'{"type": "get_available_models"}\n'
+        try:
+            done = subprocess.run(
+                command, input=question, env=self.env, capture_output=True, timeout=_SECONDS
+            )
+        except (OSError, subprocess.TimeoutExpired) as error:
+            raise LaunchError(f"pi could not list its models: {error}") from None
+        for answer in filter(None, map(parse_object, done.stdout.splitlines())):
+            if answer.get("command") == "get_available_models" and answer["success"]:
+                return list(answer["data"]["models"])
+        return []  # With no login yet, pi exits. It must still start, so that the user can log in.
+
+    def _uses_its_own_mcp(self) -> bool:
+        """False if the user has turned pi's MCP support off, or has replaced it."""
+        extensions = self._settings.get("extensions", ())
+        if has_option(self.command, "--no-mcp") or "-builtin:mcp" in extensions:
+            return False
+        if has_option(self.command, "--no-extensions", "-ne"):
+            return "builtin:mcp" in self.values_of("--extension", "-e")
+        return "pi-mcp-adapter" not in json.dumps(self._settings.get("packages"))
+
+    def _trusts_the_project(self) -> bool:
+        if has_option(self.command, "--no-approve", "-na"):
+            return False
+        if has_option(self.command, "--approve", "-a"):
+            return True
+        saved = read_settings(self._home / "trust.json")
+        for folder in (self.folder, *self.folder.parents):
+            if (decision := saved.get(str(folder))) is not None:
+                return decision is True
+        return self._settings.get("defaultProjectTrust") == "always"

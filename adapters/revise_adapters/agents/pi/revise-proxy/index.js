@@ -1,0 +1,99 @@
+// pi's side of revise-proxy. This file turns pi's events into hooks.
+
+import { routeServers } from "./mcp.js"
+import { routeModels } from "./models.js"
+import { callIdOf, launch, post, tell } from "./proxy.js"
+import { markCommands } from "./shell.js"
+
+const CONTROL = /^\s*(revise ?:|\/revise(\s|$))/i // as in `revise: undo`
+
+export default function (pi) {
+  const messages = reportMessages(pi)
+  gateCalls(pi, messages)
+  reportIdleness(pi)
+  routeModels(pi, messages)
+  routeServers(pi)
+  markCommands(pi)
+}
+
+// Returns a function that waits until the proxy has each message. Nothing may overtake one.
+function reportMessages(pi) {
+  let reporting = Promise.resolve()
+  let followUps = []
+
+  function report(prompt, ctx) {
+    const answer = reporting.then(() => post("UserPromptSubmit", ctx, { prompt }))
+    reporting = answer.catch(() => {})
+    return answer
+  }
+
+  pi.on("input", async ({ text, source, streamingBehavior }, ctx) => {
+    if (source === "extension") return
+    // The user means a follow-up for after the turn, so it counts only once pi sends it.
+    if (streamingBehavior === "followUp" && !CONTROL.test(text)) {
+      followUps.push(text)
+      return
+    }
+    try {
+      const { decision, reason } = await report(text, ctx)
+      if (decision !== "block") return
+      tell(ctx, reason)
+    } catch (error) {
+      tell(ctx, `[revise-proxy] Not sent, as the proxy could not be asked: ${error.message}`)
+      ctx.ui.setEditorText(text)
+    }
+    return { action: "handled" }
+  })
+
+  pi.on("message_start", async ({ message }, ctx) => {
+    const text = message.role === "user" && message.content[0]?.text
+    if (!followUps.includes(text)) return
+    followUps.splice(followUps.indexOf(text), 1)
+    await report(text, ctx).catch(() => {})
+  })
+
+  pi.on("agent_settled", () => {
+    followUps = [] // Esc has put them back in the input box.
+  })
+
+  return () => reporting
+}
+
+function gateCalls(pi, messagesReported) {
+  const started = new Set()
+
+  pi.on("tool_call", async ({ toolName, toolCallId, input }, ctx) => {
+    await messagesReported()
+    const call = { tool_name: toolName, tool_input: input, tool_use_id: callIdOf(toolCallId) }
+    try {
+      const refusal = (await post("PreToolUse", ctx, call)).hookSpecificOutput
+      if (refusal) return { block: true, reason: refusal.permissionDecisionReason }
+      started.add(toolCallId)
+    } catch (error) {
+      if (launch.reads.includes(toolName)) return
+      const reason = `[revise-proxy] Not run, as the proxy could not be asked: ${error.message}`
+      return { block: true, reason }
+    }
+  })
+
+  // A call that another extension blocks has no duration, and must not be reported as done.
+  pi.on("tool_execution_end", async ({ toolCallId, durationMs }, ctx) => {
+    if (!started.delete(toolCallId) || durationMs === undefined) return
+    await post("PostToolUse", ctx, { tool_use_id: callIdOf(toolCallId) }).catch(() => {})
+  })
+}
+
+// Only a turn that the model has finished may commit: not one that Esc or an error has ended.
+function reportIdleness(pi) {
+  let finished = false
+
+  pi.on("turn_end", ({ message }) => {
+    finished = ["stop", "toolUse"].includes(message.stopReason)
+  })
+
+  pi.on("agent_settled", async ({ aborted }, ctx) => {
+    if (aborted || !finished) return
+    const { systemMessage } = await post("Stop", ctx).catch(() => ({}))
+    if (systemMessage) tell(ctx, systemMessage)
+  })
+}

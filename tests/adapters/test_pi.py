@@ -1,0 +1,175 @@
+"""What pi's adapter makes of pi's files. A script stands in for pi, to list its models."""
+
+import json
+import os
+from functools import partial
+from pathlib import Path
+
+import pytest
+
+from revise_adapters.agents.pi.launcher import PiLauncher
+from revise_adapters.agents.pi.logs import PiLogs
+from revise_adapters.agents.pi.mcp_config import PiMcpConfig
+from revise_adapters.agents.pi.profile import PiProfile
+from revise_proxy.config.load import load_settings
+from revise_proxy.hosting.launch_plan import plan_launch
+from revise_proxy.plugin import LogScanner, Message, Role
+from revise_proxy.setup.prepared_launch import PreparedLaunch, launcher_for
+
+MODELS = [
+    {"api": "openai-completions", "baseUrl": "https://one.example/v1/"},
+    {"api": "anthropic-messages", "baseUrl": "https://one.example/claude"},
+    {"provider": "two", "api": "google-generative-ai", "baseUrl": "https://other.example/v1"},
+    {"provider": "three", "api": "openai-completions", "baseUrl": "https://x.example/{ID}/v1"},
+]
+LOCAL = {"command": "serve"}
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    for name in set(os.environ) - {"PATH", "XDG_STATE_HOME", "PYTEST_CURRENT_TEST"}:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "project" / ".git").mkdir(parents=True)
+    monkeypatch.chdir(tmp_path / "project")
+    answer = {"command": "get_available_models", "success": True, "data": {"models": MODELS}}
+    save("~/pi", f"#!/bin/sh\necho a warning\necho '{json.dumps(answer)}'").chmod(0o755)
+    return tmp_path
+
+
+def save(file, content):
+    file = Path(file).expanduser()
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_text(content if isinstance(content, str) else json.dumps(content))
+    return file
+
+
+def planned(*arguments):
+    launcher = launcher_for([str(Path.home() / "pi"), *arguments], None)
+    plan = PreparedLaunch.make(launcher, partial(plan_launch, load_settings()))
+    plan.wire("http://127.0.0.1:1", Path.home())
+    return plan
+
+
+def test_only_the_apis_that_the_proxy_relays_are_routed():
+    plan = planned()
+    bases = ["https://one.example/v1", "https://one.example/claude/v1"]
+    assert list(plan.found.models.values()) == bases
+    assert list(plan.found.direct_models) == ["two", "three"]
+    assert "--no-mcp" not in plan.launcher.command  # There is no server to route.
+
+
+@pytest.mark.parametrize(
+    ("line", "is_covered"),
+    [("", True), ("-p list", True), ("list", False), ("--agent-dir x mcp", False), ("-v", False)],
+)
+def test_a_subcommand_is_started_as_it_is(line, is_covered):
+    assert PiLauncher.starts_a_conversation(["pi", *line.split()]) is is_covered
+
+
+def test_a_pi_with_no_login_still_starts():
+    save("~/pi", "#!/bin/sh\necho No models available. >&2\nexit 1")
+    assert "Not covered: the model" in planned().summary()
+
+
+def test_which_servers_are_routed(monkeypatch, home):
+    monkeypatch.setenv("TOKEN", "secret")
+    servers = {
+        "local": {"command": "~/serve", "env": {"A": "$TOKEN ${TOKEN} $$TOKEN"}},
+        "off": LOCAL | {"enabled": False},
+        "computed": LOCAL | {"env": {"A": "!pass show token"}},
+        "unset": LOCAL | {"env": {"A": "$MISSING"}},
+        "by-login": {"url": "http://127.0.0.1:2/mcp", "auth": {"provider": "mine"}},
+    }
+    save("~/.pi/agent/mcp.json", "\ufeff" + json.dumps({"mcpServers": servers}))
+    save("revise.yaml", {"servers": {"configured": LOCAL}})
+    plan = planned()
+
+    assert plan.servers == ["local", "configured"]
+    assert list(plan.found.direct) == ["computed", "unset", "by-login"]
+    local = plan.found.servers["local"]
+    assert (local["command"], local["env"]["A"]) == (f"{home}/serve", "secret secret $TOKEN")
+    assert json.loads(plan.launcher.env["REVISE_PI"])["added"] == ["configured"]
+
+
+@pytest.mark.parametrize(
+    ("saved", "arguments", "trusted"),
+    [
+        ({}, [], False),
+        ({}, ["--approve"], True),
+        ({}, ["--", "--approve"], False),
+        ({"..": True}, [], True),
+        ({"..": True, ".": False}, [], False),
+        ({".": True}, ["-na"], False),
+    ],
+)
+def test_a_projects_servers_are_routed_only_once_it_is_trusted(saved, arguments, trusted):
+    save("~/.pi/agent/trust.json", {str(Path(at).resolve()): yes for at, yes in saved.items()})
+    save("~/.pi/agent/mcp.json", {"mcpServers": {"mine": LOCAL, "unwanted": LOCAL}})
+    save(".pi/mcp.json", {"mcpServers": {"shared": LOCAL, "unwanted": {"enabled": False}}})
+    assert planned(*arguments).servers == ["mine", "shared"][: 1 + trusted]
+
+
+@pytest.mark.parametrize(
+    ("settings", "arguments"),
+    [
+        ({}, ["--no-mcp"]),
+        ({}, ["-ne"]),
+        ({"extensions": ["-builtin:mcp"]}, []),
+        ({"packages": ["npm:pi-mcp-adapter"]}, []),
+    ],
+)
+def test_mcp_support_that_the_user_has_turned_off_stays_off(settings, arguments):
+    save("~/.pi/agent/settings.json", settings)
+    save("~/.pi/agent/mcp.json", {"mcpServers": {"mine": LOCAL}})
+    save("revise.yaml", {"servers": {"configured": LOCAL}})
+    assert planned(*arguments).servers == []
+
+
+def test_init_gets_pis_references_in_the_common_form():
+    entry = LOCAL | {"env": {"A": "$ONE/${TWO}", "B": "!pass show token", "C": "$!plain"}}
+    common = {"A": "${ONE}/${TWO}", "B": "${input:B}", "C": "!plain"}
+    assert PiMcpConfig().read_entry(entry) == LOCAL | {"env": common}
+
+
+def test_a_path_is_read_as_pi_reads_it(home):
+    assert PiProfile().as_called("write", {"path": "@~/a"}) == ("write", {"path": f"{home}/a"})
+    assert PiProfile().as_called("mcp__s__t", {"path": "@a"}) == ("mcp__s__t", {"path": "@a"})
+
+
+def test_a_skill_is_known_once_pi_has_expanded_it():
+    sent = Message(Role.USER, '<skill name="tidy" location="/s">\nTidy up.\n</skill>\n\nnot b.py')
+    assert PiProfile().carries(sent, "/skill:tidy not b.py")
+    assert not PiProfile().carries(sent, "/skill:ship not b.py")
+
+
+def test_a_log_gives_mid_turn_messages_and_leaves_out_what_a_fork_copied():
+    def entry(second, kind="message", **message):
+        time = f"1970-01-01T00:00:{second:02}.000Z"
+        return json.dumps({"type": kind, "id": f"i{second}", "timestamp": time, "message": message})
+
+    def calls(*ids):
+        return [{"type": "toolCall", "id": each, "name": "bash", "arguments": {}} for each in ids]
+
+    lines = [
+        entry(5, "session"),
+        entry(1, role="assistant", content=calls("copied")),
+        entry(6, role="user", content="the task", timestamp=6000),
+        entry(10, role="assistant", content=calls("ran", "blocked")),
+        entry(12, role="toolResult", toolCallId="ran", isError=True, durationMs=2000),
+        entry(12, role="toolResult", toolCallId="blocked", isError=True),
+        entry(13, role="user", content=[{"type": "text", "text": "no"}], timestamp=8000),
+        entry(14, "of-a-later-version"),
+        '{"type": "message", "timest',
+    ]
+    file = save("~/.pi/agent/sessions/--project--/one.jsonl", "\n".join(lines))
+    reader = PiLogs(scanner := LogScanner())
+    assert reader.files() == [file]
+    [timeline] = reader.read(file)
+
+    assert [(m.text, m.entered, m.delivered) for m in timeline.messages] == [("no", 8, 13)]
+    assert {name: call.refused for name, call in timeline.calls.items()} == {
+        "ran": False,
+        "blocked": True,
+    }
+    assert (scanner.unknown, scanner.broken) == (1, 1)
