@@ -25,6 +25,8 @@ PATH=$parts/node/env/bin:$PATH
 part node-servers
 part conformance
 part agents
+part pi
+part acp
 part tmux
 part sandbox
 part chromium debian.sh
