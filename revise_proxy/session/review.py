@@ -23,7 +23,7 @@ from revise_proxy.conversation.transcript import Transcript
 from revise_proxy.conversation.words import Intent, read_message
 from revise_proxy.core.certificate import Certificate
 from revise_proxy.core.commands import AskVerdict
-from revise_proxy.core.effects import Decider, Effect
+from revise_proxy.core.effects import Activity, Decider, Effect
 from revise_proxy.core.errors import Refused
 from revise_proxy.core.events import Cleared, Judged, Started, Upheld
 from revise_proxy.core.labels import Labels
@@ -208,7 +208,9 @@ class Reviewer:
                 async with self._runtime.locked() as recorder:
                     if self.latest is review and self._counts(review):
                         await self._carry_out(recorder, review, verdict, ids)
-                        review.asked.update(ids)
+                        # A command that turned out to be protected is asked about again later.
+                        protected = {e.id for e in held if e.activity is Activity.PROTECTED}
+                        review.asked.update(set(ids) - protected)
                         unjudged += [
                             each for each in ids if each not in verdict.keep + verdict.drop
                         ]

@@ -232,6 +232,9 @@ async def test_a_verdict_waits_for_the_part_that_must_not_be_cut(open_desk):
 
     shell.send("whole")
     assert await shell.says() == "whole"
+    again = await desk.rig.model.review()
+    assert again.ids == ["e2"]
+    again.verdict(drop=["e2"])
     await desk.rig.until(lambda: desk.rig.session.ledger.effects["e2"].state != "sending")
     assert shell.status == "gone"
 

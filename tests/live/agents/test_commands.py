@@ -158,7 +158,8 @@ async def stage_a_push(desk, call=None):
     hook.chmod(0o755)
     (project / "revise.yaml").write_text(json.dumps({"commands": {"git push*": "staged"}}))
     request = await desk.answer(await desk.begin(), call or desk.agent.shell(PUSH))
-    assert ("staged as e1" in request.prompt, pushes.exists()) == (True, False)
+    assert "staged as e1" in request.prompt[-1500:]
+    assert not pushes.exists()
     return request, pushes
 
 
