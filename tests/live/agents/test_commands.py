@@ -57,7 +57,10 @@ async def start_loop(desk, call=None):
         return [effect["standing"] for effect in effects] == ["running"]
 
     await desk.until(is_seen)
-    return loops_of(desk)
+    loops = loops_of(desk)
+    sandboxed = any(parent.name() == "bwrap" for loop in loops for parent in loop.parents())
+    assert sandboxed == isinstance(desk.agent, Claude | Codex)
+    return loops
 
 
 async def all_are(status, processes):
@@ -145,7 +148,7 @@ def git(folder, *arguments):
     return subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True).stdout
 
 
-async def stage_a_push(desk, call=None):
+async def stage_a_push(desk, call=None, *arguments):
     """Returns the request that follows, and the file that gets a line for each push."""
     project = desk.agent.project
     remote, pushes = project.with_name("remote.git"), project.with_name("pushes")
@@ -157,8 +160,8 @@ async def stage_a_push(desk, call=None):
     hook.write_text(f"#!/bin/sh\necho pushed >> {pushes}\n")
     hook.chmod(0o755)
     (project / "revise.yaml").write_text(json.dumps({"commands": {"git push*": "staged"}}))
-    request = await desk.answer(await desk.begin(), call or desk.agent.shell(PUSH))
-    assert "staged as e1" in request.prompt[-1500:]
+    request = await desk.answer(await desk.begin("Push.", *arguments), call or desk.agent.shell(PUSH))
+    assert "staged as e1" in request.prompt
     assert not pushes.exists()
     return request, pushes
 
@@ -176,7 +179,7 @@ async def test_a_staged_push_is_made_once_at_the_end_of_the_turn(desk):
 @pytest.mark.parametrize("kind", [Codex], ids=["codex"])
 async def test_a_push_from_a_script_is_staged_too(desk):
     script = f"text(await tools.exec_command({json.dumps({'cmd': PUSH})}));"
-    request, pushes = await stage_a_push(desk, ("exec", script))
+    request, pushes = await stage_a_push(desk, ("exec", script), "--enable", "code_mode")
     request.text("That is all.").finish()
     await desk.conclude(await desk.request())
     assert pushes.read_text() == "pushed\n"
