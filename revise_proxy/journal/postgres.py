@@ -75,6 +75,8 @@ class PostgresStore(Store):
                 isolation_level="AUTOCOMMIT",
                 pool_size=CONNECTIONS,
                 hide_parameters=True,
+                # A pooler such as PgBouncer may run each statement on another server connection.
+                connect_args={"prepare_threshold": None},
             )
         except ImportError:
             raise JournalError(

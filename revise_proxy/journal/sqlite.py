@@ -96,3 +96,4 @@ def _configure(connection: sqlite3.Connection, _: object) -> None:
     # The driver's own transaction handling would leave a migration's DDL outside it.
     connection.isolation_level = None
     connection.execute("PRAGMA synchronous=FULL")
+    connection.execute("PRAGMA fullfsync=ON")  # On macOS a plain fsync leaves the drive's cache.
