@@ -8,7 +8,7 @@ import anyio
 import click
 
 from revise_proxy.config.errors import ConfigError
-from revise_proxy.telemetry.logs import JsonFormatter
+from revise_proxy.telemetry.logs import JsonFormatter, TextFormatter
 from revise_proxy.tools.errors import root_cause
 
 Result = TypeVar("Result")
@@ -27,9 +27,8 @@ def run(main: Callable[[], Awaitable[Result]], *expected: type[Exception]) -> Re
 
 
 def log_to_stderr(level: int, as_json: bool = False) -> None:
-    logging.basicConfig(
-        level=max(level, logging.WARNING), format="%(asctime)s %(message)s", datefmt="%H:%M:%S"
-    )
+    handler = logging.StreamHandler()
+    as_text = TextFormatter("%(asctime)s %(message)s", datefmt="%H:%M:%S")
+    handler.setFormatter(JsonFormatter() if as_json else as_text)
+    logging.basicConfig(level=max(level, logging.WARNING), handlers=[handler])
     logging.getLogger("revise_proxy").setLevel(level)
-    if as_json:
-        logging.root.handlers[0].setFormatter(JsonFormatter())
