@@ -5,8 +5,8 @@ import logging
 import re
 import sys
 from base64 import b64encode
-from pathlib import Path
 
+import psutil
 import pytest
 from aiohttp import web
 from click.testing import CliRunner
@@ -37,7 +37,7 @@ def with_credentials(url):
 
 
 def environment_of(pid):
-    return Path(f"/proc/{pid}/environ").read_bytes()
+    return "\0".join(map("=".join, psutil.Process(int(pid)).environ().items())).encode()
 
 
 async def markers_in(rig, caplog, *answers):

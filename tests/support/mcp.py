@@ -4,10 +4,11 @@ import asyncio
 import itertools
 import json
 import sys
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from pathlib import Path
 
 import anyio
+import psutil
 from mcp import Client
 
 from tests.support import cli
@@ -35,17 +36,13 @@ def url(rig, endpoint="mcp", session="default"):
 def is_alive(pid):
     """A zombie is not: it is only waiting for whoever adopted it."""
     try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] not in "ZX"
-    except OSError:
+        return psutil.Process(int(pid)).status() not in (psutil.STATUS_ZOMBIE, psutil.STATUS_DEAD)
+    except psutil.NoSuchProcess:
         return False
 
 
-def children(pid="self"):
-    found = set()
-    for thread in Path(f"/proc/{pid}/task").iterdir():
-        with suppress(OSError):  # the thread has ended
-            found.update((thread / "children").read_text().split())
-    return found
+def children(pid=None):
+    return {str(child.pid) for child in psutil.Process(pid and int(pid)).children()}
 
 
 async def gone(*pids):
