@@ -7,7 +7,8 @@ import threading
 import time
 from collections.abc import Callable
 from http.client import HTTPConnection, HTTPException
-from typing import NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import urlsplit
 
 import click
@@ -16,6 +17,10 @@ from filelock import FileLock
 from revise_proxy.cli import BadUsage
 from revise_proxy.cli.control import running_at
 from revise_proxy.config.paths import Home
+from revise_proxy.server.listening import StartError, listen, url_of
+
+if TYPE_CHECKING:
+    from revise_proxy.config.load import Settings
 
 _START_SECONDS = 120
 _LOG_BYTES = 5 * 2**20
@@ -47,19 +52,24 @@ def find_or_start(home: Home, idle_seconds: float, early: EarlyStart | None = No
     raise click.ClickException(f"the proxy does not answer; see {home.log}")
 
 
+def settings_if_any(home: Home, named: Path | None = None) -> "Settings | None":
+    """None if there is no config, which spares the time that it takes to import its models."""
+    if named is None and not home.config_file.exists():
+        return None
+    from revise_proxy.config.load import load_settings
+
+    return load_settings(named or home.config_file)
+
+
 def _start(home: Home, idle_seconds: float, early: EarlyStart | None) -> "_Started":
     options = ["--exit-when-idle", str(idle_seconds)]
-    config = home.config_file if home.config_file.exists() else None
-    if config is not None:
-        options += ["--config", str(config)]
+    if home.config_file.exists():
+        options += ["--config", str(home.config_file)]
     if early is None:
         return _Started(home, options)
-
-    from revise_proxy.config.load import load_settings
-    from revise_proxy.server.listening import StartError, listen, url_of
-
+    settings = settings_if_any(home)
     try:
-        listener = listen(load_settings(config))
+        listener = listen(settings.config.listen if settings else None, home)
     except StartError as error:
         raise click.ClickException(f"the proxy did not start: {error}") from None
     with listener:

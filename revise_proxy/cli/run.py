@@ -7,6 +7,7 @@ from typing import NoReturn
 import click
 
 from revise_proxy.cli import BadUsage, keeper, options, output
+from revise_proxy.cli.autostart import settings_if_any
 from revise_proxy.cli.control import Control, running_at
 from revise_proxy.cli.foreground import become, exit_as, run_in_foreground
 from revise_proxy.cli.progress import progress
@@ -102,17 +103,15 @@ def _run(launch: PreparedLaunch, home: Home, idle_seconds: float) -> int:
 
 
 def _planner(home: Home, config: Path | None) -> Planner:
-    def plan(models: dict[str, str], servers: dict[str, JsonObject]) -> JsonObject:
+    def plan(servers: dict[str, JsonObject]) -> JsonObject:
         if url := running_at(home):
             # A proxy that refuses the config, or has just exited, leaves it to the code below.
             with suppress(click.ClickException):
-                found = {"models": models, "servers": servers}
                 control = Control(url, client_key(home, "user"))
-                return dict(control.request("POST", "/launches/plan", found))
-        from revise_proxy.config.load import load_settings
+                return dict(control.request("POST", "/launches/plan", {"servers": servers}))
         from revise_proxy.hosting.launch_plan import plan_launch
 
-        return plan_launch(load_settings(config), models, servers)
+        return plan_launch(home, settings_if_any(home, config), servers)
 
     return plan
 

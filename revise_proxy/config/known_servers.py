@@ -1,10 +1,29 @@
-"""Recognise an MCP server by the command or the URL in its entry."""
+"""Recognise a server by the package, image or address in its entry."""
 
 import re
 from pathlib import Path
 
 from revise_proxy.core.values import JsonObject
-from revise_proxy.policy import presets
+
+_REFERENCE_SERVER = r"(?:@modelcontextprotocol/server-|mcp[-_]server[-_]|mcp/){}"
+_PACKAGES = {
+    **{n: _REFERENCE_SERVER.format(n) for n in ("fetch", "filesystem", "git", "memory", "time")},
+    "github": _REFERENCE_SERVER.format("github") + r"|github-mcp-server|api\.githubcopilot\.com",
+    "playwright": r"@?playwright/mcp|mcp/playwright|mcp-server-playwright",
+}
+# A whole name: `mcp-server-git-extras` and `@someone/mcp-server-git` are other servers.
+_WHOLE = r"(?<![\w.@-])(?:{})(?![\w.-])"
+_OTHER_SCOPE = re.compile(r"@(?!modelcontextprotocol/|playwright/)[\w.-]+/[\w.-]+")
+
+
+def preset_by_package(server: JsonObject) -> str | None:
+    """The preset for the package or URL that a server's entry names."""
+    host = server.get("url", "").partition("://")[2].partition("/")[0]
+    words = _OTHER_SCOPE.sub(
+        "", " ".join([server.get("command", ""), *server.get("args", []), host])
+    )
+    known = (name for name, form in _PACKAGES.items() if re.search(_WHOLE.format(form), words))
+    return next(known, None)
 
 
 def is_the_proxy(server: JsonObject) -> bool:
@@ -13,13 +32,3 @@ def is_the_proxy(server: JsonObject) -> bool:
     return "mcp" in words and any(
         Path(word).name in ("revise-proxy", "revise_proxy") for word in words
     )
-
-
-def preset_by_package(server: JsonObject) -> str | None:
-    """The preset for the package or URL that a server's entry names."""
-    words = " ".join([server.get("command", ""), *server.get("args", []), server.get("url", "")])
-    known = re.search(
-        r"(?:mcp.server.|/server-)(\w+)|(playwright)/mcp|(github)(?:-mcp|copilot)", words
-    )
-    name = known and next(filter(None, known.groups()))
-    return name if name in presets.NAMES else None

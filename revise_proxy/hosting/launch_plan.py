@@ -1,55 +1,70 @@
 """What the config means for one launch, and which of the agent's servers the proxy can take.
 
 `run` asks a proxy that is up, since importing the config's models would double its start-up time.
-With no proxy up, it calls `plan_launch` itself.
+With no proxy up it calls `plan_launch` itself, which imports those models only if it needs them.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING
 
-from pydantic import TypeAdapter, ValidationError
-
-from revise_proxy.config.addresses import Url
 from revise_proxy.config.known_servers import is_the_proxy, preset_by_package
-from revise_proxy.config.load import Settings
-from revise_proxy.config.server import ServerConfig, ServerName
+from revise_proxy.config.logins import Logins
+from revise_proxy.config.paths import Home
 from revise_proxy.core.values import JsonObject
-from revise_proxy.policy import presets
 from revise_proxy.workspace.workspace import objection_to
 
-_SERVERS = TypeAdapter(dict[ServerName, ServerConfig])
-_URL = TypeAdapter(Url)
+if TYPE_CHECKING:
+    from revise_proxy.config.load import Settings
 
 
 def plan_launch(
-    settings: Settings, models: dict[str, str], servers: dict[str, JsonObject]
+    home: Home, settings: "Settings | None", found: dict[str, JsonObject]
 ) -> JsonObject:
-    """Judge the models and servers found in an agent's settings. `Plan` describes the keys."""
+    """The fields of a `Plan`, for the servers found in an agent's settings. None is no config."""
+    plan: JsonObject = {"unversioned": objection_to(home.root)}
+    if settings is not None:
+        plan |= _from_the_config(settings)
+        found = {name: server for name, server in found.items() if name not in settings.servers}
+    if found:
+        plan |= _sorted(found)
+    return plan
+
+
+def _from_the_config(settings: "Settings") -> JsonObject:
+    from revise_proxy.tools.health import standing_problem
+
+    problems = (standing_problem(*server, Logins()) for server in settings.servers.items())
+    plan: JsonObject = {
+        "replicas": list(settings.config.model.replicas),
+        "configured": list(settings.servers),
+        "problems": list(filter(None, problems)),
+    }
+    if not settings.config.workspace:
+        plan["unversioned"] = None  # The user has chosen that.
+    return plan
+
+
+def _sorted(found: dict[str, JsonObject]) -> JsonObject:
+    from pydantic import TypeAdapter, ValidationError
+
+    from revise_proxy.config.server import ServerConfig, ServerName
+    from revise_proxy.policy import presets
+
+    shape = TypeAdapter(dict[ServerName, ServerConfig])
+
+    def is_usable(name: str, server: JsonObject) -> bool:
+        try:
+            shape.validate_python({name: server})
+        except ValidationError:
+            return False
+        return "." not in name  # Agents' settings take a dot for a separator.
+
     routed, own_entries, direct = {}, [], {}
-    for name, server in servers.items():
-        if name in settings.servers:
-            continue
-        # Agents' settings take a dot for a separator.
-        if "." in name or not _fits(_SERVERS, {name: server}):
+    for name, server in found.items():
+        if not is_usable(name, server):
             direct[name] = "the proxy cannot use its name or settings"
         elif is_the_proxy(server):
             own_entries.append(name)
         else:
             preset = presets.detect(name) or preset_by_package(server) or "none"
             routed[name] = server | {"preset": preset, "timeout": "never"}
-    return {
-        "replicas": list(settings.config.model.replicas),
-        "bad_models": [name for name, url in models.items() if not _fits(_URL, url)],
-        "configured": list(settings.servers),
-        "routed": routed,
-        "own_entries": own_entries,
-        "direct": direct,
-        "unversioned": objection_to(settings.home.root) if settings.config.workspace else None,
-    }
-
-
-def _fits(shape: TypeAdapter[Any], value: object) -> bool:
-    try:
-        shape.validate_python(value)
-    except ValidationError:
-        return False
-    return True
+    return {"routed": routed, "own_entries": own_entries, "direct": direct}

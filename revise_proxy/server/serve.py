@@ -71,7 +71,9 @@ async def running_proxy(
     }
     with (
         _sole_owner(home),
-        closing(handover.listener if handover else listen(settings)) as listener,
+        closing(
+            handover.listener if handover else listen(settings.config.listen, home)
+        ) as listener,
     ):
         host, port = listener.getsockname()[:2]
         url = url_of(listener)

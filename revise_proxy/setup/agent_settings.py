@@ -5,8 +5,6 @@ import tomllib
 from collections.abc import Callable
 from pathlib import Path
 
-import json5
-
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.setup.launcher import LaunchError
 
@@ -19,7 +17,9 @@ def read_file(file: Path) -> Json:
     try:
         return json.loads(text or "{}")
     except ValueError:
-        return json5.loads(text)  # It allows comments and trailing commas, but is slow.
+        import json5  # It allows comments and trailing commas, but is slow, even to import.
+
+        return json5.loads(text)
 
 
 def read_settings(file: Path) -> JsonObject:

@@ -12,10 +12,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote
 
 from revise_proxy.config.keys import model_key_of
-from revise_proxy.config.network import Network, is_loopback
+from revise_proxy.config.logins import why_left_direct
+from revise_proxy.config.network import Network
 from revise_proxy.core.values import JsonObject
 from revise_proxy.discovery import PROFILES
 
@@ -71,14 +72,12 @@ class Found:
     model_headers: dict[str, str] = field(default_factory=dict)  # that a new base URL would lose
 
     def add_remote(self, name: str, server: JsonObject, oauth: bool | None = None) -> None:
-        """Add an HTTP server, or leave it direct if it needs OAuth, which the proxy cannot do.
+        """Add an HTTP server, or leave it direct until the proxy has a login to it.
 
-        With `oauth=None`, a server on another machine with no headers is taken to need it.
+        `oauth` is whether the agent's entry says that it logs in, if it says either way.
         """
-        if oauth is None:
-            oauth = not (server["headers"] or is_loopback(urlsplit(server["url"]).hostname or ""))
-        if oauth:
-            self.direct[name] = "it may need OAuth"
+        if reason := why_left_direct(name, server, oauth):
+            self.direct[name] = reason
         else:
             self.servers[name] = server
 

@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -20,8 +20,8 @@ from revise_proxy.setup.launcher import (
 
 LAUNCHERS = PluginGroup(ENTRY_POINTS, lambda found: require_subclass(found, Launcher))
 
-# Takes the found models and servers, and gives the fields of a `Plan`.
-Planner = Callable[[dict[str, str], dict[str, JsonObject]], JsonObject]
+# Takes the found servers, and gives the fields of a `Plan`.
+Planner = Callable[[dict[str, JsonObject]], JsonObject]
 
 
 def launcher_class(program: str, agent: str | None) -> type[Launcher]:
@@ -47,13 +47,15 @@ def launcher_for(command: Sequence[str], agent: str | None) -> Launcher:
 class Plan:
     """The proxy's view of what a launcher found."""
 
-    replicas: list[str]  # the config's model servers, which take the place of the agent's
-    bad_models: list[str]  # the providers whose base URL is not a URL
-    configured: list[str]  # the config's MCP servers
-    routed: dict[str, JsonObject]  # the found servers that the proxy takes, with their presets
-    own_entries: list[str]  # the agent's entries that already start `revise-proxy mcp`
-    direct: dict[str, str]  # the found servers that it cannot take, and why
     unversioned: str | None  # why files cannot be undone
+    replicas: Sequence[str] = ()  # the config's model servers, which take the place of the agent's
+    configured: Sequence[str] = ()  # the config's MCP servers
+    problems: Sequence[str] = ()  # why some of those will not work yet
+    routed: dict[str, JsonObject] = field(default_factory=dict)  # found servers, with their presets
+    own_entries: Sequence[str] = ()  # found servers that already start `revise-proxy mcp`
+    direct: dict[str, str] = field(
+        default_factory=dict
+    )  # found servers that it cannot take, and why
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,24 +73,23 @@ class PreparedLaunch:
     def make(
         cls, launcher: Launcher, planner: Planner, model_route: bool = True
     ) -> "PreparedLaunch":
-        replaced = bool(planner({}, {})["replicas"])
+        replaced = bool(Plan(**planner({})).replicas)
         found = launcher.find(replaced)
         found.network = found.network or Network.of(launcher.env)
         _refuse_to_nest(found, launcher.env.get("REVISE_URL"))
-        plan = Plan(**planner(found.models, found.servers))
+        plan = Plan(**planner(found.servers))
         if not model_route:
             found.direct_models = dict.fromkeys(found.models or ["default"], "--no-model-route")
             found.models = {}
-        elif plan.bad_models:
-            raise LaunchError(
-                f"the agent's base URL for {plan.bad_models[0]} is not a URL; mend it"
-            )
+        for provider, url in found.models.items():
+            if urlsplit(url).scheme not in ("http", "https") or not urlsplit(url).hostname:
+                raise LaunchError(f"the agent's base URL for {provider} is not a URL; mend it")
         found.servers = dict(plan.routed)
         found.direct |= plan.direct
         _leave_what_is_out_of_reach(found, found.network, replaced)
 
         # An entry of the user's may offer all of the config's servers, which must not come twice.
-        added = plan.configured if launcher.finds_servers and not plan.own_entries else []
+        added = plan.configured if launcher.finds_servers and not plan.own_entries else ()
         servers = [*found.servers, *added]
         if found.no_routed_servers:
             found.direct |= dict.fromkeys(servers, found.no_routed_servers)
@@ -107,7 +108,7 @@ class PreparedLaunch:
             "hooks": launcher.hooks,
             "models": found.models,
             "servers": found.servers,
-            "routed": self.servers + self.plan.own_entries if launcher.finds_servers else None,
+            "routed": [*self.servers, *self.plan.own_entries] if launcher.finds_servers else None,
             "direct": list(found.direct),
             "network": found.network and asdict(found.network),
             "model_headers": found.model_headers,
@@ -125,6 +126,8 @@ class PreparedLaunch:
         line = f"revise-proxy covers {'; '.join(self._covered()) or 'nothing'}."
         if gaps := dict(self._gaps()):
             line += f" Not covered: {describe_gaps(gaps)}."
+        if self.plan.problems:
+            line += f" Warning: {'; '.join(self.plan.problems)}."
         return line
 
     def _covered(self) -> Iterator[str]:
@@ -136,7 +139,7 @@ class PreparedLaunch:
             yield "built-in tools"
         if hooks:
             yield "what you type"
-        if names := self.servers + self.plan.own_entries:
+        if names := [*self.servers, *self.plan.own_entries]:
             yield f"MCP {', '.join(names)}"
 
     def _gaps(self) -> Iterator[tuple[str, str]]:

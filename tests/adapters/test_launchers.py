@@ -32,7 +32,7 @@ def save(file, content):
 
 
 def planned(*command, **options):
-    planner = partial(plan_launch, load_settings())
+    planner = partial(plan_launch, (settings := load_settings()).home, settings)
     plan = PreparedLaunch.make(launcher_for(command, None), planner, **options)
     plan.wire(URL, Path.home())
     return plan
@@ -79,7 +79,7 @@ def test_which_of_claudes_servers_are_routed(monkeypatch):
     assert plan.spec["servers"]["local"]["args"] == ["fast"]
     assert plan.spec["servers"]["keyed"]["headers"] == {"Authorization": "Bearer secret"}
     assert set(plan.found.direct) == {"file", "oauth", "unknown"}
-    assert "MCP oauth (it may need OAuth; fenced by hooks)" in plan.summary()
+    assert "MCP oauth (it may need OAuth: `revise-proxy login oauth`; fenced" in plan.summary()
     assert "secret" not in json.dumps(given(plan, "--mcp-config=")) + plan.summary()
 
 

@@ -88,6 +88,7 @@ async def test_a_nested_agent_does_not_take_its_parents_place(rig):
 async def test_a_direct_server_is_fenced_even_if_its_name_extends_a_routed_one(rig):
     async with launched(rig, agent="opencode", routed=["github"], direct=["github-work"]):
         (agent := HookedAgent(rig)).key = KEY
+        await rig.agent.rpc("tools/list", route=f"/k/{KEY}/mcp")
         await agent.type("stop")
         assert await agent.begin(made("one", ("github-work_merge", {})))
         assert await agent.begin(made("two", ("github_merge", {}))) is None  # its gate is in MCP

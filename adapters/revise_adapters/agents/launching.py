@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 
-from revise_proxy.plugin import JsonObject, LaunchError
+from revise_proxy.plugin import Json, JsonObject, LaunchError
 
 MANAGED_PREFERENCES = Path("/Library/Managed Preferences")
 MANAGED = "a managed setting outranks ours"
@@ -56,6 +56,13 @@ def reads_in(rules_file: Path) -> list[str]:
         if all(rule["effect"] == "read" for rule in listed):
             reads.append(tool)
     return reads
+
+
+def registered_client(oauth: Json) -> JsonObject:
+    """A server's `oauth:` section, if its entry names the client that refreshes its tokens."""
+    if not isinstance(oauth, dict) or not oauth.get("clientId"):
+        return {}
+    return {"oauth": {"client_id": oauth["clientId"], "client_secret": oauth.get("clientSecret")}}
 
 
 def managed_folder(linux: str, macos: str) -> Path:

@@ -25,7 +25,6 @@ from revise_proxy.session.services import Services
 class FoundBody(Section):
     """What `run` found in an agent's settings, as yet unchecked."""
 
-    models: dict[str, str] = {}
     servers: dict[str, dict[str, Any]] = {}
 
 
@@ -50,7 +49,7 @@ class LaunchRoutes:
                 raise HttpError(400, str(error)) from None
             in_force = settings.config.model_copy(update={"servers": edited.servers})
             settings = replace(settings, config=in_force)
-        return json_response(plan_launch(settings, found.models, found.servers))
+        return json_response(plan_launch(home, settings, found.servers))
 
     async def begin(self, request: Request) -> Response:
         """The launch lasts while such a response is open, so it ends even if `run` is killed."""

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from revise_adapters.agents.claude import background
 from revise_adapters.agents.claude.settings import ClaudeSettings
-from revise_adapters.agents.launching import CommandLine, has_option, reads_in
+from revise_adapters.agents.launching import CommandLine, has_option, reads_in, registered_client
 from revise_proxy.plugin import (
     Found,
     JsonObject,
@@ -194,6 +194,7 @@ class ClaudeLauncher(Launcher):
                 "url": entry.get("url", ""),
                 "headers": entry.get("headers", {}),
             }
+            server |= registered_client(entry.get("oauth"))
             found.add_remote(name, server, True if "oauth" in entry else None)
         else:
             found.direct[name] = "only the agent can connect to it"

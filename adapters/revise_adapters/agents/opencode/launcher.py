@@ -18,6 +18,7 @@ from revise_adapters.agents.launching import (
     managed_folder,
     managed_preferences,
     reads_in,
+    registered_client,
 )
 from revise_adapters.agents.opencode.mcp_config import FILE_NAMES, config_folder
 from revise_adapters.agents.opencode.shell import lasting_shell
@@ -127,6 +128,7 @@ class OpenCodeLauncher(Launcher):
             elif entry.get("type") == "remote":
                 server = {"url": entry.get("url", ""), "headers": entry.get("headers", {})}
                 server |= {"type": "sse"} if server["url"].endswith("/sse") else {}
+                server |= registered_client(entry.get("oauth"))
                 found.add_remote(
                     name, server, entry["oauth"] is not False if "oauth" in entry else None
                 )
