@@ -40,7 +40,8 @@ class History:
     def tail(self) -> str:
         """Where new text goes: last, except for an answer that the client has begun."""
         for position in reversed(self.anchors):
-            if self.messages[position].role is not Role.ASSISTANT:
+            message = self.messages[position]
+            if message.role is not Role.ASSISTANT or message.paused:
                 return self.anchors[position]
         return self.anchors[0]
 

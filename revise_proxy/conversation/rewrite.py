@@ -32,6 +32,7 @@ def edits_for(transcript: Transcript, history: History, compacts: bool = False) 
             text = history.messages[answer].text
             cuts = reversed(transcript.cuts[anchor])
             edits.cuts[answer] = min(cuts, key=lambda c: (len(c.trim(text)), -len(c.blocks)))
+    _cut_unfinished_reasoning(edits, transcript, history)
     if transcript.own_lines:
         # To have the replies summarised, an agent may quote them all in one user message.
         quotes_replies = compacts and history.last_answer < 0
@@ -166,6 +167,18 @@ def _changed_by(ledger: Ledger, revisions: list[Revision]) -> list[Effect]:
         for effect in in_play
         if ledger.gate.why_held(effect) or (notices.is_news(effect) and not effect.revocable)
     ]
+
+
+def _cut_unfinished_reasoning(edits: Edits, transcript: Transcript, history: History) -> None:
+    """Wherever a compaction has moved it, since a vendor refuses a thought with no signature."""
+    lost = transcript.cuts.keys() - history.positions.keys()
+    marks = {
+        known for anchor in lost for cut in transcript.cuts[anchor] for known in cut.unfinished
+    }
+    for position, message in enumerate(history.messages if marks else ()):
+        if message.role is Role.ASSISTANT:
+            cut = edits.cuts.get(position, Cut())
+            edits.cuts[position] = replace(cut, blocks=(*cut.blocks, *marks))
 
 
 def _cut_own_lines(edits: Edits, transcript: Transcript, history: History, role: Role) -> None:

@@ -4,7 +4,6 @@ A codec relays its API as itself, with unknown fields intact. It shows the proxy
 neutral view of the history and of the reply, and applies the proxy's edits.
 """
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -12,6 +11,7 @@ from typing import Protocol
 
 from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import Json, JsonObject, too_deep
+from revise_proxy.models.trimming import without_lead, without_paragraph
 from revise_proxy.wire import json_bytes
 from revise_proxy.wire.sse import SseEvent
 
@@ -50,6 +50,8 @@ class Message:
     text: str = ""
     call_ids: tuple[str, ...] = ()  # the calls that it makes, or answers
     inline: bool = False  # for text of ours: it joins the message before it, where it can
+    reasoning: str | None = None  # for an answer that we put back, if the API wants that too
+    paused: bool = False  # for a reply that the model's host has yet to go on with
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,38 +74,18 @@ class Cut:
     blocks: tuple[str, ...] = ()  # the marks of blocks that text does not identify
     lines: tuple[str, ...] = ()  # paragraphs of ours, wherever they stand
     stand_in: str = ""  # what the model is shown instead, if nothing else is left
+    unfinished: tuple[str, ...] = ()  # those of `blocks` that no vendor takes back in any place
 
     def trim(self, text: str) -> str:
         return self.trim_parts([text])[0]
 
     def trim_parts(self, parts: list[str]) -> list[str]:
         """What is left of each part of a text, however the client has divided it."""
-        mirrored = [part[::-1] for part in reversed(_without_lead(parts, self.before))]
-        left = [part[::-1] for part in reversed(_without_lead(mirrored, self.after[::-1]))]
+        mirrored = [part[::-1] for part in reversed(without_lead(parts, self.before))]
+        left = [part[::-1] for part in reversed(without_lead(mirrored, self.after[::-1]))]
         for line in self.lines:
-            left = [_without_paragraph(part, line) for part in left]
+            left = [without_paragraph(part, line) for part in left]
         return left
-
-
-def _without_paragraph(text: str, paragraph: str) -> str:
-    before, found, after = text.partition(paragraph)
-    if not found:
-        return text
-    return "\n\n".join(filter(None, [before.removesuffix("\n\n"), after.removeprefix("\n\n")]))
-
-
-def _without_lead(parts: list[str], lead: str) -> list[str]:
-    # Clients strip white space from what they store, so it cannot be part of the match.
-    lead, *bare = ("".join(text.split()) for text in (lead, *parts))
-    starts = (at for at in range(len(parts)) if "".join(bare[at:]).startswith(lead))
-    kept, left = list(parts), len(lead)
-    for at in range(next(starts, len(parts)), len(parts)):
-        if left >= len(bare[at]) and left:
-            kept[at] = ""
-        elif left > 0:
-            kept[at] = re.sub(rf"(?:\s*+\S){{{left}}}+\s*", "", parts[at], count=1)
-        left -= len(bare[at])
-    return kept
 
 
 @dataclass(slots=True)
@@ -114,11 +96,17 @@ class Edits:
     cuts: dict[int, Cut] = field(default_factory=dict)
     inline: bool = False  # roles must alternate, so all text joins the message before it
 
+    def __bool__(self) -> bool:
+        return bool(self.insert_after or self.cuts)
+
 
 class Ending(StrEnum):
+    """Why a reply ended. Only `ANSWERED` ends a turn."""
+
     ANSWERED = "answered"  # the model chose to stop, and called nothing
     CALLED = "called"
-    CUT_SHORT = "cut_short"  # by a length limit or a filter, or for no stated reason
+    CUT_SHORT = "cut_short"  # by a length limit, a filter or a pause
+    UNKNOWN = "unknown"  # by a word that is not known here, or by none
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,6 +115,7 @@ class Reply:
     calls: tuple[ToolCall, ...]
     ending: Ending
     usage: Usage | None
+    reason: str = ""  # the server's own word for the ending
 
 
 class Response(Protocol):
@@ -144,6 +133,10 @@ class Response(Protocol):
     @property
     def shown(self) -> Cut:
         """The text and reasoning that the client will have, even if this leg is discarded."""
+
+    @property
+    def reasoning(self) -> str | None:
+        """The leg's reasoning, in an API that wants it back as text beside the answer."""
 
     @property
     def complete(self) -> bool:

@@ -7,9 +7,10 @@ from itertools import takewhile
 from revise_proxy.conversation import notices, rewrite
 from revise_proxy.conversation.classify import Arrival
 from revise_proxy.conversation.history import History
-from revise_proxy.conversation.records import Placed, Trimmed
+from revise_proxy.conversation.records import Placed, Record, Trimmed
 from revise_proxy.conversation.threads import MAIN
 from revise_proxy.core.selectors import Selector
+from revise_proxy.core.values import JsonObject
 from revise_proxy.models.codec import Cut, Message, Prompt, Response, Role
 from revise_proxy.models.generation import ModelRequest
 from revise_proxy.runtime.runtime import Recorder
@@ -21,13 +22,31 @@ from revise_proxy.session.session import Session
 _RERENDERS_THE_TURN = re.compile(r"qwen-?3|glm-?[45]|gemma-?4|nemotron", re.IGNORECASE)
 
 
+def history_of(session: Session, prompt: Prompt) -> History:
+    return History(session.profile.as_heard(prompt.messages))
+
+
+def edited(session: Session, prompt: Prompt, history: History, compacts: bool) -> JsonObject:
+    """The request with the edits that have been journalled so far."""
+    edits = rewrite.edits_for(session.transcript, history, compacts)
+    edits.inline = session.services.pool.config.corrections == "inline"
+    return prompt.edited(edits)
+
+
+async def inherit(session: Session, edits: list[Record]) -> None:
+    """Journal the edits of the session that this one was forked from."""
+    async with session.runtime.locked() as recorder:
+        for edit in edits:
+            recorder.note(edit)
+
+
 class Prompter:
     """Journals each edit before the model sees it, so that every later prompt has it too."""
 
     def __init__(
         self, session: Session, request: ModelRequest, prompt: Prompt, response: Response
     ) -> None:
-        self.history = History(session.profile.as_heard(prompt.messages))
+        self.history = history_of(session, prompt)
         self._session = session
         self._request = request
         self._prompt = prompt
@@ -48,9 +67,7 @@ class Prompter:
         return bool(is_known_for_it) or thinks_aloud or self._prompt.has_open_reasoning
 
     def upstream_request(self, compacts: bool = False) -> ModelRequest:
-        edits = rewrite.edits_for(self._session.transcript, self.history, compacts)
-        edits.inline = self._session.services.pool.config.corrections == "inline"
-        body = self._prompt.edited(edits)
+        body = edited(self._session, self._prompt, self.history, compacts)
         added = body.keys() - self._request.body.keys() - {"stream"}
         return replace(self._request, body=body, optional=frozenset(added))
 
@@ -104,13 +121,15 @@ class Prompter:
         is_read = arrival.thread == MAIN or not self._session.connection.known_agent
         if is_read and (text := self.text_so_far()):
             message = notices.of_unfinished_reply(text, self.inline)
+            if message.role is Role.ASSISTANT and self._response.reasoning:
+                message = replace(message, reasoning="")  # It was cut, but the field is wanted.
             recorder.note(Placed(self._notice_id("shown"), self.history.tail, message))
         self._leg_begins = None
 
     def keep_answer(self, recorder: Recorder, text: str) -> None:
         """A final answer stays as it is, though the response goes on."""
         if text:
-            message = Message(Role.ASSISTANT, text)
+            message = Message(Role.ASSISTANT, text, reasoning=self._response.reasoning)
             recorder.note(Placed(self._notice_id("answer"), self.history.tail, message))
         self._leg_begins = None
 

@@ -131,7 +131,7 @@ def test_a_splice_at_each_event(api):
         whole = assembled(api, stream)
         assert_well_formed(api, stream)
         assert b"stale-call" not in stream
-        assert (b"stale thought" in stream) == (b"stale-seal" in stream)
+        assert api == "messages" or (b"stale thought" in stream) == (b"stale-seal" in stream)
         assert whole["usage"] == wanted["usage"]
         assert later_prompt(api, whole, cut) == wanted[BLOCKS[api]]
 

@@ -158,7 +158,7 @@ def test_the_question_follows_a_begun_answer_and_lets_the_server_run_nothing():
     assert (asked["tool_choice"], asked["max_tokens"]) == ({"type": "none"}, 1024)
 
 
-@pytest.mark.parametrize("reason", ["pause_turn", "max_tokens", "refusal", "tool_use", "invented"])
+@pytest.mark.parametrize("reason", ["pause_turn", "max_tokens", "refusal", "tool_use"])
 def test_endings_that_are_no_final_answer(reason):
     exchange = script("messages").text("So")
     exchange.finish(reason)

@@ -137,7 +137,8 @@ async def test_a_failed_commit_continues_the_response(rig, client, stream):
     _, later = await client.ask()
     assert extends(later, second)
     assert later.prompt.count("Done.") == 1
-    assert "All is well" not in json.dumps(later.body)
+    # Unsigned reasoning goes back beside its answer, as DeepSeek demands.
+    assert json.dumps(later.body).count("All is well") == (client.route == "chat/completions")
 
 
 async def test_an_answer_that_hits_its_limit_commits_nothing(rig, client):
@@ -180,7 +181,8 @@ async def test_a_wait_is_shown_and_leaves_the_reply_whole(rig, client, monkeypat
     if spliced:
         reply.text("Stale words")
         await answer.shows("Stale words")
-        await rig.say("be brief", about=["a.py"])
+        await rig.say("be brief")
+        (await rig.model.review()).keep_all()
         reply = await rig.model.request()
     monkeypatch.setattr(narrator, "PATIENCE_SECONDS", 0)
     await rig.revise(op="message", text="why?")

@@ -3,12 +3,38 @@
 from collections.abc import Iterable
 
 from revise_proxy.core.labels import Usage
-from revise_proxy.core.values import JsonObject
+from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.chat.merging import merge
-from revise_proxy.models.codec import ModelError, count_in
+from revise_proxy.models.codec import ModelError, count_in, string_in
 
 DONE = b"[DONE]"
+CALL_FIELDS = ("tool_calls", "function_call")
 REASONING_FIELDS = ("reasoning_content", "reasoning")
+
+
+def is_well_formed(chunk: JsonObject) -> bool:
+    choices = chunk.get("choices") or []
+    return isinstance(choices, list) and all(map(_is_well_formed_choice, choices))
+
+
+def _is_well_formed_choice(choice: Json) -> bool:
+    if not isinstance(choice, dict) or not isinstance(delta := choice.get("delta") or {}, dict):
+        return False
+    pieces = delta.get("tool_calls") or []
+    if not isinstance(pieces, list):
+        return False
+    return all(isinstance(piece, dict) for piece in (*pieces, delta.get("function_call") or {}))
+
+
+def delta_of(chunk: JsonObject) -> JsonObject:
+    choices = chunk.get("choices")
+    return (choices[0].get("delta") or {}) if choices else {}
+
+
+def joined(pieces: Iterable[Json]) -> str:
+    """The text of these pieces. Mistral gives some as a list of parts."""
+    parts = (part for piece in pieces for part in (piece if isinstance(piece, list) else [piece]))
+    return "".join(part if isinstance(part, str) else string_in(part, "text") for part in parts)
 
 
 def to_completion(chunks: Iterable[JsonObject]) -> JsonObject:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import takewhile
 
 from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.models.chat import details, vendors
 from revise_proxy.models.chat.chunks import REASONING_FIELDS
 from revise_proxy.models.chat.response import ChatResponse
 from revise_proxy.models.codec import (
@@ -45,10 +46,12 @@ class ChatPrompt:
         messages: list[JsonObject] = []
         for position, message in enumerate(self._body["messages"]):
             cut = edits.cuts.get(position)
+            if details.FIELD in message:
+                message = _with_details_of_the_last_leg(message, cut or Cut())
             messages.append(_trimmed(message, cut) if cut else message)
             for inserted in edits.insert_after.get(position, ()):
                 _append(messages, inserted, edits.inline)
-        request = {**self._body, "messages": messages, "stream": True}
+        request = _completed({**self._body, "messages": messages, "stream": True}, self._body)
         if not self._body.get("stream"):
             request["stream_options"] = {"include_usage": True}
         return request
@@ -73,7 +76,24 @@ def with_question(request: JsonObject, added: Sequence[Message]) -> JsonObject:
     asked["messages"] = list(request["messages"])
     for message in added:
         _append(asked["messages"], message)
-    return asked
+    return _completed(asked, request)
+
+
+def _completed(edited: JsonObject, original: JsonObject) -> JsonObject:
+    """The request, once each assistant message that the proxy had a hand in is valid."""
+    untouched = set(map(id, original["messages"]))
+    messages = list(edited["messages"])
+    for at, message in enumerate(messages):
+        is_ours = id(message) not in untouched or vendors.has_own_call(message)
+        if is_ours and message.get("role") == "assistant":
+            messages[at] = vendors.completed(message, edited)
+    return edited | {"messages": messages}
+
+
+def _with_details_of_the_last_leg(message: JsonObject, cut: Cut) -> JsonObject:
+    stored = details.in_(message)
+    left = details.of_the_last_leg(stored, cut.blocks)
+    return message if left == stored else message | {details.FIELD: left}
 
 
 def _has_unsigned_reasoning(message: JsonObject) -> bool:
@@ -107,6 +127,8 @@ def _append(messages: list[JsonObject], inserted: Message, inline: bool = False)
     last, inline = messages[-1], inline or inserted.inline
     if not inline or inserted.role is not Role.USER or last.get("role") not in ("user", "tool"):
         messages.append({"role": inserted.role.value, "content": inserted.text})
+        if inserted.reasoning is not None:
+            messages[-1]["reasoning_content"] = inserted.reasoning
     elif isinstance(content := last.get("content"), list):
         messages[-1] = {**last, "content": [*content, {"type": "text", "text": inserted.text}]}
     else:

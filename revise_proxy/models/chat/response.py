@@ -7,8 +7,9 @@ from uuid import uuid4
 
 from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import Json, JsonObject
-from revise_proxy.models.chat import chunks
+from revise_proxy.models.chat import chunks, details
 from revise_proxy.models.chat.calls import neutral_call, whole_calls, wire_call
+from revise_proxy.models.chat.chunks import CALL_FIELDS, delta_of, joined
 from revise_proxy.models.chat.merging import merge
 from revise_proxy.models.codec import (
     Cut,
@@ -22,16 +23,22 @@ from revise_proxy.models.codec import (
     parse_object,
     without,
 )
+from revise_proxy.models.endings import ending_named
 from revise_proxy.wire import json_bytes
 from revise_proxy.wire.sse import KEEP_ALIVE, SseEvent
 
-_CALL_FIELDS = ("tool_calls", "function_call")
 _DONE = SseEvent(chunks.DONE).encode()
 
 
 @dataclass(slots=True)
 class _Leg:
+    """What has come of one upstream reply."""
+
     flowed: list[JsonObject] = field(default_factory=list)
+    thought: list[JsonObject] = field(default_factory=list)  # signed, so it waits for its end
+    reasoning: list[Json] = field(default_factory=list)
+    divider: JsonObject | None = None  # owed before anything else, after another leg's details
+    first_detail: int = 0  # the client's index for it
     buffered: list[JsonObject] = field(default_factory=list)
     call_pieces: list[JsonObject] = field(default_factory=list)
     function_call: JsonObject = field(default_factory=dict)  # the API's older form of a call
@@ -61,11 +68,19 @@ class ChatResponse:
 
     @property
     def shown(self) -> Cut:
-        deltas = [_delta(chunk) for chunk in self._kept + (self._leg.flowed if self._live else [])]
+        deltas = [
+            delta_of(chunk) for chunk in self._kept + (self._leg.flowed if self._live else [])
+        ]
         thoughts = (d.get("reasoning_content") or d.get("reasoning") for d in deltas)
         return Cut(
-            before=_joined([d.get("content") for d in deltas]), reasoning=_joined([*thoughts])
+            before=joined([d.get("content") for d in deltas]),
+            reasoning=joined([*thoughts]),
+            blocks=details.marks_of([detail for d in deltas for detail in details.in_(d)]),
         )
+
+    @property
+    def reasoning(self) -> str | None:
+        return joined(self._leg.reasoning) or None
 
     @property
     def complete(self) -> bool:
@@ -78,7 +93,11 @@ class ChatResponse:
     def begin_leg(self) -> None:
         if self._live:
             self._kept += self._leg.flowed
-        self._leg = _Leg()
+        self._leg = leg = _Leg()
+        sent = [detail for chunk in self._kept for detail in details.in_(delta_of(chunk))]
+        leg.divider = details.divider_after(sent)
+        if sent:
+            leg.first_detail = (leg.divider or sent[-1])["index"] + 1
         self._continued = self._begun = bool(self._kept)
 
     def keep_leg(self) -> None:
@@ -88,11 +107,11 @@ class ChatResponse:
 
     def feed(self, event: SseEvent) -> bytes:
         leg = self._leg
-        if event.data.strip() == chunks.DONE:
+        if event.data.lstrip().startswith(chunks.DONE):
             leg.done = True
             return b""
         chunk = parse_object(event.data)
-        if chunk is None or not _well_formed(chunk):
+        if chunk is None or not chunks.is_well_formed(chunk):
             raise malformed(event)
         if error := chunks.error_in(chunk, event.data):
             raise error
@@ -104,23 +123,29 @@ class ChatResponse:
                 leg.buffered.append(chunk)
             return b""
 
-        choice, delta = chunk["choices"][0], _delta(chunk)
-        if any(map(object_in(choice, "message").get, _CALL_FIELDS)):
+        if len(chunk["choices"]) > 1:  # Some servers put several deltas in one chunk.
+            parts = (chunk | {"choices": [choice]} for choice in chunk["choices"])
+            return b"".join(self.feed(SseEvent.of(part)) for part in parts)
+        choice, delta = chunk["choices"][0], delta_of(chunk)
+        leg.reasoning.append(delta.get("reasoning_content"))
+        if leg.first_detail and (thoughts := details.in_(delta)):
+            delta[details.FIELD] = details.renumbered(thoughts, leg.first_detail)
+        if any(map(object_in(choice, "message").get, CALL_FIELDS)):
             # Some servers repeat the message so far beside each delta.
-            choice = choice | {"message": without(choice["message"], *_CALL_FIELDS)}
+            choice = choice | {"message": without(choice["message"], *CALL_FIELDS)}
             chunk = chunk | {"choices": [choice]}
             event = SseEvent.of(chunk)
-        if not any(map(delta.get, _CALL_FIELDS)) and not choice.get("finish_reason"):
-            return self._flow(chunk, event)
+        if not any(map(delta.get, CALL_FIELDS)) and not choice.get("finish_reason"):
+            return self._pass(chunk, event)
         leg.call_pieces += delta.get("tool_calls") or ()
         merge(leg.function_call, delta.get("function_call") or {})
         leg.finish_reason = choice.get("finish_reason") or leg.finish_reason
-        text = without(delta, *_CALL_FIELDS)
+        text = without(delta, *CALL_FIELDS)
         if choice.get("finish_reason") or choice.get("logprobs") or chunk.get("usage"):
             leg.buffered.append(chunk | {"choices": [choice | {"delta": {}}]})
         if self._begun and not any(text.values()):
             return b""
-        return self._flow(self._chunk(text, envelope=chunk))
+        return self._pass(self._chunk(text, envelope=chunk))
 
     def reply(self) -> Reply:
         leg = self._leg
@@ -129,9 +154,12 @@ class ChatResponse:
         if leg.finish_reason is None and not leg.done:
             raise broke_off()
         calls = self._calls()
-        ending = Ending.ANSWERED if leg.finish_reason == "stop" else Ending.CUT_SHORT
-        text = _joined([_delta(chunk).get("content") for chunk in leg.flowed])
-        return Reply(text, calls, Ending.CALLED if calls else ending, leg.usage)
+        reason = str(leg.finish_reason or "")
+        ending = ending_named(reason)
+        if ending is Ending.CALLED and not calls:
+            ending = Ending.CUT_SHORT
+        text = joined([delta_of(chunk).get("content") for chunk in leg.flowed])
+        return Reply(text, calls, Ending.CALLED if calls else ending, leg.usage, reason)
 
     def say(self, text: str) -> bytes:
         return self._flow(self._chunk({"role": "assistant", "content": text}))
@@ -143,12 +171,13 @@ class ChatResponse:
         return said
 
     def finish(self) -> bytes:
+        thought = self._release_thought()
         unsent = [] if self._live else self._kept + self._leg.flowed
         calls = [self._chunk(delta) for delta in self._call_deltas()]
         unsent += [self._in_sequence(chunk) for chunk in calls + self._leg.buffered]
         if not self.streams:
             return json_bytes.dumps_ascii(chunks.to_completion([self._envelope, *unsent]))
-        return b"".join(SseEvent.of(chunk).encode() for chunk in unsent) + _DONE
+        return thought + b"".join(SseEvent.of(chunk).encode() for chunk in unsent) + _DONE
 
     def finish_with_calls(self, calls: Sequence[ToolCall]) -> bytes:
         leg = self._leg
@@ -173,6 +202,22 @@ class ChatResponse:
     def keep_alive(self) -> bytes:
         return KEEP_ALIVE
 
+    def _pass(self, chunk: JsonObject, original: SseEvent | None = None) -> bytes:
+        """Let a chunk of the model's flow. A signed thought has ended only when text follows."""
+        delta = delta_of(chunk)
+        if not delta.get("content") and (self._leg.thought or details.may_be_signed(delta)):
+            self._leg.thought.append(chunk)
+            return b""
+        return self._release_thought() + self._flow(chunk, original)
+
+    def _release_thought(self) -> bytes:
+        leg = self._leg
+        waiting, leg.thought = leg.thought, []
+        if leg.divider is not None:
+            waiting.insert(0, self._chunk({details.FIELD: [leg.divider]}))
+            leg.divider = None
+        return b"".join(self._flow(chunk, SseEvent.of(chunk)) for chunk in waiting)
+
     def _flow(self, chunk: JsonObject, original: SseEvent | None = None) -> bytes:
         if not self._begun and chunk.get("choices"):
             self._begun = True
@@ -187,7 +232,7 @@ class ChatResponse:
         if not (self._continued or force):
             return chunk
         choices = [
-            choice | {"delta": {k: v for k, v in _delta(chunk).items() if k != "role"}}
+            choice | {"delta": {k: v for k, v in delta_of(chunk).items() if k != "role"}}
             for choice in chunk.get("choices") or ()
         ]
         return chunk | {"id": self._envelope["id"], "choices": choices}
@@ -214,24 +259,3 @@ class ChatResponse:
         if self._leg.function_call:
             deltas.append({"function_call": self._leg.function_call})
         return deltas
-
-
-def _well_formed(chunk: JsonObject) -> bool:
-    choices = chunk.get("choices") or []
-    if not isinstance(choices, list) or len(choices) > 1:
-        return False
-    if not all(isinstance(c, dict) and isinstance(c.get("delta"), dict | None) for c in choices):
-        return False
-    pieces, older = (_delta(chunk).get(name) for name in _CALL_FIELDS)
-    if not isinstance(pieces or [], list):
-        return False
-    return all(isinstance(piece, dict) for piece in (*(pieces or ()), older or {}))
-
-
-def _delta(chunk: JsonObject) -> JsonObject:
-    choices = chunk.get("choices")
-    return (choices[0].get("delta") or {}) if choices else {}
-
-
-def _joined(pieces: list[Json]) -> str:
-    return "".join(piece for piece in pieces if isinstance(piece, str))

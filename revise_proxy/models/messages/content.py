@@ -2,12 +2,22 @@
 
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.blocks import Block, mark
-from revise_proxy.models.codec import ToolCall, parse_arguments, string_in, without
+from revise_proxy.models.codec import ToolCall, objects_in, parse_arguments, string_in, without
 from revise_proxy.models.messages import events
 
 REASONING = ("thinking", "redacted_thinking")
 SERVER_CALLS = ("server_tool_use", "mcp_tool_use")
+_NOTES = ("compaction", "fallback")  # what the host says of its own doings
 _IDENTIFYING_FIELDS = ("signature", "data", "thinking", "id", "tool_use_id")
+
+
+def blocks_of(message: JsonObject) -> list[JsonObject]:
+    text = string_in(message, "content")
+    return [text_block(text)] if text else objects_in(message, "content")
+
+
+def text_block(text: str) -> JsonObject:
+    return {"type": "text", "text": text}
 
 
 def mark_of(block: JsonObject) -> str:
@@ -20,6 +30,7 @@ class ContentBlock(Block):
         super().__init__({**start["content_block"]})
         self.kind = string_in(self.value, "type")
         self._input_pieces: list[str] = []
+        self._has_deltas = False
 
     @property
     def text(self) -> str:
@@ -29,9 +40,15 @@ class ContentBlock(Block):
     def flows(self) -> bool:
         if self.kind == "text":
             return self.whole or bool(self.text.strip())
+        if self.kind == "thinking":
+            return self.whole or self._has_deltas
         # A kind that is not known here may be one that the client runs.
-        harmless = self.kind in REASONING + SERVER_CALLS or self.kind.endswith("_tool_result")
-        return self.whole and harmless
+        is_known = self.kind in REASONING + SERVER_CALLS + _NOTES
+        return self.whole and (is_known or self.kind.endswith("_tool_result"))
+
+    @property
+    def is_reasoning(self) -> bool:
+        return self.kind in REASONING
 
     @property
     def marks(self) -> list[str]:
@@ -46,6 +63,7 @@ class ContentBlock(Block):
     def take(self, event: JsonObject) -> None:
         if event["type"] == "content_block_delta":
             self._add(event["delta"])
+            self._has_deltas = True
         elif event["type"] == "content_block_stop":
             self.whole = True
         if self.whole and any(self._input_pieces):

@@ -18,7 +18,8 @@ from revise_proxy.models.codec import (
     string_in,
     without,
 )
-from revise_proxy.models.messages.content import REASONING, mark_of
+from revise_proxy.models.messages import server_calls
+from revise_proxy.models.messages.content import REASONING, blocks_of, mark_of, text_block
 from revise_proxy.models.messages.response import MessagesResponse
 
 _SHAPES_THE_ANSWER = ("stop_sequences", "output_format", "compaction")
@@ -37,11 +38,12 @@ class MessagesPrompt:
                 "out, and send the whole conversation in `messages`",
             )
         self._body = body
+        self._wire = list(server_calls.divided_at_pauses(wire))
         self.messages: list[Message] = []
         self.has_tools = bool(body.get("tools"))
         # For each wire message: its positions, each with the number of blocks before its end.
         self._ends: list[dict[int, int]] = []
-        for message in wire:
+        for message in self._wire:
             self._ends.append(ends := {})
             for neutral, end in _neutral(message):
                 ends[len(self.messages)] = end
@@ -50,7 +52,7 @@ class MessagesPrompt:
     @property
     def has_open_reasoning(self) -> bool:
         for message in reversed(self._body["messages"]):
-            blocks = _blocks_of(message)
+            blocks = blocks_of(message)
             if message.get("role") == "user" and any(b.get("type") == "text" for b in blocks):
                 return False
             if any(b.get("type") == "thinking" and not b.get("signature") for b in blocks):
@@ -58,8 +60,10 @@ class MessagesPrompt:
         return False
 
     def edited(self, edits: Edits) -> JsonObject:
+        if not edits:
+            return {**self._body, "stream": True}
         messages: list[JsonObject] = []
-        for message, ends in zip(self._body["messages"], self._ends, strict=True):
+        for message, ends in zip(self._wire, self._ends, strict=True):
             if cut := edits.cuts.get(min(ends)):
                 # A stand-in at the very end would be taken as the start of the answer.
                 messages += _trimmed(message, cut, may_vanish=ends is self._ends[-1])
@@ -68,7 +72,7 @@ class MessagesPrompt:
             inserts = [(end, m) for at, end in ends.items() for m in edits.insert_after.get(at, ())]
             if inserts:
                 messages[-1:] = _with_inserts(messages[-1], inserts, edits.inline)
-        return {**self._body, "messages": messages, "stream": True}
+        return {**self._body, "messages": server_calls.settled(messages), "stream": True}
 
     def response(self) -> MessagesResponse:
         body = self._body
@@ -88,32 +92,23 @@ def with_question(request: JsonObject, added: Sequence[Message]) -> JsonObject:
         asked["tool_choice"] = without(asked["tool_choice"], "name") | {"type": "auto"}
     asked["max_tokens"] = max(QUESTION_TOKENS, count_in(asked, "max_tokens"))
 
-    asked["messages"] = messages = list(request["messages"])
+    messages = list(request["messages"])
     spoken = [at for at, m in enumerate(messages) if m.get("role") in ("user", "assistant")]
     last = spoken[-1] if spoken else len(messages) - 1
-    inserts = [(len(_blocks_of(messages[last])), message) for message in added]
+    inserts = [(len(blocks_of(messages[last])), message) for message in added]
     messages[last : last + 1] = _with_inserts(messages[last], inserts, inline=False)
-    return asked
-
-
-def _blocks_of(message: JsonObject) -> list[JsonObject]:
-    text = string_in(message, "content")
-    return [_text_block(text)] if text else objects_in(message, "content")
-
-
-def _text_block(text: str) -> JsonObject:
-    return {"type": "text", "text": text}
+    return asked | {"messages": server_calls.settled(messages)}
 
 
 def _neutral(message: JsonObject) -> Iterator[tuple[Message, int]]:
     """Each message in a wire message, and before which block any text after it goes."""
-    blocks = _blocks_of(message)
+    blocks = blocks_of(message)
     kinds = [block.get("type") for block in blocks]
     if message.get("role") != "user":
         role = Role.ASSISTANT if message.get("role") == "assistant" else Role.SYSTEM
         text = "\n".join(string_in(b, "text") for b in blocks if b.get("type") == "text")
         calls = tuple(str(b.get("id")) for b in blocks if b.get("type") == "tool_use")
-        yield Message(role, text, calls), len(blocks)
+        yield Message(role, text, calls, paused=server_calls.is_paused(message)), len(blocks)
         return
 
     starts = [at for at, kind in enumerate(kinds) if kind in ("text", "tool_result")]
@@ -133,7 +128,7 @@ def _with_inserts(
     message: JsonObject, inserts: list[tuple[int, Message]], inline: bool
 ) -> list[JsonObject]:
     """The message with text put between its blocks. Text of another role divides it."""
-    blocks, taken = _blocks_of(message), 0
+    blocks, taken = blocks_of(message), 0
     pieces = [{**message, "content": []}]
 
     def content_for(role: str) -> list[JsonObject]:
@@ -155,13 +150,13 @@ def _with_inserts(
 
 def _append(content: list[JsonObject], text: str, inline: bool) -> None:
     if inline and content and (last := content[-1]).get("type") == "tool_result":
-        content[-1] = {**last, "content": [*_blocks_of(last), _text_block(text)]}
+        content[-1] = {**last, "content": [*blocks_of(last), text_block(text)]}
     else:
-        content.append(_text_block(text))
+        content.append(text_block(text))
 
 
 def _trimmed(message: JsonObject, cut: Cut, may_vanish: bool) -> list[JsonObject]:
-    blocks, unmatched = _blocks_of(message), list(cut.blocks)
+    blocks, unmatched = blocks_of(message), list(cut.blocks)
     texts = iter(cut.trim_parts([string_in(b, "text") for b in blocks if b.get("type") == "text"]))
     kept, lost_breakpoint = [], None
     for block in blocks:
@@ -179,7 +174,7 @@ def _trimmed(message: JsonObject, cut: Cut, may_vanish: bool) -> list[JsonObject
     if not kept and may_vanish:
         return []
     if not kept or kept[-1].get("type") in REASONING:  # a message may not end with that
-        kept.append(_text_block(cut.stand_in or NOTHING_LEFT))
+        kept.append(text_block(cut.stand_in or NOTHING_LEFT))
     if lost_breakpoint:
         kept[-1] = {"cache_control": lost_breakpoint} | kept[-1]
     return [{**message, "content": kept}]

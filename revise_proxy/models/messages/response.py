@@ -4,7 +4,8 @@ from uuid import uuid4
 
 from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import Json, JsonObject
-from revise_proxy.models.blocks import Block, BlockResponse
+from revise_proxy.models.block_response import BlockResponse
+from revise_proxy.models.blocks import Block
 from revise_proxy.models.codec import (
     Ending,
     ModelError,
@@ -16,14 +17,10 @@ from revise_proxy.models.codec import (
     string_in,
     without,
 )
+from revise_proxy.models.endings import ending_named
 from revise_proxy.models.messages import events
 from revise_proxy.models.messages.content import SERVER_CALLS, ContentBlock
 
-_ENDINGS = {
-    "end_turn": Ending.ANSWERED,
-    "stop_sequence": Ending.ANSWERED,
-    "tool_use": Ending.CALLED,
-}
 _STOP = {"type": "message_stop"}
 _FIXED_AT_THE_START = ("id", "type", "role", "model", "content", "usage")
 
@@ -59,6 +56,7 @@ class MessagesResponse(BlockResponse):
         elif kind in ("message_delta", "message_stop") or leg.ending:
             leg.ending.append(event)
             leg.done = kind == "message_stop"
+            self._stop_open_calls()
         else:
             self._pass(event)
 
@@ -75,9 +73,19 @@ class MessagesResponse(BlockResponse):
         if message.get("stop_reason"):
             self._take(ending)
 
+    def _stop_open_calls(self) -> None:
+        """Some servers never stop the last block, which the official client does not mind."""
+        if self._ending() in (Ending.ANSWERED, Ending.CALLED):
+            for block in self._leg.blocks:
+                if not block.whole and block.call and isinstance(block.call.arguments, dict):
+                    self._pass({"type": "content_block_stop"}, block)
+
     def _ending(self) -> Ending | None:
-        reason = string_in(self._as_one_object(), "stop_reason")
-        return _ENDINGS.get(reason, Ending.CUT_SHORT) if reason or self._leg.done else None
+        reason = self._reason()
+        return ending_named(reason) if reason or self._leg.done else None
+
+    def _reason(self) -> str:
+        return string_in(self._as_one_object(), "stop_reason")
 
     def _usage(self) -> Usage | None:
         return events.neutral_usage(self._as_one_object()["usage"])

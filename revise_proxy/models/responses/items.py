@@ -21,6 +21,8 @@ _RUN_BY_THE_SERVER = frozenset(
         *("clock_call", "clock_call_output"),
     }
 )
+# What the host says of its own doings, in the course of a reply.
+NOTES = ("compaction", "reasoning_deadline", "current_time_reminder", "configuration_update")
 _ARGUMENT_FIELDS = ("arguments", "action", "actions", "operation", "input")
 
 
@@ -55,7 +57,8 @@ def marks_of(item: JsonObject) -> list[str]:
         words = "".join(string_in(part, "text").strip() for part in thoughts)
         identities.append(string_in(item, "encrypted_content") or f"reasoning {words}")
     elif kind_of(item) not in ("message", "item_reference"):
-        identities.append(f"{kind_of(item)} {string_in(item, 'call_id')}")
+        substance = string_in(item, "call_id") or string_in(item, "encrypted_content")
+        identities.append(f"{kind_of(item)} {substance}")
     return [mark(identity) for identity in identities if identity]
 
 
@@ -81,6 +84,7 @@ class OutputItem(Block):
         self._parts_with_all_words: set[int] = set()
         self._open_parts: set[int] = set()
         self._argument_pieces: list[str] = []
+        self._is_plain_thought = False
 
     @property
     def text(self) -> str:
@@ -91,9 +95,17 @@ class OutputItem(Block):
     def flows(self) -> bool:
         if self.kind == "message":
             return self.whole or bool(self.text)
+        if self.is_reasoning:
+            # A summary waits. It stands for sealed reasoning, and the API refuses an item that has
+            # lost its seal, also in a session that is resumed without the proxy.
+            return self.whole or self._is_plain_thought
         # A kind that is not known here may be one that the client runs.
-        harmless = self.kind == "reasoning" or is_hosted(self.value) or is_result(self.value)
+        harmless = self.kind in NOTES or is_hosted(self.value) or is_result(self.value)
         return self.whole and harmless
+
+    @property
+    def is_reasoning(self) -> bool:
+        return self.kind == "reasoning"
 
     @property
     def marks(self) -> list[str]:
@@ -115,6 +127,7 @@ class OutputItem(Block):
 
     def take(self, event: JsonObject) -> None:
         field, stream = events.CALL_STREAMS.get(self.kind, ("", ""))
+        self._is_plain_thought |= event["type"] == "response.reasoning_text.delta"
         if event["type"] == events.ITEM_DONE:
             self.value, self.whole = {**event["item"]}, True
             if self._argument_pieces and not self.value.get(field):

@@ -22,6 +22,7 @@ from revise_proxy.models.codec import (
 from revise_proxy.models.own_calls import is_own_item
 from revise_proxy.models.responses.events import CALL_STREAMS
 from revise_proxy.models.responses.items import (
+    NOTES,
     call_id_of,
     is_call,
     is_hosted,
@@ -73,8 +74,9 @@ class ResponsesPrompt:
             if role is Role.ASSISTANT:
                 cut = edits.cuts.get(positions[0])
                 run, stand_in = _for_the_model(run, cut), cut.stand_in if cut else ""
-                if not run and (stand_in or edits.inline) and positions.stop < len(self.messages):
-                    run = [_message(Message(role, stand_in or NOTHING_LEFT))]
+                is_gone = all(kind_of(item) in NOTES for item in run)
+                if is_gone and (stand_in or edits.inline) and positions.stop < len(self.messages):
+                    run += [_message(Message(role, stand_in or NOTHING_LEFT))]
             elif role is Role.USER and (cut := edits.cuts.get(positions[0])):
                 run = [item for item in _trimmed(run, cut) if item is not None] or run
             items += run
@@ -114,19 +116,29 @@ def _items_of(body: JsonObject) -> list[JsonObject]:
 def _runs(items: list[JsonObject]) -> Iterator[tuple[Role, list[JsonObject]]]:
     """The items in groups that no text may divide: one reply, or one batch of results."""
     run: list[JsonObject] = []
-    role, hosted_calls = Role.SYSTEM, set()
-    for item in items:
-        if hosted := is_hosted(item):
-            hosted_calls.add(call_id_of(item))
-        elif hosted_calls:
-            hosted = is_result(item) and call_id_of(item) in hosted_calls
-        next_role = Role.ASSISTANT if hosted else _role_of(item)
+    role = Role.SYSTEM
+    for item, next_role in zip(items, _roles_of(items), strict=True):
         if run and (next_role is not role or role in (Role.USER, Role.SYSTEM)):
             yield role, run
             run = []
         role = next_role
         run.append(item)
     yield role, run
+
+
+def _roles_of(items: list[JsonObject]) -> list[Role]:
+    """What the host did in the course of a reply is part of that reply."""
+    roles, hosted_calls = [], set()
+    for item in items:
+        if hosted := is_hosted(item):
+            hosted_calls.add(call_id_of(item))
+        elif hosted_calls:
+            hosted = is_result(item) and call_id_of(item) in hosted_calls
+        roles.append(Role.ASSISTANT if hosted else _role_of(item))
+    for at in reversed(range(len(items) - 1)):
+        if roles[at + 1] is Role.ASSISTANT and kind_of(items[at]) in NOTES:
+            roles[at] = Role.ASSISTANT
+    return roles
 
 
 def _role_of(item: JsonObject) -> Role:

@@ -6,7 +6,8 @@ from uuid import uuid4
 
 from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import Json, JsonObject
-from revise_proxy.models.blocks import Block, BlockResponse
+from revise_proxy.models.block_response import BlockResponse
+from revise_proxy.models.blocks import Block
 from revise_proxy.models.codec import (
     Ending,
     ModelError,
@@ -17,6 +18,7 @@ from revise_proxy.models.codec import (
     string_in,
     without,
 )
+from revise_proxy.models.endings import ending_named
 from revise_proxy.models.own_calls import own_item_id
 from revise_proxy.models.responses import events
 from revise_proxy.models.responses.items import OutputItem, item_of, kind_of
@@ -62,7 +64,8 @@ class ResponsesResponse(BlockResponse):
             if self._live:
                 self._send(self._as_ours(event, []))
         elif kind in ("response.completed", "response.incomplete"):
-            self._settle_items(objects_in(event["response"], "output"))
+            completed = kind == "response.completed"
+            self._settle_items(objects_in(event["response"], "output"), completed)
             leg.ending, leg.done = [event], True
         elif kind in (events.ITEM_ADDED, events.ITEM_DONE):
             known = self._item_for(event) if kind == events.ITEM_DONE else None
@@ -86,7 +89,7 @@ class ResponsesResponse(BlockResponse):
             known = [block for block in known if kind_of(block.value) == kind_of(event["item"])]
         return next(iter(known), None)
 
-    def _settle_items(self, output: list[JsonObject]) -> None:
+    def _settle_items(self, output: list[JsonObject], completed: bool) -> None:
         """Take from the last event what the stream left out. SGLang 0.5.13 leaves out all."""
         # Counted by kind, because some servers give the items new ids at the end.
         streamed = Counter(kind_of(block.value) for block in self._leg.blocks)
@@ -98,20 +101,24 @@ class ResponsesResponse(BlockResponse):
                 block = self._new_item(filling[0])
                 for event in filling:
                     self._pass(event, block)
-            elif known is not None and not known.whole and item.get("status") == "completed":
-                self._pass({"type": events.ITEM_DONE, "item": item}, known)
+            elif known is not None and not known.whole:
+                status = item.get("status")
+                if status == "completed" or (completed and not status):
+                    self._pass({"type": events.ITEM_DONE, "item": item}, known)
 
     def _ending(self) -> Ending | None:
         if not self._leg.done:
             return None
         [event] = self._leg.ending
-        response = event["response"]
-        stated = (event["type"].removeprefix("response."), response.get("status") or "completed")
         parts = (part for b in self._leg.blocks for part in objects_in(b.value, "content"))
         refused = any(part.get("type") == "refusal" for part in parts)
-        goes_on = response.get("end_turn") is False
-        final = stated == ("completed", "completed") and not (refused or goes_on)
-        return Ending.ANSWERED if final else Ending.CUT_SHORT
+        goes_on = event["response"].get("end_turn") is False
+        if refused or goes_on or event["type"] == "response.incomplete":
+            return Ending.CUT_SHORT
+        return ending_named(self._reason())
+
+    def _reason(self) -> str:
+        return string_in(self._leg.ending[0]["response"], "status") or "completed"
 
     def _usage(self) -> Usage | None:
         return events.usage_in(self._leg.ending[0]["response"])

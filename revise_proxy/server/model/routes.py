@@ -17,18 +17,21 @@ from revise_proxy.conversation.classify import Hints
 from revise_proxy.core.errors import Refused
 from revise_proxy.core.selectors import Selector
 from revise_proxy.handlers.model.relay import Relay
+from revise_proxy.hosting import forks
+from revise_proxy.hosting.registry import Registry
 from revise_proxy.journal.lease import MOVED
 from revise_proxy.models.apis import APIS, api_of_caller
 from revise_proxy.models.codec import Api, ModelError
 from revise_proxy.models.generation import ModelRequest
 from revise_proxy.models.replicas import Replica
-from revise_proxy.server.http.bodies import read_body, read_json
+from revise_proxy.server.http.bodies import read_json
 from revise_proxy.server.http.responses import (
     HttpError,
     cancel_side_tasks,
     disconnected,
     json_response,
 )
+from revise_proxy.server.model import side_routes
 from revise_proxy.server.model.outlet import Outlet, end_to_end
 from revise_proxy.server.model.own_keys import holds_a_key, query_without_keys
 from revise_proxy.session.asking import PURPOSE_HEADER
@@ -42,7 +45,14 @@ _NEVER_UPSTREAM = ("x-revise-", "x-override-")
 _PASSED_FOR_TENANTS = re.compile(r"GET models(/.*)?|POST (messages/count|responses/input)_tokens")
 
 
-async def serve(session: Session, hints: Hints, route: str, request: Request, send: Send) -> None:
+async def serve(
+    session: Session,
+    hints: Hints,
+    route: str,
+    request: Request,
+    send: Send,
+    registry: Registry | None = None,
+) -> None:
     if not re.fullmatch(r"[\w:@-][\w.:@-]*(/[\w:@-][\w.:@-]*)*", route):
         raise HttpError(404, f"/v1/{route} is not a model route")
     if request.headers.get("upgrade", "").lower() == "websocket":
@@ -60,9 +70,11 @@ async def serve(session: Session, hints: Hints, route: str, request: Request, se
     error: ModelError | HttpError | Refused | None
     try:
         if api is None:
-            work = partial(_pass_through, session, route, request, await read_body(request), outlet)
+            headers = _upstream_headers(request, session)
+            body, encoding = await side_routes.body_for(registry, session, route, request)
+            work = partial(_pass_through, session, route, request, headers | encoding, body, outlet)
         else:
-            work = await _relay(session, _hints(request, hints), api, request, outlet)
+            work = await _relay(registry, session, _hints(request, hints), api, request, outlet)
         error = await _until_cut(session, work, request, outlet)
     except (ModelError, HttpError) as refusal:
         error = refusal
@@ -72,12 +84,19 @@ async def serve(session: Session, hints: Hints, route: str, request: Request, se
 
 
 async def _relay(
-    session: Session, hints: Hints, api: Api, request: Request, outlet: Outlet
+    registry: Registry | None,
+    session: Session,
+    hints: Hints,
+    api: Api,
+    request: Request,
+    outlet: Outlet,
 ) -> Callable[[], Awaitable[None]]:
     body = await read_json(request)
     if not isinstance(body, dict):
         raise HttpError(400, "the body must be a JSON object")
     prompt = api.parse(body)
+    if registry is not None:
+        await forks.carry_edits_over(registry, session, prompt)
     outlet.response = response = prompt.response()
     headers = _upstream_headers(request, session)
     query = query_without_keys(request.scope["query_string"], session)
@@ -87,11 +106,13 @@ async def _relay(
 
 
 async def _pass_through(
-    session: Session, route: str, request: Request, body: bytes, outlet: Outlet
+    session: Session,
+    route: str,
+    request: Request,
+    headers: dict[str, str],
+    body: bytes,
+    outlet: Outlet,
 ) -> None:
-    headers = _upstream_headers(request, session)
-    if encoding := request.headers.get("content-encoding"):
-        headers["content-encoding"] = encoding
     if query := query_without_keys(request.scope["query_string"], session):
         route = f"{route}?{query}"
     pool = session.services.pool
