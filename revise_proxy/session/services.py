@@ -1,6 +1,6 @@
 """What a tenant's sessions share."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from hashlib import sha256
@@ -40,6 +40,10 @@ class Services:
 
     def __post_init__(self) -> None:
         self.standing = StandingRules(self.settings.home.root)
+
+    def standing_rules(self, of_run: Iterable[str] = ()) -> Mapping[str, str]:
+        """The `forbid` rules that no session has set, each with its scope."""
+        return self.standing.listed(self.settings.config.forbid, of_run)
 
     def hold_config_edit(self, write: Write) -> None:
         """Call while an agent's write runs, or as it ends: a new edit to the config may be its."""
