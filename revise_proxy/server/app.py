@@ -114,7 +114,7 @@ class App:
             await answer(request.scope, request.receive, send)
         else:
             session, hints = await tenant.switchboard.for_request(caller, headers)
-            await model_routes.serve(session, hints, rest, request, send)
+            await model_routes.serve(session, hints, rest, request, send, tenant.registry)
 
 
 _SHUTTING_DOWN = HttpError(503, "the proxy is shutting down", "stopping")
