@@ -21,6 +21,7 @@ from revise_proxy.server.api.verdicts import VerdictRoutes
 from revise_proxy.server.http.bodies import read_json
 from revise_proxy.server.http.responses import HttpError, json_response, whole_number
 from revise_proxy.session import committing, revising
+from revise_proxy.session.server_health import server_health
 from revise_proxy.session.session import Session
 from revise_proxy.wire import json_bytes
 from revise_proxy.wire.sse import KEEP_ALIVE, SseEvent
@@ -53,16 +54,13 @@ class ControlRoutes:
             {"url": str(replica), "load": replica.load, "problem": replica.problem}
             for replica in services.pool.replicas
         ]
-        problems = {u.name: u.problem for u in services.servers.all() if u.problem}
         return json_response(
             {
                 "version": __version__,
                 "config_problem": services.config_problem,
                 "workspace_problem": services.versions.problem,
                 "replicas": replicas,
-                "servers": [
-                    {"name": n, "problem": problems.get(n)} for n in services.settings.servers
-                ],
+                "servers": server_health(services),
             }
         )
 
