@@ -36,6 +36,7 @@ class Attempt:
     labels: Labels = field(default_factory=Labels)
     started_at: float | None = None
     finished_at: float | None = None
+    error: str | None = None  # why it failed
 
 
 class Attempts:

@@ -163,6 +163,7 @@ class Ledger:
         if attempt.phase is not Phase.RUNNING:
             return [Reject(attempt.id, f"it is {attempt.phase}")]
         if error is not None:
+            attempt.error = error
             taint, phase = Taint(error, proven=True), Phase.FAILED
         elif late := self.attempts.revalidate(attempt, self.revisions):
             taint, phase = late, Phase.REJECTED

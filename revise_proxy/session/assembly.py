@@ -16,6 +16,7 @@ from revise_proxy.session.sender import Sender
 from revise_proxy.session.services import Services
 from revise_proxy.session.session import Session
 from revise_proxy.session.toolbox import Toolbox
+from revise_proxy.session.turn_changes import TurnChanges
 
 
 def assemble(name: str, services: Services, log: Log) -> Session:
@@ -23,13 +24,14 @@ def assemble(name: str, services: Services, log: Log) -> Session:
     toolbox, files = Toolbox(name, services), Files(name, services)
     sender = Sender(toolbox, files, ledger.gate)
     backlog = Backlog(name, log, services.tasks)
-    runtime = Runtime(ledger, backlog, services.tasks, sender, [transcript])
+    turn_changes = TurnChanges(ledger.effects)
+    runtime = Runtime(ledger, backlog, services.tasks, sender, [transcript, turn_changes])
     runtime.judge = reviewer = Reviewer(services, runtime, transcript, affinity)
     sender.watch = watch = FileWatch(services, runtime, transcript)
     running = RunningCalls(runtime, transcript, files, watch)
     commands = RunningCommands(services, runtime, reviewer, running)
     reviewer.commands_ended = commands.settled
-    parts = reviewer, sender, affinity, toolbox, files, watch, running, commands
+    parts = reviewer, sender, affinity, toolbox, files, watch, running, commands, turn_changes
     return Session(name, services, runtime, transcript, *parts)
 
 

@@ -23,6 +23,7 @@ from revise_proxy.session.running import RunningCalls
 from revise_proxy.session.sender import Sender
 from revise_proxy.session.services import Services
 from revise_proxy.session.toolbox import Toolbox
+from revise_proxy.session.turn_changes import TurnChanges
 
 
 @dataclass(slots=True, eq=False)
@@ -37,7 +38,7 @@ class OpenRequest:
 
 @dataclass(slots=True, eq=False)
 class Session:
-    """The journal rebuilds `runtime` and `transcript`. All else lasts only while in memory."""
+    """The journal rebuilds `runtime`, `transcript` and `turn_changes`. All else is in memory."""
 
     name: str
     services: Services
@@ -51,6 +52,7 @@ class Session:
     watch: FileWatch
     running: RunningCalls
     commands: RunningCommands
+    turn_changes: TurnChanges
     requests: list[OpenRequest] = field(default_factory=list)
     early_reports: EarlyReports = field(default_factory=EarlyReports)
     follows_a_log: bool = False  # of the messages that are typed into the agent
