@@ -43,12 +43,15 @@ if TYPE_CHECKING:
     from revise_proxy.processes.info import ProcessInfo, ShellCall
     from revise_proxy.setup.agent_settings import layered, read_settings, with_strings
     from revise_proxy.setup.connecting import own_command
+    from revise_proxy.setup.editors import AcpAdapter, AcpSubcommand, InputMessage, VsCodeSetting
     from revise_proxy.setup.launcher import Found, Launcher, LaunchError, StepAside, Wiring
     from revise_proxy.setup.mcp_config import McpCommand, McpConfig
 
 __all__ = [
     "COMPACTION",
     "MAIN",
+    "AcpAdapter",
+    "AcpSubcommand",
     "AgentIdle",
     "AskingDirectly",
     "CallEnded",
@@ -60,6 +63,7 @@ __all__ = [
     "HookAnswer",
     "HookEvent",
     "HookedProfile",
+    "InputMessage",
     "Json",
     "JsonObject",
     "LaunchError",
@@ -78,6 +82,7 @@ __all__ = [
     "ShellCall",
     "StepAside",
     "Timeline",
+    "VsCodeSetting",
     "Wiring",
     "__version__",
     "layered",
@@ -115,6 +120,7 @@ _NAMES = {
     "processes.info": ("ProcessInfo", "ShellCall"),
     "setup.agent_settings": ("layered", "read_settings", "with_strings"),
     "setup.connecting": ("own_command",),
+    "setup.editors": ("AcpAdapter", "AcpSubcommand", "InputMessage", "VsCodeSetting"),
     "setup.launcher": ("Found", "Launcher", "LaunchError", "StepAside", "Wiring"),
     "setup.mcp_config": ("McpCommand", "McpConfig"),
 }

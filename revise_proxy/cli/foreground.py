@@ -19,7 +19,10 @@ def become(command: Sequence[str]) -> NoReturn:
 
 
 def run_in_foreground(
-    command: Sequence[str], env: Mapping[str, str], started: Callable[[Callable[[], None]], None]
+    command: Sequence[str],
+    env: Mapping[str, str],
+    started: Callable[[Callable[[], None]], None],
+    stdin: int | None = None,
 ) -> int:
     """The exit status, or minus the signal that ended it. `started` is given a way to end it."""
     child: subprocess.Popen[bytes] | None = None
@@ -34,7 +37,7 @@ def run_in_foreground(
     for number in _PASSED_ON:
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup, which it should inherit
             signal.signal(number, pass_on)
-    child = subprocess.Popen(command, env=env, close_fds=False)
+    child = subprocess.Popen(command, env=env, stdin=stdin, close_fds=False)
     started(child.terminate)
     for missed in early:
         child.send_signal(missed)

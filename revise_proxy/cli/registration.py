@@ -4,6 +4,7 @@ import json
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import asdict
 from http.client import HTTPConnection, HTTPException, HTTPResponse
 from urllib.parse import urlsplit
 
@@ -15,6 +16,7 @@ from revise_proxy.config.errors import ConfigError
 from revise_proxy.config.keys import client_key
 from revise_proxy.config.paths import Home
 from revise_proxy.core.values import JsonObject
+from revise_proxy.setup.editors import InputMessage
 
 _RETRY_SECONDS = 1
 
@@ -59,6 +61,11 @@ class Registration:
                 act()
 
         threading.Thread(target=watch, daemon=True).start()
+
+    def report(self, message: InputMessage) -> None:
+        """Tell the proxy of a message that the agent is about to get."""
+        self._settled.wait()
+        Control(self._url, self._key).request("POST", f"{self._route}/messages", asdict(message))
 
     def end(self) -> JsonObject:
         """End the launch. The answer has the effects left `unsent`, and what was `not_covered`."""

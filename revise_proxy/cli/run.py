@@ -10,6 +10,7 @@ from revise_proxy.cli import BadUsage, keeper, options, output
 from revise_proxy.cli.autostart import settings_if_any
 from revise_proxy.cli.control import Control, running_at
 from revise_proxy.cli.foreground import become, exit_as, run_in_foreground
+from revise_proxy.cli.input_relay import relayed
 from revise_proxy.cli.progress import progress
 from revise_proxy.cli.registration import Registration
 from revise_proxy.config.errors import ConfigError
@@ -84,9 +85,11 @@ def _run(launch: PreparedLaunch, home: Home, idle_seconds: float) -> int:
         with _settings_of(program):
             launch.wire(url, folder)
         _tell(launch.summary())
-        with _starting(program):
+        with _starting(program), relayed(launcher.input_reader, registration.report) as stdin:
             # If the proxy fails to start, the agent is ended. None of its requests was answered.
-            status = run_in_foreground(launcher.command, launcher.env, registration.on_failure)
+            status = run_in_foreground(
+                launcher.command, launcher.env, registration.on_failure, stdin
+            )
         registration.wait()
         if launcher.has_background_sessions(folder) and keeper.hand_over(
             home, launch.id, launch.spec, idle_seconds

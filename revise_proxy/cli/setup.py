@@ -1,5 +1,6 @@
 """`init` and `connect`."""
 
+import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from revise_proxy.config.document import read_document
 from revise_proxy.config.keys import client_key
 from revise_proxy.config.paths import DEFAULT_FILE, Home, find_document
 from revise_proxy.receipts.wording import Row, count
+from revise_proxy.setup.editors import PLACES
 
 
 class _AgentChoice(click.Choice[str]):
@@ -29,6 +31,8 @@ class _AgentChoice(click.Choice[str]):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
         from revise_proxy.setup.mcp_config import MCP_CONFIGS
 
+        if value.lower() in PLACES and value.lower() not in self.choices:
+            self.fail(f"{value} is an editor; write `connect AGENT --editor {value}`", param, ctx)
         MCP_CONFIGS.load(value.lower())  # A broken adapter raises its own error, with the cause.
         return super().convert(value, param, ctx)
 
@@ -76,19 +80,28 @@ def init(force: bool, config: Path | None) -> None:
 
 @click.command()
 @click.argument("agent", type=_AGENTS, required=False)
+@click.option(
+    "--editor",
+    type=click.Choice(list(PLACES), case_sensitive=False),
+    help="Write a wrapper by which this editor runs the agent through the proxy.",
+)
 @options.config
-def connect(agent: str | None, config: Path | None) -> None:
+def connect(agent: str | None, editor: str | None, config: Path | None) -> None:
     """Print the settings that point an agent at the proxy.
 
     With no agent, print the running proxy's URLs and its agent key, for any other client.
 
     \b
       revise-proxy connect claude
+      revise-proxy connect claude --editor vscode
       revise-proxy connect
     """
     from revise_proxy.setup.connecting import mcp_commands
     from revise_proxy.setup.mcp_config import installed_mcp_configs
 
+    if editor is not None:
+        _connect_editor(agent, editor, config)
+        return
     if agent is None:
         _show_addresses(Home.find(config))
         return
@@ -101,6 +114,26 @@ def connect(agent: str | None, config: Path | None) -> None:
         f"Put these in {where}, in place of {chosen.title}'s entries of the same names:", err=True
     )
     click.echo(chosen.render(entries), nl=False)
+
+
+def _connect_editor(agent: str | None, editor: str, config: Path | None) -> None:
+    from revise_proxy.setup.launcher import LaunchError
+    from revise_proxy.setup.prepared_launch import launcher_class
+    from revise_proxy.setup.wrappers import wrap
+
+    if agent is None:
+        raise BadUsage(f"name the agent, as in `revise-proxy connect claude --editor {editor}`")
+    if config is not None:
+        read_document(config)  # In an editor, a wrong path would show only in some log.
+    try:
+        wrapper, setting = wrap(agent, launcher_class(agent, agent), editor, config)
+        wrapper.write()
+    except LaunchError as error:
+        raise BadUsage(str(error)) from None
+    click.echo(
+        f"Wrote {wrapper.file}\nAdd this to {PLACES[editor]}, then restart the editor:", err=True
+    )
+    click.echo(json.dumps(setting, indent=2, ensure_ascii=False))
 
 
 def _show_addresses(home: Home) -> None:

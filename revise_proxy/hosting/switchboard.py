@@ -135,6 +135,13 @@ class Switchboard:
         launch = self._launches.get(launch_id)
         return [] if launch is None else self._sessions_of(launch)
 
+    def addressed(self, launch_id: str, own_id: str | None) -> Session | None:
+        """The session that a message on a launch's stdin is for. None if it begins a new one."""
+        if (launch := self._launches.get(launch_id)) is None:
+            raise Refused(Cause.NOT_FOUND, f"the launch {launch_id!r} is not registered")
+        begun = (s for s in self._sessions_of(launch) if s.transcript.turn)
+        return next((s for s in begun if s.name == (own_id or launch.current)), None)
+
     async def end(self, launch_id: str) -> list[Session]:
         """The agent has exited. Returns its sessions, with their unsent effects parked."""
         if (launch := self._launches.pop(launch_id, None)) is None:

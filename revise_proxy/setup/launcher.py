@@ -19,6 +19,7 @@ from revise_proxy.config.logins import why_left_direct
 from revise_proxy.config.network import Network
 from revise_proxy.core.values import JsonObject
 from revise_proxy.discovery import PROFILES
+from revise_proxy.setup.editors import AcpAdapter, AcpSubcommand, InputReader, VsCodeSetting
 
 if TYPE_CHECKING:
     from revise_proxy.conversation.profile import Profile
@@ -115,6 +116,10 @@ class Launcher:
     hooks = False  # `wire` installs hooks, and the agent will run them.
     no_hooks = "the agent has no hooks"  # why, if `hooks` is false
     headless = False  # It sets to work at once, so its MCP servers must be there when it starts.
+    many_folders = False  # It is a server, and each of its conversations has a folder of its own.
+    vscode: VsCodeSetting | None = None  # how editors start it, for `connect --editor`
+    acp: AcpSubcommand | AcpAdapter | None = None
+    input_reader: InputReader | None = None  # if stdin has messages that its hook reports late
 
     def __init_subclass__(cls) -> None:
         if "profile" in vars(cls):

@@ -11,6 +11,7 @@ from starlette.routing import Route
 
 from revise_proxy.config.errors import ConfigError
 from revise_proxy.config.load import load_settings
+from revise_proxy.handlers import stdin_messages
 from revise_proxy.hosting.launch_plan import plan_launch
 from revise_proxy.hosting.switchboard import Switchboard
 from revise_proxy.policy.fields import Section
@@ -28,6 +29,13 @@ class FoundBody(Section):
     servers: dict[str, dict[str, Any]] = {}
 
 
+class MessageBody(Section):
+    """A message that `run` has seen on the agent's stdin."""
+
+    text: str
+    session: str | None = None
+
+
 class LaunchRoutes:
     def __init__(self, switchboard: Switchboard, services: Services) -> None:
         self._switchboard = switchboard
@@ -36,6 +44,7 @@ class LaunchRoutes:
             Route("/api/launches/plan", self.plan, methods=["POST"]),
             Route("/api/launches/{id}", self.begin, methods=["PUT"]),
             Route("/api/launches/{id}", self.end, methods=["DELETE"]),
+            Route("/api/launches/{id}/messages", self.hear, methods=["POST"]),
         ]
 
     async def plan(self, request: Request) -> Response:
@@ -57,6 +66,13 @@ class LaunchRoutes:
         spec = await bodies.read(request, LaunchSpec)
         launch = await self._switchboard.begin(request.path_params["id"], spec)
         return StreamingResponse(self._lasting(launch), media_type="text/plain")
+
+    async def hear(self, request: Request) -> Response:
+        message = await bodies.read(request, MessageBody)
+        session = self._switchboard.addressed(request.path_params["id"], message.session)
+        if session is not None:
+            await stdin_messages.hear(session, message.text)
+        return json_response({})
 
     async def end(self, request: Request) -> Response:
         launch_id = request.path_params["id"]

@@ -6,15 +6,17 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
-from revise_adapters.agents.claude import background
+from revise_adapters.agents.claude import background, stream_json
 from revise_adapters.agents.claude.settings import ClaudeSettings
 from revise_adapters.agents.launching import CommandLine, has_option, reads_in, registered_client
 from revise_proxy.plugin import (
+    AcpAdapter,
     Found,
     JsonObject,
     Launcher,
     LaunchError,
     StepAside,
+    VsCodeSetting,
     Wiring,
     layered,
     read_settings,
@@ -51,6 +53,10 @@ _NO_LONGER_COVERED = (
 class ClaudeLauncher(Launcher):
     name = "claude"
     finds_servers = True
+    vscode = VsCodeSetting("claudeCode.claudeProcessWrapper", passes_the_program=True)
+    acp = AcpAdapter(
+        "claude-agent-acp", "@agentclientprotocol/claude-agent-acp", "CLAUDE_CODE_EXECUTABLE"
+    )
 
     def __init__(self, command: Sequence[str]) -> None:
         super().__init__(command)
@@ -59,6 +65,8 @@ class ClaudeLauncher(Launcher):
         if elsewhere or self._subcommand in ("remote-control", "rc"):
             raise StepAside("that session does not run in this command")
         self.headless = has_option(command, "-p", "--print", "--bg", "--background")
+        if "stream-json" in self.values_of("--input-format"):
+            self.headless, self.input_reader = True, stream_json.message_in
         # A second use of either option would replace ours, so the user's are merged into them.
         self._given_settings = layered(*self._take("--settings"))
         self._given_servers = layered(*self._take("--mcp-config", many=True)).get("mcpServers", {})

@@ -4,15 +4,17 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
-from revise_adapters.agents.codex import app_server
+from revise_adapters.agents.codex import app_server, steering
 from revise_adapters.agents.codex.settings import BUILT_IN, QUESTIONS, CodexSettings
 from revise_adapters.agents.launching import CommandLine, has_option, reads_in
 from revise_proxy.plugin import (
+    AcpAdapter,
     Found,
     Json,
     JsonObject,
     Launcher,
     StepAside,
+    VsCodeSetting,
     Wiring,
     own_command,
     sparing,
@@ -41,6 +43,8 @@ class CodexLauncher(Launcher):
     name = "codex"
     finds_servers = True
     no_hooks = "Codex's settings allow no hooks of ours"
+    vscode = VsCodeSetting("chatgpt.cliExecutable")
+    acp = AcpAdapter("codex-acp", "@agentclientprotocol/codex-acp", "CODEX_PATH")
 
     def __init__(self, command: Sequence[str]) -> None:
         super().__init__(command)
@@ -50,6 +54,8 @@ class CodexLauncher(Launcher):
         if self._subcommand in ("agents", "remote-control"):
             raise StepAside("those sessions run in Codex's shared background server")
         self.headless = self._subcommand in _HEADLESS
+        if self._subcommand == "app-server":
+            self.many_folders, self.input_reader = True, steering.message_in
         self.folder = self.folder.joinpath(*self.values_of("-C", "--cd")[-1:])
         hooks = self.command_hooks((*_EVENTS, _WHEN_UNROUTED))
         self._hooks = {f"hooks.{event}": hook for event, hook in hooks.items()}

@@ -23,6 +23,7 @@ from revise_adapters.agents.launching import (
 from revise_adapters.agents.opencode.mcp_config import FILE_NAMES, config_folder
 from revise_adapters.agents.opencode.shell import lasting_shell
 from revise_proxy.plugin import (
+    AcpSubcommand,
     Found,
     Json,
     JsonObject,
@@ -64,6 +65,7 @@ class OpenCodeLauncher(Launcher):
     name = "opencode"
     finds_servers = True
     no_hooks = "--pure turns plugins off"
+    acp = AcpSubcommand(("acp",))
 
     def __init__(self, command: Sequence[str]) -> None:
         super().__init__(command)
@@ -71,6 +73,7 @@ class OpenCodeLauncher(Launcher):
         if subcommand == "attach" or has_option(command, "--attach"):
             raise StepAside("that attaches to a server, which is covered only if `run` started it")
         self.headless = subcommand == "run"
+        self.many_folders = subcommand in ("acp", "serve", "web")
         named = [word for word in self.command[1:2] if word.startswith((".", "/"))]
         self.folder = self.folder.joinpath(*named, *self.values_of("--dir")[-1:]).resolve()
         try:
