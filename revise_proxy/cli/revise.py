@@ -1,4 +1,4 @@
-"""`say`, `stop` and `forbid`."""
+"""`say` and `stop`."""
 
 from pathlib import Path
 
@@ -49,22 +49,6 @@ def stop(session: str | None, config: Path | None, as_json: bool) -> None:
       revise-proxy stop
     """
     _revise({"op": "cancel"}, session, config, as_json)
-
-
-@click.command()
-@click.argument("rule")
-@click.option("--lift", is_flag=True, help="Allow it again.")
-@options.session
-@options.config
-@options.as_json
-def forbid(rule: str, lift: bool, session: str | None, config: Path | None, as_json: bool) -> None:
-    """Refuse every call that matches RULE, until it is lifted.
-
-    \b
-      revise-proxy forbid 'merge*'
-      revise-proxy forbid file:src/b.py
-    """
-    _revise({"op": "control", "lift" if lift else "forbid": rule}, session, config, as_json)
 
 
 def _revise(

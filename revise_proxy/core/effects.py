@@ -170,6 +170,15 @@ class Write:
         return max(edges, default=Edge.NONE)
 
 
+@dataclass(frozen=True, slots=True)
+class Breach:
+    """Files that a `forbid` rule covers, and that changed while a write ran."""
+
+    rule: str
+    paths: tuple[str, ...]
+    claimed: bool  # the write names them. Otherwise the change may be the user's own save
+
+
 @dataclass(slots=True)
 class Effect:
     """A write, and all that has happened to it since it was proposed."""
@@ -190,6 +199,7 @@ class Effect:
     trace: Trace | None = None
     recall: Recall = Recall.AS_DECLARED
     outdated_by: str | None = None  # an effect that its result may show, and that was undone
+    breaches: tuple[Breach, ...] = ()
     handed_over: bool = False  # it is `sending`, but by its proposer, and so outlives a restart
     activity: Activity = Activity.UNSEEN  # while it is handed over
     changed_in: int = 0  # the number of seals before its last change

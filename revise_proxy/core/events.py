@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from revise_proxy.core.certificate import Certificate, Mode
-from revise_proxy.core.effects import Activity, Decider, Recall, Trigger, Write
+from revise_proxy.core.effects import Activity, Breach, Decider, Recall, Trigger, Write
 from revise_proxy.core.labels import Labels, Trace
 from revise_proxy.core.revisions import Revision
 from revise_proxy.core.selectors import Selector
@@ -130,6 +130,14 @@ class Split:
 
 
 @dataclass(frozen=True, slots=True)
+class Breached:
+    """Forbidden files changed while an effect ran. If it claims them, it is dropped."""
+
+    effect: str
+    breach: Breach
+
+
+@dataclass(frozen=True, slots=True)
 class Changed:
     """Paths were changed from outside. That is no revision: nobody has said what they want."""
 
@@ -173,6 +181,7 @@ Event: TypeAlias = (
     | Observed
     | Settled
     | Split
+    | Breached
     | Changed
     | Sealed
     | Finalised

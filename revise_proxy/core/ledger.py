@@ -10,6 +10,7 @@ from revise_proxy.core.effects import (
     GONE,
     IN_FLIGHT,
     Activity,
+    Breach,
     Decider,
     Edge,
     Effect,
@@ -21,6 +22,7 @@ from revise_proxy.core.effects import (
 )
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.events import (
+    Breached,
     Changed,
     Cleared,
     Declared,
@@ -137,6 +139,8 @@ class Ledger:
                 return self._settle(event, at)
             case Split():
                 self._split(event)
+            case Breached(effect, breach):
+                return self._note_breach(self.effects[effect], breach)
             case Changed(paths):
                 self._note_change(paths, at)
             case Sealed():
@@ -295,6 +299,15 @@ class Ledger:
             if changed := next((path for path in paths if any_overlap([path], declared)), None):
                 effect.suspicion = f"it reads {changed}, which was edited outside"
                 self.effects.touch(effect)
+
+    def _note_breach(self, effect: Effect, breach: Breach) -> list[Command]:
+        since = len(self.effects.changes)
+        effect.breaches += (breach,)
+        self.effects.touch(effect)
+        if breach.claimed and effect.revocable:
+            effect.decided_by = None  # to approve a command is not to lift a rule
+            self._verdicts.drop(effect, Decider.EVIDENCE)
+        return self._undos(since)
 
     def _split(self, event: Split) -> None:
         whole = self.effects[event.effect]

@@ -131,7 +131,7 @@ def _if_unreadable(session: Session, made: ToolCall, ruling: Ruling) -> Refused 
     if any(rule.patch == "input" for rule in rules) or ruling.match.rule.effect == "read":
         return None
     conditional = any(rule.when and (rule.approve or rule.effect == "deny") for rule in rules)
-    if not (conditional or session.config.commands or session.ledger.revisions.forbidden):
+    if not (conditional or session.config.commands or session.ledger.revisions.in_force):
         return None
     return Refused(
         Cause.INVALID,

@@ -55,7 +55,7 @@ class Resident:
     def _unfinished(self) -> bool:
         """Whether an effect waits to be sent, judged or settled, or a call to be refused."""
         ledger, unclaimed = self.session.ledger, self.session.transcript.outstanding.unclaimed
-        if any(call.version < ledger.version or ledger.revisions.forbidden for call in unclaimed):
+        if any(call.version < ledger.version or ledger.revisions.in_force for call in unclaimed):
             return True
         return any(
             effect.state is not State.APPLIED or effect.busy or ledger.gate.why_held(effect)

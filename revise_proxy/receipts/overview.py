@@ -17,7 +17,10 @@ _UNITS = (("day", 86400), ("hour", 3600), ("minute", 60))
 def of_turn(view: SessionView, turn: int | None = None) -> Report:
     """One turn, by default the latest, with whatever any other has left unsettled."""
     turn = turn or view["turn"]
-    rows = [Row("forbidden", rule) for rule in view["forbidden"]]
+    rows = [
+        Row("forbidden", rule, "" if scope == "session" else f"by a rule of the {scope}")
+        for rule, scope in view["rules"].items()
+    ]
     if view["stopped"]:
         rows.append(Row("stopped", "writes are refused until your next message"))
     rows += [

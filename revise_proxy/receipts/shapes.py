@@ -22,6 +22,14 @@ class FileUndo(TypedDict):
     forcible: bool
 
 
+class BreachView(TypedDict):
+    """Files that a rule forbids, and that changed while a call ran."""
+
+    rule: str
+    paths: list[str]
+    claimed: bool  # the call names them, so the change is taken to be its own
+
+
 class EffectView(TypedDict):
     id: str
     server: str | None  # None for one of the agent's built-in tools
@@ -42,6 +50,7 @@ class EffectView(TypedDict):
     decided_by: Decider | None
     reason: str | None
     forbidden_by: str | None
+    breaches: list[BreachView]
     waits_for: list[str]  # the oldest few
     attempt: str
     turn: int | None
@@ -91,6 +100,7 @@ class RevisionView(TypedDict):
     artifact: str
     text: str
     about: list[str]
+    unmatched: list[str]  # paths given for `about` that name nothing, so that nothing is spared
     delta: list[str]
     forbid: str | None
     lift: str | None
@@ -125,7 +135,8 @@ class SessionSummary(TypedDict):
     unsent: int
     waiting: int  # effects that are held, in doubt or not undone, and so wait for the user
     stopped: bool
-    forbidden: list[str]
+    forbidden: list[str]  # the session's own rules
+    rules: dict[str, str]  # every `forbid` rule in force, with its scope
     replica: str | None
     updated_at: float
 

@@ -55,6 +55,7 @@ def summary(session: Session) -> SessionSummary:
         "waiting": len(judging.all_held(session)) + stuck,
         "stopped": ledger.revisions.stopped_at is not None,
         "forbidden": list(ledger.revisions.forbidden),
+        "rules": ledger.revisions.in_force,
         "replica": str(replica) if replica else None,
         "updated_at": session.runtime.updated_at,
     }
@@ -179,6 +180,10 @@ def _effect(session: Session, effect: Effect, blockers: Blockers) -> EffectView:
         "decided_by": effect.decided_by,
         "reason": why_held or effect.reason,
         "forbidden_by": gate.forbidding(write.names) if staged else None,
+        "breaches": [
+            {"rule": each.rule, "paths": list(each.paths), "claimed": each.claimed}
+            for each in effect.breaches
+        ],
         "waits_for": [parent.id for parent in blockers.of(effect)] if staged else [],
         "attempt": effect.attempt,
         "turn": session.ledger.attempts[effect.attempt].labels.get("turn"),
@@ -261,6 +266,7 @@ def _revision(session: Session, revision: Revision) -> RevisionView:
         "artifact": revision.artifact,
         "text": revision.text,
         "about": [str(path) for path in revision.about],
+        "unmatched": [str(path) for path in revision.unmatched],
         "delta": [str(path) for path in revision.delta],
         "forbid": revision.forbid,
         "lift": revision.lift,

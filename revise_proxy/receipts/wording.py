@@ -63,6 +63,8 @@ def changes(receipt: Receipt) -> Iterator[Row]:
     if not receipt["delta"]:
         yield from map(effect_row, changed_effects(receipt))
         return
+    if unmatched := ", ".join(receipt["unmatched"]):
+        yield Row("warning", f"`about` spares nothing, as no file or call matches {unmatched}")
     for action in receipt["actions"]:
         if action["action"] == "cancel" and action.get("kind") == "model":
             calls = len(action.get("discarded", ()))
@@ -159,7 +161,7 @@ def one_line(text: str, limit: int) -> str:
 
 
 def _is_simply_kept(effect: EffectView, receipt: Receipt) -> bool:
-    if _left_no_mark(effect):
+    if _left_no_mark(effect) and not effect["breaches"]:
         return True
     if effect["waits_for"] or any(_caveats(effect)):
         return False
@@ -248,6 +250,10 @@ def _command(effect: EffectView) -> str:
 
 def _caveats(effect: EffectView) -> Iterator[str]:
     """What a word such as "undone" would otherwise hide."""
+    for breach in effect["breaches"]:
+        paths = one_line(", ".join(breach["paths"]), TEXT_LIMIT)
+        change = f"it changed {paths}" if breach["claimed"] else f"{paths} changed while it ran"
+        yield f"{change}, against the rule `{breach['rule']}`"
     if effect["outdated_by"]:
         yield f"its result is out of date, as {effect['outdated_by']} was undone"
     if effect["ended"] and effect["standing"] != Standing.ENDED:

@@ -22,6 +22,9 @@ from revise_proxy.session.turn_changes import TurnChanges
 def assemble(name: str, services: Services, log: Log) -> Session:
     ledger, transcript, affinity = Ledger(), Transcript(), Affinity()
     toolbox, files = Toolbox(name, services), Files(name, services)
+    ledger.revisions.standing = lambda: services.standing_rules(
+        toolbox.launch.spec.forbid if toolbox.launch else ()
+    )
     sender = Sender(toolbox, files, ledger.gate)
     backlog = Backlog(name, log, services.tasks)
     turn_changes = TurnChanges(ledger.effects)

@@ -12,6 +12,7 @@ from pydantic import Field, SecretStr
 from revise_proxy.config.addresses import Url
 from revise_proxy.config.keys import model_key_of
 from revise_proxy.config.network import Network
+from revise_proxy.config.schema import ForbidRule
 from revise_proxy.config.server import ServerConfig, ServerName
 from revise_proxy.models.replicas import Replica
 from revise_proxy.policy.fields import Section
@@ -32,6 +33,8 @@ class LaunchSpec(Section):
     """The agent's own, for the models and servers that were found in its settings."""
     model_headers: dict[str, str] = {}
     """What the agent would have added to a model request, had it gone to the usual address."""
+    forbid: tuple[ForbidRule, ...] = ()
+    """Rules that hold in each of its sessions."""
     gaps: dict[str, str] = {}
     """Each part that `run` knew it could not cover, and why."""
 

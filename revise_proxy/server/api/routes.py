@@ -59,6 +59,7 @@ class ControlRoutes:
                 "version": __version__,
                 "config_problem": services.config_problem,
                 "workspace_problem": services.versions.problem,
+                "rules": services.standing_rules(),
                 "replicas": replicas,
                 "servers": server_health(services),
             }

@@ -160,7 +160,9 @@ async def stage_a_push(desk, call=None, *arguments):
     hook.write_text(f"#!/bin/sh\necho pushed >> {pushes}\n")
     hook.chmod(0o755)
     (project / "revise.yaml").write_text(json.dumps({"commands": {"git push*": "staged"}}))
-    request = await desk.answer(await desk.begin("Push.", *arguments), call or desk.agent.shell(PUSH))
+    request = await desk.answer(
+        await desk.begin("Push.", *arguments), call or desk.agent.shell(PUSH)
+    )
     assert "staged as e1" in request.prompt
     assert not pushes.exists()
     return request, pushes
