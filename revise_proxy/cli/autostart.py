@@ -15,7 +15,8 @@ import click
 from filelock import FileLock
 
 from revise_proxy.cli import BadUsage
-from revise_proxy.cli.control import running_at
+from revise_proxy.cli.control import Control, running_at
+from revise_proxy.cli.progress import progress
 from revise_proxy.config.paths import Home
 from revise_proxy.server.listening import StartError, listen, url_of
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from revise_proxy.config.load import Settings
 
 _START_SECONDS = 120
+_FOR_A_COMMAND_SECONDS = 60
 _LOG_BYTES = 5 * 2**20
 
 
@@ -50,6 +52,16 @@ def find_or_start(home: Home, idle_seconds: float, early: EarlyStart | None = No
                 started = _start(home, idle_seconds, early)
             time.sleep(0.05)
     raise click.ClickException(f"the proxy does not answer; see {home.log}")
+
+
+def control_of_the_past(config: Path | None) -> Control:
+    """For a command on stored sessions, which the user may want long after the proxy has left."""
+    if config is not None or not os.environ.get("REVISE_GATEWAY"):
+        home = Home.find(config)
+        if home.journal.exists() and running_at(home) is None:
+            with progress("Starting the proxy"):
+                find_or_start(home, _FOR_A_COMMAND_SECONDS)
+    return Control.find(config)
 
 
 def settings_if_any(home: Home, named: Path | None = None) -> "Settings | None":

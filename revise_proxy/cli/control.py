@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,7 +15,7 @@ import click
 from filelock import FileLock, Timeout
 
 from revise_proxy.cli import BadUsage
-from revise_proxy.cli.output import printable
+from revise_proxy.cli.output import printable, session_lines
 from revise_proxy.config.keys import client_key
 from revise_proxy.config.paths import Home, find_document
 from revise_proxy.core.values import Json, JsonObject
@@ -109,7 +110,9 @@ class Control:
         """The route of the one session that a command is to change."""
         names = self.candidates(chosen) or ["default"]
         if len(names) > 1:
-            listed = "".join(f"\n  --session {name}" for name in names)
+            known = {each["id"]: each for each in self.request("GET", "/sessions?summary")}
+            lines = session_lines([known[n] for n in names if n in known], list(known), time.time())
+            listed = "".join(f"\n  --session {line}" for line in lines)
             raise click.UsageError(
                 f"several sessions are active; choose one (newest first):{listed}"
             )

@@ -28,8 +28,8 @@ _COLOURS = {
         "stays",
         "not covered",
     ),
-    "magenta": ("leave", "left out", "overwrite"),
-    "red": ("failed", "in doubt", "not undone", "forbidden", "deny", "down"),
+    "magenta": ("leave", "left out", "overwrite", "overwrote"),
+    "red": ("failed", "in doubt", "not undone", "forbidden", "deny", "down", "login"),
     "cyan": ("stopped", "dropped", "undone"),
 }
 _COLOUR_OF = {verb: colour for colour, verbs in _COLOURS.items() for verb in verbs}

@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from revise_proxy.cli import options, output
-from revise_proxy.cli.control import Control
+from revise_proxy.cli.autostart import control_of_the_past
 
 
 @click.command()
@@ -16,7 +16,7 @@ def sessions(config: Path | None, as_json: bool) -> None:
     \b
       revise-proxy sessions
     """
-    listed = Control.find(config).request("GET", "/sessions?summary")
+    listed = control_of_the_past(config).request("GET", "/sessions?summary")
     listed.sort(key=lambda session: session["updated_at"], reverse=True)
     if as_json:
         output.show_json(listed)

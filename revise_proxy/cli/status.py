@@ -83,7 +83,8 @@ def _show(control: Control, session: str | None, turn: int | None, as_json: bool
 
 def show_problems(proxy: JsonObject) -> None:
     parts = [*proxy["replicas"], *proxy["servers"]]
-    rows = [Row("down", part["problem"]) for part in parts if part["problem"]]
+    troubled = (part for part in parts if part["problem"])
+    rows = [Row("login" if p.get("needs_login") else "down", p["problem"]) for p in troubled]
     if proxy["config_problem"]:
         rows.append(Row("warning", proxy["config_problem"]))
     if proxy["workspace_problem"]:

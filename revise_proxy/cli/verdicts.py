@@ -7,6 +7,7 @@ from typing import TypeVar
 import click
 
 from revise_proxy.cli import options, output, suggestions
+from revise_proxy.cli.autostart import control_of_the_past
 from revise_proxy.cli.control import Control
 from revise_proxy.cli.progress import progress
 from revise_proxy.core.values import Json, JsonObject
@@ -142,7 +143,7 @@ def commit(session: str | None, config: Path | None, as_json: bool) -> None:
     \b
       revise-proxy commit
     """
-    answer = _post("commit", {}, session, config)
+    answer = _post(Control.find(config), session, "commit", {})
     if as_json:
         output.show_json(answer)
     elif answer["effects"]:
@@ -162,7 +163,7 @@ def _chosen(verdict: str, ids: Ids, paths: Ids, all_held: bool) -> JsonObject:
 
 
 def _on_calls(body: JsonObject, session: str | None, config: Path | None, as_json: bool) -> None:
-    answer = _post("verdicts", body, session, config)
+    answer = _post(Control.find(config), session, "verdicts", body)
     states = {effect["state"] for effect in answer["effects"]}
     if as_json:
         output.show_json(answer)
@@ -180,7 +181,7 @@ def _on_calls(body: JsonObject, session: str | None, config: Path | None, as_jso
 def _on_turn(
     route: str, body: JsonObject, session: str | None, config: Path | None, as_json: bool
 ) -> None:
-    report = _post(route, body, session, config)
+    report = _post(control_of_the_past(config), session, route, body)
     if as_json:
         output.show_json(report)
     else:
@@ -189,8 +190,7 @@ def _on_turn(
         raise click.exceptions.Exit(1)
 
 
-def _post(route: str, body: JsonObject, session: str | None, config: Path | None) -> Json:
-    control = Control.find(config)
+def _post(control: Control, session: str | None, route: str, body: JsonObject) -> Json:
     path = f"{control.session_path(session)}/{route}"
     with progress("Carrying it out"):
         return control.request("POST", path, body)

@@ -1,7 +1,7 @@
 """Verdicts: who may keep, drop or restore an effect, and what falls with a drop."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from revise_proxy.core.effects import GONE, Decider, Edge, Effect, Kind, State, Trigger
@@ -27,6 +27,15 @@ def why_no_undo(effect: Effect) -> str:
     if effect.write.delegated and effect.reason:
         return f"it has no undo, as {effect.reason}"
     return "it has already happened, and has no undo"
+
+
+def _falls(child: Effect, parent: Effect, is_kept: bool = False) -> bool:
+    """Whether a drop of `parent` takes a later effect with it."""
+    if not child.revocable:
+        return False
+    edge = child.write.falls_with(parent.write)
+    # Sharing a written path passes no data, so an explicit keep outweighs it.
+    return edge is Edge.READS or (edge is Edge.WRITES and not is_kept)
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,13 +103,18 @@ class Verdicts:
         while frontier:
             parent = frontier.pop()
             for child in self.gate.effects.ordered[parent.index + 1 :]:
-                edge = child.write.falls_with(parent.write)
-                # Sharing a written path passes no data, so an explicit keep outweighs it.
-                falls = edge is Edge.READS or (edge is Edge.WRITES and child.id not in sparing)
-                if falls and child.revocable and child.id not in falling:
+                if child.id not in falling and _falls(child, parent, child.id in sparing):
                     falling[child.id] = (child, parent)
                     frontier.append(child)
         return list(falling.values())
+
+    def with_dependants(self, roots: Iterable[Effect]) -> list[Effect]:
+        """All that a drop of several effects takes, oldest first, found in one pass."""
+        named, falling = {root.id for root in roots}, list[Effect]()
+        for effect in self.gate.effects.ordered:
+            if effect.id in named or any(_falls(effect, parent) for parent in falling):
+                falling.append(effect)
+        return falling
 
     def _drop_one(self, effect: Effect, by: Decider, reason: str | None) -> None:
         # To settle a doubt is not to reject the call: it may be issued again.

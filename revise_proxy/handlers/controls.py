@@ -1,6 +1,6 @@
 """`revise: VERB`, typed into an agent's own box: the user's commands, with no second terminal.
 
-Only a prompt hook of the main thread leads here, so no model or tool can write one.
+Only what the user typed into the main thread leads here, so no model or tool can write one.
 """
 
 import shlex
@@ -10,13 +10,13 @@ from difflib import get_close_matches
 from typing import NoReturn
 
 from revise_proxy.conversation.advice import explain
-from revise_proxy.conversation.words import CONTROLS
+from revise_proxy.conversation.words import CONTROLS, read_control
 from revise_proxy.core.effects import Effect
 from revise_proxy.core.errors import Cause, Refused
-from revise_proxy.handlers import user, whole_turns
+from revise_proxy.handlers import rules, whole_turns
 from revise_proxy.receipts import layout, overview, reports, views, wording
 from revise_proxy.receipts.reports import Report
-from revise_proxy.session import committing, judging, revising
+from revise_proxy.session import committing, judging
 from revise_proxy.session.session import Session
 
 _USAGE = {
@@ -27,7 +27,7 @@ _USAGE = {
     "keep": "ID... [--path PATH] | --all",
     "drop": "ID... [--path PATH] [--force] | --all",
     "commit": "",
-    "forbid": "RULE [--lift]",
+    "forbid": "RULE [--lift] [--scope SCOPE] | --list",
 }
 _DIFF_LINES = 60
 
@@ -36,11 +36,23 @@ async def run(session: Session, line: str) -> str:
     """Carry out what follows `revise:`. Returns what to show the user, whether or not it worked."""
     try:
         verb, *arguments = _words(line) or ["help"]
-        if (verb := verb.lower()) not in _VERBS:
+        if (verb := verb.lower()) == "forbid":  # a rule may have options of its own
+            return layout.for_the_box(await rules.forbid(session, arguments))
+        if verb not in _VERBS:
             return layout.for_the_box(_help(verb))
         return await _VERBS[verb](session, _Parser(verb).parse_intermixed_args(arguments))
     except Refused as refusal:
         return layout.for_the_box(Report(f"Nothing was done: {explain(refusal)}"))
+
+
+async def before_the_hook(session: Session, typed: str) -> None:
+    """A new rule holds from Enter, though the agent may run more calls before it runs its hook.
+
+    The hook then sets the rule again, and shows it. Any other control must not run twice.
+    """
+    line = read_control(session.profile.as_typed(typed)) or ""
+    if line.lower().split()[:1] == ["forbid"] and "--lift" not in line:
+        await run(session, line)
 
 
 class _Parser(ArgumentParser):
@@ -51,13 +63,11 @@ class _Parser(ArgumentParser):
         usage = _USAGE[verb]
         if "ID" in usage:
             self.add_argument("ids", nargs="*")
-        if "RULE" in usage:
-            self.add_argument("rule")
         if "--turn" in usage:
             self.add_argument("--turn", type=int)
         if "--path" in usage:
             self.add_argument("--path", dest="paths", action="append", default=[])
-        for flag in ("--dry-run", "--force", "--all", "--lift"):
+        for flag in ("--dry-run", "--force", "--all"):
             if flag in usage:
                 self.add_argument(flag, action="store_true")
 
@@ -98,12 +108,6 @@ async def _commit(session: Session, given: Namespace) -> str:
     return layout.for_the_box(reports.of_commit(answer)._replace(title=title))
 
 
-async def _forbid(session: Session, given: Namespace) -> str:
-    forbid, lift = (None, given.rule) if given.lift else (given.rule, None)
-    revision = await revising.revise(session, user.as_rule(session, forbid, lift))
-    return layout.for_the_box(reports.of_receipt(views.receipt(session, revision)))
-
-
 async def _status(session: Session, given: Namespace) -> str:
     view = views.whole(session) if given.turn is None else views.of_turn(session, given.turn)
     return layout.for_the_box(overview.of_turn(view, given.turn))
@@ -133,7 +137,6 @@ _VERBS: dict[str, Callable[[Session, Namespace], Awaitable[str]]] = {
     "keep": _keep,
     "drop": _drop,
     "commit": _commit,
-    "forbid": _forbid,
 }
 
 

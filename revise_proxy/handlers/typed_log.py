@@ -6,6 +6,7 @@ from pathlib import Path
 import anyio
 
 from revise_proxy.core.errors import Refused
+from revise_proxy.handlers import controls
 from revise_proxy.models.codec import parse_object
 from revise_proxy.session import hearing
 from revise_proxy.session.session import Session
@@ -26,6 +27,7 @@ async def _follow(session: Session, log: Path, position: int, conversation: str)
             lines, position = _read_on(log, position)
             for line in filter(None, map(parse_object, lines)):
                 if typed := session.profile.read_typed(line, conversation):
+                    await controls.before_the_hook(session, typed)
                     await hearing.before_the_hook(session, typed)
             await anyio.sleep(_POLL_SECONDS)
     session.follows_a_log = False

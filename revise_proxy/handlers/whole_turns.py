@@ -18,9 +18,11 @@ async def undo(
     seen: Mapping[str, State] | None = None,
 ) -> TurnReport:
     plan = undoing.plan_undo(session, turn, force)
+    # Afterwards nothing would show which files a forced undo overwrote.
+    files = await undoing.preview(session, plan) if dry_run or force else {}
     if not dry_run:
         await undoing.undo(session, plan, seen)
-    return views.turn_report(session, "undo", plan, dry_run, {})
+    return views.turn_report(session, "undo", plan, dry_run, files)
 
 
 async def restore(

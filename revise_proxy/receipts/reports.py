@@ -7,11 +7,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from revise_proxy.core.labels import FileUndo
 from revise_proxy.receipts import next_steps, wording
 from revise_proxy.receipts.shapes import (
     CommitView,
     EffectView,
-    FileUndo,
     Receipt,
     TurnReport,
     VerdictView,
@@ -26,6 +26,7 @@ _ORDER: tuple[str, ...] = (
     Standing.IN_DOUBT,
     "leave",
     "overwrite",
+    "overwrote",
     Standing.UNDONE,
     Standing.DROPPED,
 )
@@ -119,6 +120,9 @@ def _carried_out(report: TurnReport) -> Iterator[Row]:
         if report["action"] == "restore" and row.verb == Standing.DONE:
             row = row._replace(verb="restored")
         yield row
+        if effect["state"] == "undone" or next_steps.files_undone(effect):
+            forced = filter(_is_forced, report["files"].get(effect["id"], ()))
+            yield from (Row("overwrote", _path(file), "its later changes") for file in forced)
 
 
 def _planned(report: TurnReport) -> Iterator[Row]:
@@ -132,9 +136,15 @@ def _planned(report: TurnReport) -> Iterator[Row]:
 
 
 def _planned_file(effect: EffectView, file: FileUndo) -> Row:
-    subject = f"{wording.one_line(file['path'], wording.TEXT_LIMIT)}  of {wording.called(effect)}"
+    subject = f"{_path(file)}  of {wording.called(effect)}"
     if file["action"] == "none":
         return Row("same", subject, "it is already as it was")
-    if file["why"] and file["action"] != "leave":
-        return Row("overwrite", subject, file["why"])
-    return Row(file["action"], subject, file["why"])
+    return Row("overwrite" if _is_forced(file) else file["action"], subject, file["why"])
+
+
+def _is_forced(file: FileUndo) -> bool:
+    return bool(file["why"]) and file["action"] != "leave"
+
+
+def _path(file: FileUndo) -> str:
+    return wording.one_line(file["path"], wording.TEXT_LIMIT)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Literal, NotRequired, TypedDict
 from revise_proxy.core.attempts import Phase
 from revise_proxy.core.certificate import Mode
 from revise_proxy.core.effects import Decider, Kind, State
-from revise_proxy.core.labels import AttemptKind, Labels, Trace
+from revise_proxy.core.labels import AttemptKind, FileUndo, Labels, Trace
 from revise_proxy.core.plan import Action, Scope
 from revise_proxy.core.revisions import Op
 from revise_proxy.core.values import Json, JsonObject
@@ -13,13 +13,6 @@ from revise_proxy.receipts.standing import Standing
 
 if TYPE_CHECKING:  # the command line loads this module, and has no need of a session
     from revise_proxy.session.coverage import Coverage
-
-
-class FileUndo(TypedDict):
-    path: str
-    action: str
-    why: str
-    forcible: bool
 
 
 class BreachView(TypedDict):
@@ -178,7 +171,8 @@ class TurnReport(TurnView):
 
     action: Literal["undo", "restore"]
     dry_run: bool
+    force: bool
     complete: bool  # whether that is all that the turn changed
     effects: list[EffectView]  # those that it covers, as they now stand
-    files: dict[str, list[FileUndo]]  # by effect: what an undo planned for each of its files
+    files: dict[str, list[FileUndo]]  # by effect: the plan of a dry run, or of a forced undo
     left: list[LeftView]  # the turn's other changes, which stay as they are

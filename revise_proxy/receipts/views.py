@@ -7,6 +7,7 @@ from revise_proxy.conversation.connection import Via
 from revise_proxy.core.attempts import Attempt
 from revise_proxy.core.certificate import Mode
 from revise_proxy.core.effects import GONE, Activity, Effect, State
+from revise_proxy.core.labels import FileUndo
 from revise_proxy.core.plan import Action, PlannedAction
 from revise_proxy.core.revisions import Revision
 from revise_proxy.models.codec import ToolCall
@@ -17,7 +18,6 @@ from revise_proxy.receipts.shapes import (
     CallView,
     CommitView,
     EffectView,
-    FileUndo,
     Receipt,
     ReviewView,
     RevisionView,
@@ -108,6 +108,7 @@ def turn_report(
         **_turn(session, plan.turn),
         "action": action,
         "dry_run": dry_run,
+        "force": plan.force,
         "complete": not (failed or left),
         "effects": effects(session, plan.effects),
         "files": files,

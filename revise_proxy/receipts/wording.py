@@ -236,7 +236,7 @@ def _command(effect: EffectView) -> str:
         case Standing.ENDED if effect["kind"] == "undoable":
             return f"revise-proxy drop {name}"
         case Standing.NOT_UNDONE if files_undone(effect):
-            return f"revise-proxy restore {name}  or  drop {name}"
+            return f"{decide}  or  restore {name}"
         case Standing.HELD | Standing.NOT_UNDONE:
             return decide
         case Standing.IN_DOUBT if effect["undo_in_doubt"]:

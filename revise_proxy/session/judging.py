@@ -1,6 +1,7 @@
 """Record a verdict of the user's or of the agent's. The model's comes from `review`."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
 from dataclasses import replace
 
 from revise_proxy.conversation.records import Resolved
@@ -8,7 +9,7 @@ from revise_proxy.core.certificate import Certificate
 from revise_proxy.core.effects import Decider, Effect, Kind, State
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.events import Judged, Split
-from revise_proxy.policy.footprint import parse_path
+from revise_proxy.policy.footprint import FILE
 from revise_proxy.runtime.commit import commit
 from revise_proxy.session import messages
 from revise_proxy.session.attempts import next_effect
@@ -36,6 +37,7 @@ async def for_user(
 
     With `paths`, the verdict names one effect, and is on just those of its files.
     With `force`, what it drops is undone even over later changes that conflict.
+    To keep a step that is partly undone is to leave its files as they now are.
     """
     ledger = session.ledger
 
@@ -43,29 +45,44 @@ async def for_user(
         version = ledger.version if base_version is None else base_version
         return Judged(Decider.USER, version, keep, drop, restore)
 
-    if paths:  # a verdict that is refused must not leave the effect split
+    def check_before_a_split() -> None:
         _check_as_seen(session, seen)
         ledger.check(verdict())
+
+    if paths:
+        check_before_a_split()
         part = await _split_off(session, (keep + drop + restore)[0], paths)
         keep, drop, restore = ((part,) if ids else () for ids in (keep, drop, restore))
-    return await carry_out(session, verdict, seen)
+    elif partly_undone := _files_left(session, set(keep).difference(drop)):
+        # The files that were left become a step of their own, and the undo of the others ends.
+        keep, drop = tuple(e for e in keep if e not in partly_undone), (*drop, *partly_undone)
+        check_before_a_split()
+        for name, left in partly_undone.items():
+            keep += (await _split_off(session, name, left),)
+    return await carry_out(session, verdict, seen, force)
 
 
 async def carry_out(
-    session: Session, verdict: Callable[[], Judged], seen: Mapping[str, State] | None = None
+    session: Session,
+    verdict: Callable[[], Judged],
+    seen: Mapping[str, State] | None = None,
+    force: bool = False,
 ) -> list[Effect]:
     """Record the user's verdict. Returns all that it changed, once that is undone or restored.
 
     It is refused if an effect has left the state in which the user has `seen` it.
     """
     ledger = session.ledger
-    async with session.runtime.locked() as recorder:
-        _check_as_seen(session, seen)
-        since, judged = len(ledger.effects.changes), verdict()
-        await recorder.record(judged)
-        by_index = {effect.index: effect for effect in ledger.effects.changes[since:]}
-    changed = [by_index[index] for index in sorted(by_index)]
-    await _until_undone(session, changed)
+    with ExitStack() as until_undone:
+        async with session.runtime.locked() as recorder:
+            _check_as_seen(session, seen)
+            since, judged = len(ledger.effects.changes), verdict()
+            forced = map(ledger.effects.find, judged.drop if force else ())
+            until_undone.enter_context(session.files.forcing(forced))
+            await recorder.record(judged)
+            by_index = {effect.index: effect for effect in ledger.effects.changes[since:]}
+        changed = [by_index[index] for index in sorted(by_index)]
+        await _until_undone(session, changed)
     restored = oldest_first(session, [ledger.effects[name] for name in set(judged.restore)])
     await commit(session.runtime, list(filter(_is_due_again, restored)))
     return changed
@@ -131,15 +148,23 @@ async def _until_undone(session: Session, effects: list[Effect]) -> None:
     await session.runtime.until(lambda: not any(e.unwanted and e.busy for e in effects))
 
 
+def _files_left(session: Session, names: Iterable[str]) -> dict[str, tuple[str, ...]]:
+    """The files that a partial undo has left, by effect, where its trace lists them all."""
+    found = {}
+    for effect in map(session.ledger.effects.find, sorted(names)):
+        if effect.state is State.UNDO_FAILED and (trace := effect.trace) and trace.get("undone"):
+            left = tuple(f"{FILE}:{file['path']}" for file in trace["left"])
+            if len(left) == trace["count"] - trace["undone"] > 0:
+                found[effect.id] = left
+    return found
+
+
 async def _split_off(session: Session, effect_id: str, paths: tuple[str, ...]) -> str:
     """The id of an effect that stands for just these of another effect's files."""
-    effect, versions = session.ledger.effects.find(effect_id), session.services.versions
-    if (step := step_of(effect)) is None:
-        raise Refused(Cause.INVALID, f"{effect} has no versioned files, so leave out the paths")
-    selectors = tuple(parse_path(path, str(versions.root)) for path in paths)
-    files = ["/".join(selector.path) for selector in selectors]
+    effect = session.ledger.effects.find(effect_id)
+    step = step_of(effect)
     try:
-        halves = await versions.do(lambda workspace: workspace.split(step, files))
+        selectors, halves = await session.files.split(effect, paths)
     except WorkspaceError as error:
         raise Refused(Cause.INVALID, f"{effect}: {error}") from None
     if halves is None:

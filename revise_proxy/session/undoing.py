@@ -7,8 +7,10 @@ from revise_proxy.conversation.connection import Via
 from revise_proxy.core.effects import GONE, Activity, Decider, Effect, Kind, State
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.events import Judged
+from revise_proxy.core.labels import FileUndo
 from revise_proxy.core.verdicts import Verdicts, is_restorable, why_no_undo
 from revise_proxy.session import judging, turns
+from revise_proxy.session.files import step_of
 from revise_proxy.session.session import Session
 
 _UNREPORTED = "the agent never reported that it ran, so these changes may be your own"
@@ -32,17 +34,21 @@ def plan_undo(session: Session, turn: int | None = None, force: bool = False) ->
     """With no `turn`, it is the last one that changed anything and has not been undone."""
     if turn is None:
         turn = _last_to_undo(session)
-    verdicts, left = Verdicts(session.ledger.gate), {}
-    taken: dict[str, Effect] = {}
-    for effect in filter(_is_a_change, turns.effects_of(session, turn)):
-        if why := _why_it_stays(effect, force):
-            left[effect.id] = why
-        elif effect.id not in taken:
-            taken |= {each.id: each for each, _ in verdicts.falling_with(effect)}
-    left = {name: why for name, why in left.items() if name not in taken}
-    if not (taken or left):
+    changes = list(filter(is_a_change, turns.effects_of(session, turn)))
+    if not changes:
         raise Refused(Cause.WRONG_STATE, f"turn {turn} has nothing to undo")
-    return TurnPlan(turn, judging.oldest_first(session, taken.values())[::-1], left, force)
+    left = {effect.id: why for effect in changes if (why := _why_it_stays(effect, force))}
+    taken = Verdicts(session.ledger.gate).with_dependants(e for e in changes if e.id not in left)
+    for effect in taken:
+        left.pop(effect.id, None)
+    return TurnPlan(turn, judging.oldest_first(session, taken)[::-1], left, force)
+
+
+async def preview(session: Session, plan: TurnPlan) -> dict[str, list[FileUndo]]:
+    """What an undo would do to the files of each effect that has changed any."""
+    in_place = (State.APPLIED, State.UNDO_FAILED)
+    edits = [effect for effect in plan.effects if effect.state in in_place and step_of(effect)]
+    return await session.files.preview(edits, plan.force) if edits else {}
 
 
 async def undo(session: Session, plan: TurnPlan, seen: Mapping[str, State] | None = None) -> None:
@@ -50,7 +56,7 @@ async def undo(session: Session, plan: TurnPlan, seen: Mapping[str, State] | Non
     if not plan.effects:
         return
     drop = tuple(effect.id for effect in plan.effects)
-    await judging.carry_out(session, lambda: _verdict(session, drop=drop), seen)
+    await judging.carry_out(session, lambda: _verdict(session, drop=drop), seen, plan.force)
     await _draw_a_line(session, plan.turn)
 
 
@@ -58,7 +64,7 @@ def plan_restore(session: Session, turn: int | None = None) -> TurnPlan:
     """With no `turn`, it is the one that was undone last."""
     if turn is None:
         turn = _last_undone(session)
-    wanted = judging.oldest_first(session, _taken_back(turns.effects_of(session, turn)))
+    wanted = judging.oldest_first(session, taken_back(turns.effects_of(session, turn)))
     if not wanted:
         raise Refused(Cause.WRONG_STATE, f"turn {turn} has nothing to restore")
     verdicts, plan = Verdicts(session.ledger.gate), TurnPlan(turn)
@@ -92,7 +98,7 @@ def _verdict(
     return Judged(Decider.USER, session.ledger.version, keep, drop, restore, whole_turn=True)
 
 
-def _is_a_change(effect: Effect) -> bool:
+def is_a_change(effect: Effect) -> bool:
     """Whether it has changed something that is still so, or would at the next commit."""
     write, trace = effect.write, effect.trace
     if effect.state in GONE:
@@ -125,7 +131,7 @@ def _last_to_undo(session: Session) -> int:
     undone = {turns.turn_of(session, e) for e in effects if e.dropped_with_turn and e.unwanted}
     candidates = [
         turn
-        for effect in filter(_is_a_change, effects)
+        for effect in filter(is_a_change, effects)
         if (turn := turns.turn_of(session, effect)) not in undone
         or not _why_it_stays(effect, force=True)
     ]
@@ -135,18 +141,24 @@ def _last_to_undo(session: Session) -> int:
 
 
 def _last_undone(session: Session) -> int:
-    undone = [e for e in session.ledger.effects.changes if e.dropped_with_turn and e.unwanted]
+    undone = [e for e in session.ledger.effects.changes if e.dropped_with_turn and _is_out(e)]
     if not undone:
         raise Refused(Cause.WRONG_STATE, "no turn is undone, so name the calls to restore")
     return turns.turn_of(session, undone[-1])
 
 
-def _taken_back(effects: list[Effect]) -> list[Effect]:
+def taken_back(effects: list[Effect]) -> list[Effect]:
     """Of a turn that was undone, just what the undo took. Of any other, all that was dropped."""
-    unwanted = [e for e in effects if e.unwanted and e.state in (*GONE, State.UNDO_FAILED)]
     if any(effect.dropped_with_turn for effect in effects):
-        return [effect for effect in unwanted if effect.dropped_with_turn]
-    return unwanted
+        effects = [effect for effect in effects if effect.dropped_with_turn]
+    return list(filter(_is_out, effects))
+
+
+def _is_out(effect: Effect) -> bool:
+    """Whether it was taken back, and no restore has yet succeeded."""
+    if effect.state is State.FAILED:
+        return effect.dropped_with_turn and effect.write.kind is Kind.UNDOABLE
+    return effect.unwanted and effect.state in (*GONE, State.UNDO_FAILED)
 
 
 async def _draw_a_line(session: Session, undone: int) -> None:
