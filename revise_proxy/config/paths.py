@@ -1,11 +1,13 @@
 """Where a proxy's config, workspace and state are."""
 
+import fcntl
 import hashlib
 import json
 import os
 import tempfile
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 from platformdirs import user_state_path
@@ -18,10 +20,32 @@ DEFAULT_FILE = Path("revise.yaml")
 ADDRESS_FILE = "proxy.json"
 
 
+def workspace_root(folder: Path) -> Path:
+    """The root of the folder's repository or worktree. Outside one, the folder itself.
+
+    A folder on the way up keeps its own root if it has a config or stored state.
+    """
+    if (repository := repository_of(folder)) is None:
+        return folder
+    below = (f for f in (folder, *folder.parents) if repository in f.parents)
+    own = (f for f in below if os.path.lexists(f / DEFAULT_FILE) or _default_state(f).is_dir())
+    return next(own, repository)
+
+
+def repository_of(folder: Path) -> Path | None:
+    """The nearest folder with a `.git`. One at the home folder is for dotfiles, and is ignored."""
+    candidates = takewhile(lambda f: not holds_home(f), (folder, *folder.parents))
+    return next((f for f in candidates if os.path.lexists(f / ".git")), None)
+
+
+def holds_home(folder: Path) -> bool:
+    return Path.home().resolve().is_relative_to(folder)
+
+
 def find_document(file: Path | None) -> Document:
-    if file is None and not DEFAULT_FILE.exists():
-        return Document(DEFAULT_FILE)
-    return read_document(file or DEFAULT_FILE)
+    if file is None and not (file := _default_file()).exists():
+        return Document(file)
+    return read_document(file)
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +62,7 @@ class Home:
         root = file.parent if workspace is None else (file.parent / workspace).resolve()
         if state_dir := _folder(document, "state_dir"):
             return cls(file, root, (file.parent / state_dir).resolve())
-        return cls(file, root, user_state_path("revise-proxy") / _slug(root))
+        return cls(file, root, _default_state(root))
 
     @classmethod
     def find(cls, config: Path | None) -> "Home":
@@ -46,7 +70,7 @@ class Home:
         try:
             return cls.of(find_document(config))
         except ConfigError:
-            file = config or DEFAULT_FILE
+            file = config or _default_file()
             if last := cls._last_served(file.parent.resolve() / file.name):
                 return last
             raise
@@ -58,13 +82,25 @@ class Home:
             return cls(file, Path(root), Path(state_dir))
         return None
 
-    def leave_signpost(self) -> None:
-        """Record where this config leads, so that `stop` still works after a bad edit to it."""
-        with suppress(OSError):
-            signpost = _signpost(self.config_file)
-            signpost.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            signpost.touch(mode=0o600)
-            signpost.write_text(json.dumps([str(self.root), str(self.state_dir)]))
+    @classmethod
+    def signposted(cls) -> dict[Path, "Home"]:
+        """Each folder that a proxy has covered, with the home of the last one that did."""
+        homes = {}
+        for signpost in (user_state_path("revise-proxy") / "folders").glob("*"):
+            with suppress(OSError, ValueError, TypeError):
+                folder, config_file, root, state_dir = map(Path, json.loads(signpost.read_bytes()))
+                homes[folder] = cls(config_file, root, state_dir)
+        return homes
+
+    def leave_signpost(self, folder: Path | None = None) -> None:
+        """Let commands find this proxy from its root, or from another folder that it covers.
+
+        This also records where the config leads, so that `stop` still works after a bad edit.
+        """
+        folder = folder or self.root
+        _post(_signpost(self.config_file), self.root, self.state_dir)
+        by_folder = user_state_path("revise-proxy") / "folders" / _slug(folder)
+        _post(by_folder, folder, self.config_file, self.root, self.state_dir)
 
     @property
     def folder(self) -> Path:
@@ -138,10 +174,43 @@ class Home:
 def replace_file(file: Path, text: str) -> None:
     """In one step, so that no crash leaves half of it. Only the user can read it."""
     with tempfile.NamedTemporaryFile("w", dir=file.parent, delete=False) as draft:
-        draft.write(text)
-        draft.flush()
-        os.fsync(draft.fileno())
-    Path(draft.name).replace(file)
+        try:
+            draft.write(text)
+            draft.flush()
+            sync(draft.fileno())
+            Path(draft.name).replace(file)
+        except OSError:
+            Path(draft.name).unlink(missing_ok=True)
+            raise
+
+
+def sync(descriptor: int) -> None:
+    """Wait until a file is on the disk. On macOS, `fsync` leaves it in the drive's cache."""
+    if (full_sync := getattr(fcntl, "F_FULLFSYNC", None)) is not None:
+        with suppress(OSError):  # Some file systems lack it.
+            fcntl.fcntl(descriptor, full_sync)
+            return
+    os.fsync(descriptor)
+
+
+def _default_file() -> Path:
+    try:
+        here = Path.cwd()
+    except FileNotFoundError:
+        raise ConfigError("the current folder has been deleted; `cd` to another") from None
+    root = workspace_root(here)
+    return DEFAULT_FILE if root == here else root / DEFAULT_FILE
+
+
+def _default_state(root: Path) -> Path:
+    return user_state_path("revise-proxy") / _slug(root)
+
+
+def _post(signpost: Path, *paths: Path) -> None:
+    with suppress(OSError):
+        signpost.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        signpost.touch(mode=0o600)
+        signpost.write_text(json.dumps([str(path) for path in paths]))
 
 
 def _slug(path: Path) -> str:
