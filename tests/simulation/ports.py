@@ -46,6 +46,9 @@ class Tracker:
     def all(self):
         return []
 
+    async def connection(self):
+        pass
+
     async def request(self, method, params, peer=None):
         self._process.require_alive()
         scenario, history = self._world.scenario, self._world.history

@@ -84,12 +84,12 @@ REMOVED_CHECKS = [
     ),
     _removed("Gate.check_parents", "raise", "parents_go_first", 56),
     _removed(
-        "Gate.check_send", "not_stopped", "nothing_starts_while_stopped", 10184, "about", "commit"
+        "Gate.check_send", "not_stopped", "nothing_starts_while_stopped", 34993, "about", "commit"
     ),
     _removed(
         "Gate.check_send", "not_forbidden", "nothing_forbidden_starts", 134, "forbid", "comment"
     ),
-    _removed("Gate.check_send", "HELD", "no_stale_write_starts", 96),
+    _removed("Gate.check_send", "HELD", "no_stale_write_starts", 59),
     # The sender looks at the policy once more, so the call fails where it should have waited.
     _removed("Gate.check_send", "APPROVAL", _THROWN_AWAY, 1),
     _removed("Gate.check_send", "check_parents", "parents_go_first", 56),
@@ -117,14 +117,14 @@ REMOVED_CHECKS = [
         "Ledger.check",
         "revisions.check",
         "nothing_raises_or_hangs",
-        329,
+        6829,
         "forbid",
         "crash",
         "full disk",
     ),
     _removed("Ledger.check", "check_parents", _IN_QUESTION, 27),
-    _removed("Ledger.check", "_verdicts.check", "nothing_raises_or_hangs", 0),
-    _removed("Ledger.check", "check_send", "no_stale_write_starts", 96),
+    _removed("Ledger.check", "_verdicts.check", "nothing_raises_or_hangs", 3),
+    _removed("Ledger.check", "check_send", "no_stale_write_starts", 59),
     _removed(
         "Ledger.check", "check_undo", "a_keep_by_the_user_stands", 1323, "label", "pin", "slow disk"
     ),
@@ -143,10 +143,10 @@ OUT_OF_REACH = [
 
 BUGS = [
     _bug(bugs.about_is_ignored, _HELD, 8),
-    _bug(bugs.about_is_ignored, _NOT_STALE, 31),
+    _bug(bugs.about_is_ignored, _NOT_STALE, 2527),
     _bug(bugs.approval_is_ignored, "only_the_user_releases", 1),
     _bug(bugs.a_review_drops_everything, _THROWN_AWAY, 1),
-    _bug(bugs.an_addition_is_a_correction, _CUT, 13),
+    _bug(bugs.an_addition_is_a_correction, _CUT, 14),
     _bug(bugs.the_journal_is_not_waited_for, "acknowledged_messages_stay", 17),
     _bug(bugs.the_journal_is_not_waited_for, "acknowledged_calls_stay", 40),
     _bug(bugs.a_restore_does_nothing, "what_is_gone_can_be_restored", 23),
@@ -159,13 +159,13 @@ BUGS = [
     _bug(
         bugs.a_provisional_reply_is_released_before_its_verdict,
         "no_call_reaches_the_agent_before_the_verdict",
-        73,
+        172,
     ),
     _bug(bugs.a_call_at_the_gate_does_not_wait, _NOT_STALE, 21),
     _bug(bugs.keeping_the_reply_alone_clears, _CLEARS, 3),
     _bug(bugs.a_confused_answer_is_trusted, _CLEARS, 312, "bad verdict"),
     _bug(bugs.a_confused_answer_is_trusted, "no_stale_write_starts", 624, "bad verdict"),
-    _bug(bugs.no_message_is_cleared, "a_review_that_keeps_everything_clears", 73),
+    _bug(bugs.no_message_is_cleared, "a_review_that_keeps_everything_clears", 76),
     _bug(bugs.a_cleared_message_still_holds, _HELD, 185),
     _bug(bugs.a_provisional_message_cuts_at_once, _CUT, 36),
     _bug(bugs.an_acknowledgement_is_a_correction, _CUT, 14),

@@ -36,7 +36,8 @@ def a_keep_by_the_user_stands(facts):
                 continue
             drops = (v for v in facts.all["verdict"] if v["drop"] and v.may_count)
             since = [(drop.began, drop.began) for drop in drops]  # verdicts count in their order
-            since += [(m.asked, m.heard) for m in facts.messages if m.affects(call) and m.corrects]
+            corrections = (m for m in facts.messages if m.may_affect(call) and m.corrects)
+            since += [(m.asked, m.heard) for m in corrections]
             since += [(w.ended, undo.began) for w in facts.all["write"] if w.outcome == "refused"]
             if not any(began < undo.began and keep.began < ended for began, ended in since):
                 yield f"{undo} came after {keep}"

@@ -16,6 +16,7 @@ class Message:
     asked: int
     acknowledged: float = NEVER  # as a correction, an addition or a stop
     heard: float = NEVER  # if only as the next task
+    matched: bool | None = None  # whether its receipt says that `about` names something known
     withdrawn: bool = False
     sent: float = 0  # by the agent, if a hook told of it first
     provisional: str | None = None  # pending, cleared or upheld, as the last status has it
@@ -39,9 +40,13 @@ class Message:
         """Whether it puts the call in question. With no call, whether it does so for any."""
         if self.op == "append":
             return False
-        if call is None or self.about is None:
+        if call is None or self.about is None or self.matched is False:
             return True
         return call.issue == self.about and bool(call.rule.reads or call.rule.writes)
+
+    def may_affect(self, call):
+        """With its receipt lost, `about` may have matched nothing, and so spared nothing."""
+        return self.affects(call if self.matched else None)
 
 
 def messages_in(by_kind):
@@ -54,6 +59,8 @@ def messages_in(by_kind):
             message.acknowledged = _acknowledged(each, message, by_kind)
             message.heard = min(message.acknowledged, _heard(each, message, by_kind))
             message.withdrawn = message.mark in withdrawn
+            if each.what == "say" and each.answered:
+                message.matched = not each.answer["unmatched"]
             if each.what == "type":
                 carriers = (r for r in by_kind["request"] if each["text"] in r["sent"])
                 message.sent = next((r.began for r in carriers if r.began > each.began), NEVER)

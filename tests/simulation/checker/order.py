@@ -106,7 +106,7 @@ def may_be_held(facts, call, at, for_good=False):
     made = facts.said(call, "make", before=at)
     for message in facts.messages:
         is_over = message.cleared and (for_good or message.shown_judged <= at)
-        if message.asked < at and message.affects(call) and not is_over:
+        if message.asked < at and message.may_affect(call) and not is_over:
             # A message that is typed into the agent may reach the proxy long after it was typed.
             later = (word.exchange.began < message.heard for word in made)
             if any(later) or not all(word.knows(message) for word in made):
