@@ -36,12 +36,12 @@ if TYPE_CHECKING:
     )
     from revise_proxy.conversation.profile import CallOrigin, Profile
     from revise_proxy.conversation.transcript import MAIN
-    from revise_proxy.core.values import Json, JsonObject
+    from revise_proxy.core.values import Json, JsonObject, with_strings
     from revise_proxy.models.codec import Message, Role, parse_object
     from revise_proxy.policy.matching import RuleTable
     from revise_proxy.policy.presets import load_rules
     from revise_proxy.processes.info import ProcessInfo, ShellCall
-    from revise_proxy.setup.agent_settings import layered, read_settings, with_strings
+    from revise_proxy.setup.agent_settings import layered, read_settings
     from revise_proxy.setup.connecting import own_command
     from revise_proxy.setup.editors import AcpAdapter, AcpSubcommand, InputMessage, VsCodeSetting
     from revise_proxy.setup.launcher import Found, Launcher, LaunchError, StepAside, Wiring
@@ -113,12 +113,12 @@ _NAMES = {
     ),
     "conversation.profile": ("CallOrigin", "Profile"),
     "conversation.transcript": ("MAIN",),
-    "core.values": ("Json", "JsonObject"),
+    "core.values": ("Json", "JsonObject", "with_strings"),
     "models.codec": ("Message", "Role", "parse_object"),
     "policy.matching": ("RuleTable",),
     "policy.presets": ("load_rules",),
     "processes.info": ("ProcessInfo", "ShellCall"),
-    "setup.agent_settings": ("layered", "read_settings", "with_strings"),
+    "setup.agent_settings": ("layered", "read_settings"),
     "setup.connecting": ("own_command",),
     "setup.editors": ("AcpAdapter", "AcpSubcommand", "InputMessage", "VsCodeSetting"),
     "setup.launcher": ("Found", "Launcher", "LaunchError", "StepAside", "Wiring"),

@@ -32,10 +32,12 @@ class LoginRecord:
     @property
     def challenge(self) -> dict[str, str] | None:
         """The parameters of the server's latest demand for a login, unless one has met it."""
-        try:
-            return dict(json.loads((self.folder / _CHALLENGE).read_bytes()))
-        except (OSError, ValueError, TypeError):
-            return None
+        return self._refusal().get("challenge")
+
+    @property
+    def refused_request(self) -> str | None:
+        """What the server was asked when it made that demand."""
+        return self._refusal().get("request")
 
     @property
     def lacks_scopes(self) -> bool:
@@ -53,9 +55,9 @@ class LoginRecord:
     def works(self) -> bool:
         return self.granted_at is not None and (self.challenge is None or self.lacks_scopes)
 
-    def note_challenge(self, parameters: dict[str, str]) -> None:
+    def note_challenge(self, parameters: dict[str, str], request: str) -> None:
         with suppress(OSError):  # `login` can ask the server again
-            self._write(_CHALLENGE, json.dumps(parameters))
+            self._write(_CHALLENGE, json.dumps({"challenge": parameters, "request": request}))
 
     def forget_challenge(self) -> None:
         with suppress(OSError):
@@ -66,11 +68,18 @@ class LoginRecord:
         self._write(_GRANTED, "")
 
     def note_logout(self) -> None:
+        self.forget_challenge()
         (self.folder / _GRANTED).unlink(missing_ok=True)
 
     def prepare(self) -> None:
         for folder in (self.folder.parent.parent, self.folder.parent, self.folder):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+
+    def _refusal(self) -> JsonObject:
+        try:
+            return dict(json.loads((self.folder / _CHALLENGE).read_bytes()))
+        except (OSError, ValueError, TypeError):
+            return {}
 
     def _write(self, name: str, text: str) -> None:
         self.prepare()

@@ -7,7 +7,7 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 
 from revise_proxy.config.secrecy import is_secret
 from revise_proxy.config.server import ServerConfig
-from revise_proxy.core.values import Json
+from revise_proxy.core.values import Json, with_strings
 
 _URL = re.compile(r"""(?<=://)[^\s'"<>]+""")
 _SHORTEST_SECRET = 8  # to hide `1` or `true` would only garble a message
@@ -20,29 +20,19 @@ def bare_urls(text: str) -> str:
 
 def redacted(text: str, secrets: Mapping[str, str]) -> str:
     """With each secret's name in its place. For text from a server, which may quote its input."""
-    names = {
-        part: name
-        for name, value in secrets.items()
-        for part in (value, *value.split())  # the token alone, of `Bearer token`
-        if len(part) >= _SHORTEST_SECRET
-    }
-    for secret in sorted(names, key=len, reverse=True):
-        text = text.replace(secret, f"[{names[secret]}]")
-    return _URL.sub(lambda url: _without_user(url[0]), text)
+    return _URL.sub(lambda url: _without_user(url[0]), _replaced(text, _names_of(secrets)))
 
 
 def redacted_content(content: Json, secrets: Mapping[str, str]) -> Json:
     """For a failure that the model must understand. Plain settings, such as a path, stay."""
     sensitive = {name: value for name, value in secrets.items() if is_secret(name, value)}
+    return with_strings(content, lambda text: redacted(text, sensitive))
 
-    def masked(value: Json) -> Json:
-        if isinstance(value, dict):
-            return {key: masked(item) for key, item in value.items()}
-        if isinstance(value, list):
-            return [masked(item) for item in value]
-        return redacted(value, sensitive) if isinstance(value, str) else value
 
-    return masked(content)
+def with_names_for(content: Json, secrets: Mapping[str, str]) -> Json:
+    """For a result, in which nothing but these very secrets may change."""
+    names = _names_of(secrets)
+    return with_strings(content, lambda text: _replaced(text, names))
 
 
 def secrets_in_url(url: str) -> dict[str, str]:
@@ -65,6 +55,23 @@ def strip_urls_from_record(record: logging.LogRecord) -> bool:
     message = record.getMessage() + (f": {type(error).__name__}" if error else "")
     record.msg, record.args, record.exc_info = bare_urls(message), (), None
     return True
+
+
+def _names_of(secrets: Mapping[str, str]) -> dict[str, str]:
+    """Each secret's name, by its value. The longest come first, since one may contain another."""
+    names = {
+        part: name
+        for name, value in secrets.items()
+        for part in (value, *value.split())  # the token alone, of `Bearer token`
+        if len(part) >= _SHORTEST_SECRET
+    }
+    return {secret: names[secret] for secret in sorted(names, key=len, reverse=True)}
+
+
+def _replaced(text: str, names: Mapping[str, str]) -> str:
+    for secret, name in names.items():
+        text = text.replace(secret, f"[{name}]")
+    return text
 
 
 def _without_user(url: str) -> str:

@@ -1,6 +1,7 @@
 """JSON values, compared as JSON: Python's `==` holds that `1` is `True`."""
 
 import json
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 Json: TypeAlias = Any
@@ -34,6 +35,15 @@ def canonical(value: Json) -> str:
 
 def same(left: Json, right: Json) -> bool:
     return canonical(left) == canonical(right)
+
+
+def with_strings(value: Json, change: Callable[[str], str]) -> Json:
+    """A copy of `value`, with `change` applied to each string in it except the keys."""
+    if isinstance(value, dict):
+        return {key: with_strings(item, change) for key, item in value.items()}
+    if isinstance(value, list):
+        return [with_strings(item, change) for item in value]
+    return change(value) if isinstance(value, str) else value
 
 
 def _without_whole_floats(value: Json) -> Json:

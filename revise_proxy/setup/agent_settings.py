@@ -2,7 +2,6 @@
 
 import json
 import tomllib
-from collections.abc import Callable
 from pathlib import Path
 
 from revise_proxy.core.values import Json, JsonObject
@@ -36,15 +35,6 @@ def read_settings(file: Path) -> JsonObject:
     if not isinstance(content, dict):
         raise LaunchError(f"{file} does not hold an object; mend it, then run again")
     return content
-
-
-def with_strings(value: Json, change: Callable[[str], str]) -> Json:
-    """A copy of `value`, with `change` applied to each string in it except the keys."""
-    if isinstance(value, dict):
-        return {key: with_strings(item, change) for key, item in value.items()}
-    if isinstance(value, list):
-        return [with_strings(item, change) for item in value]
-    return change(value) if isinstance(value, str) else value
 
 
 def layered(*layers: Json) -> Json:

@@ -48,7 +48,7 @@ async def log_in(
         except NeedsLogin:
             raise LoginFailed(
                 f"the server `{name}` refuses the new login; check the account that you used, "
-                f"or run `{login.record.command}` again if it has asked for more scopes"
+                f"or run `{login.record.command}` again, in case it has changed what it asks for"
             ) from None
         login.record.note_granted()
         return LoggedIn(len(tools), None if is_open else (await login.auth.status()).scopes)

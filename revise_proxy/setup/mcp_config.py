@@ -13,9 +13,9 @@ from pathlib import Path
 
 import tomli_w
 
-from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.core.values import Json, JsonObject, with_strings
 from revise_proxy.discovery import PluginGroup, require_subclass
-from revise_proxy.setup.agent_settings import read_file, with_strings
+from revise_proxy.setup.agent_settings import read_file
 
 
 @dataclass(frozen=True, slots=True)

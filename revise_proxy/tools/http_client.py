@@ -36,6 +36,7 @@ _FORGOTTEN = re.compile(
     re.I,
 )
 _DETAIL_LIMIT = 200
+TOKEN_NAMES = _TOKEN, _EARLIER_TOKEN = "access token", "earlier access token"
 
 
 class RequestFailed(PerRequestError):
@@ -80,8 +81,8 @@ class ServerClient(httpx2.AsyncClient):
     async def _note_token(self, request: httpx2.Request) -> None:
         """A server may quote a token in an error, also one that has since been replaced."""
         token = request.headers.get("authorization")
-        if self._login and token and token != (latest := self.secrets.get("access token", "")):
-            self.secrets.update({"access token": token, "earlier access token": latest})
+        if self._login and token and token != (latest := self.secrets.get(_TOKEN, "")):
+            self.secrets.update({_TOKEN: token, _EARLIER_TOKEN: latest})
 
     def _failure(
         self, request: httpx2.Request, response: httpx2.Response, body: bytes

@@ -24,7 +24,7 @@ from mcp.shared.jsonrpc_dispatcher import JSONRPCDispatcher
 from mcp.shared.transport_context import TransportContext
 from mcp_types import PARSE_ERROR
 
-from revise_proxy.config.redaction import redacted, strip_urls_from_record
+from revise_proxy.config.redaction import redacted, strip_urls_from_record, with_names_for
 from revise_proxy.config.server import ServerConfig
 from revise_proxy.core.values import JsonObject
 from revise_proxy.tools import transport
@@ -36,7 +36,7 @@ from revise_proxy.tools.errors import (
     UpstreamError,
     root_cause,
 )
-from revise_proxy.tools.http_client import RequestFailed, ServerClient
+from revise_proxy.tools.http_client import TOKEN_NAMES, RequestFailed, ServerClient
 from revise_proxy.tools.oauth import Login
 from revise_proxy.tools.surroundings import Surroundings
 from revise_proxy.tools.transport import Handlers, RequestOptions
@@ -47,6 +47,7 @@ for _library in ("httpx2", "mcp.client.oauth", "mcp.client.sse", "mcp.client.str
 
 # The SDK reports these as errors from the server, though no answer of the server's was read.
 _NO_ANSWER = ("Server returned an error response", "SSE stream failed", "Unexpected content type")
+_GREETING = "greeting"
 _TOO_LARGE = re.compile(r"exceeded the (\d{1,18}) byte limit")
 
 
@@ -72,14 +73,18 @@ class HttpTransport:
         if options.seconds is not None:
             sdk_options["timeout"] = options.seconds
         try:
-            return await self._dispatcher.send_raw_request(method, params, sdk_options)
+            result = await self._dispatcher.send_raw_request(method, params, sdk_options)
         except RequestFailed as failure:
             raise failure.error from None
         except OAuthError as error:
             assert self._login is not None
-            raise self._login.explain(error) from None
+            raise self._login.explain(error, _kind_of(method, params)) from None
         except MCPError as error:
             raise self._explain(error, options) from None
+        if self._login is None:
+            return result
+        self._login.answered(_kind_of(method, params))
+        return self._without_tokens(result)
 
     async def notify(self, method: str, options: RequestOptions) -> None:
         await self._dispatcher.notify(method, None, {"headers": _headers(method, {}, options)})
@@ -101,6 +106,11 @@ class HttpTransport:
             await self._dispatcher.run(answer, _ignore, intercept, task_status=task_status)
         finally:
             self.closed.set()
+
+    def _without_tokens(self, result: JsonObject) -> JsonObject:
+        """A result is journalled, and even a success may quote the headers that were sent."""
+        tokens = {name: self.secrets[name] for name in TOKEN_NAMES if name in self.secrets}
+        return dict(with_names_for(result, tokens)) if tokens else result
 
     def _explain(self, error: MCPError, options: RequestOptions) -> UpstreamError:
         server, cause = f"the server `{self._name}`", error.__cause__
@@ -136,7 +146,7 @@ async def open_http(
     except Exception as error:
         # The old transport's first request is made as it opens.
         if login is not None and isinstance(cause := root_cause(error), OAuthError):
-            raise login.explain(cause) from None
+            raise login.explain(cause, _GREETING) from None
         raise
 
 
@@ -160,6 +170,13 @@ async def _streams(config: ServerConfig, client: ServerClient) -> AsyncIterator[
         ) as streams,
     ):
         yield streams
+
+
+def _kind_of(method: str, params: JsonObject) -> str:
+    """A server may want a login for some requests only, such as the calls of one tool."""
+    if method in ("initialize", "server/discover"):
+        return _GREETING
+    return f"{method} {params.get('name', '')}".rstrip()
 
 
 def _headers(method: str, params: JsonObject, options: RequestOptions) -> dict[str, str]:

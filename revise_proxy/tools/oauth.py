@@ -49,7 +49,12 @@ class Login:
         if not self.record.lacks_scopes:
             self.record.forget_challenge()
 
-    def explain(self, error: oauth.OAuthError) -> TurnedAway:
+    def answered(self, request: str) -> None:
+        """A refusal also ends if the same request succeeds: the server may want no login now."""
+        if self.record.refused_request == request:
+            self.record.forget_challenge()
+
+    def explain(self, error: oauth.OAuthError, request: str) -> TurnedAway:
         """The SDK raises only before a request is sent, or after the server has refused it."""
         wants_a_login = isinstance(error, oauth.AuthorizationRequiredError)
         server = f"the server `{self._name}`"
@@ -60,7 +65,8 @@ class Login:
             return TurnedAway(
                 f"{server} answered HTTP 401; check its `headers:`, or run `{self.record.command}`"
             )
-        self.record.note_challenge(challenge.params if challenge else self.record.challenge or {})
+        parameters = challenge.params if challenge else self.record.challenge or {}
+        self.record.note_challenge(parameters, request)
         status = ""
         if challenge is not None:
             status = f" (HTTP {403 if challenge.insufficient_scope else 401})"

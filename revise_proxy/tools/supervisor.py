@@ -33,7 +33,7 @@ logger = logging.getLogger(__name__)
 _STEADY_SECONDS = 10  # a connection that lasts this long is not in a crash loop
 _LONGEST_PAUSE_SECONDS = 60
 _QUICK_SECONDS = 2  # a remote server that fails within this is worth trying for each request
-LOGIN_POLL_SECONDS = 1.0
+_LOGIN_POLL_SECONDS = 1.0
 
 
 class Supervisor:
@@ -51,7 +51,8 @@ class Supervisor:
         self.connection: ServerConnection | None = None
         self.failure: NotSent | None = None  # why there is no connection
         self.started_at = anyio.current_time()  # of the latest attempt to connect
-        self.login = surroundings.logins.to(name, config.url) if config.url else None
+        self._login = surroundings.logins.to(name, config.url) if config.url else None
+        self._login_tried: int | None = None  # when the login of that attempt was granted
         self._name = name
         self._config = config
         self._surroundings = surroundings
@@ -67,6 +68,11 @@ class Supervisor:
     @property
     def is_starting(self) -> bool:
         return self._scope is not None and self.connection is None and self.failure is None
+
+    @property
+    def problem(self) -> str | None:
+        """Why the last attempt failed, unless the user has logged in since."""
+        return None if self.failure is None or self._has_a_new_login() else str(self.failure)
 
     async def connected(self, tasks: TaskGroup) -> ServerConnection:
         """Wait for a server that is starting. Fail at once for one that is known to be down."""
@@ -102,28 +108,31 @@ class Supervisor:
     async def _own(self, scope: anyio.CancelScope) -> None:
         with scope:
             while True:
-                self.started_at, granted_at = anyio.current_time(), self._granted_at()
+                self.started_at, self._login_tried = anyio.current_time(), self._granted_at()
                 try:
                     await self._connect_by_either_transport(scope)
                 except Exception as failure:
                     await anyio.lowlevel.checkpoint_if_cancelled()
                     self._report_failure(root_cause(failure))
                 if self.failure is not None:
-                    await self._pause(granted_at)
+                    await self._pause()
 
-    async def _pause(self, granted_at: int | None) -> None:
+    async def _pause(self) -> None:
         """Back off. A new login ends the pause, and so does a request, if trying costs little."""
         ended = anyio.Event()
         was_quick = anyio.current_time() - self.started_at < _QUICK_SECONDS
         if self._config.url is not None and (was_quick or isinstance(self.failure, TurnedAway)):
             self._pause_ends = ended
         with anyio.move_on_after(min(2 ** min(self._failures - 1, 6), _LONGEST_PAUSE_SECONDS)):
-            while not ended.is_set() and self._granted_at() == granted_at:
-                with anyio.move_on_after(LOGIN_POLL_SECONDS):
+            while not (ended.is_set() or self._has_a_new_login()):
+                with anyio.move_on_after(_LOGIN_POLL_SECONDS):
                     await ended.wait()
 
+    def _has_a_new_login(self) -> bool:
+        return self._granted_at() != self._login_tried
+
     def _granted_at(self) -> int | None:
-        return self.login.granted_at if self.login else None
+        return self._login.granted_at if self._login else None
 
     async def _connect_by_either_transport(self, scope: anyio.CancelScope) -> None:
         """A server of the old HTTP+SSE transport shows itself by refusing the first POST."""

@@ -69,8 +69,7 @@ class Upstream:
 
     @property
     def problem(self) -> str | None:
-        failure = self._supervisor.failure
-        return None if failure is None else str(failure)
+        return self._supervisor.problem
 
     @property
     def silent_for(self) -> float:

@@ -9,8 +9,13 @@ from urllib.parse import urlencode
 import aiohttp
 from aiohttp import web
 
+from revise_proxy.config.load import load_settings
+from revise_proxy.config.logins import Logins
+from revise_proxy.setup import logging_in
+from revise_proxy.setup.remote_servers import find_remote
+from revise_proxy.tools.surroundings import Surroundings
 from tests.support.tracker import Tracker
-from tests.support.web import serving
+from tests.support.web import serving, soon
 
 
 class Guarded:
@@ -134,3 +139,19 @@ class AtAnotherMachine:
     async def visit(self, url, come_back):
         assert not await come_back("http://127.0.0.1:1/not/it")
         await come_back(await last_address(url))
+
+
+async def log_in(rig, server="tracker", person=None, tenant=""):
+    """What `revise-proxy login` does, in this process."""
+    target = _target(rig, server, tenant)
+    return await soon(logging_in.log_in(*target, person or AtThisMachine()))
+
+
+async def log_out(rig, server="tracker", tenant=""):
+    return await soon(logging_in.log_out(*_target(rig, server, tenant)))
+
+
+def _target(rig, server, tenant):
+    settings = load_settings(rig.file)
+    surroundings = Surroundings(settings.home.folder, Logins(tenant, settings.home.state_dir))
+    return server, find_remote(server, settings, tenant), surroundings
