@@ -9,6 +9,7 @@ class EarlyReports:
     def __init__(self) -> None:
         self._awaiting_hook: list[str] = []
         self._last_hooked: str | None = None  # if no early report has been paired with it
+        self._controls: list[tuple[str, str]] = []  # each as it was typed, with its answer
 
     def is_news(self, typed: str) -> bool:
         """Take an early report. False if the hook has overtaken it."""
@@ -30,6 +31,20 @@ class EarlyReports:
             self._last_hooked = prompt.strip()
             return prompt
         return rest.strip() or None
+
+    def has_run(self, control: str, answer: str) -> None:
+        """A `revise:` line was carried out at Enter. Only its hook can show the answer."""
+        self._controls.append((control.strip(), answer))
+
+    def without_controls(self, prompt: str) -> tuple[str, str | None]:
+        """A hook's report without the lines that were carried out at Enter, and their answers."""
+        rest, answers = f"\n{prompt.strip()}\n", []
+        for control, answer in list(self._controls):
+            if f"\n{control}\n" in rest:
+                rest = rest.replace(f"\n{control}\n", "\n", 1)
+                self._controls.remove((control, answer))
+                answers.append(answer)
+        return (rest.strip(), "\n".join(answers)) if answers else (prompt, None)
 
     def keep_only(self, typed: list[str]) -> None:
         """The model has replied. Of the earlier messages, one with no hook yet was withdrawn."""

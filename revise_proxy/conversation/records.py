@@ -148,6 +148,13 @@ class Joined:
 
 
 @dataclass(frozen=True, slots=True)
+class Located:
+    """The conversation is in another project than the proxy's own."""
+
+    project: str  # its root
+
+
+@dataclass(frozen=True, slots=True)
 class Identified:
     """A request or a hook has shown which agent this is."""
 
@@ -237,6 +244,7 @@ Record: TypeAlias = (
     | Closing
     | Answered
     | Joined
+    | Located
     | Identified
     | Hooked
     | Queued

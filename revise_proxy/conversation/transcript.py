@@ -18,6 +18,7 @@ from revise_proxy.conversation.records import (
     Hooked,
     Identified,
     Joined,
+    Located,
     Narrated,
     Placed,
     Prompted,
@@ -71,6 +72,7 @@ class Transcript:
 
         self.agent = ""  # the name of its profile, once that is known
         self.launch: str | None = None
+        self.project: str | None = None  # its root, unless that is the proxy's own workspace
         self.parked = False  # the agent has exited, or has gone on to another conversation
         self.model_route = False  # whether the agent's model requests come through the proxy
         self.hooked = False
@@ -160,6 +162,8 @@ class Transcript:
             case Bypassed():
                 self._bypassed, self.model_route = True, False
                 self.outstanding.lapse_all()
+            case Located(project):
+                self.project = project
             case Identified(agent):
                 self.agent = agent
             case Hooked():

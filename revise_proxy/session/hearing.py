@@ -5,6 +5,7 @@ from dataclasses import replace
 from revise_proxy.conversation.classify import Arrival
 from revise_proxy.conversation.connection import Via
 from revise_proxy.conversation.history import History
+from revise_proxy.conversation.profile import Profile
 from revise_proxy.conversation.records import (
     Bypassed,
     Delivered,
@@ -20,6 +21,7 @@ from revise_proxy.conversation.threads import MAIN, is_branch
 from revise_proxy.conversation.words import Intent, Said, read_control, read_message, read_messages
 from revise_proxy.core.effects import Effect
 from revise_proxy.core.revisions import Op
+from revise_proxy.models.codec import Message, Role
 from revise_proxy.runtime.runtime import Recorder
 from revise_proxy.session import messages, rewinding, turns
 from revise_proxy.session.revising import next_revision_id, record_revision
@@ -131,8 +133,7 @@ async def _take_delivery(
         if position > history.last_answer and history.anchors.get(position) not in transcript.marks
     }
     for queued in list(transcript.inbox.waiting):
-        carriers = (at for at, m in unheard.items() if session.profile.carries(m, queued.text))
-        if (position := next(carriers, None)) is not None:
+        if (position := _carrier_of(queued.text, unheard, session.profile)) is not None:
             if unheard[position].text.strip() == queued.text.strip():
                 del unheard[position]  # so that it cannot stand for the same words typed twice
             revision, delivered = session.ledger.revisions.by_id[queued.revision], True
@@ -143,6 +144,17 @@ async def _take_delivery(
     elif arrival.said and transcript.owes_a_yield:
         # The agent may have reworded the message. A yield would leave that one unanswered.
         recorder.note(Yielded(session.ledger.version))
+
+
+def _carrier_of(typed: str, unheard: dict[int, Message], profile: Profile) -> int | None:
+    """Where a typed message ends. An editor sends one as several blocks, such as a selection."""
+    blocks: list[str] = []
+    for position, message in unheard.items():
+        blocks = [*blocks, message.text] if message.role is Role.USER else []
+        joined = replace(message, text="\n".join(blocks))
+        if profile.carries(message, typed) or profile.carries(joined, typed):
+            return position
+    return None
 
 
 def _is_a_new_task(session: Session, said: Said) -> bool:

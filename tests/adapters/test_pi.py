@@ -46,7 +46,8 @@ def save(file, content):
 
 def planned(*arguments):
     launcher = launcher_for([str(Path.home() / "pi"), *arguments], None)
-    plan = PreparedLaunch.make(launcher, partial(plan_launch, load_settings()))
+    settings = load_settings()
+    plan = PreparedLaunch.make(launcher, partial(plan_launch, settings.home, settings))
     plan.wire("http://127.0.0.1:1", Path.home())
     return plan
 

@@ -95,6 +95,8 @@ def test_a_hung_proxy_does_not_keep_lines_from_the_agent(monkeypatch):
         (user("/compact now"), None),
         (user("then add a test", priority="later"), None),
         (user("some context", shouldQuery=False), None),
+        (user("no", origin={"kind": "human"}), "no"),
+        (user("a job has ended", origin={"kind": "task-notification"}), None),
         (user("go on", isSynthetic=True), None),
         (user("for a helper", parent_tool_use_id="call"), None),
         (user([{"type": "tool_result", "content": "no"}]), None),

@@ -18,7 +18,8 @@ from revise_proxy.plugin import (
 # A message typed mid-turn comes between a line that introduces it and a note about it.
 _MID_TURN = re.compile(r"\s*(?:<system-reminder>\s*)?[^\n]*while you were working:\n(.*)\n\n", re.S)
 _PASTE_MARK = re.compile(r'<pasted_content id="\w+">\n|\n</pasted_content id="\w+">')
-_EDITOR_CONTEXT = re.compile(r"<(ide_\w+)>.*?</\1>\n?", re.S)  # what is open or selected
+# What is open or selected in an editor, and the files that were attached there.
+_EDITOR_CONTEXT = re.compile(r'<(ide_\w+)>.*?</\1>\n?|\s*<context ref=".*?</context>', re.S)
 _DEFAULT_TIMEOUT_MS = 120_000
 _QUOTINGS = 5
 

@@ -19,6 +19,7 @@ def message_in(line: JsonObject) -> InputMessage | None:
 
 
 def _is_typed_for_this_turn(line: JsonObject) -> bool:
-    by_a_program = line.get("isSynthetic") or line.get("parent_tool_use_id")
+    origin = (line.get("origin") or {}).get("kind", "human")
+    by_a_program = origin != "human" or line.get("isSynthetic") or line.get("parent_tool_use_id")
     for_later = line.get("priority") == "later" or line.get("shouldQuery") is False
     return not (by_a_program or for_later)

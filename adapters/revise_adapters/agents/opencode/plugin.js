@@ -29,7 +29,8 @@ export const ReviseProxy = async ({ client, directory }) => {
   async function post(event, session, fields) {
     const root = await rootOf(session)
     const thread = root === session ? {} : { agent_id: session }
-    const body = JSON.stringify({ hook_event_name: event, session_id: root, ...thread, ...fields })
+    const common = { hook_event_name: event, session_id: root, cwd: directory }
+    const body = JSON.stringify({ ...common, ...thread, ...fields })
     const request = { method: "POST", headers: { "x-revise-key": REVISE_KEY }, body }
     for (const deadline = Date.now() + PATIENCE_MS; ; ) {
       const response = await fetch(`${REVISE_URL}/hooks/opencode`, request).catch(() => null)
@@ -81,7 +82,7 @@ export const ReviseProxy = async ({ client, directory }) => {
   async function refusalOf(tool, session, callID, args) {
     try {
       await reportMessages()
-      const call = { tool_name: tool, tool_input: args ?? {}, tool_use_id: callID, cwd: directory }
+      const call = { tool_name: tool, tool_input: args ?? {}, tool_use_id: callID }
       return (await post("PreToolUse", session, call)).hookSpecificOutput?.permissionDecisionReason
     } catch (error) {
       if (reads.includes(tool)) return undefined
