@@ -14,9 +14,9 @@ from revise_proxy.cli.control import Control, path_of, running_at
 from revise_proxy.config.lasting import AcceptedConfig, Scope
 from revise_proxy.config.paths import Home, find_document
 from revise_proxy.config.standing import HOW_LONG, STORED_SCOPES, StandingRules
-from revise_proxy.core.bans import FILE_PREFIX, ban_of
+from revise_proxy.core.bans import ban_of
 from revise_proxy.core.values import JsonObject
-from revise_proxy.policy.forbid import coverage, mistake_in, same_rule, spelt
+from revise_proxy.policy.forbid import coverage, mistake_in, same_rule, spelt, typed_in
 from revise_proxy.receipts import wording
 from revise_proxy.receipts.wording import Row
 
@@ -80,7 +80,7 @@ class _Forbid:
     def add(self, rule: str) -> None:
         if mistake := mistake_in(rule):
             raise BadUsage(mistake)
-        rule = self._from_here(rule)
+        rule = typed_in(Path.cwd(), rule, self._home.root)
         has_session = self._has_proxy or self._session is not None
         scope = self._scope or (Scope.SESSION if has_session else Scope.PROJECT)
         if scope is Scope.SESSION:
@@ -100,7 +100,7 @@ class _Forbid:
         output.show_rows([*rows, Row("holds", HOW_LONG[scope], longer)])
 
     def lift(self, rule: str) -> None:
-        rule = spelt(self._from_here(rule), str(self._home.root))
+        rule = spelt(typed_in(Path.cwd(), rule, self._home.root), str(self._home.root))
         scopes = [scope for scope in STORED_SCOPES if self._scope in (None, scope)]
         lifted = {scope: found for scope in scopes if (found := self._standing.lift(rule, scope))}
         answer: JsonObject = {}
@@ -152,18 +152,6 @@ class _Forbid:
         control = Control.find(self._config)
         route = f"{control.session_path(self._session)}/revisions"
         return dict(control.request("POST", route, {"op": "control", **change}))
-
-    def _from_here(self, rule: str) -> str:
-        """A path that is typed in a folder of the workspace starts at that folder."""
-        ban, here, root = ban_of(rule), Path.cwd(), self._home.root
-        if ban.path is None or ban.command is not None or root not in here.parents:
-            return rule
-        if ban.path.startswith("~") or "*" in ban.path.partition("/")[0]:
-            return rule
-        first = ban.path.partition("/")[0]
-        is_from_the_root = os.path.lexists(root / first) and not os.path.lexists(here / first)
-        is_a_tool = not rule.startswith(FILE_PREFIX) and not os.path.lexists(here / first)
-        return rule if is_from_the_root or is_a_tool else f"{FILE_PREFIX}{here / ban.path}"
 
     def _warnings(self, rule: str) -> list[Row]:
         ban = ban_of(rule)

@@ -39,12 +39,20 @@ from revise_proxy.setup.prepared_launch import (
     is_flag=True,
     help="Leave the agent's model requests as they are, and use only hooks and MCP.",
 )
+@click.option(
+    "--forbid",
+    "rules",
+    multiple=True,
+    metavar="RULE",
+    help="Refuse a command, a tool or changes to a file, for this run.",
+)
 @options.exit_when_idle
 @options.config
 def run(
     command: tuple[str, ...],
     agent: str | None,
     no_model_route: bool,
+    rules: tuple[str, ...],
     exit_when_idle: float,
     config: Path | None,
 ) -> None:
@@ -55,6 +63,7 @@ def run(
     \b
       revise-proxy run -- claude
       revise-proxy run -- codex resume --last
+      revise-proxy run --forbid 'git push' -- claude
       alias claude='revise-proxy run -- claude'
     """
     if shutil.which(command[0]) is None:
@@ -68,14 +77,25 @@ def run(
             planner = _planner(home, config)
             launch = PreparedLaunch.make(launcher(command), planner, not no_model_route)
     except StepAside as reason:
+        if rules:
+            raise click.ClickException(f"`--forbid` cannot be enforced: {reason}") from None
         _tell(f"revise-proxy covers nothing: {reason}.")
         _pass_through(command, config)
-    exit_as(_run(launch, home, exit_when_idle))
+    spec = launch.spec | ({"forbid": _checked(rules, home)} if rules else {})
+    exit_as(_run(launch, spec, home, exit_when_idle))
 
 
-def _run(launch: PreparedLaunch, home: Home, idle_seconds: float) -> int:
+def _checked(rules: Sequence[str], home: Home) -> list[str]:
+    from revise_proxy.policy.forbid import mistake_in, typed_in
+
+    for mistake in filter(None, map(mistake_in, rules)):
+        raise BadUsage(f"--forbid {mistake}")
+    return [typed_in(Path.cwd(), rule, home.root) for rule in rules]
+
+
+def _run(launch: PreparedLaunch, spec: JsonObject, home: Home, idle_seconds: float) -> int:
     launcher, program = launch.launcher, launch.launcher.command[0]
-    registration = Registration(home, launch.id, launch.spec, idle_seconds)
+    registration = Registration(home, launch.id, spec, idle_seconds)
     with progress("Starting the proxy"):
         url = registration.address()
         if launcher.headless and launch.servers:
@@ -92,12 +112,12 @@ def _run(launch: PreparedLaunch, home: Home, idle_seconds: float) -> int:
             )
         registration.wait()
         if launcher.has_background_sessions(folder) and keeper.hand_over(
-            home, launch.id, launch.spec, idle_seconds
+            home, launch.id, spec, idle_seconds
         ):
             _tell("revise-proxy stays on for the background sessions; see `revise-proxy status`.")
             return status
     ended = registration.end()
-    foreseen = launch.spec["gaps"]
+    foreseen = spec["gaps"]
     if missed := {part: why for part, why in ended["not_covered"].items() if part not in foreseen}:
         _tell(f"revise-proxy did not cover {describe_gaps(missed)}.")
     unsent = {session: effects for session, effects in ended["unsent"].items() if effects}

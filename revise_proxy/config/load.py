@@ -87,10 +87,16 @@ def load_settings(file: Path | None = None) -> Settings:
     written = AcceptedConfig.of(home.config_file).read()
     if written is None:
         return settings
-    accepted = _checked(Document(document.file, written))
-    if may_loosen(accepted, config):
-        return replace(settings, config=accepted, written=written, held_edit=True)
-    return settings
+    earlier = Document(document.file, written)
+    accepted = _checked(earlier)
+    if not may_loosen(accepted, config):
+        return settings
+    if Home.of(earlier) != home:  # the project's rules and keys would be left behind
+        raise ConfigError(
+            f"{document.file}: `workspace` or `state_dir` changed during an agent's step; "
+            "put it back, or run `revise-proxy accept`"
+        )
+    return replace(settings, config=accepted, written=written, held_edit=True)
 
 
 def _checked(document: Document) -> Config:

@@ -20,7 +20,9 @@ def may_loosen(old: Config, new: Config) -> bool:
     without_new_bans: dict[str, object] = {"servers": servers}
     if set(old.forbid) <= set(new.forbid):
         without_new_bans["forbid"] = old.forbid
-    if all(new.commands.get(text) == rule for text, rule in old.commands.items()):
+    added = (rule for text, rule in new.commands.items() if text not in old.commands)
+    keeps_the_old = all(new.commands.get(text) == rule for text, rule in old.commands.items())
+    if keeps_the_old and not any(rule.interrupt for rule in added):
         without_new_bans["commands"] = old.commands
     if not _only_adds_bans(old.agent_tools, new.agent_tools):
         return True

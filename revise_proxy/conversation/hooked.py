@@ -1,6 +1,7 @@
 """The hook format that several agents share: a JSON payload with a `hook_event_name`."""
 
 import re
+from dataclasses import replace
 from functools import cached_property
 
 from revise_proxy.conversation.hooks import (
@@ -54,6 +55,11 @@ class HookedProfile(Profile):
     def answer_hook(self, payload: JsonObject, answer: HookAnswer) -> JsonObject:
         if answer.consumed:
             return {"decision": "block", "reason": answer.message}
+        if answer.note:
+            output = {"hookEventName": payload["hook_event_name"], "additionalContext": answer.note}
+            return self.answer_hook(payload, replace(answer, note=None)) | {
+                "hookSpecificOutput": output
+            }
         if answer.refusal is None:  # no decision, so the agent's own permissions still apply
             return {"systemMessage": answer.message} if answer.message else {}
         return {

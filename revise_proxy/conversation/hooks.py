@@ -55,3 +55,4 @@ class HookAnswer:
     refusal: str | None = None  # for the model, in place of the call's result
     message: str | None = None  # for the user
     consumed: bool = False  # what the user typed was for the proxy, and the agent must not send it
+    note: str | None = None  # for the model, beside the result of a call that has ended

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Sequence
 
-from revise_proxy.core.effects import ENDED_BY_STOP, Decider, Effect, Kind, State
+from revise_proxy.core.effects import ENDED_BY_STOP, Breach, Decider, Effect, Kind, State
 from revise_proxy.core.gate import Gate
 from revise_proxy.core.revisions import Op, Revision
 from revise_proxy.core.selectors import MEMBERS, Selector
@@ -133,7 +133,7 @@ def shorten(text: str, limit: int) -> str:
 
 def is_news(effect: Effect) -> bool:
     """Whether a change to it leaves the model with a wrong idea of where it stands."""
-    if effect.outdated_by is not None or effect.was_ended:
+    if effect.outdated_by is not None or effect.was_ended or effect.breaches:
         return True
     if effect.write.delegated and effect.state in (State.SENDING, State.APPLIED):
         # The agent ran it, so the model has the result, and needs only the user's word on it.
@@ -151,6 +151,25 @@ def _listed(paths: list[str]) -> str:
 def _for_the_model(gate: Gate, effect: Effect) -> str:
     if effect.is_running:
         return "still running"
+    if effect.breaches:
+        told = [_of_breach(effect, breach) for breach in effect.breaches]
+        return "; ".join([_how_it_ended(gate, effect).removesuffix("."), *told])
+    return _how_it_ended(gate, effect)
+
+
+def _of_breach(effect: Effect, breach: Breach) -> str:
+    files = f"{_listed(list(breach.paths))}, which the user has forbidden (`{breach.rule}`)"
+    if not breach.claimed:
+        return (
+            f"{files}, changed while it ran. That may be the user's own save, so do not revert it. "
+            "If this call did it, tell the user, and do not repeat it"
+        )
+    if effect.unwanted:
+        return f"it changed {files}. Do not try to get round this, and tell the user"
+    return f"the user has let its change to {_listed(list(breach.paths))} stand"
+
+
+def _how_it_ended(gate: Gate, effect: Effect) -> str:
     if not effect.was_ended:
         return _where_it_stands(gate, effect)
     cause = "the user said stop" if effect.result == ENDED_BY_STOP else "the user does not want it"

@@ -18,6 +18,7 @@ _COMMAND_PREFIX = "command:"  # the words of a command, quoted so that prose sta
 _GUESS_PREFIX = "guess:"  # the same, for words that may be mere arguments of an unknown program
 
 _EDIT_TOOL = re.compile(r"(?:Edit|Write|MultiEdit)\((.+)\)", re.S)
+_BYTECODE = "__pycache__"  # to run the code in a folder, or to tidy up after that, is no change
 _WILDCARD = re.compile(r"[*?]")
 
 
@@ -45,7 +46,10 @@ class Ban:
 
     def covers(self, path: str) -> bool:
         """Whether the file, or a folder above it, is forbidden."""
-        if self.path is None:
+        # `file:*.lock` is about the workspace, and not about every file of the machine.
+        if self.path is None or path.startswith("/") != self.path.startswith("/"):
+            return False
+        if _BYTECODE in path.split("/") and _BYTECODE not in self.path:
             return False
         if f"{path}/".startswith(f"{self.path}/"):
             return True

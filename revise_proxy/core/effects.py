@@ -145,6 +145,11 @@ class Write:
         return self.merges
 
     @property
+    def declares_its_paths(self) -> bool:
+        """Whether it says just what it writes. A shell, for one, may write anything."""
+        return bool(self.writes) and all(selector.path for selector in self.writes)
+
+    @property
     def is_staged_command(self) -> bool:
         """Whether the agent is to run it later, when the proxy puts it into a reply."""
         return self.delegated and self.kind is Kind.STAGED

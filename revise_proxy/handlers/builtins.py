@@ -7,15 +7,18 @@ put to it as they are about to leave the proxy.
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
+from revise_proxy.conversation import notices
 from revise_proxy.conversation.advice import explain
 from revise_proxy.conversation.connection import Via
-from revise_proxy.conversation.hooks import CallStarting
+from revise_proxy.conversation.hooks import CallStarting, HookAnswer
 from revise_proxy.conversation.notices import TAG
+from revise_proxy.conversation.threads import MAIN
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.handlers.mcp import answers
 from revise_proxy.handlers.recognition import recognise
 from revise_proxy.models.codec import Reply, ToolCall
 from revise_proxy.processes.info import ShellCall
+from revise_proxy.receipts import lines
 from revise_proxy.session import admission, messages, presence, recording
 from revise_proxy.session.calls import BuiltinCall
 from revise_proxy.session.session import Session
@@ -47,12 +50,18 @@ async def _start(session: Session, thread: str, hook: CallStarting) -> None:
         session.commands.begin(session.profile, shell_call, hook.arguments, effect, version)
 
 
-async def end(session: Session, thread: str, call_id: str) -> None:
-    """A hook says that a call has ended."""
+async def end(session: Session, thread: str, call_id: str) -> HookAnswer:
+    """A hook says that a call has ended. The answer tells of a breach, where no request will."""
+    known = len(session.guard.unshown)
     await session.commands.returned(thread, call_id)
     effect = session.running.builtin(thread, call_id)
     if effect is not None and not session.commands.supervises(effect):
         await session.running.end_builtin(effect, None)
+    has_route = session.connection.tells_model is Via.MODEL_ROUTE
+    if has_route and thread == MAIN:
+        return HookAnswer()
+    note = notices.of_effects(session.ledger.gate, session.guard.unshown[known:], None)
+    return HookAnswer(note=note, message=None if has_route else lines.breaches_by_hook(session))
 
 
 async def catch_up(session: Session, thread: str, answered: set[str]) -> None:
@@ -79,6 +88,7 @@ def without_a_hook(session: Session, thread: str, reply: Reply | None) -> list[B
 @asynccontextmanager
 async def prepared(session: Session, calls: list[BuiltinCall]) -> AsyncIterator[None]:
     """Look at the files that calls are about to use, before the gate takes the lock."""
+    baselines = [await session.guard.screen(call) for call in calls]
     try:
         for call in calls:
             await admission.make_way(session, call)
@@ -90,6 +100,9 @@ async def prepared(session: Session, calls: list[BuiltinCall]) -> AsyncIterator[
             elif call.write is not None and call.write.undone_by_snapshot:
                 call.snapshot = await session.files.begin(call.write, session.profile.own_files)
         yield
+        for call, baseline in zip(calls, baselines, strict=True):
+            if effect := session.running.builtin(call.thread, call.ids[0]):
+                session.guard.follow(effect, baseline)
     finally:
         for call in calls:
             await session.files.discard(call.snapshot)

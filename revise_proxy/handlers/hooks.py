@@ -36,7 +36,7 @@ async def handle(session: Session, hook: Hook) -> HookAnswer:
                 typed_log.follow(session, Path(hook.typed_log), call.session)
             return HookAnswer(refusal)
         case CallEnded(call_id):
-            await builtins.end(session, hook.thread, call_id)
+            return await builtins.end(session, hook.thread, call_id)
         case AskingDirectly():
             await presence.end_builtins(session, hook.thread)
             if hook.thread == MAIN:

@@ -58,6 +58,14 @@ def targets_of(line: str, root: str, cwd: str = "") -> Iterator[Target]:
             continue
 
 
+def targets_of_path(path: Path) -> list[Target]:
+    """What a tool writes that declares this absolute path."""
+    try:
+        return list(_resolved(Target(glob.escape(str(path)), recursive=True), path.parent))
+    except ValueError:  # no file can have this name
+        return []
+
+
 def _resolved(target: Target, folder: Path) -> Iterator[Target]:
     pattern = posixpath.join(glob.escape(str(folder)), target.glob)
     if UNKNOWN in target.glob:

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Collection
+from pathlib import Path
 
 from revise_proxy.core.bans import FILE_PREFIX, ban_of
 from revise_proxy.core.command_patterns import command_pattern
@@ -46,6 +47,19 @@ def spelt(rule: str, root: str) -> str:
     expanded = os.path.expanduser(path.strip())  # noqa: PTH111 - Path's own raises on `~nobody`
     selector = parse_path(f"{FILE_PREFIX}{expanded}", root)
     return str(selector) if selector.path else f"{FILE_PREFIX}*"
+
+
+def typed_in(folder: Path, rule: str, root: Path) -> str:
+    """A path that is typed in a folder of the workspace starts there, unless only `root` has it."""
+    ban = ban_of(rule)
+    if ban.path is None or ban.command is not None or root not in folder.parents:
+        return rule
+    first = ban.path.partition("/")[0]
+    if first.startswith("~") or "*" in first:
+        return rule
+    is_here = os.path.lexists(folder / first)
+    is_new = rule.startswith(FILE_PREFIX) and not os.path.lexists(root / first)
+    return f"{FILE_PREFIX}{folder / ban.path}" if is_here or is_new else rule
 
 
 def same_rule(rule: str, in_force: Collection[str]) -> str:

@@ -1,13 +1,13 @@
 """The few lines that the proxy adds to a response, for the user to read in the agent's window."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from revise_proxy.conversation.connection import Via
 from revise_proxy.conversation.notices import TAG
 from revise_proxy.conversation.rewrite import unreported
-from revise_proxy.core.effects import State
+from revise_proxy.core.effects import Decider, State
 from revise_proxy.core.revisions import Op, Revision
-from revise_proxy.receipts import layout, reports, views, wording
+from revise_proxy.receipts import breaches, layout, reports, views, wording
 from revise_proxy.receipts.reports import Report
 from revise_proxy.receipts.shapes import EffectView
 from revise_proxy.receipts.standing import Standing
@@ -38,6 +38,24 @@ def receipts(session: Session, revisions: Sequence[Revision]) -> list[str]:
         if report.rows or not revision.typed:
             texts.append(_for_a_reply(session, report))
     return texts
+
+
+def new_breaches(session: Session) -> str | None:
+    """For the start of a reply: the forbidden files that have changed since the last one."""
+    report = _new_breaches(session)
+    return report and _for_a_reply(session, report)
+
+
+def breaches_by_hook(session: Session) -> str | None:
+    """The same, for the answer to the hook that ends a call."""
+    report = _new_breaches(session)
+    return report and layout.for_the_box(report)
+
+
+def _new_breaches(session: Session) -> Report | None:
+    effects, session.guard.unshown = dict.fromkeys(e.id for e in session.guard.unshown), []
+    shown = views.effects(session, (session.ledger.effects[name] for name in effects))
+    return breaches.report(shown) if shown else None
 
 
 def waiting(session: Session) -> str:
@@ -88,7 +106,22 @@ def _at_the_end(session: Session) -> list[Report]:
         kept = wording.kept(views.receipt(session, corrections[-1]))
         report = reports.of_effects("Taken back in this turn:", taken)
         at_the_end.insert(0, report._replace(kept=kept))
-    return [report for report in at_the_end if report is not None]
+    return [report for report in [*_about_rules(session), *at_the_end] if report is not None]
+
+
+def _about_rules(session: Session) -> Iterator[Report]:
+    """This turn's breaches that the user has not dealt with, and an edit that they must accept."""
+    breached = [
+        effect
+        for effect in session.ledger.effects.ordered
+        if effect.breaches
+        and effect.decided_by is not Decider.USER
+        and turns.turn_of(session, effect) == session.transcript.turn
+    ]
+    if breached:
+        yield breaches.report(views.effects(session, breached))
+    if notice := session.services.settings.notice:
+        yield Report(f"{notice}.")
 
 
 def _loose_ends(session: Session, shown: list[EffectView]) -> Report | None:

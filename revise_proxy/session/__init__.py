@@ -4,6 +4,7 @@
 way in (`revise_proxy.handlers`) calls that one. Only this package takes the session's lock.
 
     revising     record a revision: a message, a stop, a rule or a patch
+    rules        add or lift a `forbid` rule
     recording    record a tool call, with the reply that chose it
     admission    take a write through the gate
     committing   send the staged calls, and close the turn

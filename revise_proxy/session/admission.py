@@ -14,6 +14,7 @@ from revise_proxy.core.effects import GONE, Decider, Effect, Kind, State, Write
 from revise_proxy.core.errors import Cause, Refused, Remedy
 from revise_proxy.core.events import Judged, Labelled, Proposed, Sending
 from revise_proxy.core.selectors import any_overlap
+from revise_proxy.policy import private_files
 from revise_proxy.runtime.runtime import Recorder
 from revise_proxy.session import dependencies, messages, staged_commands
 from revise_proxy.session.attempts import next_effect
@@ -99,6 +100,7 @@ def check_allowed(session: Session, call: Call) -> None:
     session.ledger.gate.check_not_forbidden(call.names)
     if call.match is not None:
         call.match.check_not_denied()
+    _check_names_no_private_file(session, call)
 
 
 async def check(session: Session, recorder: Recorder, call: Call, attempt: str) -> Effect | None:
@@ -110,6 +112,7 @@ async def check(session: Session, recorder: Recorder, call: Call, attempt: str) 
         check_allowed(session, call)
         return None
     ledger.gate.check_proposal(attempt, write)
+    _check_names_no_private_file(session, call)
     session.watch.check_not_from_memory(recorder, write)
     staged_commands.check_order(session, call)
     if isinstance(call, BuiltinCall) and not write.is_staged_command:
@@ -235,6 +238,16 @@ def _check_approved(session: Session, call: Call, effect: Effect) -> None:
             {Remedy.KEEP: [effect.id]},
         )
     session.ledger.gate.check_send(effect)
+
+
+def _check_names_no_private_file(session: Session, call: Call) -> None:
+    private, root = session.services.private_files, session.services.settings.home.root
+    paths = call.reads + (call.write.writes if call.write else ())
+    file = private_files.named_by_paths(paths, root, private)
+    if file is None and isinstance(call, BuiltinCall) and call.command:
+        file = private_files.named_by_line(call.command, root / call.folder, private)
+    if file is not None:
+        raise Refused(Cause.DENIED, f"{file} is the proxy's own, and only for the user")
 
 
 def _check_room(session: Session) -> None:

@@ -8,6 +8,7 @@ from revise_proxy.runtime.backlog import Backlog
 from revise_proxy.runtime.ports import Log
 from revise_proxy.runtime.runtime import Runtime
 from revise_proxy.session.commands import RunningCommands
+from revise_proxy.session.file_guard import FileGuard
 from revise_proxy.session.file_watch import FileWatch
 from revise_proxy.session.files import Files, step_of
 from revise_proxy.session.review import Reviewer
@@ -31,10 +32,22 @@ def assemble(name: str, services: Services, log: Log) -> Session:
     runtime = Runtime(ledger, backlog, services.tasks, sender, [transcript, turn_changes])
     runtime.judge = reviewer = Reviewer(services, runtime, transcript, affinity)
     sender.watch = watch = FileWatch(services, runtime, transcript)
-    running = RunningCalls(runtime, transcript, files, watch)
+    guard = FileGuard(runtime, files)
+    running = RunningCalls(runtime, transcript, files, watch, guard)
     commands = RunningCommands(services, runtime, reviewer, running)
     reviewer.commands_ended = commands.settled
-    parts = reviewer, sender, affinity, toolbox, files, watch, running, commands, turn_changes
+    parts = (
+        reviewer,
+        sender,
+        affinity,
+        toolbox,
+        files,
+        watch,
+        guard,
+        running,
+        commands,
+        turn_changes,
+    )
     return Session(name, services, runtime, transcript, *parts)
 
 

@@ -25,7 +25,7 @@ from revise_proxy.workspace.entries import stamp_of
 _FILES_KEPT = 1000
 _HASHED_BYTES = 8 * 2**20
 
-_Seen = tuple[tuple[int, ...] | None, bytes]  # a file's stamp, and a digest of its content
+Seen = tuple[tuple[int, ...] | None, bytes]  # a file's stamp, and a digest of its content
 
 
 class FileWatch:
@@ -33,7 +33,7 @@ class FileWatch:
         self._versions = services.versions
         self._runtime = runtime
         self._transcript = transcript
-        self._seen: dict[Selector, _Seen] = {}
+        self._seen: dict[Selector, Seen] = {}
 
     async def reading(self, paths: Iterable[Selector], command: str | None = None) -> None:
         """The agent is about to read these, or to run a command that only looks."""
@@ -106,21 +106,21 @@ class FileWatch:
                 "write all of it",
             )
 
-    def _remember(self, seen: dict[Selector, _Seen]) -> None:
+    def _remember(self, seen: dict[Selector, Seen]) -> None:
         self._seen = {file: s for file, s in self._seen.items() if file not in seen} | seen
         while len(self._seen) > _FILES_KEPT:
             del self._seen[next(iter(self._seen))]
 
-    def _look(self, files: list[Selector]) -> dict[Selector, _Seen]:
+    def _look(self, files: list[Selector]) -> dict[Selector, Seen]:
         root = self._versions.root
-        return {file: _see(root / "/".join(file.path), self._seen.get(file)) for file in files}
+        return {file: see(root / "/".join(file.path), self._seen.get(file)) for file in files}
 
 
 def _files(paths: Iterable[Selector]) -> list[Selector]:
     return [path for path in paths if path.artifact == FILE and path.path and path.path[0]]
 
 
-def _see(file: Path, known: _Seen | None) -> _Seen:
+def see(file: Path, known: Seen | None) -> Seen:
     """By content, since an editor may save a file without changing it."""
     try:
         status = file.stat()

@@ -11,13 +11,19 @@ from revise_proxy.core.events import Settled
 from revise_proxy.core.values import Json
 from revise_proxy.runtime.ports import Outcome
 from revise_proxy.runtime.runtime import Runtime
+from revise_proxy.session.file_guard import FileGuard
 from revise_proxy.session.file_watch import FileWatch
 from revise_proxy.session.files import Files, Snapshot
 
 
 class RunningCalls:
     def __init__(
-        self, runtime: Runtime, transcript: Transcript, files: Files, watch: FileWatch
+        self,
+        runtime: Runtime,
+        transcript: Transcript,
+        files: Files,
+        watch: FileWatch,
+        guard: FileGuard,
     ) -> None:
         self.mcp_calls: set[anyio.CancelScope] = set()
         self.snapshots: dict[str, Snapshot] = {}  # from before each built-in call, by effect
@@ -25,6 +31,7 @@ class RunningCalls:
         self._transcript = transcript
         self._files = files
         self._watch = watch
+        self._guard = guard
         self._ending = anyio.Lock()  # a hook and a request may both say that a call has ended
 
     @contextmanager
@@ -54,8 +61,11 @@ class RunningCalls:
         """Record that built-in calls are over. If it is `UNREPORTED`, they may never have run."""
         with anyio.CancelScope(shield=True):
             async with self._ending:
-                ends = [await self._end(e, result) for e in effects if e.handed_over]
+                effects = [effect for effect in effects if effect.handed_over]
+                ends = [await self._end(effect, result) for effect in effects]
                 await self._runtime.settle(*ends)  # together, so that one review covers them all
+                for effect in effects:
+                    await self._guard.check(effect)
 
     async def _end(self, effect: Effect, result: Json) -> Settled:
         outcome = Outcome(Trigger.SUCCEED, result)
@@ -63,4 +73,5 @@ class RunningCalls:
             snapshot = self.snapshots.pop(effect.id, "the proxy restarted while it ran")
             outcome = await self._files.end(snapshot, effect.write, outcome)
         await self._watch.wrote(effect.write)
+        self._files.services.hold_config_edit(effect.write)
         return outcome.of(effect)

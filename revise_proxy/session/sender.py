@@ -76,6 +76,7 @@ class Sender:
             outcome = await self._send_call(effect)
         if self.watch is not None:
             await self.watch.wrote(write)
+        self._toolbox.services.hold_config_edit(write)
         return outcome
 
     async def undo(self, effect: Effect) -> Outcome:

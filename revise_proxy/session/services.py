@@ -1,22 +1,23 @@
 """What a tenant's sessions share."""
 
+import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from hashlib import sha256
+from pathlib import Path
 
 from anyio.abc import TaskGroup
 
 from revise_proxy.config.errors import ConfigError
-from revise_proxy.config.keys import Keys
-from revise_proxy.config.lasting import AcceptedConfig
+from revise_proxy.config.keys import KEYS_FILE, Keys
+from revise_proxy.config.lasting import AcceptedConfig, rules_folder
 from revise_proxy.config.load import Settings
 from revise_proxy.config.standing import StandingRules
 from revise_proxy.conversation.profile import Profile
 from revise_proxy.core.effects import Write
-from revise_proxy.core.selectors import any_overlap
 from revise_proxy.models.pool import Pool
-from revise_proxy.policy.footprint import file_selector
+from revise_proxy.policy.footprint import FILE
 from revise_proxy.session.cache import ReadCache
 from revise_proxy.tools.servers import Servers
 from revise_proxy.workspace.versions import Versions
@@ -36,10 +37,14 @@ class Services:
     config_problem: str | None = None  # why the latest edit is not in force
     stopping: bool = False
     standing: StandingRules = field(init=False)
+    private_files: tuple[Path, ...] = field(init=False)  # with these, an agent could be the user
     _owes_a_hold: bool = False  # an agent may have edited the config, and that is not yet on disk
 
     def __post_init__(self) -> None:
         self.standing = StandingRules(self.settings.home.root)
+        rules = rules_folder().resolve()
+        keys = self.settings.home.state_dir.resolve() / KEYS_FILE
+        self.private_files = keys, rules, rules.with_name("logins")
 
     def standing_rules(self, of_run: Iterable[str] = ()) -> Mapping[str, str]:
         """The `forbid` rules that no session has set, each with its scope."""
@@ -50,9 +55,11 @@ class Services:
         home = self.settings.home
         if self.tenant or home.config_stamp() == self.settings.stamp:
             return
-        names = {home.config_file, home.config_file.resolve()}
-        config = [file_selector(str(name), str(home.root)) for name in names]
-        if any_overlap(write.writes, config):
+        files = (home.root / "/".join(each.path) for each in write.writes if each.artifact == FILE)
+        config = Path(os.path.realpath(home.config_file))
+        if not write.declares_its_paths or any(
+            config.is_relative_to(os.path.realpath(file)) for file in files if "\0" not in str(file)
+        ):
             self._owes_a_hold = True
             with suppress(ConfigError):  # it is tried again before the edit is loaded
                 self.store_hold()

@@ -16,6 +16,7 @@ from revise_proxy.core.ledger import Ledger
 from revise_proxy.models.replicas import Affinity
 from revise_proxy.runtime.runtime import Runtime
 from revise_proxy.session.commands import RunningCommands
+from revise_proxy.session.file_guard import FileGuard
 from revise_proxy.session.file_watch import FileWatch
 from revise_proxy.session.files import Files
 from revise_proxy.session.review import Reviewer
@@ -50,6 +51,7 @@ class Session:
     toolbox: Toolbox
     files: Files
     watch: FileWatch
+    guard: FileGuard
     running: RunningCalls
     commands: RunningCommands
     turn_changes: TurnChanges

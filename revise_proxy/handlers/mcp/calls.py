@@ -123,6 +123,7 @@ async def _read(session: Session, request: ToolRequest, call: McpCall) -> JsonOb
 
 
 async def _write(session: Session, call: McpCall) -> JsonObject:
+    baseline = await session.guard.screen(call)
     admitted, client = await admission.admit_mcp_write(session, call), call.client
     try:
         await session.runtime.settled(admitted.effect)
@@ -130,6 +131,9 @@ async def _write(session: Session, call: McpCall) -> JsonObject:
         # Pass a cancellation on, except our own shutdown, which lets the write finish.
         if admitted.started and not session.services.stopping:
             client.scope.cancel()
+    if admitted.started:
+        session.guard.follow(admitted.effect, baseline)
+        await session.guard.check(admitted.effect)
     if isinstance(client.answer, RpcError):
         raise client.answer
     if isinstance(client.answer, dict):

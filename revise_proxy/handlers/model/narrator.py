@@ -67,6 +67,9 @@ class Narrator:
             for line in lines.receipts(session, revisions):
                 self._has_shown_a_receipt = True
                 await self.say(line)
+        if breaches := lines.new_breaches(session):
+            self._has_shown_a_receipt = True
+            await self.say(breaches)
 
     async def mention_loose_ends(self) -> None:
         session = self._session

@@ -50,6 +50,7 @@ class Command:
     words: list[Word]
     folder: str | None  # from where the line starts; None after a `cd` to somewhere unknown
     outputs: list[Word] = field(default_factory=list)  # the files that it is redirected to
+    inputs: list[Word] = field(default_factory=list)  # and those that it is redirected from
     stdin: str = ""  # a here-document, or what `echo` pipes into it
     sources: list["Command"] = field(default_factory=list)  # whose output it gets as arguments
     guessed: bool = False  # it is in a script that an unknown program was given

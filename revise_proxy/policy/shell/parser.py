@@ -1,11 +1,13 @@
 """From a command line to its simple commands, each with the folder that it runs in."""
 
+import glob
 import posixpath
 import re
 import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
+from pathlib import Path
 
 import tree_sitter_bash
 from tree_sitter import Language, Node, Parser
@@ -24,6 +26,7 @@ _STARTS_A_PROCESS = re.compile(
 )
 _PARAMETER = re.compile(r'"?\$\{?([@*1-9])\}?"?')
 _SUBSTITUTIONS = ("command_substitution", "process_substitution")
+_HERE = {"PWD": (".",)}
 _MAX_NESTING = 8
 _MAX_COMMANDS = 5000  # functions that call each other could multiply without end
 
@@ -44,7 +47,7 @@ class _Scope:
         return replace(self, variables=dict(self.variables), functions=dict(self.functions))
 
     def word(self, node: Node) -> Word:
-        return read_word(node, self.variables | {"PWD": (".",)})
+        return read_word(node, {"HOME": (glob.escape(str(Path.home())),)} | self.variables | _HERE)
 
 
 @lru_cache(maxsize=16)
@@ -109,6 +112,12 @@ def _add_command(found: CommandLine, node: Node, scope: _Scope, script: str) -> 
     if not command.words:
         return
     command.stdin = _here_document(node, scope)
+    command.inputs = [
+        scope.word(part)
+        for redirect in _redirects(node)
+        if text_of(redirect).startswith("<")
+        for part in redirect.children_by_field_name("destination")[:1]
+    ]
     command.sources = [_command(source, scope) for source in _sources(node)]
     found.commands.append(command)
     if any(child.type == "variable_assignment" for child in node.children):

@@ -21,6 +21,7 @@ _ALL_UNKNOWN = re.compile(r"(?:\?\*)*(?:/.*)?", re.S)
 _VARIABLE = re.compile(r"\$(\w+|[@*#?!$])|\$\{(\w+)\}")
 _BRACES = re.compile(r"\{([^{},]*(?:,[^{},]*)+)\}")
 _ESCAPED = re.compile(r"\\(.)", re.S)
+_QUOTED = re.compile(r"""(?=(['"`])>{0,2}([^'"`\n]{1,255})\1)""")
 _PARTS = re.compile(r"""'([^']*)'|"((?:\\.|[^"\\])*)"|((?:\\.|[^'"\\])+)""", re.S)
 
 
@@ -52,6 +53,11 @@ def text_of(node: Node) -> str:
 def unescaped(pattern: str) -> str:
     """The path that a glob stands for when it matches nothing."""
     return re.sub(r"\[([*?[])\]", r"\1", pattern)
+
+
+def quoted_in(code: str) -> list[str]:
+    """The strings in a script of any language, and some of the text between them."""
+    return [text for _, text in _QUOTED.findall(code)]
 
 
 def _unquoted(source: str) -> str:

@@ -11,7 +11,7 @@ from revise_proxy.core.command_patterns import program_name
 from revise_proxy.policy.shell import git, programs
 from revise_proxy.policy.shell.commands import Command
 from revise_proxy.policy.shell.targets import Arguments, Target, When, targets
-from revise_proxy.policy.shell.words import Word, unescaped
+from revise_proxy.policy.shell.words import Word, quoted_in, unescaped
 
 # Each rewrites the files that it is given: always, or only with one of these words.
 _FORMATTERS = {
@@ -32,7 +32,6 @@ _CODE_THAT_WRITES = re.compile(
     r"""|inplace|system|subprocess|exec|spawn|\brm|\bcp|\bmv|\bto_|put_|['"](?:[wax>]|r[bt]?\+)""",
     re.I,
 )
-_QUOTED = re.compile(r"""(?=(['"`])>{0,2}([^'"`\n]{1,255})\1)""")
 _PATCHED = re.compile(
     r"^(?:(?:\+\+\+|---) (?:[ab]/)?|\*\*\* (?:\w+ File|Move to): )([^\t\n]+)", re.M
 )
@@ -133,7 +132,7 @@ def _in_text(name: str, words: tuple[str, ...], stdin: str) -> list[Target]:
     if name in ("patch", "apply_patch") or words[:2] == ("git", "apply"):
         paths = _PATCHED.findall("\n".join([stdin, *words[1:]]))
     elif _CODE_THAT_WRITES.search(code := programs.inline_code(words, stdin)):
-        paths = [path for _, path in _QUOTED.findall(code)] + code.split("\n")[-8:]
+        paths = quoted_in(code) + code.split("\n")[-8:]
     else:
         return []
     return targets(map(Word.literal, filter(_may_be_a_path, paths)), When.PERHAPS)

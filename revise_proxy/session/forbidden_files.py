@@ -1,4 +1,4 @@
-"""Which forbidden files a call would write, judged by the tree as it is before the call.
+"""Find the files that rules forbid, and those of them that a call would write.
 
 A call's own words give only some of them. The rest are behind a glob, a link, a folder, one of
 git's commands, or another worktree of the same repository.
@@ -36,20 +36,25 @@ class ForbiddenFiles:
 
     def name_of(self, path: Path) -> str | None:
         """The name by which the file at this absolute path is forbidden, if it is."""
-        names = [str(path)]
-        names += (str(path.relative_to(t)) for t in self._trees if path.is_relative_to(t))
-        names += (name for name, real in self._behind_links if path.is_relative_to(real))
-        for name in names:
-            # `file:*.lock` is about the workspace, and not about every file of the machine.
-            bans = (b for b in self.bans if _is_absolute(name) == _is_absolute(str(b.path)))
-            if any(ban.covers(name) for ban in bans):
-                return name
-        return None
+        names = [str(path.relative_to(t)) for t in self._trees if path.is_relative_to(t)]
+        names += (
+            str(name / path.relative_to(real))
+            for name, real in self._behind_links
+            if path.is_relative_to(real)
+        )
+        names.append(str(path))
+        return next((name for name in names if any(ban.covers(name) for ban in self.bans)), None)
 
-    def spelt_out(self) -> Iterator[Path]:
-        """The files that a rule names with no wildcard, and those in a folder that it names."""
-        for name in self._literal_names:
-            yield from _files_at(self.root / name)
+    def spelt_out(self, folder: Path) -> Iterator[Path]:
+        """The paths that rules give with no wildcard, then the files in those that are folders.
+
+        They are those of the workspace, and of the worktree that `folder` is in.
+        """
+        trees = [tree for tree in self._trees if tree == self.root or folder.is_relative_to(tree)]
+        named = [tree / name for tree in trees for name in self._literal_names]
+        yield from named
+        for path in named:
+            yield from _files_in(path)
 
     def _written(self, target: Target) -> Iterator[Path]:
         if target.when is When.ALWAYS:
@@ -67,7 +72,7 @@ class ForbiddenFiles:
         yield from (p for p in named if p.is_relative_to(folder) and os.path.lexists(p))
         yield from (real for _, real in self._behind_links if real.is_relative_to(folder))
         if len(self._literal_names) < len(self.bans):
-            yield from islice(_files_at(folder), _MAX_FILES)
+            yield from islice(_files_in(folder), _MAX_FILES)
 
     def _changed_by_git(self, target: Target) -> Iterator[Path]:
         """Git is run only in the user's own trees, since a repository's config can run programs."""
@@ -117,13 +122,7 @@ class ForbiddenFiles:
         )
 
 
-def _is_absolute(path: str) -> bool:
-    return path.startswith("/")
-
-
-def _files_at(path: Path) -> Iterator[Path]:
-    if not os.path.isdir(path):  # noqa: PTH112 - Path's own raises where it may not look
-        yield path
+def _files_in(path: Path) -> Iterator[Path]:
     for folder, _, names in os.walk(path):
         yield from (Path(folder, name) for name in names)
 
