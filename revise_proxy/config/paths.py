@@ -43,9 +43,10 @@ def holds_home(folder: Path) -> bool:
 
 
 def find_document(file: Path | None) -> Document:
-    if file is None and not (file := _default_file()).exists():
-        return Document(file)
-    return read_document(file)
+    if file is not None:
+        return read_document(file)
+    default = _default_file()
+    return read_document(default) if default.exists() else Document(default)
 
 
 @dataclass(frozen=True, slots=True)
@@ -124,6 +125,10 @@ class Home:
         """A model is unfit in every project, unless this one has a state folder of its own."""
         is_default = self.state_dir.parent == user_state_path("revise-proxy")
         return (self.state_dir.parent if is_default else self.state_dir) / "unfit-models.json"
+
+    def state_of(self, root: Path) -> Path:
+        """The folder for the snapshots of a workspace, which may be another than its own."""
+        return self.state_dir if root == self.root else self.state_dir / "folders" / _slug(root)
 
     def address(self) -> JsonObject:
         """The `url`, `port` and `pid` of the proxy that runs here, or that last did."""

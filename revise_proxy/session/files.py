@@ -1,7 +1,7 @@
 """A session's file changes: a snapshot round each step that may write, and its undo."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 
 from revise_proxy.core.effects import (
@@ -53,20 +53,20 @@ class Files:
         versions = self.services.versions
         if not await versions.ready():
             return str(versions.problem)
-        if (paths := versions.files_of(write.writes)) is None:
+        command, cwd = write.delivery.get("command", ""), write.delivery.get("cwd", "")
+        if (place := versions.place_of(write.writes, command, cwd)) is None:
             return "it writes outside the workspace"
         try:
-            declared = None if "" in paths else paths
-            command, cwd = write.delivery.get("command", ""), write.delivery.get("cwd", "")
             return await versions.do(
-                lambda w: w.begin(self.session, declared, command, cwd, agents_files)
+                lambda w: w.begin(self.session, place.paths, command, cwd, agents_files, place.tree)
             )
         except WorkspaceError as error:
             return str(error)
 
     async def discard(self, snapshot: Snapshot | None) -> None:
         if isinstance(snapshot, OpenStep):
-            await self.services.versions.do(lambda workspace: workspace.discard(snapshot))
+            with suppress(WorkspaceError):  # If the store is gone, the step has gone with it.
+                await self.services.versions.do(lambda workspace: workspace.discard(snapshot))
 
     async def end(self, snapshot: Snapshot, write: Write, outcome: Outcome) -> Outcome:
         """The outcome, with what was changed and who can take that back."""

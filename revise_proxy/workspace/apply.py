@@ -4,14 +4,13 @@ Someone may save a file at any moment. So a file is never overwritten, but swapp
 what came out is looked at. If it is not what the plan expected, it goes back.
 """
 
-import ctypes
-import errno
 import os
 import stat
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from revise_proxy.config.paths import sync
 from revise_proxy.workspace.entries import (
     Change,
     Entry,
@@ -21,10 +20,8 @@ from revise_proxy.workspace.entries import (
     status_of,
 )
 from revise_proxy.workspace.objects import Objects, blob_id
+from revise_proxy.workspace.renames import exchange, rename_to_new
 from revise_proxy.workspace.steps import blobs_of, sync_folder
-
-_AT_CWD, _NO_REPLACE, _EXCHANGE = -100, 1, 2
-_renameat2 = getattr(ctypes.CDLL(None, use_errno=True), "renameat2", None)
 
 
 class _Changed(Exception):
@@ -105,10 +102,12 @@ class _Writer:
             return
         try:
             self._materialise(draft, write.after)
-            if not _rename(draft, target, _NO_REPLACE if now is None else _EXCHANGE):
+            if now is None:
+                rename_to_new(draft, target)
+            elif not exchange(draft, target):
                 draft.replace(target)
-            elif now is not None and self.entry(self._draft_of(write)) != now:
-                _rename(draft, target, _EXCHANGE)
+            elif self.entry(self._draft_of(write)) != now:
+                exchange(draft, target)
                 raise _Changed
         finally:
             draft.unlink(missing_ok=True)
@@ -122,7 +121,7 @@ class _Writer:
             file.write(content)
             file.flush()
             os.fchmod(file.fileno(), stat.S_IMODE(entry.mode))
-            os.fsync(file.fileno())
+            sync(file.fileno())
 
     def _draft_of(self, write: Change) -> str:
         folder, slash, _ = write.path.rpartition("/")
@@ -134,14 +133,3 @@ class _Writer:
 
 def _is_cleared(write: Change) -> bool:
     return write.after is None or is_folder(write.before) != is_folder(write.after)
-
-
-def _rename(source: Path, target: Path, flag: int) -> bool:
-    """False where the system or the file system cannot do it."""
-    if _renameat2 is None:
-        return False
-    if _renameat2(_AT_CWD, os.fsencode(source), _AT_CWD, os.fsencode(target), flag) == 0:
-        return True
-    if (code := ctypes.get_errno()) in (errno.EINVAL, errno.ENOSYS, errno.EOPNOTSUPP):
-        return False
-    raise OSError(code, os.strerror(code))

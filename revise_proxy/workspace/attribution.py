@@ -21,6 +21,7 @@ class OpenStep:
     git_state: dict[str, str]
     named: Claims = field(default_factory=Claims)  # what a shell's command line says it writes
     agents_files: tuple[str, ...] = ()  # the agent writes these itself, whatever it runs
+    tree: str = ""  # the worktree that it runs in, if that is not the workspace
     began_ns: int = field(default_factory=time.time_ns)
     changes: list[Change] = field(default_factory=list)
     doubt: str | None = None  # why its changes may not all be its own
@@ -50,7 +51,7 @@ def attribute(changes: Iterable[Change], steps: list[OpenStep]) -> None:
                 step.doubts[change.path] = "another step ran at the same time"
 
 
-def settled_changes(step: OpenStep, root: str) -> list[Change]:
+def settled_changes(step: OpenStep, root: str, was_closed: Callable[[str], bool]) -> list[Change]:
     """The step's changes, with those marked that it would do harm to take back."""
 
     def marked(changes: list[Change], gap_of: Callable[[Change], str]) -> list[Change]:
@@ -74,7 +75,7 @@ def settled_changes(step: OpenStep, root: str) -> list[Change]:
     changes = [_grown(change) for change in step.changes if not _is_the_agents(change, step)]
     # What a command does not name, and another process is writing, is that process's output.
     unclaimed = [c.path for c in changes if is_file(c.after) and not step.claims(c)]
-    still_written = open_for_writing(root, unclaimed)
+    still_written = open_for_writing(root, [path for path in unclaimed if not was_closed(path)])
     changes = marked(changes, in_use)
     will_return = {change.before.blob for change in changes if change.before and not change.gap}
     return marked(changes, moved_in)

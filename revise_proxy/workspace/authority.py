@@ -24,7 +24,9 @@ def withheld(
     """The step's paths that only the user may take back, and why. `history` is git's, now."""
     if authority >= Authority.USER:
         return {}
-    others = (later for later in later_steps if later.owner != step.owner)
+    others = (
+        later for later in later_steps if later.owner != step.owner and later.tree == step.tree
+    )
     changed_since = {c.path for later in others for c in later.changes if not c.is_of_a_folder}
     has_moved = history != step.history or HISTORY in step.moved
 

@@ -3,10 +3,13 @@
 import errno
 import os
 import stat
+import unicodedata
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 IGNORED = "an ignored folder"
+WORKTREE = "another worktree"
 TOO_LARGE = "over the size cap"
 
 
@@ -49,14 +52,48 @@ def is_within(path: str, folder: str) -> bool:
 
 
 def status_of(root: str, path: str) -> os.stat_result | None:
-    """No link is followed, at any depth, so nothing outside the tree is ever reached."""
+    """Of exactly this name. No link is followed, so nothing outside the tree is ever reached."""
+    folder, status = root, None
     try:
-        if all(stat.S_ISDIR(os.lstat(f"{root}/{above}").st_mode) for above in folders_above(path)):
-            return os.lstat(f"{root}/{path}")
+        for name in path.split("/"):
+            if status is not None and not stat.S_ISDIR(status.st_mode):
+                return None
+            status = os.lstat(f"{folder}/{name}")
+            if _stored_name(folder, name) != name:
+                return None
+            folder = f"{folder}/{name}"
     except OSError as error:
         if error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ENAMETOOLONG):
             raise
-    return None
+        return None
+    return status
+
+
+def as_stored(path: Path) -> Path:
+    """An absolute path, with each name that exists spelt as its folder lists it."""
+    found = Path(path.anchor)
+    for name in path.parts[1:]:
+        try:
+            exists = os.path.lexists(found / name)
+            found /= _stored_name(str(found), name) if exists else name
+        except OSError:
+            found /= name
+    return found
+
+
+def _stored_name(folder: str, name: str) -> str:
+    """Of a file that exists. On macOS, `readme.md` opens `README.md`, and é has two spellings."""
+    swapped = name.swapcase()
+    if name.isascii() and (swapped == name or not os.path.lexists(f"{folder}/{swapped}")):
+        return name
+    names = os.listdir(folder)
+    if name in names:
+        return name
+    return next((other for other in names if _folded(other) == _folded(name)), name)
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFD", name).casefold()
 
 
 def stamp_of(status: os.stat_result) -> tuple[int, ...]:

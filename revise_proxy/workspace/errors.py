@@ -15,3 +15,7 @@ class Unfinished(WorkspaceError):
 
 class TooLarge(WorkspaceError):
     """The tree does not fit the store, so to try again at once would be no use."""
+
+
+class VersionMissing(WorkspaceError):
+    """Something has deleted contents from the store, so the manifests cannot be trusted."""

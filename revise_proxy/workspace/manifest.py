@@ -13,6 +13,7 @@ from contextlib import contextmanager
 
 from revise_proxy.workspace.entries import (
     IGNORED,
+    WORKTREE,
     Change,
     Entry,
     folders_above,
@@ -24,14 +25,18 @@ from revise_proxy.workspace.entries import (
 )
 from revise_proxy.workspace.objects import Objects, blob_id
 from revise_proxy.workspace.repositories import Repositories
+from revise_proxy.workspace.watcher import watcher_of
 
 # A file can change again within one tick of its file system's clock, and keep its stamp.
 _TICK_NS = 2 * 10**9
+_MAX_HINTS = 5000  # A path costs far more to look at singly than in a walk.
 
 Hashes = dict[str, tuple[tuple[int, ...], Entry]]
 
 
 class Manifest:
+    """One tree's paths. Each look at the tree updates them, and returns what has changed."""
+
     def __init__(
         self,
         root: str,
@@ -45,6 +50,7 @@ class Manifest:
         self.hashes: Hashes = {}  # what need not be read again, while its stamp stays the same
         self.nested_repositories: set[str] = set()
         self.closed_folders: set[str] = set()  # those that are not looked into
+        self.watcher = watcher_of(root)
         self._root = root
         self._objects = objects
         self._repositories = repositories
@@ -53,14 +59,18 @@ class Manifest:
         self._on_read = on_read
         self._children: dict[str, set[str]] = {"": set()}  # of each folder that is looked into
         self._pins: set[str] = set()
+        self._hard_links: set[str] = set()  # A write under another name raises no event for these.
 
         self._changes: list[Change] = []
         self._unopened: dict[str, tuple[int, bool]] = {}  # folders, until git says if ignored
         self._store: Callable[[bytes], None] = lambda content: None
 
-    def scan(self, first: bool = False) -> list[Change]:
+    def scan(self, first: bool = False, suspects: Iterable[str] = ()) -> list[Change]:
+        """Find every change. `suspects` are looked at even if no file event names them."""
         with self._looking() as changes:
-            self._walk("", quiet=first)
+            hints = self.watcher.changed()
+            if first or hints is None or not self._follow({*hints, *suspects}):
+                self._walk("", quiet=first)
             self._open_folders()
             for path in self._pins:
                 self._look_at_pin(path, quiet=False)
@@ -90,8 +100,26 @@ class Manifest:
         with self._objects.storing() as self._store:
             yield self._changes
 
+    def _follow(self, hints: set[str]) -> bool:
+        """Look at these paths. False if that is not enough, and the whole tree must be walked."""
+        hard_links = set(self._hard_links)
+        new_rules = any(path.rpartition("/")[2] == ".gitignore" for path in hints)
+        if self._repositories.outer_rules_changed() or new_rules:
+            hints |= self.closed_folders
+        hints |= hard_links
+        if len(hints) > _MAX_HINTS:
+            return False
+        for path in sorted(hints):  # a folder before what is in it
+            if (siblings := self._children.get(path.rpartition("/")[0])) is not None:
+                status = status_of(self._root, path)
+                (siblings.add if status else siblings.discard)(path)
+                self._visit(path, status, quiet=False)
+        self._open_folders()
+        return self._hard_links <= hard_links  # Only a walk finds a new link's other names.
+
     def _walk(self, folder: str, quiet: bool) -> None:
         prefix, found = f"{folder}/" if folder else "", {}
+        self.watcher.watch(folder)
         try:
             with os.scandir(f"{self._root}/{folder}") as listing:
                 for item in listing:
@@ -142,6 +170,8 @@ class Manifest:
             for folder, (mode, quiet) in folders.items():
                 if folder in ignored:
                     self._set(folder, Entry(stat.S_IFDIR, gap=IGNORED), quiet)
+                elif self._repositories.is_another_worktree(folder):
+                    self._set(folder, Entry(stat.S_IFDIR, gap=WORKTREE), quiet)
                 elif not os.access(f"{self._root}/{folder}", os.R_OK | os.X_OK):
                     self._set(folder, Entry(stat.S_IFDIR, gap="unreadable"), quiet)
                 else:
@@ -165,12 +195,15 @@ class Manifest:
             self._set(path, Entry(stat.S_IFDIR, gap=IGNORED) if is_folder(entry) else entry, quiet)
 
     def _forget_below(self, folder: str, quiet: bool) -> None:
+        self.watcher.unwatch(folder)
         for path in self._children.pop(folder, ()):
             self._visit(path, None, quiet)
 
     def _read(self, path: str, status: os.stat_result) -> Entry | None:
         stamp, known = stamp_of(status), self.hashes.pop(path, None)
         before = self.entries.get(path)
+        is_linked = status.st_nlink > 1 and stat.S_ISREG(status.st_mode)
+        (self._hard_links.add if is_linked else self._hard_links.discard)(path)
 
         def store(content: bytes) -> str:
             self._on_read(len(content))
@@ -194,6 +227,7 @@ class Manifest:
             self.entries[path] = entry
         if entry is None or is_folder(entry):
             self.hashes.pop(path, None)
+            self._hard_links.discard(path)
         closed = entry is not None and entry.gap and is_folder(entry)
         (self.closed_folders.add if closed else self.closed_folders.discard)(path)
         if not quiet:

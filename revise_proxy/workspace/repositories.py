@@ -6,6 +6,7 @@ from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
 
+from revise_proxy.config.paths import repository_of
 from revise_proxy.workspace.entries import stamp_of
 from revise_proxy.workspace.errors import WorkspaceError
 from revise_proxy.workspace.objects import git, output_of
@@ -29,6 +30,7 @@ class Repositories:
         self._private = private
         self._top = self._enclosing or root  # where `.gitignore` files begin to count
         self._index_stamp: object = ()
+        self._rules_stamp: object = ()
         if self._top != root and self.ignored(["."]):
             self._top = root  # as under a home folder whose repository ignores everything
 
@@ -36,11 +38,23 @@ class Repositories:
     def _enclosing(self) -> Path | None:
         return next((f for f in (self._root, *self._root.parents) if (f / ".git").exists()), None)
 
+    @property
+    def _excludes(self) -> Path:
+        return _common_dir(_git_dir(self._top)) / "info" / "exclude"
+
+    def is_another_worktree(self, folder: str) -> bool:
+        return is_another_worktree(self._root / folder, self._root)
+
+    def outer_rules_changed(self) -> bool:
+        """Since the last call: the rules on what is ignored that are not files of the tree."""
+        above = (f / ".gitignore" for f in self._root.parents if f.is_relative_to(self._top))
+        earlier, self._rules_stamp = self._rules_stamp, [*map(_stamp, (self._excludes, *above))]
+        return earlier != self._rules_stamp
+
     def ignored(self, folders: Collection[str]) -> set[str]:
         found = {folder for folder in folders if folder.rpartition("/")[2] in ALWAYS_IGNORED}
         if rest := [folder for folder in folders if folder not in found]:
-            excludes = _common_dir(_git_dir(self._top)) / "info" / "exclude"
-            options = ("-c", f"core.excludesFile={excludes}", f"--work-tree={self._top}")
+            options = ("-c", f"core.excludesFile={self._excludes}", f"--work-tree={self._top}")
             asking = ("check-ignore", "--no-index", "-z", "--stdin")
             # The leading `./` keeps a name such as `:(glob)*` from being read as a pattern.
             given = b"".join(os.fsencode(f"./{folder}\0") for folder in rest)
@@ -66,7 +80,10 @@ class Repositories:
         trees = {self._root / folder for folder in nested} | {self._enclosing or self._root}
         for own in map(_git_dir, sorted(trees)):
             common = _common_dir(own)
+            elsewhere = _checked_out_elsewhere(own, common)
             for name, target in sorted(_refs(common).items()):
+                if name in elsewhere:
+                    continue
                 parts[REMOTES if name.startswith("refs/remotes/") else HISTORY] += name, target
             parts[HISTORY] += _read(own / "HEAD"), [n for n in _UNDER_WAY if (own / n).exists()]
             parts[HISTORY] += (
@@ -75,6 +92,29 @@ class Repositories:
             )
             parts[INDEX].append(_stamp(own / "index"))
         return {name: sha256(repr(part).encode()).hexdigest()[:16] for name, part in parts.items()}
+
+
+def worktree_of(path: Path, root: Path) -> Path | None:
+    """The tree that holds an absolute path: `root`, or another worktree of its repository."""
+    for folder in (path, *path.parents):
+        if folder == root or is_another_worktree(folder, root):
+            return folder
+    return None
+
+
+def is_another_worktree(folder: Path, root: Path) -> bool:
+    own = repository_of(root) if os.path.lexists(folder / ".git") else None
+    if own is None or own == folder:
+        return False
+    theirs, ours = (_common_dir(_git_dir(tree)).resolve() for tree in (folder, own))
+    return theirs == ours
+
+
+def _checked_out_elsewhere(own: Path, common: Path) -> set[str]:
+    """The branches of the other worktrees. A commit on one of them does not move this tree."""
+    git_dirs = (common, *common.glob("worktrees/*"))
+    heads = {_read(git_dir / "HEAD") for git_dir in git_dirs} - {_read(own / "HEAD")}
+    return {head.removeprefix("ref: ") for head in heads}
 
 
 def _git_dir(tree: Path) -> Path:

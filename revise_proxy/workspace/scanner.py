@@ -5,39 +5,56 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from revise_proxy.config.schema import SnapshotsConfig
 from revise_proxy.workspace.attribution import OpenStep, attribute
-from revise_proxy.workspace.entries import Entry
+from revise_proxy.workspace.entries import Change, Entry
 from revise_proxy.workspace.errors import TooLarge, WorkspaceError
-from revise_proxy.workspace.manifest import Manifest
-from revise_proxy.workspace.objects import Objects
+from revise_proxy.workspace.manifest import Hashes, Manifest
 from revise_proxy.workspace.repositories import Repositories
-from revise_proxy.workspace.steps import write_whole
+from revise_proxy.workspace.steps import blobs_of, write_whole
+from revise_proxy.workspace.store import Store
+
+OVER_MAX_SIZE = "the files are larger than `snapshots.max_size`; raise that, or ignore a folder"
 
 
 class Scanner:
     """Looks at the tree. After a failure it forgets all that it knew, and starts afresh."""
 
-    def __init__(
-        self, root: Path, state_dir: Path, objects: Objects, limits: SnapshotsConfig
-    ) -> None:
+    def __init__(self, root: Path, store: Store, hashes_file: Path | None = None) -> None:
         self.root = root
         self.abandoned = False  # set from another thread, to end a long scan
         self.manifest: Manifest | None = None
         self.open_steps: list[OpenStep] = []
-        self._state_dir = state_dir
-        self._objects = objects
-        self._limits = limits
-        self._hashes = objects.folder.with_name("hashes.json")
-        self._repositories = Repositories(root, objects.folder)
+        self._state_dir = store.state_dir
+        self._objects = store.objects
+        self._limits = store.limits
+        self._hashes = hashes_file
+        self._repositories = Repositories(root, store.objects.folder)
         self._bytes_read = 0
 
-    def catch_up(self, paths: Sequence[str] | None, adopt: bool = True) -> Manifest:
+    @property
+    def blobs(self) -> set[str]:
+        """The contents that a step which begins or ends now may need."""
+        entries = self.manifest.entries.values() if self.manifest else ()
+        changes = [change for step in self.open_steps for change in step.changes]
+        return blobs_of([*(Change("", entry, None) for entry in entries), *changes])
+
+    def catch_up(
+        self, paths: Sequence[str] | None, adopt: bool = True, suspects: Sequence[str] = ()
+    ) -> Manifest:
         """Look at these paths, or with None at the whole tree."""
         with self._looking() as manifest:
-            changes = manifest.scan() if paths is None else manifest.look(paths, adopt)
-            attribute(changes, self.open_steps)
+            if paths is None:
+                attribute(manifest.scan(suspects=suspects), self.open_steps)
+            else:
+                attribute(manifest.look(paths, adopt), self.open_steps)
             return manifest
+
+    def forget(self) -> None:
+        """The next look starts afresh."""
+        if self.manifest is not None:
+            self.manifest.watcher.close()
+        self.manifest = None
+        self.open_steps.clear()
 
     def take_as_ours(self, paths: Sequence[str]) -> None:
         """What an undo has written is no open step's change."""
@@ -50,13 +67,17 @@ class Scanner:
 
     def save_hashes(self) -> None:
         """So that the next start reads only the files that have changed."""
-        if (manifest := self.manifest) is not None:
+        if (manifest := self.manifest) is not None and self._hashes is not None:
             hashes = manifest.hashes
             manifest.hashes = {path: hashes[path] for path in hashes.keys() & manifest.entries}
             write_whole(self._hashes, json.dumps(manifest.hashes))
 
     @contextmanager
     def _looking(self) -> Iterator[Manifest]:
+        if not self.root.is_dir():
+            raise WorkspaceError(
+                f"{self.root} has been moved or deleted; put it back to undo there"
+            )
         try:
             self._bytes_read = 0
             if self.manifest is None:
@@ -65,8 +86,7 @@ class Scanner:
             yield self.manifest
         except (OSError, RecursionError, WorkspaceError) as error:
             # The manifest may now name contents that were never stored, so it starts afresh.
-            self.manifest = None
-            self.open_steps.clear()
+            self.forget()
             kind = TooLarge if isinstance(error, TooLarge) else WorkspaceError
             raise kind(f"the snapshot failed: {error}") from None
 
@@ -83,17 +103,20 @@ class Scanner:
             self._count,
         )
         with suppress(OSError, ValueError, TypeError, AttributeError):  # it is only a cache
-            stored, known = self._objects.sizes(), json.loads(self._hashes.read_bytes()).items()
-            entries = ((path, tuple(stamp), Entry(*entry)) for path, (stamp, entry) in known)
-            manifest.hashes = {path: (stamp, e) for path, stamp, e in entries if e.blob in stored}
+            manifest.hashes = self._saved_hashes()
         manifest.scan(first=True)
         return manifest
+
+    def _saved_hashes(self) -> Hashes:
+        if self._hashes is None:
+            return {}
+        known, stored = json.loads(self._hashes.read_bytes()).items(), self._objects.sizes()
+        entries = ((path, tuple(stamp), Entry(*entry)) for path, (stamp, entry) in known)
+        return {path: (stamp, entry) for path, stamp, entry in entries if entry.blob in stored}
 
     def _count(self, size: int) -> None:
         self._bytes_read += size
         if self.abandoned:
             raise WorkspaceError("the proxy is stopping")
         if self._bytes_read > self._limits.max_size:
-            raise TooLarge(
-                "the files are larger than `snapshots.max_size`; raise that, or ignore a folder"
-            )
+            raise TooLarge(OVER_MAX_SIZE)

@@ -5,13 +5,14 @@ These fields are a file format. The journal holds only a step's id and its summa
 
 import json
 import os
+import posixpath
 import time
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from uuid import uuid4
 
-from revise_proxy.config.paths import replace_file
+from revise_proxy.config.paths import replace_file, sync
 from revise_proxy.core.values import Json
 from revise_proxy.workspace.entries import Change, Entry
 from revise_proxy.workspace.errors import WorkspaceError
@@ -35,6 +36,11 @@ class Step:
     at: float = field(default_factory=time.time)
     claimed: frozenset[str] = frozenset()  # of a shell's paths, those that it names
     doubts: dict[str, str] = field(default_factory=dict)  # like `doubt`, for single paths
+    tree: str = ""  # the worktree that its paths start at, if that is not the workspace
+
+    def name_of(self, path: str) -> str:
+        """One of its paths, as the workspace's user knows it."""
+        return posixpath.join(self.tree, path)
 
     def owns(self, path: str) -> bool:
         """Whether it claims the path, and nothing suggests that another changed it."""
@@ -96,11 +102,26 @@ class Steps:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        marker = folder / "format"
-        if not marker.exists():
+        self._marker = marker = folder / "format"
+        # An empty marker was cut short, and every release has written the same format.
+        found = marker.read_text(errors="replace").strip() if marker.exists() else ""
+        if not found:
             write_whole(marker, _FORMAT)
-        elif (found := marker.read_text()) != _FORMAT:
+        elif not found.isdecimal():
+            raise WorkspaceError(f"{marker} is damaged; delete it, and it will be made again")
+        elif found != _FORMAT:
             raise WorkspaceError(f"{folder} has format {found[:9]!r}; upgrade revise-proxy")
+
+    def exist(self) -> bool:
+        return self._marker.exists()
+
+    def ids(self) -> list[str]:
+        return [file.stem for file in self._folder.glob("*.step")]
+
+    def planned_at(self, step_id: str) -> float:
+        """When the step was last undone or redone, or 0."""
+        file = self._folder / f"{step_id}.plan"
+        return file.stat().st_mtime if file.exists() else 0
 
     def save(self, record: Step | PendingWrites) -> None:
         name = f"{record.id}.step" if isinstance(record, Step) else f"{record.step}.plan"
@@ -148,7 +169,7 @@ def write_whole(file: Path, text: str) -> None:
 def sync_folder(folder: Path | str) -> None:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
-        os.fsync(descriptor)
+        sync(descriptor)
     finally:
         os.close(descriptor)
 

@@ -35,8 +35,8 @@ def summarise(step: Step, objects: Objects, progress: PendingWrites | None = Non
     trace: Trace = {
         "step": step.id,
         "count": len(covered),
-        "files": [_counted(change, contents) for change in covered[:_LISTED]],
-        "uncovered": [f"{c.path} ({c.gap})" for c in changes if c.gap][:_LISTED],
+        "files": [_counted(step, change, contents) for change in covered[:_LISTED]],
+        "uncovered": [f"{step.name_of(c.path)} ({c.gap})" for c in changes if c.gap][:_LISTED],
         "unwatched": step.unwatched,
         "git": step.moved,
         "declared": step.declared,
@@ -51,10 +51,11 @@ def summarise(step: Step, objects: Objects, progress: PendingWrites | None = Non
 
 def file_by_file(step: Step, plan: Plan, undone: Collection[str]) -> list[FileUndo]:
     """What a plan does to each of the step's files that is not yet `undone`."""
-    writes, left = {write.path: write for write in plan.writes}, named_paths(step, plan.left)
+    writes = {step.name_of(write.path): write for write in plan.writes}
+    left = named_paths(step, plan.left)
     paths = {change.path for change in net_changes(step) if not change.gap} - set(undone)
     rows = []
-    for path in sorted(paths | left.keys()):
+    for path in sorted({*map(step.name_of, paths), *left}):
         row = FileUndo(path=path, action="none", why="", forcible=False)
         if path in left:
             row = left_file(path, left[path])
@@ -64,7 +65,7 @@ def file_by_file(step: Step, plan: Plan, undone: Collection[str]) -> list[FileUn
                 row["action"] = "delete"
             elif not write.before:
                 row["action"] = "recreate"
-            if path in plan.forced:
+            if write.path in plan.forced:
                 row["why"] = "it overwrites later changes"
         rows.append(row)
     return rows
@@ -75,10 +76,10 @@ def left_file(path: str, why: str) -> FileUndo:
 
 
 def named_paths(step: Step, reasons: Mapping[str, str]) -> dict[str, str]:
-    """Without the folders, where their files say enough."""
+    """As the user knows them, and without the folders where their files say enough."""
     shown = {change.path for change in net_changes(step)}
-    named = {path: reasons[path] for path in sorted(reasons) if path in shown}
-    return named or dict(sorted(reasons.items()))
+    paths = shown & reasons.keys() or reasons
+    return {step.name_of(path): reasons[path] for path in sorted(paths)}
 
 
 def with_reasons(reasons: Mapping[str, str]) -> str:
@@ -99,8 +100,9 @@ def as_diff(step: Step, objects: Objects) -> str:
     changes = [change for change in net_changes(step) if not change.gap]
     parts = []
     for path, before, after, _ in changes[:_DIFFED]:
+        name = step.name_of(path).removeprefix("/")
         old, new = (
-            f"{at}/{path}" if side else "/dev/null" for at, side in [("a", before), ("b", after)]
+            f"{at}/{name}" if side else "/dev/null" for at, side in [("a", before), ("b", after)]
         )
         parts.append(f"--- {old}\n+++ {new}\n")
         if before and after and before.mode != after.mode:
@@ -118,7 +120,7 @@ def _first_doubt(step: Step, changes: list[Change]) -> str | None:
     return next((step.doubts[c.path] for c in changes if c.path in step.doubts), None)
 
 
-def _counted(change: Change, contents: dict[str, bytes]) -> FileChange:
+def _counted(step: Step, change: Change, contents: dict[str, bytes]) -> FileChange:
     def lines(entry: Entry | None) -> Counter[bytes]:
         content = contents.get(entry.blob, b"") if entry else b""
         return Counter(() if b"\0" in content else content.splitlines())
@@ -127,7 +129,9 @@ def _counted(change: Change, contents: dict[str, bytes]) -> FileChange:
     if change.after and change.after.gap:
         new = old  # its lines were not read
     added, removed = (new - old).total(), (old - new).total()
-    counted = FileChange(path=change.path, change="changed", added=added, removed=removed)
+    counted = FileChange(
+        path=step.name_of(change.path), change="changed", added=added, removed=removed
+    )
     if not change.after:
         counted["change"] = "deleted"
     elif not change.before:

@@ -1,5 +1,6 @@
-"""One tree, and its versions. Not for two threads at once."""
+"""A tree and its repository's other worktrees, with their versions. Not for two threads at once."""
 
+import glob
 import time
 from collections.abc import Collection, Sequence
 from contextlib import suppress
@@ -7,20 +8,22 @@ from dataclasses import replace
 from pathlib import Path
 from uuid import uuid4
 
+from revise_proxy.config.paths import holds_home
 from revise_proxy.config.schema import SnapshotsConfig
 from revise_proxy.core.labels import Trace
 from revise_proxy.core.values import JsonObject
 from revise_proxy.policy.claims import claims_of
 from revise_proxy.workspace import summary
 from revise_proxy.workspace.attribution import OpenStep, settled_changes
-from revise_proxy.workspace.entries import Change, is_file, is_within
-from revise_proxy.workspace.errors import WorkspaceError
+from revise_proxy.workspace.entries import is_file, is_within
+from revise_proxy.workspace.errors import TooLarge, WorkspaceError
 from revise_proxy.workspace.manifest import Manifest
-from revise_proxy.workspace.objects import Objects
 from revise_proxy.workspace.prediction import explains
 from revise_proxy.workspace.repositories import ALWAYS_IGNORED, HISTORY
-from revise_proxy.workspace.scanner import Scanner
-from revise_proxy.workspace.steps import Step, Steps, blobs_of
+from revise_proxy.workspace.scanner import OVER_MAX_SIZE
+from revise_proxy.workspace.scanners import Scanners
+from revise_proxy.workspace.steps import Step, blobs_of
+from revise_proxy.workspace.store import Store
 from revise_proxy.workspace.summary import NAMED
 from revise_proxy.workspace.undoing import Undoer
 
@@ -28,7 +31,7 @@ _LONGEST_STEP_NS = 3600 * 10**9
 
 
 def objection_to(root: Path) -> str | None:
-    if Path.home().resolve().is_relative_to(root):
+    if holds_home(root):
         return f"{root} holds all of your files; start in a project's folder, or set `workspace:`"
     return None if root.is_dir() else f"{root} is not a folder; mend `workspace:`"
 
@@ -38,16 +41,16 @@ class Workspace:
 
     def __init__(self, root: Path, state_dir: Path, limits: SnapshotsConfig) -> None:
         self.root = root
-        self._limits = limits
-        (state_dir / "snapshots").mkdir(mode=0o700, parents=True, exist_ok=True)
-        self._steps = Steps(state_dir / "snapshots" / "steps")
-        self._objects = Objects(state_dir / "snapshots" / "git")
-        self.scanner = Scanner(root, state_dir, self._objects, limits)
-        self.undoer = Undoer(self.scanner, self._steps, self._objects, limits)
+        self.store = store = Store(state_dir, limits)
+        self.scanners = Scanners(root, store)
+        self.undoer = Undoer(self.scanners, store)
+        self._steps = store.steps
+        self._objects = store.objects
 
     def prepare(self) -> None:
         """Take the first snapshot. Everything else does too, if it finds none."""
-        self.scanner.catch_up([])
+        self.scanners.main.catch_up([])
+        self._keep_to_size()
 
     def begin(
         self,
@@ -56,43 +59,64 @@ class Workspace:
         command: str = "",
         cwd: str = "",
         agents_files: tuple[str, ...] = (),
+        tree: str = "",
     ) -> OpenStep:
+        """`paths` start at `tree`, which names another worktree as `Scanners` does."""
+        scanner = self.scanners.of(tree)
         # An agent that was killed never ends its step, which would put every later one in doubt.
-        for step in list(self.scanner.open_steps):
+        for step in list(scanner.open_steps):
             if time.time_ns() - step.began_ns > _LONGEST_STEP_NS:
                 self.discard(step)
-        self.scanner.catch_up(paths)
+        named = claims_of(command, str(scanner.root), cwd)
+        spelt_out = [each for each in named.globs if glob.escape(each) == each]
+        scanner.catch_up(paths, suspects=spelt_out)
+        self._keep_to_size()
         declared = None if paths is None else tuple(paths)
-        named = claims_of(command, str(self.root), cwd)
-        step = OpenStep(owner, declared, self.scanner.git_state(), named, agents_files)
-        self.scanner.open_steps.append(step)
+        step = OpenStep(owner, declared, scanner.git_state(), named, agents_files, tree)
+        scanner.open_steps.append(step)
         return step
 
     def discard(self, step: OpenStep) -> None:
         with suppress(ValueError):
-            self.scanner.open_steps.remove(step)
+            self.scanners.of(step.tree).open_steps.remove(step)
 
     def end(self, step: OpenStep, arguments: JsonObject) -> Trace:
         """The summary of what it changed."""
-        if step not in self.scanner.open_steps:
+        scanner = self.scanners.of(step.tree)
+        if step not in scanner.open_steps:
             raise WorkspaceError("it ran for over an hour, or a snapshot failed meanwhile")
         try:
-            record = self._record(step, arguments, self.scanner.catch_up(step.paths, adopt=False))
+            record = self._record(step, arguments, scanner.catch_up(step.paths, adopt=False))
         finally:
             self.discard(step)
         if record.changes:
             self._steps.save(record)
+            self._keep_to_size(record.id)
+            if not self._steps.has(record.id):
+                raise WorkspaceError("its changes are larger than `snapshots.max_size`")
         return summary.summarise(record, self._objects)
+
+    def close(self) -> None:
+        try:
+            self.scanners.main.save_hashes()
+        finally:
+            self.forget_trees()
+
+    def forget_trees(self) -> None:
+        for scanner in self.scanners:
+            scanner.forget()
 
     def split(self, step_id: str, paths: Collection[str]) -> tuple[Trace, Trace] | None:
         """Make two steps of one: the rest, and `paths`. None if those are all of it."""
         step = self._steps.step(step_id)
-        chosen = {c.path for c in step.changes if any(is_within(c.path, path) for path in paths)}
+        chosen: set[str] = set()
         for path in paths:
-            if not any(is_within(each, path) for each in chosen):
+            within = {c.path for c in step.changes if is_within(step.name_of(c.path), path)}
+            if not within:
                 raise WorkspaceError(
                     f"it did not change {path}; `revise-proxy diff` shows what did"
                 )
+            chosen |= within
         rest, part = (
             replace(
                 step,
@@ -110,35 +134,30 @@ class Workspace:
         if not self._steps.has(step_id):
             return {}
         step = self._steps.step(step_id)
-        return {c.path: not c.gap and step.owns(c.path) for c in summary.net_changes(step)}
+        changes = summary.net_changes(step)
+        return {step.name_of(c.path): not c.gap and step.owns(c.path) for c in changes}
 
     def diff(self, step_id: str) -> str:
         return summary.as_diff(self._steps.step(step_id), self._objects)
 
     def prune(self, needed: Collection[str]) -> None:
-        """Forget the oldest steps, by age and then by size, except those that are `needed`."""
-        if (manifest := self.scanner.manifest) is None:
+        """Forget the steps that are too old, except those that are `needed`."""
+        if self.scanners.main.manifest is not None:  # or the tree's own contents would go too
+            self.scanners.main.save_hashes()
+            self.store.prune(self._current_blobs(), needed)
+
+    def _keep_to_size(self, *newest: str) -> None:
+        if not self.store.is_overfull():
             return
-        sizes = self._objects.sizes()
-        kept = blobs_of([Change("", entry, None) for entry in manifest.entries.values()])
-        kept |= blobs_of([change for step in self.scanner.open_steps for change in step.changes])
-        room = self._limits.max_size - sum(sizes.get(blob, 0) for blob in kept)
-        oldest, expired = time.time() - self._limits.keep_for, []
-        for step in sorted(
-            self._steps.since(0), key=lambda step: (step.id not in needed, -step.at)
-        ):
-            room -= sum(sizes.get(blob, 0) for blob in step.blobs - kept)
-            if step.id in needed or (step.at >= oldest and room >= 0):
-                kept |= step.blobs
-            else:
-                expired.append(step.id)
-        # Packing rewrites the whole store, so a little waste is left for another time.
-        waste = sum(size for blob, size in sizes.items() if blob not in kept)
-        if expired or waste > sum(sizes.values()) / 4:
-            for step_id in expired:
-                self._steps.forget(step_id)
-            self.scanner.save_hashes()
-            self._objects.keep_only(kept & sizes.keys())
+        if self.store.has_room_for(current := self._current_blobs()):
+            self.store.trim(current, newest)
+        else:
+            self.forget_trees()
+            self.store.trim(set(), ())
+            raise TooLarge(OVER_MAX_SIZE)
+
+    def _current_blobs(self) -> set[str]:
+        return set().union(*(scanner.blobs for scanner in self.scanners))
 
     def _save_part(self, part: Step, whole: str) -> Trace:
         self._steps.save(part)
@@ -147,11 +166,13 @@ class Workspace:
         return summary.summarise(part, self._objects, progress)
 
     def _record(self, step: OpenStep, arguments: JsonObject, manifest: Manifest) -> Step:
-        changes = settled_changes(step, str(self.root))
-        state, declared = self.scanner.git_state(), step.paths is not None
+        scanner = self.scanners.of(step.tree)
+        changes = settled_changes(step, str(scanner.root), manifest.watcher.was_closed)
+        state, declared = scanner.git_state(), step.paths is not None
         moved = [] if declared else [part for part in state if state[part] != step.git_state[part]]
         unwatched = [] if declared else _worth_naming(manifest.closed_folders)
         record = Step(step.owner, changes, declared, step.doubt, state[HISTORY], moved, unwatched)
+        record = replace(record, tree=step.tree)
         if not declared:
             claimed = {change.path for change in changes if step.claims(change)}
             return replace(record, claimed=frozenset(claimed), doubts=step.doubts)

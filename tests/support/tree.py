@@ -52,9 +52,9 @@ class Tree:
         return done.stdout.decode()
 
     @contextmanager
-    def stepping(self, *paths, owner="one", **arguments):
+    def stepping(self, *paths, owner="one", command="", **arguments):
         """With no paths it is a shell's step. This yields its summary, filled in at its end."""
-        step, summary = self.workspace.begin(owner, paths or None), {}
+        step, summary = self.workspace.begin(owner, paths or None, command), {}
         yield summary
         summary |= self.workspace.end(step, arguments)
 
@@ -65,6 +65,11 @@ class Tree:
 
     def undo(self, step, authority=Authority.USER):
         self.workspace.undoer.undo(step["step"], authority)
+
+    def stored(self):
+        """The bytes that the store of contents takes."""
+        files = (self.state / "snapshots" / "git").rglob("*")
+        return sum(file.stat().st_size for file in files if file.is_file())
 
     def picture(self):
         return picture(self.root)

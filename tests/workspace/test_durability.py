@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from revise_proxy.workspace import apply
+from revise_proxy.workspace import renames
 from revise_proxy.workspace.errors import WorkspaceError
 from tests.support.tree import Tree
 
@@ -29,7 +29,7 @@ def crash_at(monkeypatch, number):
 
     for name in ("rename", "replace", "unlink", "rmdir", "mkdir", "chmod", "fsync", "symlink"):
         monkeypatch.setattr(os, name, dying(getattr(os, name)))
-    monkeypatch.setattr(apply, "_rename", dying(apply._rename))
+    monkeypatch.setattr(renames, "_rename", dying(renames._rename))
 
 
 def test_a_crash_at_any_point_of_an_undo_is_finished_or_has_changed_nothing(tmp_path):
@@ -61,15 +61,15 @@ def test_a_crash_at_any_point_of_an_undo_is_finished_or_has_changed_nothing(tmp_
 @pytest.mark.parametrize("step", ["echo y | tee a > b", "echo y > a; rm b"])
 def test_a_save_at_the_last_moment_is_not_lost(tree, monkeypatch, step):
     tree.run("echo x | tee a > b")
-    made, rename = tree.step(step), apply._rename
+    made, rename = tree.step(step), renames._rename
 
-    def save_first(source, target, flag):
+    def save_first(source, target, *flags):
         if target.name == "b":
             monkeypatch.undo()
             target.write_text("mine")
-        return rename(source, target, flag)
+        return rename(source, target, *flags)
 
-    monkeypatch.setattr(apply, "_rename", save_first)
+    monkeypatch.setattr(renames, "_rename", save_first)
     with pytest.raises(WorkspaceError, match=r"undone, but not b \(it was changed meanwhile"):
         tree.undo(made)
     assert {path: seen[1] for path, seen in tree.picture().items()} == {"a": b"x\n", "b": b"mine"}
@@ -79,7 +79,7 @@ def test_steps_outlast_a_restart_and_files_are_not_read_again(tree, monkeypatch)
     monkeypatch.setattr("revise_proxy.workspace.manifest._TICK_NS", -(10**12))
     tree.run("echo x > a; echo x > b")
     step = tree.step("echo longer > a")
-    tree.workspace.scanner.save_hashes()
+    tree.workspace.scanners.main.save_hashes()
     tree.restart()
     with monkeypatch.context() as patch:
         patch.delattr("revise_proxy.workspace.manifest.read_entry")
@@ -88,27 +88,18 @@ def test_steps_outlast_a_restart_and_files_are_not_read_again(tree, monkeypatch)
     assert (tree / "a").read_text() == "x\n"
 
 
-def stored(tree):
-    return sum(file.stat().st_size for file in tree.state.rglob("*") if file.is_file())
-
-
-@pytest.mark.parametrize("by", ["age", "size"])
-def test_old_steps_are_pruned_unless_they_are_needed(tmp_path, monkeypatch, by):
-    tree = Tree(tmp_path, **{"max_size": "350kB"} if by == "size" else {"keep_for": "1d"})
+def test_old_steps_are_pruned_unless_they_are_needed(tree, monkeypatch):
     steps = []
     for name in "abcd":
         tree.run(f"head -c 100000 /dev/urandom > {name}")
         steps.append(tree.step(f"rm {name}"))
     tree.run("head -c 100000 /dev/urandom > current")
-    tree.workspace.prepare()
-    last = tree.step("true")
-    assert last["count"] == 0
-    if by == "age":
-        newest = tree.workspace._steps.step(steps[-1]["step"]).at
-        monkeypatch.setattr(time, "time", lambda: newest + 86400 - 0.0001)
+    assert tree.step("true")["count"] == 0
+    newest = tree.workspace.store.steps.step(steps[-1]["step"]).at
+    monkeypatch.setattr(time, "time", lambda: newest + 14 * 86400 - 0.0001)
 
     tree.workspace.prune(needed={steps[0]["step"]})
-    assert 300_000 < stored(tree) < 350_000
+    assert 300_000 < tree.stored() < 350_000
     for step in steps[1:3]:
         with pytest.raises(WorkspaceError, match="has been pruned"):
             tree.undo(step)
@@ -118,13 +109,13 @@ def test_old_steps_are_pruned_unless_they_are_needed(tmp_path, monkeypatch, by):
 
 
 def test_a_full_disk_after_the_last_write_does_not_make_the_undo_a_failure(tree, monkeypatch):
-    step, save = tree.step("touch a"), tree.workspace._steps.save
+    step, save = tree.step("touch a"), tree.workspace.store.steps.save
 
     def full_once_done(record):
         if record.outcome is not None:
             raise OSError(28, "No space left on device")
         save(record)
 
-    monkeypatch.setattr(tree.workspace._steps, "save", full_once_done)
+    monkeypatch.setattr(tree.workspace.store.steps, "save", full_once_done)
     tree.undo(step)
     assert tree.picture() == {}

@@ -170,7 +170,7 @@ def test_what_cannot_be_read_has_not_been_deleted(tree, monkeypatch, call):
 
     tree.run("mkdir secret; echo x > secret/a")
     with tree.stepping() as step:
-        tree.run("echo y > secret/a")
+        tree.run("echo y > secret/a; touch secret")  # The event that a `chmod` raises.
         monkeypatch.setattr(os, call, refusing)
     monkeypatch.undo()
     assert (step["count"], len(step["uncovered"])) == (0, 1)
