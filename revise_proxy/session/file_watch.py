@@ -4,7 +4,8 @@ Nothing is watched in the background. The files are looked at when that matters:
 model request, a write or a commit. So an editor's autosave never cuts a stream.
 """
 
-from collections.abc import Iterable
+import posixpath
+from collections.abc import Collection, Iterable
 from hashlib import blake2b
 from pathlib import Path
 from stat import S_ISREG
@@ -17,13 +18,15 @@ from revise_proxy.core.effects import IN_FLIGHT, Effect, Kind, Write
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.events import Changed
 from revise_proxy.core.selectors import Selector, any_overlap
-from revise_proxy.policy.footprint import FILE
+from revise_proxy.policy.footprint import FILE, file_selector
+from revise_proxy.policy.shell.parser import parse
 from revise_proxy.runtime.runtime import Recorder, Runtime
 from revise_proxy.session.services import Services
 from revise_proxy.workspace.entries import stamp_of
 
 _FILES_KEPT = 1000
 _HASHED_BYTES = 8 * 2**20
+_VIEWERS = {"cat", "bat", "head", "tail", "sed", "awk", "nl", "less", "more"}
 
 Seen = tuple[tuple[int, ...] | None, bytes]  # a file's stamp, and a digest of its content
 
@@ -35,11 +38,14 @@ class FileWatch:
         self._transcript = transcript
         self._seen: dict[Selector, Seen] = {}
 
-    async def reading(self, paths: Iterable[Selector], command: str | None = None) -> None:
-        """The agent is about to read these, or to run a command that only looks."""
+    async def reading(
+        self, paths: Collection[Selector], command: str | None = None, folder: str = ""
+    ) -> None:
+        """The agent is about to read these, or to run in `folder` a command that only looks."""
         files = _files(paths) if self._versions.enabled else []
         unread = self._transcript.unread
-        if again := [f for f in unread if f in files or (command and f.path[-1] in command)]:
+        shown = _shown_by(command, str(self._versions.root), folder) if command and unread else []
+        if again := [file for file in unread if file in paths or file in shown]:
             await self._runtime.note(Reread(tuple(again)))
         if files:
             self._versions.warm_up()
@@ -63,7 +69,8 @@ class FileWatch:
         await self.wrote(effect.write)
         files = [file for file, seen in before.items() if self._seen.get(file, seen)[1] != seen[1]]
         if effect.trace is not None:
-            files += (Selector(FILE).child(file["path"]) for file in effect.trace["files"])
+            root = str(self._versions.root)
+            files += (file_selector(file["path"], root) for file in effect.trace["files"])
         await self._runtime.note(Rewritten(tuple(dict.fromkeys(files))))
 
     async def resume(self) -> None:
@@ -118,6 +125,16 @@ class FileWatch:
 
 def _files(paths: Iterable[Selector]) -> list[Selector]:
     return [path for path in paths if path.artifact == FILE and path.path and path.path[0]]
+
+
+def _shown_by(line: str, root: str, cwd: str) -> list[Selector]:
+    """The files whose content a command line prints. To list a file is not to read it."""
+    return [
+        file_selector(word, root, posixpath.join(cwd, command.folder))
+        for command in parse(line).commands
+        if command.folder is not None and command.program in _VIEWERS
+        for word in command.texts[1:]
+    ]
 
 
 def see(file: Path, known: Seen | None) -> Seen:
