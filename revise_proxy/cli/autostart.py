@@ -15,7 +15,8 @@ import click
 from filelock import FileLock
 
 from revise_proxy.cli import BadUsage
-from revise_proxy.cli.control import Control, running_at
+from revise_proxy.cli.control import Control
+from revise_proxy.cli.locating import home_with_a_past, running_at
 from revise_proxy.cli.progress import progress
 from revise_proxy.config.paths import Home
 from revise_proxy.server.listening import StartError, listen, url_of
@@ -57,7 +58,7 @@ def find_or_start(home: Home, idle_seconds: float, early: EarlyStart | None = No
 def control_of_the_past(config: Path | None) -> Control:
     """For a command on stored sessions, which the user may want long after the proxy has left."""
     if config is not None or not os.environ.get("REVISE_GATEWAY"):
-        home = Home.find(config)
+        home = home_with_a_past(config)
         if home.journal.exists() and running_at(home) is None:
             with progress("Starting the proxy"):
                 find_or_start(home, _FOR_A_COMMAND_SECONDS)

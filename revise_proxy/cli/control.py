@@ -4,7 +4,7 @@ import json
 import os
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
@@ -12,36 +12,27 @@ from pathlib import Path
 from urllib.parse import quote, urlsplit
 
 import click
-from filelock import FileLock, Timeout
 
 from revise_proxy.cli import BadUsage
+from revise_proxy.cli.locating import from_here, home_in_use
+from revise_proxy.cli.locating import running_at as running_at
 from revise_proxy.cli.output import printable, session_lines
 from revise_proxy.config.keys import client_key
-from revise_proxy.config.paths import Home, find_document
+from revise_proxy.config.paths import find_document
 from revise_proxy.core.values import Json, JsonObject
-
-
-def running_at(home: Home) -> str | None:
-    """The proxy's address. The lock is the proof, so no key goes to a port that it has left."""
-    if not home.state_dir.is_dir():
-        return None
-    try:
-        with FileLock(home.lock, timeout=0, mode=0o600):
-            return None
-    except Timeout:
-        return home.address().get("url")
 
 
 @dataclass(frozen=True, slots=True)
 class Control:
     url: str
     key: str = field(repr=False)
+    root: Path | None = None  # of its workspace, if that is on this machine
 
     @classmethod
     def find(cls, config: Path | None) -> "Control":
         if config is None and (gateway := os.environ.get("REVISE_GATEWAY")):
             return cls._of_gateway(gateway)
-        home = Home.find(config)
+        home = home_in_use(config)
         url = running_at(home)
         if url is None:
             find_document(config)  # a file that cannot be read is the likelier cause
@@ -49,7 +40,7 @@ class Control:
                 f"no proxy is running for {home.root}; start one with `revise-proxy serve`, "
                 "or name its config with --config"
             )
-        return cls(url, client_key(home, "user"))
+        return cls(url, client_key(home, "user"), home.root)
 
     @classmethod
     def _of_gateway(cls, url: str) -> "Control":
@@ -58,6 +49,10 @@ class Control:
         if not re.fullmatch(r"[!-~]+", key := os.environ.get("REVISE_USER_KEY", "").strip()):
             raise BadUsage("REVISE_GATEWAY is set, so set REVISE_USER_KEY to your user key there")
         return cls(url.rstrip("/"), key)
+
+    def paths(self, typed: Iterable[str]) -> list[str]:
+        """Paths that were typed in the current folder, as the proxy takes them."""
+        return [from_here(path, self.root) if self.root else path for path in typed]
 
     def request(self, method: str, path: str, body: Json = None) -> Json:
         with self._response(method, path, body) as response:

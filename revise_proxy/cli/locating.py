@@ -7,6 +7,7 @@ import click
 from filelock import FileLock, Timeout
 
 from revise_proxy.config.paths import Home, holds_home, repository_of
+from revise_proxy.workspace.repositories import worktree_of
 
 
 def running_at(home: Home) -> str | None:
@@ -26,9 +27,8 @@ def home_in_use(config: Path | None) -> Home:
     if config is not None or running_at(own):
         return own
     here, homes = Path.cwd(), Home.signposted()
-    for folder in (here, *here.parents):
-        if folder in homes and not holds_home(folder) and running_at(homes[folder]):
-            return homes[folder]
+    if covering := next(filter(running_at, _covering(here, homes)), None):
+        return covering
     if (repository := repository_of(here)) is None:
         return own
     inside = {h for h in homes.values() if h.root.is_relative_to(here) and running_at(h)}
@@ -39,12 +39,27 @@ def home_in_use(config: Path | None) -> Home:
     return running[0] if running else own
 
 
+def home_with_a_past(config: Path | None) -> Home:
+    """The same, or else the nearest that has stored sessions, such as those of a worktree."""
+    home = home_in_use(config)
+    if config is not None or running_at(home) or home.journal.exists():
+        return home
+    here, homes = Path.cwd(), Home.signposted()
+    if repository := repository_of(here):
+        homes = {folder: homes[folder] for folder in homes if folder.is_relative_to(repository)}
+    return next((each for each in _covering(here, homes) if each.journal.exists()), home)
+
+
 def from_here(path: str, root: Path) -> str:
     """A typed path starts at the current folder, unless it fits only the root, as in a receipt."""
     here, name = Path.cwd(), path.removeprefix("file:")
-    first = name.partition("/")[0]
-    if here == root or not first or ":" in first:
+    first, tree = name.partition("/")[0], worktree_of(here, root)
+    if here == root or tree is None or not first or ":" in first:
         return path
-    if not os.path.lexists(here / first) and os.path.lexists(root / first):
-        return path
-    return f"file:{os.path.normpath(here / name)}"
+    fits_only_the_top = os.path.lexists(tree / first) and not os.path.lexists(here / first)
+    return f"file:{os.path.normpath((tree if fits_only_the_top else here) / name)}"
+
+
+def _covering(here: Path, homes: dict[Path, Home]) -> list[Home]:
+    """The nearest first. A proxy of the home folder covers no project."""
+    return [homes[f] for f in (here, *here.parents) if f in homes and not holds_home(f)]

@@ -55,6 +55,8 @@ def _revise(
     body: JsonObject, session: str | None, config: Path | None, as_json: bool, wait: bool = True
 ) -> None:
     control = Control.find(config)
+    if "about" in body:
+        body = body | {"about": control.paths(body["about"])}
     revisions = f"{control.session_path(session)}/revisions"
     receipt = control.request("POST", revisions, body)
     if wait:

@@ -163,7 +163,9 @@ def _chosen(verdict: str, ids: Ids, paths: Ids, all_held: bool) -> JsonObject:
 
 
 def _on_calls(body: JsonObject, session: str | None, config: Path | None, as_json: bool) -> None:
-    answer = _post(Control.find(config), session, "verdicts", body)
+    control = Control.find(config)
+    body = body | {"paths": control.paths(body["paths"])}
+    answer = _post(control, session, "verdicts", body)
     states = {effect["state"] for effect in answer["effects"]}
     if as_json:
         output.show_json(answer)
