@@ -1,8 +1,6 @@
-"""The console's files, its sign-in, and the one route from which it draws."""
+"""The console's routes: its files, its sign-in, the view that it draws, and its actions."""
 
-import secrets
 import time
-from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 from pathlib import PurePath
@@ -12,14 +10,17 @@ from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 
 from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.core.values import JsonObject
 from revise_proxy.hosting.registry import Registry
 from revise_proxy.receipts import views
 from revise_proxy.receipts.shapes import SessionSummary
+from revise_proxy.server.console import actions
 from revise_proxy.server.console import view as console_view
+from revise_proxy.server.console.tickets import Tickets
 from revise_proxy.server.http.responses import HttpError, json_response, whole_number
+from revise_proxy.session.session import Session
 
 TICKET_HEADER = "x-revise-ticket"
-TICKET_SECONDS = 600
 # A new session, or a replica that is down, is in no journal that the page waits on.
 LONGEST_WAIT_SECONDS = 2
 # A long turn is slow to describe, and the agent must not pay for being watched.
@@ -46,8 +47,10 @@ _NOT_STORED = {"cache-control": "no-store"}
 
 
 class ConsoleRoutes:
+    """`/console/...`, which needs no key, and `/api/console/...`, which needs the user's."""
+
     def __init__(self) -> None:
-        self._tickets: dict[str, tuple[float, str]] = {}  # when each expires, and the key it gives
+        self._tickets = Tickets()
 
     async def for_anyone(self, request: Request) -> Response:
         match request.method, request.scope["path"].split("/")[1:]:
@@ -57,54 +60,53 @@ class ConsoleRoutes:
                 content, media_type = _page_files()[name or "index.html"]
                 return Response(content, 200, _PAGE_HEADERS, media_type)
             case "POST", ["console", "sign-in"]:
-                return self._sign_in(request.headers.get(TICKET_HEADER, ""))
+                key = self._tickets.redeem(request.headers.get(TICKET_HEADER, ""))
+                return json_response({"key": key}, headers=_NOT_STORED)
         raise HttpError(404, "the console has no such file; it is at /console/", Cause.NOT_FOUND)
 
     async def for_user(self, registry: Registry, request: Request) -> Response:
-        match request.method, request.scope["path"]:
-            case "POST", "/api/console/tickets":
-                return self._new_ticket(registry.services.keys.user)
-            case "GET", "/api/console/view":
-                return await self._view(registry, request)
-        raise HttpError(404, f"there is no route {request.scope['path']}", Cause.NOT_FOUND)
+        match request.method, request.scope["path"].removeprefix("/api/console/"):
+            case "POST", "tickets":
+                answer: JsonObject = {"ticket": self._tickets.issue(registry.services.keys.user)}
+            case "GET", "view":
+                answer = await _view(registry, request)
+            case "POST", name if name in actions.BY_NAME:
+                session = await registry.find(request.query_params.get("session", ""))
+                answer = await actions.BY_NAME[name](session, request)
+            case _:
+                raise HttpError(404, f"there is no route {request.scope['path']}", Cause.NOT_FOUND)
+        return json_response(answer, headers=_NOT_STORED)
 
-    def _new_ticket(self, key: str) -> Response:
-        now, ticket = anyio.current_time(), secrets.token_urlsafe(24)
-        self._tickets = {old: worth for old, worth in self._tickets.items() if worth[0] > now}
-        self._tickets[ticket] = now + TICKET_SECONDS, key
-        return json_response({"ticket": ticket}, headers=_NOT_STORED)
 
-    def _sign_in(self, ticket: str) -> Response:
-        expires, key = self._tickets.pop(ticket, (0.0, None))
-        if key is None or expires <= anyio.current_time():
-            message = "this address has been used, or is too old; run `revise-proxy console` again"
-            raise HttpError(401, message, "unauthorized")
-        return json_response({"key": key}, headers=_NOT_STORED)
+async def _view(registry: Registry, request: Request) -> JsonObject:
+    """The session that is named or, if none is, the most prominent. Never one for another."""
+    query = request.query_params
+    turn, after = whole_number(query.get("turn"), "turn"), whole_number(query.get("after"), "after")
+    session, problem = None, None
+    if name := query.get("session"):
+        try:
+            session = await registry.find(name)
+        except Refused as refusal:
+            problem = str(refusal)
+    if after is not None:
+        await _until_changed(session, after)
 
-    async def _view(self, registry: Registry, request: Request) -> Response:
-        query = request.query_params
-        turn, after = (
-            whole_number(request.query_params.get("turn"), "turn"),
-            whole_number(request.query_params.get("after"), "after"),
-        )
-        session = None
-        with suppress(Refused):
-            session = await registry.find(query.get("session", ""))
-        if after is not None:
-            with anyio.move_on_after(LONGEST_WAIT_SECONDS):
-                if session is None:
-                    await anyio.sleep_forever()
-                else:
-                    await session.runtime.backlog.wait_beyond(after)
-        listed = {each.name: each for each in await registry.listed()}
-        began = time.thread_time()
-        sessions = sorted(map(views.summary, listed.values()), key=_prominence, reverse=True)
-        if session is None and sessions:
-            session = listed[sessions[0]["id"]]
-        shown = None if session is None else console_view.of_turn(session, turn)
-        rest = (time.thread_time() - began) * _REST_PER_SECOND_OF_WORK
-        view = {"sessions": sessions, "session": shown, "rest_seconds": rest}
-        return json_response(view, headers=_NOT_STORED)
+    listed = {each.name: each for each in await registry.listed()}
+    began = time.thread_time()
+    sessions = sorted(map(views.summary, listed.values()), key=_prominence, reverse=True)
+    if sessions and not name:
+        session = listed[sessions[0]["id"]]
+    shown = None if session is None else console_view.of_turn(session, turn)
+    rest = (time.thread_time() - began) * _REST_PER_SECOND_OF_WORK
+    return {"sessions": sessions, "session": shown, "problem": problem, "rest_seconds": rest}
+
+
+async def _until_changed(session: Session | None, after: int) -> None:
+    with anyio.move_on_after(LONGEST_WAIT_SECONDS):
+        if session is None:
+            await anyio.sleep_forever()
+        else:
+            await session.runtime.backlog.wait_beyond(after)
 
 
 def _prominence(summary: SessionSummary) -> tuple[bool, bool, float]:

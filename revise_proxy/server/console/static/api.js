@@ -21,6 +21,10 @@ export const get = (path, signal) => call(`/api${path}`, { headers: authorizatio
 export const post = (path, body) =>
   call(`/api${path}`, { method: "POST", headers: authorization(), body: JSON.stringify(body) });
 
+/** One of the console's own actions, whose answer is in words. */
+export const perform = (session, action, body) =>
+  post(`/console/${action}?${new URLSearchParams({ session: session.id })}`, body);
+
 export const pathOf = (session) => `/sessions/${encodeURIComponent(session.id)}`;
 
 const authorization = () => ({ authorization: `Bearer ${sessionStorage.getItem(KEY)}` });

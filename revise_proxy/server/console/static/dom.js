@@ -25,11 +25,17 @@ export function h(selector, attributes, ...children) {
 /** Make `parent` hold these children, changing as little as possible, so focus and selection stay. */
 export function draw(parent, ...children) {
   const focused = document.activeElement;
-  const row = focused.closest("li")?.querySelector("summary");
+  const heirs = parent.contains(focused) ? [focused, ...neighboursOf(focused), parent] : [];
   reconcile(parent, h("div", {}, children));
   if (focused === document.activeElement) return;
-  // A button that has done its job is gone: the keyboard goes on from its row.
-  (focused.isConnected ? focused : row)?.focus({ preventScroll: true });
+  heirs.find((heir) => heir?.isConnected)?.focus({ preventScroll: true });
+}
+
+/** Where the keyboard goes on from if `element` goes: its own row, the next, or the one before. */
+function neighboursOf(element) {
+  const row = element.closest("li");
+  const rows = [row, row?.nextElementSibling, row?.previousElementSibling];
+  return rows.map((each) => each?.querySelector("summary, a"));
 }
 
 function reconcile(current, wanted) {

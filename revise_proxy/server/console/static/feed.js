@@ -10,7 +10,7 @@ let following = new AbortController();
 
 export const pause = () => following.abort();
 
-/** Show `place` at once, and then whenever it changes. This ends the call before it. */
+/** Show `place` at once, and then after each change. This ends the call before it. */
 export async function follow(place, { onView, onLost, onSignedOut }) {
   pause();
   following = new AbortController();
@@ -21,8 +21,6 @@ export async function follow(place, { onView, onLost, onSignedOut }) {
     try {
       const view = await look({ ...place, after }, signal);
       if (signal.aborted) return;
-      // Stay with the session that was shown, so that a correction never goes to another.
-      place.session = view.session?.id;
       after = view.session?.seq ?? 0;
       rest = Math.max(BETWEEN_UPDATES_MS, view.rest_seconds * 1000);
       queueMicrotask(() => onView(view)); // a fault in drawing is not a lost connection

@@ -1,7 +1,7 @@
 // Replicas and servers, and the calls and tokens that the session has used.
 
 import { h } from "./dom.js";
-import { badge, count } from "./words.js";
+import { badge, count, prose } from "./words.js";
 
 const MEASURES = {
   requests: "Model calls",
@@ -13,32 +13,40 @@ const MEASURES = {
 };
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
 
-export function health({ proxy, session }) {
-  const replicas = proxy.replicas.map(({ url, load, problem }) =>
-    part(url.replace(/^https?:\/\//, ""), problem, load > 0 && count(load, "request")),
-  );
-  const servers = proxy.servers.map(({ name, problem }) => part(name, problem));
+/** Unless the page `isLive`, nothing is known of what lies behind the proxy. */
+export function health({ proxy, session }, isLive) {
+  const part = (name, word, remark) =>
+    h(
+      "li.part",
+      {},
+      h("span.subject", {}, name),
+      badge(isLive ? word : "unknown"),
+      isLive && remark && h("span.remark", {}, prose(remark)),
+    );
+  const replicas = proxy.replicas.map((each) => {
+    const load = each.load > 0 && count(each.load, "request");
+    return part(each.url.replace(/^https?:\/\//, ""), stateOf(each), each.problem || load);
+  });
+  const servers = proxy.servers.map((each) => part(each.name, stateOf(each), each.problem));
+  const gaps = session?.gaps.map((each) => part(each.part, each.state, each.reason)) ?? [];
   const unversioned =
     proxy.workspace_problem && `Files are not versioned: ${proxy.workspace_problem}`;
   return [
+    [proxy.config_problem, unversioned].map((text) => text && h("p.warning", {}, prose(text))),
+    list("Outside the proxy", gaps),
+    list("Models", replicas),
+    list("Servers", servers),
     session && group("Usage", usage(session.usage)),
-    replicas.length > 0 && group("Replicas", h("ul", {}, replicas)),
-    servers.length > 0 && group("Servers", h("ul", {}, servers)),
-    [proxy.config_problem, unversioned].map((problem) => problem && h("p.warning", {}, problem)),
   ];
 }
 
-const group = (title, content) => h("section", {}, h("h2", {}, title), content);
-
-function part(name, problem, load) {
-  const remark = problem || load;
-  return h(
-    "li.part",
-    {},
-    h("span.subject", {}, name, remark && h("span.remark", {}, remark)),
-    badge(problem ? "down" : "up"),
-  );
+function stateOf({ problem, needs_login }) {
+  if (needs_login) return "needs login";
+  return problem ? "down" : "up";
 }
+
+const group = (title, content) => h("section", { "data-key": title }, h("h2", {}, title), content);
+const list = (title, items) => items.length > 0 && group(title, h("ul", {}, items));
 
 function usage({ turn, session }) {
   const cell = (number) => h("td", { title: number.toLocaleString() }, compact.format(number));

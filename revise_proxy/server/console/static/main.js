@@ -1,27 +1,57 @@
 // The console: sign in, follow the proxy, draw each view of it, and pass on what the user does.
 
 import { signIn } from "./api.js";
+import * as composer from "./composer.js";
 import { fetchDiff } from "./diffs.js";
 import { byId, draw } from "./dom.js";
 import { effects } from "./effects.js";
 import { follow, pause } from "./feed.js";
 import { health } from "./health.js";
+import { attempt, dismiss, note } from "./notes.js";
+import { hasJustArrived, redrawing } from "./pointer.js";
 import { receipts } from "./receipts.js";
-import { heading, sessionList } from "./sessions.js";
+import { explainRule, forbid, lift, openForbid, rules } from "./rules.js";
+import { addressee, heading, nameOf, noSession, sessionList, turnList } from "./sessions.js";
 import { timeline } from "./timeline.js";
-import { badge } from "./words.js";
-import { note, perform } from "./writes.js";
+import { confirmTurn, forceTurn, previewTurn } from "./turns.js";
+import { commit, judge, judgeAll } from "./verdicts.js";
+import { badge, sentence } from "./words.js";
+
+// What each button does, by its `data-action`. Each is given the session that is on the screen.
+const WRITES = {
+  correct: (session) => composer.send(session, "replace"),
+  add: (session) => composer.send(session, "append"),
+  stop: composer.stop,
+  judge,
+  "judge-all": judgeAll,
+  commit,
+  "preview-turn": previewTurn,
+  "force-turn": forceTurn,
+  "confirm-turn": confirmTurn,
+  "open-forbid": openForbid,
+  forbid,
+  lift,
+};
+const MOVED = "That button had only just come under your pointer, so nothing was done.";
 
 let place = {};
-let shown = null;
+let shown = null; // the latest view
+let whySignedOut = "";
 
 async function goToAddress() {
+  // Until the new place is drawn, a click would go to the old one.
+  pause();
+  byId("session").inert = true;
+  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+  dismiss();
+
   const address = new URLSearchParams(location.hash.slice(1));
   const ticket = address.get("ticket");
   if (ticket) {
     address.delete("ticket");
     history.replaceState(null, "", address.size ? `#${address}` : location.pathname);
-    await signIn(ticket).catch(() => {}); // the tab may be signed in already; if not, it will say so
+    // The tab may be signed in already, and then the reason is never shown.
+    await signIn(ticket).catch((error) => (whySignedOut = sentence(error.message)));
   }
   place = { session: address.get("session"), turn: address.get("turn")?.match(/^\d{1,9}$/)?.[0] };
   refresh();
@@ -31,74 +61,113 @@ const refresh = () => follow(place, { onView, onLost, onSignedOut });
 
 function onView(view) {
   const { session } = view;
-  shown = session;
+  const isAnother = session?.id !== shown?.session?.id;
+  shown = view;
+  whySignedOut = "The proxy no longer accepts the key that this tab had.";
+  if (session && !place.session) stayWith(session);
+
   byId("page").hidden = false;
   byId("signed-out").hidden = true;
   byId("session").hidden = !session;
+  byId("session").inert = false;
   byId("no-session").hidden = Boolean(session);
-  draw(byId("connection"), badge("live"));
-  draw(byId("sessions"), sessionList(view));
-  draw(byId("health"), health(view));
-  if (!session) return;
-  draw(byId("heading"), heading(session));
-  draw(byId("receipts"), receipts(session));
-  draw(byId("effects"), effects(session));
-  draw(byId("timeline"), timeline(session));
+  redrawing(drawPage);
+  if (session && isAnother) {
+    composer.loadDraft(session);
+    document.querySelector("#sessions [aria-current]")?.scrollIntoView({ block: "nearest" });
+  }
   fetchOpenDiffs();
 }
 
-function onLost() {
-  draw(byId("connection"), badge("reconnecting"));
+/** Put the session into the address, so that no update, reload or Back leads to another. */
+function stayWith(session) {
+  place.session = session.id;
+  const address = new URLSearchParams(location.hash.slice(1));
+  address.set("session", session.id);
+  history.replaceState(null, "", `#${address}`);
 }
+
+function drawPage() {
+  const { session } = shown;
+  drawConnection(true);
+  draw(byId("sessions"), sessionList(shown));
+  draw(byId("turns"), session && turnList(session));
+  document.title = nameOf(session);
+  if (!session) return draw(byId("no-session"), noSession(shown));
+  draw(byId("heading"), heading(session));
+  draw(byId("addressee"), addressee(session));
+  draw(byId("rules"), rules(session));
+  draw(byId("effects"), effects(session));
+  draw(byId("receipts"), receipts(session));
+  draw(byId("timeline"), timeline(session));
+}
+
+function drawConnection(isLive) {
+  byId("lost").hidden = isLive || !shown;
+  draw(byId("connection"), badge(isLive ? "live" : "reconnecting"));
+  if (shown) draw(byId("health"), health(shown, isLive));
+}
+
+const onLost = () => drawConnection(false);
 
 function onSignedOut() {
   byId("page").hidden = true;
+  byId("lost").hidden = true;
   byId("signed-out").hidden = false;
+  draw(byId("why-signed-out"), whySignedOut);
   draw(byId("connection"));
 }
 
 function fetchOpenDiffs() {
-  for (const row of document.querySelectorAll("[data-effect]:has(details[open])")) {
-    const effect = shown.effects.find(({ id }) => id === row.dataset.effect);
-    fetchDiff(shown, effect).then((isNew) => isNew && draw(byId("effects"), effects(shown)));
+  const { session } = shown;
+  for (const row of document.querySelectorAll("[data-effect]:has(> details[open])")) {
+    const effect = session?.effects.find(({ id }) => id === row.dataset.effect);
+    if (effect) fetchDiff(session, effect).then((isNew) => isNew && redrawing(drawPage));
   }
 }
 
-async function act(action, effect) {
-  await perform(shown, action, effect);
+/** `data` is the button's own, which says what the action is about. */
+async function act(data) {
+  const { session } = shown;
+  await attempt(JSON.stringify([session.id, data]), () => WRITES[data.action](session, data));
   refresh();
 }
 
 function onClick(event) {
   const button = event.target.closest("[data-action]");
-  // By a double click's second half, Drop may have turned into Restore.
+  // A double click's second half would go to whatever the first half brought there.
   if (!button || button.ariaDisabled === "true" || event.detail > 1) return;
-  if (button.dataset.action === "dismiss") note(null);
-  else act(button.dataset.action, button.closest("[data-effect]")?.dataset.effect);
+  if (button.dataset.action === "dismiss") dismiss();
+  else if (button.dataset.action === "close") button.closest("dialog").close();
+  else if (event.detail > 0 && hasJustArrived(button)) note(MOVED);
+  else act({ ...button.dataset });
 }
 
 function onKey(event) {
   const box = byId("text");
+  const isTyping = event.target.matches("textarea, dialog *");
+  const isEnter = event.key === "Enter" && !event.shiftKey && !event.isComposing;
   if (event.key === "Escape") {
-    note(null);
-  } else if (event.target !== box && event.key === "/" && !event.ctrlKey && !event.metaKey) {
+    dismiss();
+  } else if (event.key === "/" && !isTyping && !event.ctrlKey && !event.metaKey) {
     event.preventDefault();
     box.focus();
-  } else if (
-    event.target === box &&
-    event.key === "Enter" &&
-    !event.shiftKey &&
-    !event.isComposing
-  ) {
+  } else if (event.target === box && isEnter) {
     event.preventDefault();
-    act("correct");
+    act({ action: "correct" });
   }
 }
 
-byId("correction").addEventListener("submit", (event) => {
-  event.preventDefault();
-  act("correct");
-});
+function onSubmit(form, action) {
+  byId(form).addEventListener("submit", (event) => {
+    event.preventDefault();
+    act({ action });
+  });
+}
+
+onSubmit("correction", "correct");
+onSubmit("forbid", "forbid");
+byId("rule").addEventListener("input", () => explainRule(shown.session));
 byId("effects").addEventListener("toggle", fetchOpenDiffs, { capture: true });
 document.addEventListener("click", onClick);
 document.addEventListener("keydown", onKey);

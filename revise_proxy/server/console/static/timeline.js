@@ -1,8 +1,9 @@
-// The turn's attempts in order, with what each revision meant for them, and why.
+// The turn step by step. Opening a step shows the evidence on which it was kept or stopped.
 
 import { h } from "./dom.js";
-import { badge, count, facts } from "./words.js";
+import { badge, facts, paths, subject } from "./words.js";
 
+// The paper's names for what a revision does to an attempt.
 const ACTIONS = {
   cancel: "cancelled",
   avoid: "avoided",
@@ -15,74 +16,44 @@ const EVIDENCE = {
   coarse: "its reads are known only roughly",
   unknown: "its reads are unknown",
 };
-const NAMES = { model: "Model request", review: "Review of held effects" };
+const CHOICE = "The model's reply that chose it";
 
 export function timeline(session) {
-  const actions = Map.groupBy(
-    session.receipts.flatMap(({ version, actions }) =>
-      actions.map((each) => ({ ...each, version })),
-    ),
-    (action) => action.attempt,
-  );
-  const effects = new Map(session.effects.map((effect) => [effect.attempt, effect]));
-  const unplaced = [...session.receipts];
-  const entries = [];
-  for (const attempt of session.attempts) {
-    while (unplaced[0]?.version <= attempt.version) entries.push(revision(unplaced.shift()));
-    entries.push(entry(attempt, actions.get(attempt.id) ?? [], effects.get(attempt.id)));
-  }
-  entries.push(...unplaced.map(revision));
+  const steps = session.timeline.map((each) => (each.attempt ? step(each) : said(each)));
   return [
     h(
       "header",
       {},
       h("h2", {}, "Timeline"),
-      h("span.quiet", {}, count(session.attempts.length, "attempt")),
+      h("span.hint.apart", {}, steps.length > 0 && "Open a step for its evidence"),
     ),
-    !entries.length && h("p.quiet", {}, "Nothing has happened yet."),
-    h("div.following", { "data-key": session.id }, h("ol", {}, entries)),
+    !steps.length && h("p.quiet", {}, "Nothing has happened yet."),
+    h("div.following", { "data-key": session.id }, h("ol", {}, steps)),
   ];
 }
 
-const revision = ({ id, title }) => h("li.revision", { "data-key": `revision ${id}` }, title);
+const said = ({ id, row }) => h("li.said", { "data-key": `said ${id}` }, row.subject);
 
-function entry(attempt, actions, effect) {
-  const latest = actions.at(-1);
-  const running = attempt.state === "running";
-  const fallback = attempt.state === "accepted" ? null : attempt.state;
-  const word = latest && attempt.state !== "failed" ? ACTIONS[latest.action] : fallback;
-  const summary = h(
-    "summary",
-    {},
-    h("span.id", {}, attempt.id),
-    h(
-      "span.subject",
-      {},
-      NAMES[attempt.kind] ?? h("code", {}, toolOf(attempt)),
-      " ",
-      h("span.quiet", {}, effect ? effect.id : attempt.kind === "read" && attempt.reads.join(", ")),
-    ),
-    word && badge(word),
-    latest && h("span.remark", {}, latest.reason),
-  );
+function step({ id, kind, row, attempt, actions, chosen_by: reply }) {
+  const summary = h("summary", {}, subject(row), row.verb && badge(row.verb));
+  const choice = reply && h("details", {}, h("summary", {}, CHOICE), evidence(reply));
   return h(
-    running ? "li.attempt.running" : "li.attempt",
-    { "data-key": attempt.id, "data-attempt": attempt.id },
-    h("details", {}, summary, h("div.more", {}, details(attempt, actions))),
+    `li.step.${kind}.${attempt.state}`,
+    { "data-key": id, "data-attempt": id },
+    h("details", {}, summary, h("div.more", {}, evidence({ attempt, actions }), choice)),
   );
 }
 
-const toolOf = ({ server, tool, resource }) => [server, tool ?? resource].filter(Boolean).join(".");
-
-function details(attempt, actions) {
+function evidence({ attempt, actions }) {
   return facts([
-    ["Reads", attempt.reads.join(", ") || "nothing"],
+    ...actions.map(({ version, action, reason }) => [
+      `Revision ${version}`,
+      [badge(ACTIONS[action]), " ", reason],
+    ]),
+    ["Attempt", [attempt.id, attempt.tool, attempt.state].filter(Boolean).join(", ")],
+    ["Reads", paths(attempt.reads) || "nothing"],
     ["Parents", attempt.parents.join(", ") || "none"],
     ["Evidence", EVIDENCE[attempt.mode]],
-    ...actions.map((each) => [
-      `Revision ${each.version}`,
-      `${ACTIONS[each.action]}: ${each.reason}`,
-    ]),
     ["Tokens", attempt.usage && tokens(attempt.usage)],
     ["Time", attempt.started_at && timing(attempt)],
   ]);
