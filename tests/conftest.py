@@ -4,6 +4,7 @@ from contextlib import AsyncExitStack
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support import model
 from tests.support.databases import Sqlite
 from tests.support.rig import Rig
 
@@ -28,6 +29,13 @@ def private_state_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "user-state"))
     for name in ("REVISE_CONFIG", "REVISE_SESSION"):
         monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture(autouse=True)
+def no_request_that_a_vendor_would_refuse():
+    yield
+    refused, model.refusals[:] = list(model.refusals), []
+    assert not refused, refused[0]
 
 
 @pytest.fixture

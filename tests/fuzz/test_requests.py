@@ -73,6 +73,7 @@ def params_of(tool):
 async def send(start, caplog, tmp_path):
     (tmp_path / "project").mkdir()
     rig = await start(review="none", workspace="project")
+    rig.model.is_strict = False
     await rig.agent.step(comment(1), comment(2))
     await rig.control("PUT", "/artifacts/plan", {})
 

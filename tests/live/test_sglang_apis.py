@@ -11,6 +11,7 @@ STORY = "Write a very long story about a dog."
 async def client(request, start, sglang, monkeypatch):
     # On a busy CPU, the usage of an aborted request may take more than the usual second to come.
     monkeypatch.setattr("revise_proxy.models.generation._ABORT_ROUNDS", 40)
+    monkeypatch.setattr(request.param, "thinks", False)
     await sglang.idle()
     return request.param(await start(replicas=0, model={"replicas": [sglang.url]}), STORY)
 

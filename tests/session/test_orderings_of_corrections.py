@@ -179,6 +179,7 @@ async def test_a_reused_call_id_does_not_answer_another_threads_call(rig):
 
 @pytest.mark.parametrize("interrupted", [False, True])
 async def test_a_released_call_stays_stale_once_the_agent_has_moved_on(rig, interrupted):
+    rig.model.is_strict = interrupted  # or else the agent leaves its call with no result
     [stale] = await rig.agent.choose(notify(2))
     if interrupted:
         rig.agent.messages.append({"role": "tool", "tool_call_id": stale["id"], "content": "Esc"})

@@ -54,6 +54,8 @@ class Pending:
 
 
 class Client:
+    thinks = True  # The scripted model then begins each reply with signed reasoning.
+
     def __init__(self, rig, task="Comment on issues 1 and 2.", url=None, key=None):
         self.rig = rig
         self.url = url or rig.url
@@ -127,7 +129,8 @@ class MessagesClient(Client):
 
     def request(self):
         tools = [{"name": "comment", "input_schema": SCHEMA}]
-        return {"model": "m", "max_tokens": 4000, "messages": list(self.history), "tools": tools}
+        request = {"model": "m", "max_tokens": 4000, "messages": list(self.history), "tools": tools}
+        return request | ({"thinking": {"type": "adaptive"}} if self.thinks else {})
 
     async def create(self, request):
         return await self.sdk.messages.create(**request)
@@ -156,7 +159,8 @@ class ResponsesClient(Client):
 
     def request(self):
         tools = [{"type": "function", "name": "comment", "parameters": SCHEMA}]
-        return {"model": "m", "input": list(self.history), "tools": tools, "store": False}
+        request = {"model": "m", "input": list(self.history), "tools": tools, "store": False}
+        return request | ({"include": ["reasoning.encrypted_content"]} if self.thinks else {})
 
     async def create(self, request):
         return await self.sdk.responses.create(**request)

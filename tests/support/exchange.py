@@ -10,9 +10,14 @@ call_numbers = itertools.count(1)
 
 
 class Exchange:
-    """Subclasses add `rid`, `messages`, `prompt`, and `text`, `call` and `finish`, which chain."""
+    """Subclasses add `rid`, `messages`, `prompt`, and `text`, `call` and `finish`, which chain.
 
-    def __init__(self, request, body):
+    They also name their `vendor`, which is a module of `tests.support.vendors`.
+    """
+
+    def __init__(self, request, body, issued=None):
+        self.is_strict = issued is not None
+        self.issued = [] if issued is None else issued  # what a later request may bring back
         self.path = request.path_qs
         self.headers = request.headers
         self.body = body

@@ -1,6 +1,8 @@
 import json
+import secrets
 
 from tests.support.exchange import Exchange, call_numbers
+from tests.support.vendors import messages
 
 USAGE = {"input_tokens": 10, "cache_read_input_tokens": 15, "cache_creation_input_tokens": 5}
 
@@ -13,10 +15,18 @@ def texts_in(content):
 
 
 class MessagesExchange(Exchange):
-    _begun = False
-    _called = False
-    _index = -1
-    _open = None  # the type of the block that has not been stopped
+    vendor = messages
+
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self._begun = False
+        self._called = False
+        self._blocks = []
+        self._open = None  # the type of the block that has not been stopped
+
+    @property
+    def _index(self):
+        return len(self._blocks) - 1
 
     @property
     def rid(self):
@@ -49,15 +59,25 @@ class MessagesExchange(Exchange):
         return self
 
     def begin(self, kind, **block):
+        settings = (self.is_strict and self.body.get("thinking")) or {}
+        thinks = settings.get("type") in ("enabled", "adaptive")
+        if thinks and not self._blocks and kind not in messages.THINKING:
+            self.thinking("", secrets.token_hex(32))  # which binds all later requests to this one
         self.stop()
-        self._index, self._open = self._index + 1, kind
-        block = {"type": kind} | block
+        self._open, block = kind, {"type": kind} | block
+        self._blocks.append(dict(block))
         return self.event("content_block_start", index=self._index, content_block=block)
 
     def delta(self, kind, **delta):
+        for block in self._blocks[-1:]:
+            for name in delta.keys() & {"text", "thinking", "signature"}:
+                block[name] = block.get(name, "") + delta[name]
         return self.event("content_block_delta", index=self._index, delta={"type": kind} | delta)
 
     def stop(self):
+        if self._open in messages.THINKING and not self.aborted.is_set():
+            *_, thought = messages.thoughts_in(self.body, self._blocks)
+            self.issued.append(thought)
         if self._open:
             self._open = None
             self.event("content_block_stop", index=self._index)
@@ -78,11 +98,12 @@ class MessagesExchange(Exchange):
             self.delta("signature_delta", signature=signature).stop()
         return self
 
-    reasoning = thinking  # its name on the other APIs
+    reasoning = begin_to_think = thinking  # its names on the other APIs
 
     def call(self, name, /, **arguments):
         self._called = True
         self.begin("tool_use", id=f"toolu_{next(call_numbers)}", name=name, input={})
+        self._blocks[-1]["input"] = arguments
         return self.delta("input_json_delta", partial_json=json.dumps(arguments)).stop()
 
     def overload(self):

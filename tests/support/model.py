@@ -1,4 +1,8 @@
-"""A scripted SGLang. Each request waits until the test says what it answers."""
+"""A scripted model server. Each request waits until the test says what it answers.
+
+It has SGLang's abort, and is as strict as the vendors: a request that one of them would refuse
+gets a 400, and fails the test.
+"""
 
 import asyncio
 
@@ -15,14 +19,25 @@ _EXCHANGES = {
     "/v1/responses": ResponsesExchange,
 }
 
+_HOLD_A_HISTORY = {
+    "/v1/messages/count_tokens": MessagesExchange,
+    "/v1/responses/input_tokens": ResponsesExchange,
+    "/v1/responses/compact": ResponsesExchange,
+}
+
+refusals = []  # by any model in this test; a fixture checks at its end that there are none
+
 
 class Model:
-    def __init__(self):
+    def __init__(self, owner="sglang"):
         self.url = None
         self.exchanges = []
         self.aborts = []
         self.others = []
-        self.owner = "sglang"  # as its list of models says
+        self.histories = []  # the bodies of requests that hold one, but are not answered by script
+        self.issued = []
+        self.is_strict = True  # off only where a test's own client breaks the rules
+        self.owner = owner  # as its list of models says; only SGLang takes unknown fields
         self.detections = []
         self.abort_status = 200
         self.aborts_to_lose = 0
@@ -34,21 +49,27 @@ class Model:
         return [exchange for exchange in self.exchanges if "x-revise-purpose" in exchange.headers]
 
     async def request(self):
-        return await soon(self._arrivals["request"].get())
+        return await self._next("request")
 
     async def review(self):
-        return await soon(self._arrivals["review"].get())
+        return await self._next("review")
 
     async def handle(self, request):
         if request.path == "/abort_request":
             return await self._abort(request)
+        if kind := (_EXCHANGES | _HOLD_A_HISTORY).get(request.path):
+            body = await request.json()
+            if self.is_strict and (refusal := self._refusal(kind.vendor, body)) is not None:
+                return refusal
+            if request.path in _HOLD_A_HISTORY:
+                self.histories.append(body)
         if request.path not in _EXCHANGES:
             detects = request.headers.get("x-revise-purpose") == "detect"
             seen = self.detections if detects else self.others
             seen.append((request.method, request.path_qs, request.headers))
             models = [{"id": "m", "owned_by": self.owner}] * (self.health_status == 200)
             return web.json_response({"data": models}, status=self.health_status)
-        exchange = _EXCHANGES[request.path](request, await request.json())
+        exchange = _EXCHANGES[request.path](request, body, self.issued if self.is_strict else None)
         exchange.connection = request.transport
         self.exchanges.append(exchange)
         self._arrivals[request.headers.get("x-revise-purpose", "request")].put_nowait(exchange)
@@ -56,6 +77,23 @@ class Model:
             return await self._answer(request, exchange)
         finally:
             exchange.closed.set()
+
+    async def _next(self, purpose):
+        exchange = await soon(self._arrivals[purpose].get())
+        assert exchange is not None, refusals
+        return exchange
+
+    def _refusal(self, vendor, body):
+        faults = [*vendor.faults(body, self.issued)]
+        if self.owner != "sglang":
+            faults += vendor.unknown_fields(body)
+        if not faults:
+            return None
+        refusals.append(message := f"a vendor would refuse this request: {'; '.join(faults)}")
+        for waiting in self._arrivals.values():
+            waiting.put_nowait(None)
+        error = {"type": "invalid_request_error", "message": message}
+        return web.json_response({"type": "error", "error": error}, status=400)
 
     async def _answer(self, request, exchange):
         # Like SGLang, it sends no headers until there is something to say.

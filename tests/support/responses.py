@@ -1,7 +1,9 @@
 import json
+import secrets
 from uuid import uuid4
 
 from tests.support.exchange import Exchange, call_numbers
+from tests.support.vendors import responses
 
 USAGE = {
     "input_tokens": 30,
@@ -27,8 +29,10 @@ def _strings(value):
 
 
 class ResponsesExchange(Exchange):
-    def __init__(self, request, body):
-        super().__init__(request, body)
+    vendor = responses
+
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
         self.id = self.rid or f"resp_{uuid4().hex}"
         self.items = []  # those that are done
         self._message = None
@@ -82,12 +86,17 @@ class ResponsesExchange(Exchange):
         self.about(item, "custom_tool_call_input.done", input=text)
         return self.done(item | {"status": "completed", "input": text})
 
-    def reasoning(self, summary, encrypted=None):
+    def begin_to_think(self, summary):
+        """Returns the item, which stays open."""
         item = {"id": f"rs_{uuid4().hex}", "type": "reasoning", "summary": []}
-        part = {"type": "summary_text", "text": summary}
+        part = {"type": "summary_text", "text": ""}
         self.begin(item)
-        self.about(item, "reasoning_summary_part.added", summary_index=0, part=part | {"text": ""})
+        self.about(item, "reasoning_summary_part.added", summary_index=0, part=part)
         self.about(item, "reasoning_summary_text.delta", summary_index=0, delta=summary)
+        return item
+
+    def reasoning(self, summary, encrypted=None):
+        item, part = self.begin_to_think(summary), {"type": "summary_text", "text": summary}
         self.about(item, "reasoning_summary_text.done", summary_index=0, text=summary)
         self.about(item, "reasoning_summary_part.done", summary_index=0, part=part)
         sealed = {"encrypted_content": encrypted} if encrypted else {}
@@ -105,6 +114,10 @@ class ResponsesExchange(Exchange):
 
     def begin(self, item):
         self._close_message()
+        thinks = self.is_strict and "reasoning.encrypted_content" in self.body.get("include", ())
+        if thinks and not self.items and item["type"] != "reasoning":
+            thought = {"id": f"rs_{uuid4().hex}", "type": "reasoning", "summary": []}
+            self.begin(thought).done(thought | {"encrypted_content": secrets.token_hex(32)})
         return self.event("response.output_item.added", output_index=len(self.items), item=item)
 
     def about(self, item, kind, **fields):
@@ -113,6 +126,8 @@ class ResponsesExchange(Exchange):
 
     def done(self, item):
         self.event("response.output_item.done", output_index=len(self.items), item=item)
+        previous = self.items[-1] if self.items else None
+        self.issued.append(responses.Made(item, previous, self.body.get("store", True)))
         self.items.append(item)
         return self
 

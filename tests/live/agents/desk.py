@@ -44,7 +44,7 @@ class Desk:
             return serving(handle)
 
         async with AsyncExitStack() as stack:
-            model, tracker = Model(), Tracker()
+            model, tracker = Model(owner="vendor"), Tracker()
             model.url = await stack.enter_async_context(announced(model.handle))
             tracker.url = await stack.enter_async_context(announced(tracker.handle))
             usual = {"tracker": {"url": tracker.url}} if has_tracker else {}
