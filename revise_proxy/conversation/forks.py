@@ -19,14 +19,21 @@ def inherited_edits(
 ) -> list[Record]:
     """The records that give `history` the edits of the conversation that it comes from."""
     checkpoint = checkpoint_of(profile, history)
-    # Sharing the first message is not enough, since unrelated chats often open alike.
     parents = (t for t in others if checkpoint in t.checkpoints or _ends_within(t, history))
     return max((_edits_of(parent, history) for parent in parents), key=len, default=[])
 
 
 def _ends_within(parent: Transcript, history: History) -> bool:
     last = parent.last_answered or (parent.main and parent.main.last_said)
-    return last in history.positions
+    if last is None or last not in history.positions:
+        return False
+    # Sharing the first message is not enough, since unrelated chats often open alike.
+    return last != history.root or bool(_own_lines_in(parent, history))
+
+
+def _own_lines_in(parent: Transcript, history: History) -> list[str]:
+    text = "\n".join(message.text for message in history.messages)
+    return [line for line in sorted(parent.own_lines) if line in text]
 
 
 def _edits_of(parent: Transcript, history: History) -> list[Record]:
@@ -43,5 +50,4 @@ def _edits_of(parent: Transcript, history: History) -> list[Record]:
             records += [Trimmed(anchor, cut) for cut in cuts if cut.unfinished]
         elif anchor not in later:
             records += [Trimmed(anchor, cut) for cut in cuts]
-    text = "\n".join(message.text for message in history.messages)
-    return records + [Narrated(line) for line in sorted(parent.own_lines) if line in text]
+    return records + [Narrated(line) for line in _own_lines_in(parent, history)]
