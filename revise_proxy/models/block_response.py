@@ -20,6 +20,7 @@ from revise_proxy.models.codec import (
     ToolCall,
     broke_off,
     malformed,
+    skip_if_a_ping,
 )
 from revise_proxy.wire import json_bytes
 from revise_proxy.wire.sse import SseEvent
@@ -85,7 +86,7 @@ class BlockResponse(ABC):
         if self._leg.done or event.data.strip() == b"[DONE]":
             return b""
         if (payload := typed_payload(event)) is None:
-            raise malformed(event)
+            return skip_if_a_ping(event)
         try:
             self._take(payload)
         except (AttributeError, LookupError, TypeError, RecursionError):

@@ -27,7 +27,8 @@ def typed_payload(event: SseEvent) -> JsonObject | None:
     payload = parse_object(event.data)
     if payload is None:
         return None
-    kind = payload.setdefault("type", event.name.decode(errors="replace") or "error")
+    unnamed = "error" if payload else "ping"
+    kind = payload.setdefault("type", event.name.decode(errors="replace") or unnamed)
     return payload if isinstance(kind, str) and kind.isprintable() else None
 
 
@@ -75,4 +76,4 @@ class Block(ABC):
 
     @abstractmethod
     def closing_events(self) -> list[JsonObject]:
-        """The events that end a text or a thought where it stands."""
+        """The events that end a text or a thought where it stands, if it may be ended there."""

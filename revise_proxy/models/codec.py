@@ -275,5 +275,12 @@ def malformed(event: SseEvent) -> ModelError:
     return ModelError(502, f"the model server sent a malformed event: {event.data[:200]!r}")
 
 
+def skip_if_a_ping(event: SseEvent) -> bytes:
+    """For an event that cannot be read. A ping may hold any text, which clients never parse."""
+    if event.name != b"ping":
+        raise malformed(event)
+    return b""
+
+
 def broke_off() -> ModelError:
     return ModelError(502, "the model server's stream broke off before the reply ended")

@@ -68,7 +68,9 @@ class Prompter:
 
     def upstream_request(self, compacts: bool = False) -> ModelRequest:
         body = edited(self._session, self._prompt, self.history, compacts)
-        added = body.keys() - self._request.body.keys() - {"stream"}
+        added = body.keys() - self._request.body.keys()
+        if not self._request.body.get("stream"):
+            added.add("stream")  # OpenAI streams some models only to verified organisations.
         return replace(self._request, body=body, optional=frozenset(added))
 
     def as_last_request(self, request: ModelRequest) -> LastRequest:

@@ -49,6 +49,10 @@ def later_prompt(api, whole, cut):
     return kept[0]["content"] if api == "messages" else kept
 
 
+def is_a_cut_thought(item):
+    return item["type"] == "reasoning" and item.get("status") == "incomplete"
+
+
 def assert_well_formed(api, stream):
     events = payloads_in(stream)
     kinds = [event["type"] for event in events]
@@ -60,12 +64,15 @@ def assert_well_formed(api, stream):
         ),
     }[api]
     assert kinds.count(start) == 1
+    output = events[-1].get("response", {}).get("output", [])
+    cut_thoughts = [n for n, item in enumerate(output) if is_a_cut_thought(item)]
     brackets = [(e["type"], e[index]) for e in events if e["type"] in (opens, closes)]
-    assert brackets == [(kind, n) for n in range(kinds.count(opens)) for kind in (opens, closes)]
+    pairs = [(kind, n) for n in range(kinds.count(opens)) for kind in (opens, closes)]
+    assert brackets == [(kind, n) for kind, n in pairs if kind == opens or n not in cut_thoughts]
     if api == "responses":
         assert [event["sequence_number"] for event in events] == list(range(len(events)))
         assert len({event["response"]["id"] for event in events if "response" in event}) == 1
-        assert events[-1]["response"]["output"] == [
+        assert [item for item in output if not is_a_cut_thought(item)] == [
             e["item"] for e in events if e["type"] == closes
         ]
         for pair in (
@@ -131,7 +138,8 @@ def test_a_splice_at_each_event(api):
         whole = assembled(api, stream)
         assert_well_formed(api, stream)
         assert b"stale-call" not in stream
-        assert api == "messages" or (b"stale thought" in stream) == (b"stale-seal" in stream)
+        stored = json.dumps(whole)
+        assert api == "messages" or ("stale thought" in stored) == ("stale-seal" in stored)
         assert whole["usage"] == wanted["usage"]
         assert later_prompt(api, whole, cut) == wanted[BLOCKS[api]]
 

@@ -114,3 +114,14 @@ async def test_azure_gets_the_key_in_its_own_header(rig):
     rig.config["model"] = {"kind": "generic", "replicas": [url], "api_key": "secret"}
     await rig.restart()
     assert (await answered(rig.agent)).headers["api-key"] == "secret"
+
+
+async def test_a_server_that_refuses_to_stream_gets_the_request_as_the_client_made_it(rig):
+    rig.model.owner = "vendor"
+    answer, refused = await rig.agent.ask(stream=False)
+    refused.respond(400, {"error": {"message": "Your organization must be verified to stream."}})
+    again, message = await rig.model.request(), {"role": "assistant", "content": "Hi"}
+    assert not again.body.keys() & {"stream", "stream_options"}
+    again.respond(200, {"choices": [{"index": 0, "message": message, "finish_reason": "stop"}]})
+    assert await answer.end() == message
+    assert (await answered(rig.agent, stream=True)).body["stream"]

@@ -15,7 +15,7 @@ async def mention_if_unknown(
 ) -> None:
     if reply.ending is not Ending.UNKNOWN or not session.ledger.effects.staged:
         return
-    given = "gave no reason for ending this reply"
+    given = "did not say whether this reply is whole"
     if reply.reason:
         given = f"ended this reply with the unknown reason {shorten(reply.reason, 40)!r}"
     logger.warning("the model server %s, so the turn was not committed", given)

@@ -7,6 +7,7 @@ from revise_proxy.conversation.connection import Via
 from revise_proxy.conversation.records import Closing
 from revise_proxy.conversation.threads import MAIN, SIDE
 from revise_proxy.handlers import builtins, idle
+from revise_proxy.handlers.model import endings
 from revise_proxy.handlers.model.narrator import Narrator
 from revise_proxy.models.codec import Ending, Prompt, Response
 from revise_proxy.models.generation import ModelRequest
@@ -107,6 +108,8 @@ class Relay:
         is_last_word = reply.ending is Ending.ANSWERED and not exchange.open.overtaken
         if is_last_word and exchange.thread == MAIN:
             await self._narrator.mention_loose_ends()
+        elif exchange.thread == MAIN:
+            await endings.mention_if_unknown(session, reply, response, self._narrator)
         await self._sink.send(response.finish())
         return True
 

@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from revise_proxy.core.labels import Usage
 from revise_proxy.core.values import Json, JsonObject
 from revise_proxy.models.chat.merging import merge
-from revise_proxy.models.codec import ModelError, count_in, string_in
+from revise_proxy.models.codec import ModelError, count_in, string_in, without
 
 DONE = b"[DONE]"
 CALL_FIELDS = ("tool_calls", "function_call")
 REASONING_FIELDS = ("reasoning_content", "reasoning")
+_GROWING_FIELDS = ("logprobs", "token_ids")  # of a choice; servers repeat its others whole
 
 
 def is_well_formed(chunk: JsonObject) -> bool:
@@ -42,15 +43,21 @@ def to_completion(chunks: Iterable[JsonObject]) -> JsonObject:
     choice: JsonObject = {"index": 0, "logprobs": None, "finish_reason": None}
     message: JsonObject = {"role": "assistant", "content": None}
     for chunk in chunks:
-        completion |= {key: value for key, value in chunk.items() if value is not None}
+        completion |= _stated(chunk)
         for piece in chunk.get("choices") or ():
             merge(message, piece.get("delta") or {})
-            merge(choice, {key: value for key, value in piece.items() if key != "delta"})
+            merge(choice, {key: piece[key] for key in _GROWING_FIELDS if key in piece})
+            choice |= _stated(without(piece, "delta", *_GROWING_FIELDS))
     if not message.get("tool_calls"):
         message.pop("tool_calls", None)
     elif not message["content"]:
         message["content"] = None
     return completion | {"object": "chat.completion", "choices": [choice | {"message": message}]}
+
+
+def _stated(fields: JsonObject) -> JsonObject:
+    """Azure's chunks about its content filter have an empty id, model and time."""
+    return {key: value for key, value in fields.items() if value}
 
 
 def from_completion(completion: JsonObject) -> JsonObject:

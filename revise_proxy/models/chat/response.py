@@ -18,9 +18,9 @@ from revise_proxy.models.codec import (
     Reply,
     ToolCall,
     broke_off,
-    malformed,
     object_in,
     parse_object,
+    skip_if_a_ping,
     without,
 )
 from revise_proxy.models.endings import ending_named
@@ -112,7 +112,7 @@ class ChatResponse:
             return b""
         chunk = parse_object(event.data)
         if chunk is None or not chunks.is_well_formed(chunk):
-            raise malformed(event)
+            return skip_if_a_ping(event)
         if error := chunks.error_in(chunk, event.data):
             raise error
         leg.usage = chunks.usage_in(chunk) or leg.usage

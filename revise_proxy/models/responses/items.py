@@ -85,6 +85,7 @@ class OutputItem(Block):
         self._open_parts: set[int] = set()
         self._argument_pieces: list[str] = []
         self._is_plain_thought = False
+        self._has_a_summary = False
 
     @property
     def text(self) -> str:
@@ -96,9 +97,7 @@ class OutputItem(Block):
         if self.kind == "message":
             return self.whole or bool(self.text)
         if self.is_reasoning:
-            # A summary waits. It stands for sealed reasoning, and the API refuses an item that has
-            # lost its seal, also in a session that is resumed without the proxy.
-            return self.whole or self._is_plain_thought
+            return self.whole or self._is_plain_thought or self._has_a_summary
         # A kind that is not known here may be one that the client runs.
         harmless = self.kind in NOTES or is_hosted(self.value) or is_result(self.value)
         return self.whole and harmless
@@ -128,6 +127,7 @@ class OutputItem(Block):
     def take(self, event: JsonObject) -> None:
         field, stream = events.CALL_STREAMS.get(self.kind, ("", ""))
         self._is_plain_thought |= event["type"] == "response.reasoning_text.delta"
+        self._has_a_summary |= event["type"] == "response.reasoning_summary_text.delta"
         if event["type"] == events.ITEM_DONE:
             self.value, self.whole = {**event["item"]}, True
             if self._argument_pieces and not self.value.get(field):
@@ -141,6 +141,10 @@ class OutputItem(Block):
         return events.of_item(self.value)
 
     def closing_events(self) -> list[JsonObject]:
+        if self.is_reasoning and not self._is_plain_thought:
+            # The API refuses reasoning that lacks its seal. Codex stores only the items that are
+            # done, so one that is left open cannot spoil a session resumed without the proxy.
+            return []
         closing = []
         for number in sorted(self._open_parts):
             ending = events.end_of_part(self.value["content"][number])

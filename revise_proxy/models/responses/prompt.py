@@ -89,7 +89,8 @@ class ResponsesPrompt:
     def response(self) -> ResponsesResponse:
         body = self._body
         annotated = object_in(object_in(body, "text"), "format").get("type") in (None, "text")
-        return ResponsesResponse(body.get("model"), bool(body.get("stream")), annotated)
+        limit = count_in(body, "max_output_tokens")
+        return ResponsesResponse(body.get("model"), bool(body.get("stream")), annotated, limit)
 
 
 def with_question(request: JsonObject, added: Sequence[Message]) -> JsonObject:

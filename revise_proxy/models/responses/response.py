@@ -12,6 +12,7 @@ from revise_proxy.models.codec import (
     Ending,
     ModelError,
     ToolCall,
+    count_in,
     object_in,
     objects_in,
     parse_object,
@@ -35,8 +36,9 @@ _NO_USAGE = {
 class ResponsesResponse(BlockResponse):
     _INDEX_FIELD = "output_index"
 
-    def __init__(self, model: Json, streams: bool, annotated: bool) -> None:
+    def __init__(self, model: Json, streams: bool, annotated: bool, token_limit: int) -> None:
         super().__init__(model, streams, annotated)
+        self._token_limit = token_limit  # zero if there is none
         self._sequence_number = 0
 
     def fail(self, error: ModelError) -> bytes:
@@ -118,7 +120,11 @@ class ResponsesResponse(BlockResponse):
         return ending_named(self._reason())
 
     def _reason(self) -> str:
-        return string_in(self._leg.ending[0]["response"], "status") or "completed"
+        response = self._leg.ending[0]["response"]
+        status = string_in(response, "status") or "completed"
+        used = count_in(response.get("usage"), "output_tokens")
+        # llama.cpp says `completed` also of a reply that the limit has cut.
+        return "" if status == "completed" and 0 < self._token_limit <= used else status
 
     def _usage(self) -> Usage | None:
         return events.usage_in(self._leg.ending[0]["response"])
@@ -161,10 +167,14 @@ class ResponsesResponse(BlockResponse):
         return [{"type": "response.completed", "response": response}]
 
     def _last_events(self) -> list[JsonObject]:
-        return [self._as_ours(self._leg.ending[0], [block.value for block in self._sent])]
+        return [self._as_ours(self._leg.ending[0], self._output())]
 
     def _as_one_object(self) -> JsonObject:
-        return {**self._leg.ending[0]["response"], "output": [block.value for block in self._sent]}
+        return {**self._leg.ending[0]["response"], "output": self._output()}
+
+    def _output(self) -> list[JsonObject]:
+        """It names a thought that was left open too, or the official client would raise."""
+        return [b.value if b.whole else b.value | {"status": "incomplete"} for b in self._sent]
 
     def _send_sign_of_life(self) -> None:
         # Codex's idle timer ignores comments, and clients refuse any event before the start.
