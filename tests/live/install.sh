@@ -19,6 +19,7 @@ part() { # NAME [FILE...]: run recipes/NAME.sh in an empty folder, unless that h
 }
 
 part sglang sglang-constraints.txt
+part llama to_gguf.py
 part python-servers
 part node
 PATH=$parts/node/env/bin:$PATH
@@ -31,6 +32,8 @@ part tmux
 part sandbox
 part chromium debian.sh
 part haproxy debian.sh
+part pgbouncer debian.sh
+part actionlint
 part postgresql
 part llmcompiler
 part langgraphs

@@ -3,14 +3,11 @@
 import json
 import os
 import re
-import signal
-import subprocess
-import time
-from contextlib import contextmanager, suppress
-from urllib.request import ProxyHandler, build_opener
+from contextlib import contextmanager
 
 import anyio
 
+from tests.live.model_server import ModelServer, running
 from tests.live.parts import free_port, part
 
 _FLAGS = """
@@ -19,17 +16,9 @@ _FLAGS = """
     --max-total-tokens 16384 --max-running-requests 2 --chunked-prefill-size 256 --sleep-on-idle
     --enable-metrics --enable-cache-report --decode-log-interval 1 --tool-call-parser qwen
 """
-_START_SECONDS = 600
 
 
-class Sglang:
-    def __init__(self, url):
-        self.url = url
-
-    def get(self, path):
-        with build_opener(ProxyHandler({})).open(self.url + path) as response:
-            return response.read().decode()
-
+class Sglang(ModelServer):
     async def metric(self, name, label=""):
         text = await anyio.to_thread.run_sync(self.get, "/metrics")
         samples = re.findall(rf"^sglang:{name}\{{(.*)\}} (\S+)$", text, re.MULTILINE)
@@ -42,11 +31,6 @@ class Sglang:
     async def load(self):
         loads = json.loads(await anyio.to_thread.run_sync(self.get, "/v1/loads"))["loads"][0]
         return loads["num_running_reqs"], loads["num_waiting_reqs"]
-
-    async def until(self, condition):
-        with anyio.fail_after(300):
-            while not await condition():  # noqa: ASYNC110 - another process has no event to await
-                await anyio.sleep(0.05)
 
     async def idle(self):
         async def nothing_runs():
@@ -79,19 +63,5 @@ def running_sglang(folder):
     }
     command = [home / "bin" / "python", "-m", "sglang.launch_server", *_FLAGS.split()]
     command += ["--model-path", home / "model", "--port", str(port)]
-    log = folder / "sglang.log"
-    with log.open("wb") as output:
-        process = subprocess.Popen(
-            command, env=env, stdout=output, stderr=output, start_new_session=True
-        )
-    try:
-        deadline = time.monotonic() + _START_SECONDS
-        while "fired up" not in log.read_text(errors="replace"):
-            assert process.poll() is None, log.read_text(errors="replace")[-4000:]
-            assert time.monotonic() < deadline, log.read_text(errors="replace")[-4000:]
-            time.sleep(0.5)
+    with running(command, folder / "sglang.log", ready="fired up", env=env):
         yield Sglang(f"http://127.0.0.1:{port}")
-    finally:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
