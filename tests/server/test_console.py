@@ -13,6 +13,7 @@ from revise_proxy.server.console import routes as console_routes
 from revise_proxy.server.console import tickets
 from tests.support import cli
 from tests.support.agent import Agent
+from tests.support.hooked import HookedAgent, bash
 from tests.support.rig import close, comment, label, notify, read
 from tests.support.web import soon
 
@@ -129,6 +130,18 @@ async def test_commit_counts_just_the_calls_that_it_then_sends(start):
     assert [row["subject"][:2] for row in outcome["unsent"]] == ["e1", "e2", "e4", "e5"]
 
 
+async def test_commit_counts_staged_commands_apart_and_no_call_that_is_behind_one(start):
+    rig = await start(commands={"git push*": "staged"})
+    agent = await HookedAgent.prompted(rig)
+    await agent.step(comment(1))
+    for remote in ("origin", "backup"):
+        await agent.use(bash(f"git push {remote}"))
+    await agent.step(comment(2))
+    assert (await shown(rig))["committable"] == {"calls": 1, "commands": 2}
+    await rig.commit()
+    assert rig.tracker.writes == [comment(1)]
+
+
 async def test_a_call_is_listed_with_each_turn_in_which_it_changed_even_after_a_restart(rig):
     await rig.agent.step(comment(1), comment(2))
     await rig.judge(drop=["e1"])
@@ -177,6 +190,8 @@ async def test_an_undo_of_a_turn_is_refused_unless_its_preview_had_every_call(ri
     seen = (await undo(dry_run=True)).json()["seen"]
     await rig.agent.step(comment(2))
     assert "did not have e2" in (await undo(seen=seen)).json()["error"]["message"]
+    seen = (await undo(dry_run=True)).json()["seen"]
+    assert (await undo(seen=seen, base_version=7)).status_code == 409
     assert await rig.effects() == {"e1": "staged", "e2": "staged"}
 
 

@@ -31,7 +31,7 @@ class RuleBody(Section):
 async def undo(session: Session, request: Request) -> JsonObject:
     body = await bodies.read(request, UndoBody)
     if not body.dry_run:
-        _check_previewed(undoing.plan_undo(session, body.turn, body.force), body)
+        _check_previewed(session, undoing.plan_undo(session, body.turn, body.force), body)
     report = await whole_turns.undo(
         session, body.turn, dry_run=body.dry_run, force=body.force, seen=body.seen
     )
@@ -41,7 +41,7 @@ async def undo(session: Session, request: Request) -> JsonObject:
 async def restore(session: Session, request: Request) -> JsonObject:
     body = await bodies.read(request, RestoreBody)
     if not body.dry_run:
-        _check_previewed(undoing.plan_restore(session, body.turn), body)
+        _check_previewed(session, undoing.plan_restore(session, body.turn), body)
     report = await whole_turns.restore(session, body.turn, dry_run=body.dry_run, seen=body.seen)
     return _worded(report)
 
@@ -81,8 +81,10 @@ BY_NAME: dict[str, Callable[[Session, Request], Awaitable[JsonObject]]] = {
 }
 
 
-def _check_previewed(plan: undoing.TurnPlan, body: RestoreBody) -> None:
+def _check_previewed(session: Session, plan: undoing.TurnPlan, body: RestoreBody) -> None:
     """An agent that is still at work may have added to the turn since its preview."""
+    if body.base_version is not None:
+        session.ledger.revisions.require_current(body.base_version)
     if unseen := [effect.id for effect in plan.effects if effect.id not in body.seen]:
         message = f"the preview did not have {', '.join(unseen)}: look at it again"
         raise Refused(Cause.WRONG_STATE, message)

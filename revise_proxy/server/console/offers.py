@@ -21,7 +21,7 @@ class Committable(TypedDict):
     """How much a commit would let go."""
 
     calls: int  # the proxy sends these
-    commands: int  # the agent runs these, after its next reply
+    commands: int  # the agent runs these, one after another
 
 
 def for_effect(effect: Effect, view: EffectView) -> list[Offer]:
@@ -44,19 +44,18 @@ def for_effect(effect: Effect, view: EffectView) -> list[Offer]:
 
 def committable(gate: Gate, views: dict[str, EffectView]) -> Committable:
     """`views` has every staged effect, by its id."""
-    ready = Committable(calls=0, commands=0)
-    staying: list[Effect] = []  # not stuck themselves, but a commit would not send them either
+    calls, commands = 0, list[Effect]()
+    blocked: list[Effect] = []  # not stuck themselves, but behind one that is
     for effect in gate.effects.staged:
         if gate.stuck(effect):
             continue
-        if views[effect.id]["waits_for"] or any(gate.parents_among(effect, reversed(staying))):
-            staying.append(effect)
+        if views[effect.id]["waits_for"] or any(gate.parents_among(effect, reversed(blocked))):
+            blocked.append(effect)
         elif effect.write.is_staged_command:
-            staying.append(effect)
-            ready["commands"] += 1
-        elif effect.sendable:
-            ready["calls"] += 1
-    return ready
+            commands.append(effect)
+        elif effect.sendable and not any(gate.parents_among(effect, commands)):
+            calls += 1
+    return Committable(calls=calls, commands=len(commands))
 
 
 def _after_failed_undo(effect: Effect, view: EffectView) -> list[Offer]:

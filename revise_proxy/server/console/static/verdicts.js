@@ -33,7 +33,7 @@ export async function commit(session) {
   const { commands } = session.committable;
   const outcome = [
     sent ? `Sent ${count(sent, "call")}.` : "Nothing was sent.",
-    commands && `The agent is to run ${count(commands, "command")} in its next reply.`,
+    commands && `The agent is to run ${count(commands, "command")} when it next replies.`,
     unsent.length && "These did not go through:",
   ];
   if (commands || unsent.length) note(outcome.filter(Boolean).join(" "), unsent);
