@@ -102,6 +102,18 @@ async def test_markup_stays_text_and_a_long_message_can_be_read_on_a_phone(page,
     assert await page.evaluate("() => document.documentElement.scrollWidth") == PHONE["width"]
 
 
+async def test_a_long_turn_keeps_an_opened_step_and_a_dialogs_buttons_in_sight(page, rig):
+    await rig.agent.step(*map(comment, range(30)))
+    await page.set_viewport_size(PHONE)
+    await sign_in(page, rig)
+    step = page.locator(".step > details").nth(22)
+    await step.locator("summary").first.click()
+    await expect(step).to_be_in_viewport(ratio=0.99)
+
+    await button(page, "Undo turn…").click()
+    await expect(button(page, "Undo turn 1")).to_be_in_viewport(ratio=1)
+
+
 async def test_an_address_signs_one_tab_in_and_then_says_that_it_is_used(page, rig):
     address = await sign_in(page, rig)
     assert page.url == f"{rig.url}/console/"

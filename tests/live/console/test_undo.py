@@ -3,7 +3,7 @@
 from playwright.async_api import expect
 
 from tests.live.browser import button, sign_in, standing
-from tests.session.test_running_commands import open_desk  # noqa: F401
+from tests.session.test_running_commands import SERVER, open_desk  # noqa: F401
 from tests.support.rig import comment, notify
 from tests.support.shells import WRITER
 
@@ -84,7 +84,7 @@ async def test_an_undo_that_meets_the_users_edit_waits_for_them_and_can_be_force
     assert project["a.py"] == before
 
 
-async def test_a_running_command_is_ended_and_its_files_go_back(page, open_desk):  # noqa: F811
+async def test_a_running_command_is_ended_and_a_server_is_listed(page, open_desk):  # noqa: F811
     desk = await open_desk()
     shell = await desk.run(WRITER)
     await shell.make("1")
@@ -94,6 +94,11 @@ async def test_a_running_command_is_ended_and_its_files_go_back(page, open_desk)
     await button(page, "End and undo e1").click()
     await expect(standing(page)).to_have_text(["undone"])
     assert (shell.status, desk.files) == ("gone", [])
+
+    await desk.agent.complete(desk.call)
+    await (await desk.run(SERVER)).says()
+    await desk.agent.complete(desk.call)
+    await expect(page.locator(".command")).to_contain_text("a server, which Stop leaves running")
 
 
 async def test_a_rule_is_explained_enforced_and_lifted(page, project):

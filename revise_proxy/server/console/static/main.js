@@ -169,6 +169,12 @@ onSubmit("correction", "correct");
 onSubmit("forbid", "forbid");
 byId("rule").addEventListener("input", () => explainRule(shown.session));
 byId("effects").addEventListener("toggle", fetchOpenDiffs, { capture: true });
+// The timeline is anchored at its end, so a step that opens would grow upwards out of sight.
+byId("timeline").addEventListener(
+  "toggle",
+  ({ target }) => target.open && target.scrollIntoView({ block: "nearest" }),
+  { capture: true },
+);
 document.addEventListener("click", onClick);
 document.addEventListener("keydown", onKey);
 // A tab that nobody is looking at must not keep an idle proxy running.

@@ -67,10 +67,10 @@ function content({ session, verb, force, report }, warning) {
     warning && h("p.warning", { "data-key": "warning" }, prose(warning)),
     rowList(report.rows),
     (force || report.forcible) && forceSwitch(force),
+    verb === "undo" && !isEmpty && h("p.quiet", {}, "You can restore it afterwards."),
     h(
       "footer.buttons",
       {},
-      h("span.quiet", {}, verb === "undo" && !isEmpty && "You can restore it afterwards."),
       h("button", { "data-action": "close", autofocus: true }, "Cancel"),
       h("button.primary", { "data-action": "confirm-turn", "aria-disabled": `${isEmpty}` }, label),
     ),
