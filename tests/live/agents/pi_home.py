@@ -39,6 +39,15 @@ class Pi(Home):
         extensions.mkdir()
         (extensions / "own.js").write_text(source)
 
+    def run_calls_in_order(self):
+        """pi starts the calls of a reply together, unless one of their tools asks otherwise."""
+        self.add_extension("""
+            import { createBashToolDefinition } from "@earendil-works/pi-coding-agent"
+            export default (pi) => pi.on("session_start", (_, { cwd }) => {
+              pi.registerTool({ ...createBashToolDefinition(cwd), executionMode: "sequential" })
+            })
+        """)
+
     def add_own_hook(self, marker):
         self.add_extension(f"""
             import {{ writeFileSync }} from "node:fs"

@@ -76,6 +76,8 @@ async def test_a_correction_from_outside_is_spliced_into_the_reply(desk):
 
 async def test_a_correction_during_a_batch_stops_the_calls_that_have_not_started(desk, tmp_path):
     desk.configure(workspace="none")
+    if desk.agent.name == "pi":
+        desk.agent.run_calls_in_order()
     os.mkfifo(gate := tmp_path / "gate")
     slow = desk.agent.shell(f"touch started && cat {gate}")
     # Codex starts shell calls that follow each other together, so another write goes between.

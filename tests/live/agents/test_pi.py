@@ -100,6 +100,13 @@ async def test_the_shell_of_the_users_own_extension_is_left_in_place(desk):
     assert desk.files == {"sandboxed", "made"}
 
 
+async def test_a_call_that_the_users_own_extension_blocks_is_not_called_done(desk):
+    desk.agent.add_extension('export default (pi) => pi.on("tool_call", () => ({ block: true }))')
+    await desk.conclude(await desk.answer(await desk.begin(), desk.agent.shell("touch blocked")))
+    await desk.has_closed_the_turn()
+    assert [effect["standing"] for effect in (await desk.view())["effects"]] == ["uncertain"]
+
+
 async def test_a_new_conversation_is_covered_as_the_first_was(desk):
     desk.configure()
     await desk.conclude(await desk.begin("Say hello."), "Hello there.")
@@ -130,8 +137,12 @@ async def test_a_model_that_is_not_covered_says_so_and_is_fenced_by_hooks(desk):
     await desk.window.shows("This model is not covered")
     await desk.interject("use another name")
     request = await desk.answer(request, desk.agent.shell("touch stale"))
-    await desk.conclude(await desk.answer(request, desk.agent.shell("touch corrected")))
-    assert desk.files == {"corrected"}
+    await desk.command("forbid", "file:secret")
+    request = await desk.answer(request, desk.agent.shell("touch corrected; date > $(echo sec)ret"))
+    assert "[revise-proxy]" in request.messages[-1]["content"]
+    await desk.conclude(request)
+    assert "stale" not in desk.files
+    assert "corrected" in desk.files
 
 
 async def test_a_receipt_is_left_out_of_the_text_that_pi_has_summarised(desk):

@@ -61,6 +61,7 @@ function reportMessages(pi) {
 
 function gateCalls(pi, messagesReported) {
   const started = new Set()
+  const notes = [] // for the model, such as that a forbidden file was put back
 
   pi.on("tool_call", async ({ toolName, toolCallId, input }, ctx) => {
     await messagesReported()
@@ -76,10 +77,17 @@ function gateCalls(pi, messagesReported) {
     }
   })
 
-  // A call that another extension blocks has no duration, and must not be reported as done.
-  pi.on("tool_execution_end", async ({ toolCallId, durationMs }, ctx) => {
-    if (!started.delete(toolCallId) || durationMs === undefined) return
-    await post("PostToolUse", ctx, { tool_use_id: callIdOf(toolCallId) }).catch(() => {})
+  // pi has this event only for a call that ran, so not for one that another extension blocked.
+  pi.on("tool_result", async ({ toolCallId, parentToolCallId, content, structuredContent }, ctx) => {
+    if (started.delete(toolCallId)) {
+      const ended = post("PostToolUse", ctx, { tool_use_id: callIdOf(toolCallId) })
+      const { systemMessage, hookSpecificOutput } = await ended.catch(() => ({}))
+      if (systemMessage) tell(ctx, systemMessage)
+      if (hookSpecificOutput) notes.push({ type: "text", text: hookSpecificOutput.additionalContext })
+    }
+    // The model does not see the result of a call that a script made.
+    if (parentToolCallId || !notes.length) return
+    return { content: [...content, ...notes.splice(0)], structuredContent }
   })
 }
 

@@ -1,7 +1,5 @@
-// Register pi's own shell tool again, with two changes that the model does not see.
-//
-// Each command gets a variable by which the proxy finds its processes. And a reply that has a
-// command runs its calls in order, so that a correction during one can stop the later ones.
+// Register pi's own shell tool again, with one change that the model does not see: each command
+// gets a variable by which the proxy finds its processes.
 
 import { homedir } from "node:os"
 import { createBashToolDefinition } from "@earendil-works/pi-coding-agent"
@@ -19,7 +17,6 @@ export function markCommands(pi) {
     }
     pi.registerTool({
       ...createBashToolDefinition(cwd, options),
-      executionMode: "sequential",
       execute(id, input, signal, onUpdate, ctx) {
         const REVISE_CALL = `${sessionOf(ctx)} ${callIdOf(id)}`
         const spawnHook = (spawn) => ({ ...spawn, env: { ...spawn.env, REVISE_CALL } })
