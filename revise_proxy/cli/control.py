@@ -27,6 +27,7 @@ class Control:
     url: str
     key: str = field(repr=False)
     root: Path | None = None  # of its workspace, if that is on this machine
+    folder: Path | None = None  # where the command was run, since a proxy may serve many projects
 
     @classmethod
     def find(cls, config: Path | None) -> "Control":
@@ -40,7 +41,7 @@ class Control:
                 f"no proxy is running for {home.root}; start one with `revise-proxy serve`, "
                 "or name its config with --config"
             )
-        return cls(url, client_key(home, "user"), home.root)
+        return cls(url, client_key(home, "user"), home.root, None if config else Path.cwd())
 
     @classmethod
     def _of_gateway(cls, url: str) -> "Control":
@@ -68,6 +69,8 @@ class Control:
         secure = address.scheme == "https"
         connection = (HTTPSConnection if secure else HTTPConnection)(address.netloc)
         headers = {"authorization": f"Bearer {self.key}", "content-type": "application/json"}
+        if self.folder is not None:
+            headers["x-revise-folder"] = quote(os.fsencode(self.folder))
         try:
             connection.request(
                 method, f"/api{path}", None if body is None else json.dumps(body), headers

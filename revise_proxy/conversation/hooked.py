@@ -50,7 +50,9 @@ class HookedProfile(Profile):
     def read_hook(self, payload: JsonObject) -> Hook | None:
         thread = _text(payload, "agent_id") if payload.get("agent_id") else MAIN
         event = self._event(payload, thread)
-        return None if event is None else Hook(event, _text(payload, "session_id"), thread)
+        if event is None:
+            return None
+        return Hook(event, _text(payload, "session_id"), thread, cwd=_folder(payload))
 
     def answer_hook(self, payload: JsonObject, answer: HookAnswer) -> JsonObject:
         if answer.consumed:

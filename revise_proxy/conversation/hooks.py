@@ -48,6 +48,7 @@ class Hook:
     thread: str = MAIN
     # A file to which the agent adds each message at Enter, if no hook says so during a tool.
     typed_log: str = ""
+    cwd: str = ""  # the conversation's folder
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,13 +23,8 @@ from revise_proxy.session.session import Session
 async def handle(session: Session, hook: Hook) -> HookAnswer:
     await presence.hooks_work(session)
     match hook.event:
-        case MessageTyped(text) if (
-            line := read_control(session.profile.as_typed(text))
-        ) is not None:
-            return HookAnswer(message=await controls.run(session, line), consumed=True)
         case MessageTyped(text):
-            idle.cancel(session)
-            await hearing.at_enter(session, text)
+            return await _typed(session, text)
         case CallStarting() as call:
             refusal = await builtins.start(session, hook.thread, call)
             if hook.typed_log:
@@ -44,6 +39,17 @@ async def handle(session: Session, hook: Hook) -> HookAnswer:
         case AgentIdle() if hook.thread == MAIN:
             return await _went_idle(session)
     return HookAnswer()
+
+
+async def _typed(session: Session, prompt: str) -> HookAnswer:
+    text, early_answer = session.early_reports.without_controls(prompt)
+    if early_answer is not None and not text:
+        return HookAnswer(message=early_answer, consumed=True)
+    if (line := read_control(session.profile.as_typed(text))) is not None:
+        return HookAnswer(message=await controls.run(session, line), consumed=True)
+    idle.cancel(session)
+    await hearing.at_enter(session, text)
+    return HookAnswer(message=early_answer)
 
 
 async def _went_idle(session: Session) -> HookAnswer:

@@ -56,7 +56,8 @@ async def open_registries(
         finally:
             with anyio.CancelScope(shield=True):
                 await _wind_down(registries, pool)
-                await versions.close()
+                for services in registries[0].folders:
+                    await services.versions.close()
         tasks.cancel_scope.cancel()
 
 
@@ -72,7 +73,8 @@ def _services(
 async def _wind_down(registries: list[Registry], pool: Pool) -> None:
     sessions = [session for registry in registries for session in registry]
     for registry in registries:
-        registry.services.stopping = True
+        for services in registry.folders:
+            services.stopping = True
     with anyio.move_on_after(DRAIN_SECONDS):
         await pool.aborts_done()  # each notes what its request had cost
     async with anyio.create_task_group() as closing:

@@ -13,7 +13,9 @@ from contextlib import asynccontextmanager
 import anyio
 
 from revise_proxy.conversation.outstanding import Outstanding
+from revise_proxy.conversation.records import Located
 from revise_proxy.core.errors import Cause, Refused
+from revise_proxy.hosting.folders import Folders
 from revise_proxy.hosting.residence import Resident
 from revise_proxy.journal.journal import Journal
 from revise_proxy.journal.lease import Lease
@@ -36,6 +38,7 @@ _ABSENT_WITH_CALLS = 1000
 class Registry:
     def __init__(self, services: Services, journal: Journal, telemetry: Telemetry) -> None:
         self.services = services
+        self.folders = Folders(services)
         self.journal = journal
         self._telemetry = telemetry
         self._tenant = services.tenant
@@ -103,6 +106,13 @@ class Registry:
         histories = {name: await self.journal.events(self._tenant, name) for name in names}
         for name in reversed(names):
             await self._load(name, await self._acquire(name), histories.pop(name))
+
+    async def relocate(self, session: Session, project: str) -> None:
+        """Move a session that has not begun. The next `open` assembles it in that project."""
+        self.folders.services_of(project).versions.warm_up()
+        if session.transcript.project != project:
+            await session.runtime.note(Located(project))
+            await self._evict(self._residents[session.name])
 
     async def forget_if_unused(self, name: str) -> None:
         if name in self and not self[name].has_events:
@@ -173,7 +183,8 @@ class Registry:
         return await self.journal.acquire(self._tenant, name)
 
     async def _load(self, name: str, lease: Lease, events: list[tuple[float, object]]) -> None:
-        session = assemble(name, self.services, lease)
+        projects = (event.project for _, event in reversed(events) if isinstance(event, Located))
+        session = assemble(name, self.folders.services_of(next(projects, None)), lease)
         session.runtime.replay(events)
         observer = Observer(self._telemetry, self._tenant, name, session.ledger)
         session.runtime.followers.append(observer)

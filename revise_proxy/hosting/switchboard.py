@@ -10,6 +10,7 @@ import anyio
 
 from revise_proxy.conversation.classify import Hints
 from revise_proxy.conversation.connection import Via
+from revise_proxy.conversation.hooks import Hook
 from revise_proxy.conversation.profile import GENERIC, CallOrigin, Profile
 from revise_proxy.conversation.threads import MAIN
 from revise_proxy.core.errors import Cause, Refused
@@ -67,6 +68,19 @@ class Switchboard:
             await self._registry.open(hints.session)
             speaks = False
         return await self.for_conversation(caller, profile, hints.session, speaks), hints
+
+    async def locate(self, caller: Caller, hook: Hook) -> None:
+        """Give a server's new conversation the workspace and the rules of its own folder."""
+        if not (caller.launch and caller.launch.spec.many_folders and hook.session):
+            return
+        folders, session = self._registry.folders, await self._registry.open(hook.session)
+        project = session.transcript.project
+        # One that has begun stays where it is, since its snapshots are of that folder.
+        if not session.transcript.turn and (project := folders.project_of(hook.cwd)):
+            folders.check_config(project)
+            await self._registry.relocate(session, project)
+        if project is not None:
+            folders.reload(project, self._registry)
 
     async def for_conversation(
         self, caller: Caller, profile: Profile, own_id: str | None, speaks: bool
@@ -165,8 +179,10 @@ class Switchboard:
 
     async def _enter(self, launch: Launch, session: Session, process: str) -> None:
         latest, left = launch.current, launch.move(process, session.name)
-        before = await self._registry.open(latest)
         await presence.join(session, launch.id)
+        if launch.spec.many_folders:  # To speak in one conversation is not to leave another.
+            return
+        before = await self._registry.open(latest)
         # The user forbade it of the agent, and would not expect `/clear` to lift that.
         for rule in list(before.ledger.revisions.forbidden):
             if rule not in session.ledger.revisions.forbidden:

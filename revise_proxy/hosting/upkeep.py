@@ -51,11 +51,12 @@ async def _prune_journal(registry: Registry) -> None:
 
 
 async def _prune_snapshots(registry: Registry) -> None:
-    if (versions := registry.services.versions).enabled:
+    if trees := [services.versions for services in registry.folders if services.versions.enabled]:
         sessions = await registry.listed(at_most=_ALL)
         effects = [effect for session in sessions for effect in session.ledger.effects.open]
         needed = {step for effect in effects if (step := step_of(effect))}
-        await versions.do(partial(Workspace.prune, needed=needed))
+        for versions in trees:
+            await versions.do(partial(Workspace.prune, needed=needed))
 
 
 async def _try(consequence: str, chore: Callable[[], Awaitable[None]]) -> None:

@@ -23,6 +23,8 @@ async def serve(switchboard: Switchboard, caller: Caller, agent: str, request: R
     answer = HookAnswer()
     if hook is not None:
         speaks = isinstance(hook.event, MessageTyped)
+        if speaks:
+            await switchboard.locate(caller, hook)
         session = await switchboard.for_conversation(caller, profile, hook.session, speaks)
         answer = await hooks.handle(session, hook)
     return json_response(profile.answer_hook(payload, answer))

@@ -23,7 +23,20 @@ def coverage_of(session: Session) -> list[Coverage]:
     if launch is None or not launch.running:
         return []
     gaps = [_part(part, "not covered", reason) for part, reason in launch.spec.gaps.items()]
-    return [*_as_connected(session, launch), *gaps]
+    return [*_as_connected(session, launch), *gaps, *_unused_settings(session)]
+
+
+def _unused_settings(session: Session) -> Iterator[Coverage]:
+    """What the config of a conversation's own project asks for, and its agent did not get."""
+    host, settings = session.services.host, session.services.settings
+    if host is None:
+        return
+    why = f"the editor started the agent outside {settings.home.folder}"
+    if settings.config.model.replicas and settings.config.model != host.settings.config.model:
+        yield _part("the config's model", "not covered", why)
+    for server in settings.servers:
+        if server not in session.toolbox.servers:
+            yield _part(f"MCP {server}", "not covered", why)
 
 
 def _as_connected(session: Session, launch: Launch) -> Iterator[Coverage]:

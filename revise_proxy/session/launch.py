@@ -23,6 +23,8 @@ class LaunchSpec(Section):
     """An agent key that lasts as long as the launch, and so says whose a request is."""
     agent: str
     hooks: bool = False
+    many_folders: bool = False
+    """Its conversations run side by side, each in the folder that its first hook names."""
     models: dict[str, Url] = {}
     """The base URL of each model provider, by a name that the agent's requests can give."""
     servers: dict[ServerName, ServerConfig] = {}

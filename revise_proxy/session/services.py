@@ -36,6 +36,7 @@ class Services:
     tenant: str = ""  # none for the proxy's own keys
     config_problem: str | None = None  # why the latest edit is not in force
     stopping: bool = False
+    host: "Services | None" = None  # the proxy's own, if these are for another project
     standing: StandingRules = field(init=False)
     private_files: tuple[Path, ...] = field(init=False)  # with these, an agent could be the user
     _owes_a_hold: bool = False  # an agent may have edited the config, and that is not yet on disk

@@ -27,8 +27,13 @@ class Toolbox:
 
     @property
     def servers(self) -> dict[str, ServerConfig]:
-        configured = self.services.settings.servers
+        configured = self._configured
         return configured if self.launch is None else self.launch.spec.servers | configured
+
+    @property
+    def _configured(self) -> dict[str, ServerConfig]:
+        """Another project's config can give a server its rules, but cannot add one."""
+        return (self.services.host or self.services).settings.servers
 
     @property
     def _owner(self) -> str:
@@ -36,8 +41,9 @@ class Toolbox:
         return self.session if self.launch is None else self.launch.id
 
     def policy(self, server: str) -> Policy:
-        policy = self._config(server).policy(server)
-        if policy.preset_name is None and server not in self.services.settings.servers:
+        ruled = self.services.settings.servers
+        policy = ruled.get(server, self._config(server)).policy(server)
+        if policy.preset_name is None and server not in ruled:
             return replace(policy, otherwise=AS_BEFORE)
         return policy
 
@@ -48,7 +54,7 @@ class Toolbox:
 
     def upstream(self, server: str, dialect: Dialect | None = None) -> Upstream:
         config, network = self._config(server), None
-        if self.launch is not None and server not in self.services.settings.servers:
+        if self.launch is not None and server not in self._configured:
             network = self.launch.spec.network
         logins = logins_of(self.services)
         return self.services.servers.get(server, config, self._owner, dialect, logins, network)

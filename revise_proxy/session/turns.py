@@ -87,7 +87,10 @@ def threads_are_busy(session: Session) -> bool:
 
 def is_active(session: Session) -> bool:
     """Whether a command with no `--session` may mean this session."""
-    if (launch := session.toolbox.launch) and launch.running and launch.is_in(session.name):
+    launch = session.toolbox.launch
+    if launch and launch.running and launch.spec.many_folders:  # No hook says which one is shown.
+        return bool(session.transcript.turn_open or session.requests)
+    if launch and launch.running and launch.is_in(session.name):
         return True
     if launch is not None or session.transcript.parked:
         return bool(session.requests)

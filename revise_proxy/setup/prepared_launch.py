@@ -106,6 +106,7 @@ class PreparedLaunch:
             "key": self.key,
             "agent": launcher.name,
             "hooks": launcher.hooks,
+            "many_folders": launcher.many_folders,
             "models": found.models,
             "servers": found.servers,
             "routed": [*self.servers, *self.plan.own_entries] if launcher.finds_servers else None,
@@ -156,7 +157,7 @@ class PreparedLaunch:
             yield f"MCP {name}", f"{reason}; {self._fencing()}"
         if not self.launcher.finds_servers:
             yield "MCP", "point it at $REVISE_MCP_URL"
-        if self.plan.unversioned:
+        if self.plan.unversioned and not (self.launcher.many_folders and self.launcher.hooks):
             yield "undoing files", self.plan.unversioned
 
     def _fencing(self) -> str:

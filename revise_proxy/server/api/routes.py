@@ -1,6 +1,7 @@
 """`/api/...`: what the user can see and decide."""
 
 from collections.abc import AsyncIterator
+from urllib.parse import unquote
 
 import anyio
 from starlette.requests import Request
@@ -49,7 +50,7 @@ class ControlRoutes:
         self.router = Router(routes, default=_no_such_route)
 
     async def proxy(self, request: Request) -> Response:
-        services = self._registry.services
+        services = self._registry.folders.services_of(self._project_of(request))
         replicas = [
             {"url": str(replica), "load": replica.load, "problem": replica.problem}
             for replica in services.pool.replicas
@@ -67,7 +68,18 @@ class ControlRoutes:
 
     async def sessions(self, request: Request) -> Response:
         view = views.summary if "summary" in request.query_params else views.whole
-        return json_response([view(session) for session in await self._registry.listed()])
+        listed = await self._registry.listed()
+        if (project := self._project_of(request)) is not None:
+            listed = [session for session in listed if session.transcript.project == project]
+        elif "x-revise-folder" in request.headers:
+            own = [session for session in listed if session.transcript.project is None]
+            listed = own if any(session.transcript.turn for session in own) else listed
+        return json_response([view(session) for session in listed])
+
+    def _project_of(self, request: Request) -> str | None:
+        """A command that is run in one of several projects must not reach another's session."""
+        folder = unquote(request.headers.get("x-revise-folder", ""), errors="surrogateescape")
+        return self._registry.folders.served_at(folder)
 
     async def session(self, request: Request) -> Response:
         session, turn = await self._find(request), _turn_in(request)

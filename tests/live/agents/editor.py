@@ -72,7 +72,9 @@ class Editor:
 
     async def first(self, wanted):
         async with self._news:
-            return await soon(self._news.wait_for(lambda: next(filter(wanted, self.received), None)))
+            return await soon(
+                self._news.wait_for(lambda: next(filter(wanted, self.received), None))
+            )
 
     async def shows(self, words):
         await self.first(lambda line: json.dumps(words)[1:-1] in json.dumps(line))
