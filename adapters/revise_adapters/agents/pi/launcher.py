@@ -3,6 +3,7 @@
 import json
 import subprocess
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from revise_adapters.agents.launching import has_option, reads_in
@@ -13,9 +14,11 @@ from revise_proxy.plugin import (
     JsonObject,
     Launcher,
     LaunchError,
+    Network,
     Wiring,
     parse_object,
     read_settings,
+    sparing,
 )
 
 # The APIs that the proxy relays, and what pi adds to a base URL of each.
@@ -50,7 +53,7 @@ class PiLauncher(Launcher):
         return reads_in(Path(__file__).with_name("tools.yaml"))
 
     def find(self, replaced: bool) -> Found:
-        found = Found()
+        found = Found(network=self._network())
         for model in self._available_models():
             if model["api"] not in _APIS:
                 found.direct_models[model["provider"]] = "the proxy does not relay its API"
@@ -72,10 +75,25 @@ class PiLauncher(Launcher):
             "added": [name for name in wiring.servers if name not in self._own_servers],
             "reads": self.read_only_tools,
         }
+        self.env |= sparing(wiring.url, self._variables)
         self.env["REVISE_PI"] = json.dumps(for_extension)
         self.command[1:1] = ["--extension", str(Path(__file__).with_name("revise-proxy"))]
         if wiring.servers:
             self.command.insert(1, "--no-mcp")  # The extension starts it again: see mcp.js.
+
+    def _network(self) -> Network:
+        network = Network.of(self._variables)
+        verify = self.env.get("NODE_TLS_REJECT_UNAUTHORIZED") != "0"
+        # With no HTTPS_PROXY, pi's HTTP client uses HTTP_PROXY for both schemes.
+        return replace(
+            network, https_proxy=network.https_proxy or network.http_proxy, verify=verify
+        )
+
+    @property
+    def _variables(self) -> dict[str, str]:
+        """pi's `httpProxy` setting fills in the variables that the shell has not set."""
+        proxy = (self._settings.get("httpProxy") or "").strip()
+        return dict.fromkeys(("HTTP_PROXY", "HTTPS_PROXY"), proxy) | self.env
 
     def _available_models(self) -> list[JsonObject]:
         """Ask pi, which alone knows its catalogue and the user's logins."""
