@@ -53,6 +53,8 @@ class CodexLauncher(Launcher):
             raise StepAside("that Codex runs on another machine")
         if self._subcommand in ("agents", "remote-control"):
             raise StepAside("those sessions run in Codex's shared background server")
+        if has_option(command, "--ignore-user-config"):
+            raise StepAside("Codex cannot tell its settings under --ignore-user-config")
         self.headless = self._subcommand in _HEADLESS
         if self._subcommand == "app-server":
             self.many_folders, self.input_reader = True, steering.message_in

@@ -1,20 +1,18 @@
 """Codex's settings, as its app server reports them, and what they rule out for the proxy."""
 
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from revise_adapters.agents.codex.mcp_config import codex_home
 from revise_adapters.agents.launching import MANAGED
-from revise_proxy.plugin import JsonObject, Network, layered, read_settings
+from revise_proxy.plugin import JsonObject, LaunchError, Network, layered, read_settings
 
 BUILT_IN = "openai"
 QUESTIONS: dict[str, JsonObject] = {"account/read": {}, "configRequirements/read": {}}
 REQUIREMENTS_FILE = Path("/etc/codex/requirements.toml")
 
 _ROUTING_HEADER = "x-openai-account-routing-override"
-_ASSIGNMENT = re.compile(r"""^\s*(?:export\s+)?(\w+)\s*=\s*("[^"]*"|'[^']*'|\S*)""", re.MULTILINE)
 
 
 class CodexSettings:
@@ -93,8 +91,12 @@ class CodexSettings:
 
 def _variables_in(file: Path) -> dict[str, str]:
     """Codex loads this file at its start, but for the variables that would configure itself."""
-    try:
-        pairs = _ASSIGNMENT.findall(file.read_text(errors="replace"))
-    except OSError:
+    if not file.is_file():
         return {}
-    return {name: value.strip("\"'") for name, value in pairs if not name.startswith("CODEX_")}
+    from dotenv import dotenv_values  # late, since few users have the file
+
+    try:
+        pairs = dotenv_values(file, encoding="utf-8-sig").items()
+    except (OSError, ValueError) as error:
+        raise LaunchError(f"{file} cannot be read ({error}); mend it, then run again") from None
+    return {name: value for name, value in pairs if value and not name.startswith("CODEX_")}
