@@ -12,7 +12,6 @@ from contextlib import contextmanager, suppress
 
 import click
 
-from revise_proxy.models.codec import parse_object
 from revise_proxy.setup.editors import InputMessage, InputReader
 
 Reporter = Callable[[InputMessage], None]  # raises `click.ClickException`
@@ -51,6 +50,8 @@ def _relay(source: int, sink: int, read: InputReader, report: Reporter) -> None:
 
 def _message_in(line: bytes, read: InputReader) -> InputMessage | None:
     """A malformed line is passed on all the same, for the agent to answer as it always does."""
+    from revise_proxy.models.codec import parse_object  # late, since most launches relay nothing
+
     with suppress(AttributeError, TypeError, LookupError):
         if (parsed := parse_object(line)) is not None:
             return read(parsed)

@@ -115,7 +115,7 @@ class Launcher:
     finds_servers = False  # `find` lists the agent's MCP servers, and `wire` routes them.
     hooks = False  # `wire` installs hooks, and the agent will run them.
     no_hooks = "the agent has no hooks"  # why, if `hooks` is false
-    headless = False  # It sets to work at once, so its MCP servers must be there when it starts.
+    headless = False  # It takes its task from its arguments or its input, and has no UI.
     many_folders = False  # It is a server, and each of its conversations has a folder of its own.
     vscode: VsCodeSetting | None = None  # how editors start it, for `connect --editor`
     acp: AcpSubcommand | AcpAdapter | None = None
@@ -136,6 +136,12 @@ class Launcher:
         from revise_proxy.conversation.profile import GENERIC
 
         return PROFILES.load(self.name) or GENERIC
+
+    @property
+    def may_have_a_task(self) -> bool:
+        """Whether it may ask its model before the user types. Any value might be a prompt."""
+        given = (word for word in self.command[1:] if not word.startswith("-") or "=" in word)
+        return self.headless or any(given)
 
     @classmethod
     def starts_a_conversation(cls, command: Sequence[str]) -> bool:
