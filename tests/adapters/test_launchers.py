@@ -1,46 +1,15 @@
 """What is found in an agent's files, and what it is started with. No agent runs here."""
 
 import json
-import os
-from functools import partial
 from pathlib import Path
 
 import pytest
 
-from revise_proxy.config.load import load_settings
-from revise_proxy.hosting.launch_plan import plan_launch
 from revise_proxy.setup.launcher import LaunchError
-from revise_proxy.setup.prepared_launch import PreparedLaunch, launcher_for
+from revise_proxy.setup.prepared_launch import launcher_for
+from tests.support.launching import URL, given, planned, save
 
-URL = "http://127.0.0.1:1"
-
-
-@pytest.fixture(autouse=True)
-def home(tmp_path, monkeypatch):
-    for name in set(os.environ) - {"PATH", "XDG_STATE_HOME", "PYTEST_CURRENT_TEST"}:
-        monkeypatch.delenv(name)
-    monkeypatch.setenv("HOME", str(tmp_path))
-    (tmp_path / "project" / ".git").mkdir(parents=True)
-    monkeypatch.chdir(tmp_path / "project")
-    return tmp_path
-
-
-def save(file, content):
-    file = Path(file).expanduser()
-    file.parent.mkdir(parents=True, exist_ok=True)
-    file.write_text(content if isinstance(content, str) else json.dumps(content))
-
-
-def planned(*command, **options):
-    planner = partial(plan_launch, (settings := load_settings()).home, settings)
-    plan = PreparedLaunch.make(launcher_for(command, None), planner, **options)
-    plan.wire(URL, Path.home())
-    return plan
-
-
-def given(plan, option):
-    [file] = [word.partition("=")[2] for word in plan.launcher.command if word.startswith(option)]
-    return json.loads(Path(file).read_text())
+pytestmark = pytest.mark.usefixtures("fresh_home")
 
 
 def test_claudes_own_settings_and_hooks_are_merged_into_ours(monkeypatch):
@@ -81,6 +50,28 @@ def test_which_of_claudes_servers_are_routed(monkeypatch):
     assert set(plan.found.direct) == {"file", "oauth", "unknown"}
     assert "MCP oauth (it may need OAuth: `revise-proxy login oauth`; fenced" in plan.summary()
     assert "secret" not in json.dumps(given(plan, "--mcp-config=")) + plan.summary()
+
+
+@pytest.mark.parametrize(
+    ("line", "may_have_one"),
+    [
+        ("claude", False),
+        ("claude -c", False),
+        ("claude -p", True),
+        ("claude -c Go.", True),
+        ("opencode --prompt=Go.", True),
+    ],
+)
+def test_whether_an_agent_may_set_to_work_at_once(line, may_have_one):
+    assert launcher_for(line.split(), None).may_have_a_task is may_have_one
+
+
+def test_claudes_stdio_servers_keep_their_project_folder():
+    save("~/.claude.json", {"mcpServers": {"x": {"command": "${CLAUDE_PROJECT_DIR}/serve"}}})
+    server = planned("claude").spec["servers"]["x"]
+    assert (
+        server["command"] == f"{server['env']['CLAUDE_PROJECT_DIR']}/serve" == f"{Path.cwd()}/serve"
+    )
 
 
 def test_the_configs_servers_outrank_the_agents_and_are_added():

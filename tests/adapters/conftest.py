@@ -1,0 +1,1 @@
+from tests.support.launching import fresh_home  # noqa: F401 - a fixture

@@ -1,0 +1,65 @@
+"""How Codex is started. The answers of its app server are scripted."""
+
+import pytest
+
+from revise_adapters.agents.codex import app_server
+from tests.support.launching import planned, save
+
+pytestmark = pytest.mark.usefixtures("fresh_home")
+
+
+@pytest.fixture(autouse=True)
+def answers(monkeypatch):
+    config = {"chatgpt_base_url": "https://chatgpt.example/backend-api/"}
+    answers = {
+        "config/read": {"config": config, "origins": {}},
+        "hooks/list": {"data": []},
+        "account/read": {"account": {"type": "chatgpt"}},
+        "configRequirements/read": {},
+    }
+    monkeypatch.setattr(app_server, "ask", lambda *_: answers)
+    return answers
+
+
+@pytest.mark.parametrize(
+    ("region", "headers"),
+    [("eu", {"x-openai-account-routing-override": "eu"}), ("NO_CONSTRAINT", {})],
+)
+def test_a_workspace_keeps_its_backend_and_its_routing(answers, region, headers):
+    routing = {"backendOrigin": "https://eu.chatgpt.example", "accountRoutingOverride": region}
+    answers["account/read"]["workspaceRouting"] = routing
+    spec = planned("codex").spec
+    assert spec["models"] == {"default": "https://eu.chatgpt.example/backend-api/codex"}
+    assert spec["model_headers"] == headers
+
+    answers["config/read"]["config"]["openai_base_url"] = "https://own.example/v1"
+    spec = planned("codex").spec
+    assert (spec["models"], spec["model_headers"]) == ({"default": "https://own.example/v1"}, {})
+
+
+def test_a_managed_base_url_is_not_claimed(answers):
+    origin = {"name": {"type": "legacyManagedConfigTomlFromFile"}}
+    answers["config/read"]["origins"] = {"openai_base_url": origin}
+    assert planned("codex").spec["gaps"]["the model"] == "a managed setting outranks ours"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "HTTP_PROXY=http://p:1\nHTTPS_PROXY=http://p:1",
+        "\ufeffexport HTTP_PROXY='http://p:1' # ours\r\nHTTPS_PROXY=${HTTP_PROXY}\r\n",
+    ],
+)
+def test_the_forward_proxy_in_its_env_file_is_ours_but_never_for_loopback(text):
+    save("~/.codex/.env", text)
+    plan = planned("codex")
+    assert plan.spec["network"]["https_proxy"] == "http://p:1"
+    assert plan.launcher.env["NO_PROXY"] == "127.0.0.1"
+
+    save("~/.codex/.env", f"{text}\nNO_PROXY=intranet")
+    assert "lacks 127.0.0.1" in planned("codex").spec["gaps"]["the model"]
+
+
+@pytest.mark.parametrize(("arguments", "uses"), [([], 1), (["--no-daemon"], 1), (["exec"], 0)])
+def test_it_is_not_left_to_warn_of_its_shared_server(arguments, uses):
+    assert planned("codex", *arguments).launcher.command.count("--no-daemon") == uses
