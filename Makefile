@@ -2,11 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 ISOLATED := $(BIN)/python tests/live/agents/isolated.py
+TWINS := tests/live/agents/features
 
 # Packages are compiled as they are first used. The tests start many processes, which need that kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test check format schema live-programs test-live soak bench
+.PHONY: demo test check format schema live-programs test-live twins soak bench
 
 demo: $(READY)
 	$(BIN)/revise-proxy demo
@@ -32,7 +33,10 @@ live-programs:
 
 test-live: $(READY) live-programs
 	$(BIN)/pytest -q --timeout 900 -n 2 --dist loadgroup tests/live --ignore tests/live/agents
-	$(ISOLATED) $(BIN)/pytest -q --timeout 300 -n 2 tests/live/agents
+	$(ISOLATED) $(BIN)/pytest -q --timeout 300 -n 2 tests/live/agents --ignore $(TWINS)
+
+twins: $(READY) live-programs
+	$(ISOLATED) $(BIN)/pytest -q --timeout 300 -n 2 $(TWINS)
 
 soak: $(READY) live-programs
 	$(BIN)/python -m tests.bench.soak

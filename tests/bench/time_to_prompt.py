@@ -14,6 +14,7 @@ from pathlib import Path
 from tests.bench.records import recording, rotated
 from tests.live.agents.desk import Desk
 from tests.live.agents.homes import Claude, Codex, OpenCode
+from tests.live.agents.pi_home import Pi
 from tests.live.agents.terminal import terminal
 from tests.support import web
 from tests.support.mcp import gone
@@ -24,6 +25,7 @@ PROGRAMS = {
     "claude": (Claude, ["claude"], Claude.ready),
     "codex": (Codex, ["codex", "--no-daemon"], Codex.ready),
     "opencode": (OpenCode, ["opencode"], OpenCode.ready),
+    "pi": (Pi, ["pi"], Pi.ready),
 }
 
 

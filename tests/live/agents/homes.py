@@ -133,6 +133,16 @@ class Codex(Home):
         name = ".codex/config.toml"
         self.save(name, self.files[name] | {"notify": ["sh", "-c", f"touch {marker}"]})
 
+    async def rewind(self, window, messages):
+        await window.press("Escape")
+        await window.shows("esc again")
+        await window.press("Escape")
+        await window.shows("Browsing transcript")
+        await window.press(*["Left"] * (len(messages) - 1), "Enter")
+        await window.shows("Conversation reverted")
+        await window.press("C-u")
+        await window.no_longer_shows(messages[-1])
+
     def read(self, path):
         return self.shell(f"cat {path}")
 

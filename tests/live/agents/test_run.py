@@ -8,8 +8,9 @@ import tomllib
 
 import pytest
 
-from tests.live.agents.desk import Desk
-from tests.live.agents.homes import Codex, OpenCode
+from tests.live.agents.desk import RUN, Desk
+from tests.live.agents.homes import Claude, Codex, OpenCode
+from tests.live.agents.terminal import terminal
 from tests.support.mcp import gone, scripted
 from tests.support.rig import comment
 
@@ -46,6 +47,13 @@ async def test_with_no_config_the_agent_does_all_that_it_did_before(kind, tmp_pa
             now = tomllib.loads(text) if name.endswith(".toml") else json.loads(text)
             assert "revise" not in text
             assert name == ".claude.json" or now == content  # in that one it keeps its own notes
+
+
+@pytest.mark.parametrize("kind", [Claude], ids=["claude"])
+async def test_a_task_on_the_command_line_has_the_servers_tools_from_the_start(desk):
+    async with terminal([*RUN, "claude", "Do the task."], desk.agent.project, desk.agent.env):
+        request = await desk.request()
+    assert "mcp__tracker__comment" in [tool["name"] for tool in request.body["tools"]]
 
 
 async def test_unsent_calls_are_listed_at_exit_and_wait_for_the_user(desk):

@@ -1,26 +1,39 @@
 """Play one scenario in a real agent twice, alone and under `run`, and compare what happened.
 
 A scenario is an async function of a `Desk`. It must not use the proxy's commands, and where it
-scripts a review it asks `desk.proxied` first.
+scripts a review it asks `desk.proxied` first. What it returns is compared too.
 """
 
+import asyncio
 import difflib
 import json
 import re
 from dataclasses import dataclass, field
 
+import pytest
+
 from tests.live.agents.desk import Desk
 
+_BUSY = {
+    "claude": "esc to interrupt",
+    "codex": "esc to interrupt",
+    "opencode": "esc interrupt",
+    "pi": "Working",
+}
 # The proxy names each request, so that it can abort it.
 _REQUEST_NAMES = ("rid", "request_id")
 # Each of these is numbered in order of appearance, so a result must still follow its own call.
 _ID = re.compile(
     r"\b(?:toolu|call|fc|ctc|msg|rs|ses)_[0-9A-Za-z-]+"
     r"|[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}|\b[0-9a-f]{64}\b"
+    # Claude Code's sub-agents, commands and jobs, and then Codex's worktrees and sub-agents.
+    r"|\ba[0-9a-f]{16}\b|(?:(?<=ID: )|(?<=tasks/)|(?<=<task-id>))b\w{8}\b|(?<=jobs/)\w{8}"
+    r'|(?<=\.codex/worktrees/)\w{4}|(?<=nickname\\":\\")[\w ]+'
 )
 _NOISE = re.compile(
     r"(?<=127\.0\.0\.1:)\d+|(?<=Chunk ID: )\w+|(?<=Wall time: )[\d.]+"
     r"|\d{4}-\d\d-\d\d|\w{3} \w{3} \d\d \d{4}|\b1\d{9}(?:\d{3}|\.\d+)\b"
+    r'|(?<=<duration_ms>)\d+|(?:(?<=session ID )|(?<=>running )|(?<=session_id\\": ))\d+'
 )
 
 
@@ -31,7 +44,9 @@ class Record:
     files: dict = field(default_factory=dict)  # the project's, by path
     effects: list = field(default_factory=list)  # changed files, MCP calls and requests, in order
     prompts: list = field(default_factory=list)  # each request's whole body, but for reviews
+    result: object = None  # what the scenario returned
     reviews: int = 0
+    relayed: int = 0  # the model requests that the proxy has on record
 
 
 @dataclass
@@ -40,17 +55,60 @@ class Twins:
     proxied: Record
 
     def differences(self):
-        """A diff for each of "files", "effects" and "prompts" that is not the same in both."""
-        diffs = {part: self._diff(part) for part in ("files", "effects", "prompts")}
+        """A diff for each part of the record that is not the same in both."""
+        diffs = {part: self._diff(part) for part in ("files", "effects", "prompts", "result")}
         return {part: diff for part, diff in diffs.items() if diff}
 
-    def assert_alike(self):
+    def assert_alike(self, routed=True):
+        """`routed` is whether the model's requests must have passed through the proxy."""
+        assert bool(self.proxied.relayed) == routed
         differences = self.differences()
         assert not differences, "\n\n".join(f"{part}:\n{d}" for part, d in differences.items())
+
+    def leave_out(self, pattern):
+        """Take the place of a known difference out of the JSON of both runs' prompts."""
+        for record in (self.alone, self.proxied):
+            record.prompts = json.loads(re.sub(pattern, "", json.dumps(record.prompts)))
+
+    def group_prompts(self, key):
+        """For threads that run side by side, whose requests have an order only within each."""
+        for record in (self.alone, self.proxied):
+            record.prompts.sort(key=lambda body: key(json.dumps(body)))
 
     def _diff(self, part):
         alone, proxied = (_lines(getattr(each, part)) for each in (self.alone, self.proxied))
         return "\n".join(difflib.unified_diff(alone, proxied, "alone", "proxied", lineterm=""))
+
+
+def only_in(*kinds):
+    """Marks a test of a feature that only these agents have."""
+    return pytest.mark.parametrize("kind", kinds, ids=[kind.name for kind in kinds])
+
+
+async def headless_turn(desk, task, *arguments, calls=()):
+    """One headless run, in which the model makes these calls. Returns its status and output."""
+
+    async def play():
+        request = await desk.request()
+        if calls:
+            request = await desk.answer(request, *calls)
+        request.text(f"Finished: {task}").finish()
+
+    model = asyncio.create_task(play())
+    finished = await desk.headless(task, *arguments)
+    model.cancel()
+    assert (finished.status, f"Finished: {task}" in finished.out) == (0, True), finished
+    return finished.status, finished.out
+
+
+async def end_turn(desk, request, text="All done."):
+    """Give the last answer, and wait until the agent is ready for a command."""
+    await desk.conclude(request, text)
+    await is_idle(desk)
+
+
+async def is_idle(desk):
+    await desk.window.no_longer_shows(_BUSY[desk.agent.name])
 
 
 async def play_twice(kind, folder, scenario, servers=None, has_tracker=False):
@@ -62,11 +120,21 @@ async def play_twice(kind, folder, scenario, servers=None, has_tracker=False):
         witness = _Witness()
         options = {"proxied": name == "proxied", "on_arrival": witness.look}
         async with Desk.set_up(kind, place, servers, has_tracker=has_tracker, **options) as desk:
-            await scenario(desk)
+            witness.record.result = await scenario(desk)
             witness.look(desk)
+            if desk.proxied:
+                witness.record.relayed = await _count_relayed(desk)
         place.rename(folder / name)
         records[name] = witness.record
     return Twins(**records)
+
+
+async def _count_relayed(desk):
+    count = 0
+    for session in json.loads(await desk.command("sessions", "--json")):
+        view = json.loads(await desk.command("status", "--json", "--session", session["id"]))
+        count += sum(attempt["kind"] == "model" for attempt in view["attempts"])
+    return count
 
 
 class _Witness:
