@@ -10,7 +10,8 @@ import click
 from ruamel.yaml import YAML
 
 from revise_proxy.cli import BadUsage, options, output
-from revise_proxy.cli.control import Control, path_of, running_at
+from revise_proxy.cli.control import Control, path_of
+from revise_proxy.cli.locating import home_in_use, running_at
 from revise_proxy.config.lasting import AcceptedConfig, Scope
 from revise_proxy.config.paths import Home, find_document
 from revise_proxy.config.standing import HOW_LONG, STORED_SCOPES, StandingRules
@@ -73,7 +74,7 @@ class _Forbid:
             if scope in STORED_SCOPES:
                 raise BadUsage("on a gateway, a rule can be set only for a session")
             self._scope = Scope.SESSION
-        self._home = Home.find(config)
+        self._home = home_in_use(config)
         self._standing = StandingRules(self._home.root)
         self._has_proxy = self._on_gateway or running_at(self._home) is not None
 

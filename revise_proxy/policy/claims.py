@@ -29,6 +29,12 @@ class Claims:
         """For a call that declares its files or folders."""
         return cls(tuple(posixpath.join(glob.escape(path), "**") for path in paths))
 
+    @classmethod
+    def of_targets(cls, targets: Iterable[Target]) -> "Claims":
+        """These globs are absolute, and so cover absolute paths."""
+        globs = (posixpath.join(t.glob, "**") if t.recursive else t.glob for t in targets)
+        return cls(tuple(dict.fromkeys(globs)))
+
     def covers(self, path: str) -> bool:
         """`path` is a changed file, from the workspace's root."""
         return any(_matches(each.split("/"), path.split("/")) for each in self.globs)
@@ -37,13 +43,8 @@ class Claims:
 def claims_of(line: str, root: str, cwd: str = "") -> Claims:
     """What a command line claims. Ask before it runs, since links and folders are looked up."""
     inside = posixpath.join(glob.escape(os.path.realpath(root)), "")
-    globs = (
-        posixpath.join(target.glob, "**") if target.recursive else target.glob
-        for target in targets_of(line, root, cwd)
-    )
-    return Claims(
-        tuple(dict.fromkeys(g.removeprefix(inside) for g in globs if g.startswith(inside)))
-    )
+    globs = Claims.of_targets(targets_of(line, root, cwd)).globs
+    return Claims(tuple(each.removeprefix(inside) for each in globs if each.startswith(inside)))
 
 
 def targets_of(line: str, root: str, cwd: str = "") -> Iterator[Target]:

@@ -17,9 +17,9 @@ from revise_proxy.core.bans import FILE_PREFIX, ban_of, first_ban
 from revise_proxy.core.effects import Breach, Effect, Write
 from revise_proxy.core.errors import Refused
 from revise_proxy.core.events import Breached, Split
-from revise_proxy.policy.claims import targets_of, targets_of_path
+from revise_proxy.policy.claims import Claims, targets_of, targets_of_path
 from revise_proxy.policy.footprint import FILE
-from revise_proxy.policy.shell.targets import Target
+from revise_proxy.policy.shell.targets import Target, When
 from revise_proxy.runtime.runtime import Runtime
 from revise_proxy.session.attempts import next_effect
 from revise_proxy.session.calls import Call
@@ -34,10 +34,11 @@ _UNDO_SECONDS = 20  # after which the agent goes on, and the undo ends in its ow
 
 @dataclass(frozen=True, slots=True)
 class Baseline:
-    """The rules on files as a call began, and how the files that they spell out were then."""
+    """How things stood as a call began."""
 
-    rules: tuple[str, ...] = ()
-    files: dict[Path, Seen] = field(default_factory=dict)
+    rules: tuple[str, ...] = ()  # those on files
+    files: dict[Path, Seen] = field(default_factory=dict)  # those that the rules spell out
+    claims: Claims = field(default_factory=Claims)  # what the call may yet turn out to write
 
 
 class FileGuard:
@@ -54,13 +55,15 @@ class FileGuard:
         if call.write is None or not (rules := self._rules()):
             return Baseline()
         write, forbidden = call.write, self._forbidden(rules)
-        written = await anyio.to_thread.run_sync(
-            lambda: forbidden.names_written(self._targets(write))
-        )
+        targets = await anyio.to_thread.run_sync(self._targets, write)
+        written = await anyio.to_thread.run_sync(forbidden.names_written, targets)
         # In front, since only the first few names are journalled.
         names = tuple(FILE_PREFIX + name for name in written[:1])
         call.names, call.write = names + call.names, replace(write, names=names + write.names)
-        return Baseline(rules, await anyio.to_thread.run_sync(self._look, forbidden, write))
+        # A `git stash` or `git clean` that passes has been shown to spare the forbidden files.
+        unproven = (target for target in targets if target.when in (When.ALWAYS, When.PERHAPS))
+        files = await anyio.to_thread.run_sync(self._look, forbidden, write)
+        return Baseline(rules, files, Claims.of_targets(unproven))
 
     def follow(self, effect: Effect, baseline: Baseline) -> None:
         if baseline.rules:
@@ -80,7 +83,8 @@ class FileGuard:
         for path, name in names.items():
             if name and (rule := first_ban(rules, [FILE_PREFIX + name])):
                 # Under a rule that is newer than the call, the change may have been allowed.
-                found[rule, changed[path] and rule in baseline.rules].append(path)
+                may_put_back = rule in baseline.rules and baseline.claims.covers(str(self._root / path))
+                found[rule, changed[path] and may_put_back].append(path)
         # What is only reported comes first, while the effect still has all of its files.
         for (rule, claimed), paths in sorted(found.items(), key=lambda item: item[0][1]):
             await self._record(effect, Breach(rule, tuple(paths), claimed))

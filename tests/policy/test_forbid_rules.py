@@ -39,6 +39,8 @@ def refuses(rule, line):
         "python3 -c \"import subprocess; subprocess.run(['git','push'])\"",
         "cd x && python - <<'EOF'\nimport os\nos.system('git push')\nEOF",
         "node -e \"require('child_process').execSync('git push')\"",
+        'g="git -C x"; $g push',
+        "sh <<'EOF'; echo done\ngit push\nEOF",
         "cat <<EOF | sh\ngit push\nEOF",
     ],
 )
@@ -61,6 +63,10 @@ def test_every_spelling_of_the_rule_stops_a_push(line):
         "notify 'git push failed'",
         "python -c \"print('git push')\"",
         "bash check.sh <<< done",
+        "bash tools/check < list; git commit -m 'before git push'",
+        "cat > notes <<'EOF'; echo done\ngit push\nEOF",
+        "python - <<'EOF'\nimport subprocess\n# no git push here\nprint('then git push')\nEOF",
+        "python -c \"cursor.execute('git push')\"",
         "python - <<'EOF'\nopen('notes', 'w').write('git push')\nEOF",
     ],
 )
@@ -74,6 +80,8 @@ def test_prose_is_no_command(line):
         ("git push --force*", "git push origin main --force", "git push origin main"),
         ("git push --force", "git push -f", "git push --follow-tags"),
         ("git push -f", "git push origin +main", "git push -u origin main"),
+        ("git push --force", "git push -uf origin x", "git push -u origin x"),
+        ("docker", "command docker ps", "command -v docker"),
         ("git push * main", "git push -u origin main", "git push origin topic"),
         ("kubectl delete*", "kubectl -n prod delete pod x", "kubectl get pod delete"),
         ("rm -rf *", "rm -f -r build", "rm -f a"),

@@ -55,6 +55,7 @@ class Command:
     sources: list["Command"] = field(default_factory=list)  # whose output it gets as arguments
     guessed: bool = False  # it is in a script that an unknown program was given
     substituted: bool = False  # it runs inside `$(...)`
+    may_be_skipped: bool = False  # for some of the files that a loop gives it
     only_wraps: bool = False  # it runs a script, whose commands are listed on their own
 
     @cached_property

@@ -1,6 +1,7 @@
 """Git's commands: their plain spelling, and the files of the working tree that they write."""
 
 import posixpath
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -8,6 +9,8 @@ from revise_proxy.policy.shell.targets import Arguments, Target, When, targets
 from revise_proxy.policy.shell.words import Word
 
 _OPTIONS_WITH_VALUES = frozenset({"-C", "-c", "--git-dir", "--work-tree", "--namespace"})
+_FORCES = re.compile(r"--force|-[a-z]*f[a-z]*|\+.+")
+_EXCLUDES = (":!", ":^", ":(exclude")
 # Git's own spelling for the top of the repository, from any of its folders.
 WHOLE_TREE = ":/"
 _HERE, _TOP = Word.literal("."), Word.literal(WHOLE_TREE)
@@ -24,7 +27,7 @@ def spellings(arguments: Sequence[str]) -> list[tuple[str, ...]]:
     if found[0][:1] == ("subtree",) and "push" in found[0]:
         found.append(("push", *(word for word in found[0][1:] if word != "push")))
     if found[0][:1] == ("push",):
-        forced = any(word in ("-f", "--force") or word.startswith("+") for word in found[0])
+        forced = any(map(_FORCES.fullmatch, found[0]))
         found += [("push", option, *found[0][1:]) for option in ("--force", "-f") if forced]
     return found
 
@@ -50,12 +53,12 @@ def _by_verb(verb: str, arguments: Arguments) -> list[Target]:
     operands = arguments.operands(("-s", "--source", "-m", "--message", "-b", "-B", "-e"))
     match verb:
         case "rm" if not arguments.has("--cached", "-n", "--dry-run"):
-            return _at(operands, When.ALWAYS)
+            return at(operands, When.ALWAYS)
         case "restore" if arguments.has("--worktree", "-W") or not arguments.has("--staged", "-S"):
             return _restored(operands, arguments.values("--source", "-s"))
         case "checkout" | "switch" if arguments.has("-f", "--force", "--discard-changes"):
             has_paths = any(word.text == "--" for word in arguments.words)
-            return _at(operands if has_paths else [_TOP], When.MODIFIED)
+            return at(operands if has_paths else [_TOP], When.MODIFIED)
         case "checkout" if not arguments.has("-b", "-B"):
             # A branch's name is taken for a path too, at which nothing is modified.
             return _restored(operands, operands[:-1][:1])
@@ -63,7 +66,7 @@ def _by_verb(verb: str, arguments: Arguments) -> list[Target]:
             return _restored([_TOP], operands)
         case "clean" if not arguments.has("-n", "--dry-run"):
             when = When.UNTRACKED_OR_IGNORED if arguments.has("-x", "-X") else When.UNTRACKED
-            return _at(operands or [_HERE], when)
+            return at(operands or [_HERE], when)
         case "stash":
             return _stashed(arguments, operands)
     return []
@@ -71,7 +74,7 @@ def _by_verb(verb: str, arguments: Arguments) -> list[Target]:
 
 def _restored(paths: list[Word], commits: Iterable[Word]) -> list[Target]:
     commit = next((word.text for word in commits), "")
-    return [replace(target, commit=commit) for target in _at(paths, When.MODIFIED)]
+    return [replace(target, commit=commit) for target in at(paths, When.MODIFIED)]
 
 
 def _stashed(arguments: Arguments, operands: list[Word]) -> list[Target]:
@@ -81,16 +84,18 @@ def _stashed(arguments: Arguments, operands: list[Word]) -> list[Target]:
     if action not in ("push", "save"):
         return []
     paths = [word for word in operands if word.text != "push" and action == "push"] or [_TOP]
-    found = _at(paths, When.MODIFIED)
+    found = at(paths, When.MODIFIED)
     if arguments.has("-a", "--all"):
-        return found + _at(paths, When.UNTRACKED_OR_IGNORED)
+        return found + at(paths, When.UNTRACKED_OR_IGNORED)
     if arguments.has("-u", "--include-untracked"):
-        return found + _at(paths, When.UNTRACKED)
+        return found + at(paths, When.UNTRACKED)
     return found
 
 
-def _at(pathspecs: list[Word], when: When) -> list[Target]:
-    """Git expands a quoted `*.py` itself, and in every folder."""
+def at(pathspecs: list[Word], when: When) -> list[Target]:
+    """The files at some pathspecs. Git expands a quoted `*.py` itself, and in every folder."""
+    if any(word.text.startswith(_EXCLUDES) for word in pathspecs):
+        when = When.PERHAPS
     globs = [
         Word(word.text, (word.text.replace("*", "**/*", 1),))
         for word in pathspecs

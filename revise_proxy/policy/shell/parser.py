@@ -14,7 +14,7 @@ from tree_sitter import Language, Node, Parser
 
 from revise_proxy.core.command_patterns import program_name
 from revise_proxy.policy.shell import programs
-from revise_proxy.policy.shell.commands import Command, CommandLine
+from revise_proxy.policy.shell.commands import Command, CommandLine, Reading
 from revise_proxy.policy.shell.words import UNKNOWN, Word, read_word, text_of, unescaped
 
 _CONTINUATION = re.compile(r"^.*\\\n", re.M)
@@ -22,12 +22,16 @@ _HARMLESS_REDIRECT = re.compile(r"\d*(?:<(?!>).*|[<>]&\s*(?:\d+|-))|[\d&]*>>?\s*
 _RAW_SEPARATORS = re.compile(r"\\n|[\n;&|`(){}\[\]]")
 _RAW_WORD = re.compile(r"""[^\s'",:\\]+""")
 _STARTS_A_PROCESS = re.compile(
-    r"subprocess|child_process|\b(?:system|[pP]open|spawn\w*|exec\w*|qx)\b|%x|\$`|\bsh\."
+    r"subprocess|child_process|\b(?:system|[pP]open|spawn\w*|exec(?!ut)\w*|qx)\b|%x|\$`|\bsh\."
 )
+_HERE_DOCUMENT = re.compile(r"""(?<!<)<<-?\s*['"]?(\w+)['"]?([^\n]*\n).*?^\t*\1$""", re.S | re.M)
+_RUNS_ITS_INPUT = re.compile(rf"\b(?:{'|'.join(programs.SHELLS | programs.INTERPRETERS)})\d*\b")
+_TESTS_A_CONDITION = re.compile(r"\b(?:if|case|continue|test|grep)\s|\[ ")
 _PARAMETER = re.compile(r'"?\$\{?([@*1-9])\}?"?')
 _SUBSTITUTIONS = ("command_substitution", "process_substitution")
 _HERE = {"PWD": (".",)}
 _MAX_NESTING = 8
+_LONGEST_COMMAND = 300  # characters, in a string of another language
 _MAX_COMMANDS = 5000  # functions that call each other could multiply without end
 
 
@@ -42,9 +46,19 @@ class _Scope:
     nesting: int = 0
     guessed: bool = False
     substituted: bool = False
+    may_skip: bool = False  # from the start of a loop that may pass over some of its files
 
     def copy(self) -> "_Scope":
         return replace(self, variables=dict(self.variables), functions=dict(self.functions))
+
+    def command(self, words: list[Word]) -> Command:
+        return Command(
+            words,
+            self.folder,
+            guessed=self.guessed,
+            substituted=self.substituted,
+            may_be_skipped=self.may_skip,
+        )
 
     def word(self, node: Node) -> Word:
         return read_word(node, {"HOME": (glob.escape(str(Path.home())),)} | self.variables | _HERE)
@@ -66,6 +80,9 @@ def _parser() -> Parser:
 def _add_script(found: CommandLine, script: str, scope: _Scope) -> None:
     script = _CONTINUATION.sub(lambda line: line[0] if "#" in line[0] else line[0][:-2], script)
     root = _parser().parse(script.encode(errors="replace")).root_node
+    if root.has_error:  # the grammar fails on some here-documents, whose text is mostly prose
+        script = _HERE_DOCUMENT.sub(_without_prose, script)
+        root = _parser().parse(script.encode(errors="replace")).root_node
     if root.has_error or scope.nesting > _MAX_NESTING or len(found.commands) > _MAX_COMMANDS:
         _add_raw(found, script)
         return
@@ -78,7 +95,14 @@ def _add_script(found: CommandLine, script: str, scope: _Scope) -> None:
         _visit(found, node, scope, script)
         if node.type == "function_definition":
             scope = scope.copy()  # a `cd` in its body has not happened yet
+        if node.type == "for_statement" and _TESTS_A_CONDITION.search(text_of(node)):
+            scope.may_skip = True
         pending += [(child, scope) for child in _in_running_order(node)[::-1]]
+
+
+def _without_prose(document: re.Match[str]) -> str:
+    before = document.string[: document.start()].rpartition("\n")[2]
+    return document[0] if _RUNS_ITS_INPUT.search(before + document[2]) else document[2]
 
 
 def _in_running_order(node: Node) -> list[Node]:
@@ -96,7 +120,7 @@ def _visit(found: CommandLine, node: Node, scope: _Scope, script: str) -> None:
         case "file_redirect" if not _HARMLESS_REDIRECT.fullmatch(text_of(node)):
             found.may_be_a_read = False
             outputs = [scope.word(part) for part in node.children_by_field_name("destination")[:1]]
-            found.commands.append(Command([], scope.folder, outputs, guessed=scope.guessed))
+            found.commands.append(replace(scope.command([]), outputs=outputs))
         case "variable_assignment" | "for_statement":
             values = node.children_by_field_name("value")
             globs = tuple(each for value in values for each in scope.word(value).globs)
@@ -126,14 +150,16 @@ def _add_command(found: CommandLine, node: Node, scope: _Scope, script: str) -> 
         _change_folder(scope, command)
     if command.texts[0] in scope.functions:
         _add_function_call(found, command, scope)
+    if command.texts[0].startswith("$") and len(values := command.words[0].globs) == 1:
+        line = f"{unescaped(values[0])} {shlex.join(command.texts[1:])}"
+        _add_script(found, line, replace(scope.copy(), nesting=scope.nesting + 1))
     for reading in command.readings:
         if reading.start == 0 or programs.is_known(reading.words[0]):
             _add_scripts_given(found, command, reading.start, scope, script)
 
 
 def _command(node: Node, scope: _Scope) -> Command:
-    words = [scope.word(part) for part in _words_of(node)]
-    return Command(words, scope.folder, guessed=scope.guessed, substituted=scope.substituted)
+    return scope.command([scope.word(part) for part in _words_of(node)])
 
 
 def _add_scripts_given(
@@ -153,7 +179,7 @@ def _add_scripts_given(
         command.only_wraps |= is_local
     code = programs.inline_code(words, command.stdin)
     if _STARTS_A_PROCESS.search(code):
-        _add_raw(found, code)
+        _add_code(found, code)
 
 
 def _add_function_call(found: CommandLine, call: Command, scope: _Scope) -> None:
@@ -219,6 +245,16 @@ def _sources(command: Node) -> Iterator[Node]:
             node = node.named_children[0]
         if node.type == "command":
             yield node
+
+
+def _add_code(found: CommandLine, code: str) -> None:
+    """In another language a command begins a string. The middle of one is prose."""
+    found.may_be_a_read = False
+    for stretch in _RAW_SEPARATORS.split(code):
+        for start in re.finditer(r"""^|['"]""", stretch):
+            words = _RAW_WORD.findall(stretch, start.end(), start.end() + _LONGEST_COMMAND)
+            places = (place for place, known in programs.starts(words) if known)
+            found.unparsed += (Reading(0, tuple(words[place:]), True) for place in places)
 
 
 def _add_raw(found: CommandLine, text: str) -> None:

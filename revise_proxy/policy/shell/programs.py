@@ -57,7 +57,8 @@ def starts(words: Sequence[str]) -> Iterator[tuple[int, bool]]:
         if place == 0 or not (words[place].startswith("-") or is_repeated):
             yield place, known
         is_a_value = place > 0 and words[place - 1] in _NAMES_A_USER
-        if name in _PLAIN and not is_a_value:
+        only_looks_up = name == "command" and {"-v", "-V"} & set(words[place + 1 : place + 2])
+        if (name in _PLAIN and not is_a_value) or only_looks_up:
             return
         if name in _RUNS_AFTER and not is_a_value:
             later = range(place + 1, len(words))
@@ -114,5 +115,5 @@ def inline_code(words: Sequence[str], stdin: str) -> str:
 
 
 def reads_a_script_from_stdin(words: Sequence[str]) -> bool:
-    has_its_own = any(re.fullmatch(r"-\w*c\w*|.*\.sh", word) for word in words[1:])
+    has_its_own = any(re.fullmatch(r"-\w*c\w*|.*\.sh|(?!/dev/).*/.*", word) for word in words[1:])
     return program_name(words[0]) in SHELLS and not has_its_own

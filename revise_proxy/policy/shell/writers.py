@@ -48,7 +48,7 @@ def written_by(command: Command, folder: Path) -> list[Target]:
         own = _by_program(name, arguments, folder) + _in_text(name, reading.words, command.stdin)
         own += _supplied(command, reading.start, folder)
         found += _perhaps(own) if reading.guessed else own
-    return _perhaps(found) if command.guessed else found
+    return _perhaps(found) if command.guessed or command.may_be_skipped else found
 
 
 def _by_program(name: str, arguments: Arguments, folder: Path) -> list[Target]:
@@ -102,7 +102,8 @@ def _copied(name: str, arguments: Arguments, folder: Path) -> list[Target]:
             found += _copy_of(name, source, destination, is_a_folder, folder)
     if name == "mv":
         found += targets(sources, recursive=True, follows_link=False)
-    return _perhaps(found) if arguments.has("-n", "--no-clobber", "--dry-run") else found
+    spares_some = arguments.has("-n", "--no-clobber", "--dry-run", "--exclude", "--filter")
+    return _perhaps(found) if spares_some else found
 
 
 def _copy_of(
@@ -124,6 +125,8 @@ def _formatted(name: str, arguments: Arguments) -> list[Target]:
     if arguments.has("--check", "--diff") or (switches and not arguments.has(*switches)):
         return []
     paths = [w for w in arguments.operands(_SETTINGS_OPTIONS) if w.text not in ("format", "check")]
+    if name == "ruff":
+        paths = paths or [Word.literal(".")]
     return targets(paths) + targets(paths, When.PERHAPS, recursive=True)
 
 
@@ -172,6 +175,8 @@ def _listed_by(source: Command) -> list[Target]:
             return targets(arguments.operands(), When.PERHAPS)
         case "find":
             return _perhaps(_found(arguments))
+        case "git" if source.texts[1:2] == ("ls-files",):
+            return git.at(arguments.operands()[1:] or [Word.literal(".")], When.PERHAPS)
         case "grep" | "rg" | "git":
             paths = arguments.operands()[1:] or [Word.literal(".")]
             return targets(paths, When.PERHAPS, recursive=True)

@@ -53,7 +53,9 @@ export const ReviseProxy = async ({ client, directory }) => {
   async function ended(callID) {
     const session = running.get(callID)
     if (!running.delete(callID)) return
-    await post("PostToolUse", session, { tool_use_id: callID }).catch(() => {})
+    const answer = await post("PostToolUse", session, { tool_use_id: callID }).catch(() => ({}))
+    if (answer.systemMessage) await toast(answer.systemMessage)
+    return answer.hookSpecificOutput?.additionalContext
   }
 
   // A control is never put off until the proxy is back, since it might then undo the wrong turn.
@@ -139,7 +141,10 @@ export const ReviseProxy = async ({ client, directory }) => {
       if (callID) env.REVISE_CALL = `${sessionID} ${callID}`
     },
 
-    "tool.execute.after": ({ callID }) => ended(callID),
+    "tool.execute.after": async ({ callID }, result) => {
+      const note = await ended(callID)
+      if (note && typeof result?.output === "string") result.output += `\n${note}`
+    },
 
     event: async ({ event: { type, properties } }) => {
       // A call that throws gets no `after`, and one that is aborted may get nothing at all.
