@@ -83,7 +83,9 @@ class FileGuard:
         for path, name in names.items():
             if name and (rule := first_ban(rules, [FILE_PREFIX + name])):
                 # Under a rule that is newer than the call, the change may have been allowed.
-                may_put_back = rule in baseline.rules and baseline.claims.covers(str(self._root / path))
+                may_put_back = rule in baseline.rules and baseline.claims.covers(
+                    str(self._root / path)
+                )
                 found[rule, changed[path] and may_put_back].append(path)
         # What is only reported comes first, while the effect still has all of its files.
         for (rule, claimed), paths in sorted(found.items(), key=lambda item: item[0][1]):

@@ -30,7 +30,9 @@ async def test_a_tool_cannot_reach_it_by_a_link_or_another_folder(project):
 
 
 async def test_nor_can_an_mcp_server(guard):
-    project = await guard("src/b.py", rules={"comment": {"effect": "staged", "writes": ["file:{body}"]}})
+    project = await guard(
+        "src/b.py", rules={"comment": {"effect": "staged", "writes": ["file:{body}"]}}
+    )
     assert (await project.agent.call("comment", id=1, body="lib")).refused == "forbidden"
     assert not (await project.agent.call("comment", id=1, body="docs")).refused
 

@@ -24,7 +24,7 @@ WRITERS = [
     "sort -o {} /etc/passwd",
     "sed -i --follow-symlinks 's/.*/new/' {}",
     "f={}; echo new > $f",
-    "for f in {}; do echo new > \"$f\"; done",
+    'for f in {}; do echo new > "$f"; done',
     "echo {} | xargs truncate -s 0",
     "python3 -Sc \"open('{}', 'w').write('new')\"",
 ]

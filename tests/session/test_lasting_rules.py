@@ -103,7 +103,12 @@ async def test_the_agent_is_refused_the_proxys_own_files(start, tmp_path):
         assert not await project.run(line), line
         assert "is the proxy's own" in project.refusal
     assert not await project.use(("read", {"filePath": f"{tmp_path}/state/keys.json"}))
-    for line in ["ls ../state", "cat src/keys.json", "grep -c user ../*", "echo ../state/keys.json"]:
+    for line in [
+        "ls ../state",
+        "cat src/keys.json",
+        "grep -c user ../*",
+        "echo ../state/keys.json",
+    ]:
         assert await project.run(line), line
 
 
