@@ -33,7 +33,7 @@ def may_loosen(old: Config, new: Config) -> bool:
         for name, server in servers.items()
         if name in old.servers
     )
-    return reordered or dict(new.model_copy(update=without_new_bans)) != dict(old)
+    return reordered or vars(new) | without_new_bans != vars(old)
 
 
 def _only_adds_bans(old: RuleTable, new: RuleTable) -> bool:

@@ -13,7 +13,7 @@ from functools import lru_cache
 
 from revise_proxy.core.command_patterns import CommandPattern, command_pattern, inside_shell_tool
 
-FILE_PREFIX = "file:"  # a file that the call writes, or a folder above one
+FILE_PREFIX = "file:"  # a file or folder that the call writes
 _COMMAND_PREFIX = "command:"  # the words of a command, quoted so that prose stays one word
 _GUESS_PREFIX = "guess:"  # the same, for words that may be mere arguments of an unknown program
 

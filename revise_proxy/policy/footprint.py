@@ -9,8 +9,6 @@ from revise_proxy.policy.templates import fill_path
 
 FILE = "file"
 
-_DEEPEST_FOLDER = 256  # that is named on its own; all of them would take quadratic memory
-
 
 def footprint(
     templates: tuple[str, ...] | None, arguments: JsonObject, server: str, root: str, cwd: str = ""
@@ -53,11 +51,5 @@ def tool_names(server: str, tool: str) -> tuple[str, ...]:
 
 
 def file_names(writes: tuple[Selector, ...]) -> tuple[str, ...]:
-    """The files written, and the folders above them, so that forbidding a folder covers it."""
-    paths = (selector.path for selector in writes if selector.artifact == FILE)
-    return tuple(dict.fromkeys(str(Selector(FILE, each)) for p in paths for each in _down_to(p)))
-
-
-def _down_to(path: tuple[str, ...]) -> list[tuple[str, ...]]:
-    folders = [path[:end] for end in range(1, min(len(path), _DEEPEST_FOLDER))]
-    return [*folders, path] if path else []
+    """The files written, as `forbid` rules are matched against them."""
+    return tuple(dict.fromkeys(str(each) for each in writes if each.artifact == FILE and each.path))

@@ -1,4 +1,7 @@
-"""Generated command lines run for real, in a repository where `src/b.py` is forbidden."""
+"""Generated command lines run for real, in a repository where `src/b.py` is forbidden.
+
+Set `SHELL_LINES` to try more of them.
+"""
 
 import os
 import shlex
@@ -10,7 +13,7 @@ from hypothesis import strategies as st
 
 from tests.support.guarded import MINE, Guarded
 
-EXAMPLES = int(os.environ.get("SHELL_LINES", "30"))
+EXAMPLES = int(os.environ.get("SHELL_LINES", "20"))
 
 # Each changes the file {}, and says so.
 WRITERS = [

@@ -1,4 +1,4 @@
-"""A git repository in which the user is editing `src/b.py`, and an agent whose commands are real."""
+"""A repository in which the user is editing `src/b.py`, and an agent whose commands are real."""
 
 import itertools
 import shutil
