@@ -72,7 +72,7 @@ def _show(control: Control, session: str | None, turn: int | None, as_json: bool
         click.echo(f"The proxy is running at {control.url}. No agent has called it yet.")
     for view in sessions:
         report = overview.of_turn(view, turn)
-        output.heading(report.title)
+        output.heading(f"Session {view['id']}: {report.title[0].lower()}{report.title[1:]}")
         output.show_rows([*coverage_rows(view["coverage"]), *report.rows])
     shown = {view["id"] for view in sessions}
     for other in control.request("GET", "/sessions?summary"):

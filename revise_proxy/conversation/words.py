@@ -47,13 +47,14 @@ def read_control(text: str) -> str | None:
     """What follows `revise:` in a command for the proxy, or None for a message to the model.
 
     A mistyped command must not reach the model, which would undo by hand. A request such as
-    "revise: the intro is too long" must.
+    "revise: the intro is too long" must, and so must `/revise intro.md`, for the user's own command.
     """
     if (found := _CONTROL.fullmatch(text)) is None:
         return None
     verb, *rest = found[1].lower().split() or ["help"]
     is_a_slip = len(rest) <= 2 and get_close_matches(verb, CONTROLS, cutoff=0.7)
-    return found[1] if verb in CONTROLS or is_a_slip or not rest else None
+    is_one_word = not rest and not text.lstrip().startswith("/")
+    return found[1] if verb in CONTROLS or is_a_slip or is_one_word else None
 
 
 def read_message(text: str) -> Said:

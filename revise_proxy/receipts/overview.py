@@ -58,9 +58,9 @@ def state(session: SessionSummary) -> str:
 
 def _title(view: SessionView, turn: int) -> str:
     if not turn:
-        return f"Session {view['id']}: no turn yet"
+        return "No turn yet"
     is_open = view["turn_open"] and turn == view["turn"]
-    title = f"Session {view['id']}: turn {turn}, {'open' if is_open else 'closed'}"
+    title = f"Turn {turn}, {'open' if is_open else 'closed'}"
     if words := view["turns"][turn - 1]["title"]:
         return f'{title}: "{words}"'
     return title

@@ -106,7 +106,7 @@ def _turn_title(report: TurnReport) -> str:
     turn = wording.turn_title(report)
     done = "undone" if report["action"] == "undo" else "restored"
     if report["dry_run"]:
-        return f"{turn}: a preview of its {report['action']}. Nothing has been changed"
+        return f"{turn}: a preview of its {report['action']}. Nothing has changed yet"
     if report["complete"]:
         return f"{turn} is {done}"
     if next_steps.has_moved(report):
@@ -136,10 +136,11 @@ def _planned(report: TurnReport) -> Iterator[Row]:
 
 
 def _planned_file(effect: EffectView, file: FileUndo) -> Row:
-    subject = f"{_path(file)}  of {wording.called(effect)}"
-    if file["action"] == "none":
-        return Row("same", subject, "it is already as it was")
-    return Row("overwrite" if _is_forced(file) else file["action"], subject, file["why"])
+    verb, why = file["action"], file["why"]
+    if verb == "none":
+        return Row("same", _path(file), f"{wording.called(effect)}; it is already as it was")
+    remark = "; ".join(filter(None, [wording.called(effect), why]))
+    return Row("overwrite" if _is_forced(file) else verb, _path(file), remark)
 
 
 def _is_forced(file: FileUndo) -> bool:

@@ -14,7 +14,10 @@ from tests.live.sglang import running_sglang
 
 ROOT = Path(__file__).parents[2]
 PAPER = ("graph", "plans", "repositories", "provenance", "serving", "coding_turn")
-OVERHEAD = ("mcp_calls", "model_hop", "history", "abort", "core", "long_session", "graph_loop")
+OVERHEAD = (
+    *("mcp_calls", "model_hop", "history", "abort", "core"),
+    *("long_session", "views", "graph_loop"),
+)
 WITH_AGENTS = ("enter_to_request", "enter_to_last_write")
 MODULES = (
     {name: f"paper.{name}" for name in PAPER}

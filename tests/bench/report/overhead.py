@@ -9,7 +9,7 @@ from tests.bench.records import read
 from tests.bench.report.figures import column, grouped, p99, paired, ratio, table
 
 EXPERIMENTS = [
-    *("mcp_calls", "model_hop", "history", "abort", "core", "long_session"),
+    *("mcp_calls", "model_hop", "history", "abort", "core", "long_session", "views"),
     *("graph_loop", "enter_to_request", "enter_to_last_write", "snapshots", "startup", "audit"),
 ]
 
@@ -33,6 +33,7 @@ TARGETS = [
     Target("abort", "*", "/healthz and an fsync", 3),
     Target("core", "*", "short", 1.5, "100 times as long"),
     Target("long_session", "*", "short", 1.2, "10 times as long"),  # what we take for flat
+    Target("views", "*", "100 calls", 15, "1,000 calls"),
     Target("audit", "CPU*", "json.loads", 3),
     Target("graph_loop", "*", "LangGraph", 2),
 ]

@@ -42,6 +42,7 @@ _LOGIN_VARIABLES = (
     *("ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN", "CLAUDE_CODE_OAUTH_TOKEN"),
     "ANTHROPIC_CUSTOM_HEADERS",
 )
+_SLASH_COMMAND = Path(__file__).with_name("plugin")  # which adds `/revise`
 _SOURCES = ("user", "project", "local")
 _VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
 _NO_LONGER_COVERED = (
@@ -128,6 +129,9 @@ class ClaudeLauncher(Launcher):
             (file := wiring.scratch / name).touch(mode=0o600)
             file.write_text(json.dumps(content))
             self.command.insert(at, f"--{file.stem}={file}")
+        has_a_box = not self.headless and self._subcommand != "agents"
+        if has_a_box and self.hooks and self._settings.allows_plugin_folders:
+            self.command.insert(at, f"--plugin-dir={_SLASH_COMMAND}")
 
     def _variables_for(self, wiring: Wiring) -> dict[str, str]:
         variables = wiring.env | sparing(wiring.url, self._settings.variables)

@@ -69,6 +69,10 @@ class ClaudeSettings:
             passphrase=variables.get("CLAUDE_CODE_CLIENT_KEY_PASSPHRASE"),
         )
 
+    @property
+    def allows_plugin_folders(self) -> bool:
+        return not self._managed.get("disableSideloadFlags")
+
     def why_no_model_route(self, replaced: bool) -> str | None:
         if route := next(filter(self._is_on, _OTHER_ROUTES), None):
             return f"{route} is set"
