@@ -53,10 +53,12 @@ async def test_enter_during_a_reply_is_a_correction(rig):
         await window.shows(": turn 1, closed")
         await window.enter("/diff")
         await window.shows("No step of this turn has changed a file.")
+        await window.enter("revise: undo")
+        await window.shows("could not be undone stays e1")
         await window.enter("/drop e9")
         await window.shows("failed there is no effect 'e9'")
         for line, failure in [
-            ("/keep", "Missing argument"),
+            ("/keep", "name calls by the ids"),
             ("/sotp", "there is no command /sotp"),
             ("/status -w", "watch from another terminal"),
         ]:

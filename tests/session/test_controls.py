@@ -29,6 +29,8 @@ async def control(agent, text):
         ("revise:", ""),
         ("revise: the intro is too long", None),
         ("/revise the intro", None),
+        ("/revise intro.md", None),
+        ("/revise-proxy:revise undo", "undo"),
         ("/revised undo", None),
         ("please revise: undo", None),
         ("revise undo", None),
@@ -77,9 +79,10 @@ async def test_the_user_approves_commits_and_forbids_from_the_box(start):
     assert "`revise: commit`" in await control(agent, "revise: keep --all")
     assert "- done e1" in await control(agent, "revise: commit")
     assert rig.tracker.writes == [close(1)]
-    await control(agent, "revise: forbid comment")
-    assert (await rig.view())["forbidden"] == ["comment"]
-    await control(agent, "revise: forbid comment --lift")
+    await control(agent, "revise: forbid git push --force")
+    assert (await rig.view())["forbidden"] == ["git push --force"]
+    assert "git push --force" in await control(agent, "revise: forbid --list")
+    await control(agent, "revise: forbid git push --force --lift")
     assert (await rig.view())["forbidden"] == []
 
 
@@ -147,6 +150,19 @@ class TestReceipt:
         agent.hear("Thanks.")
         assert "revise-proxy" not in await agent.conclude()
         assert "Taken back" not in project.rig.model.exchanges[-1].prompt
+
+    async def test_says_why_a_file_is_not_undone_and_what_to_do_in_that_turn_alone(self, project):
+        agent = project.agent
+        await project.edit("b.py")
+        project["b.py"] = "mine\n"
+        await self.correct(project, keep=[], drop=["e1"])
+        shown = await agent.conclude()
+        assert "- not undone e1 edit b.py +1 -1 (nothing was changed: b.py (later changes" in shown
+        assert "`revise: drop e1`, with `--force`" in shown
+        await agent.type("Now a.py.")
+        agent.hear("Now a.py.")
+        assert "revise-proxy" not in await agent.conclude()
+        assert "- undone e1" in await control(agent, "revise: drop e1 --force")
 
     async def test_comes_in_the_stop_hook_where_the_agent_has_one_and_is_summarised(self, start):
         rig = await start(review="drop")

@@ -2,6 +2,7 @@
 
 import pytest
 
+from revise_proxy.core.effects import Write
 from tests.session.test_files import open_project  # noqa: F401
 from tests.support.hooked import bash
 from tests.support.rig import close, comment, label, notify, standing, unlabel
@@ -120,7 +121,57 @@ class TestUndo:
         assert "undone by the user" in str(project.rig.model.exchanges[-1].prompt)
 
 
+class TestConflict:
+    @pytest.fixture
+    async def conflict(self, project):
+        await project.run("sed -i s/old/new/ a.py b.py")
+        await project.agent.conclude()
+        project["b.py"] = project["b.py"].replace("new", "mine")
+        return project
+
+    async def test_a_preview_takes_the_steps_in_order_and_changes_nothing(self, project):
+        await project.write("c.py", "one\n")
+        await project.edit("c.py", "one", "two")
+        await project.run("rm a.py")
+        files = (await undo(project.rig, dry_run=True))["files"]
+        assert [(file["path"], file["action"]) for each in files.values() for file in each] == [
+            ("a.py", "recreate"),
+            ("c.py", "revert"),
+            ("c.py", "delete"),
+        ]
+        assert (project["c.py"], set((await project.rig.effects()).values())) == ("two\n", {"applied"})
+
+    async def test_only_a_forced_drop_overwrites_and_a_restore_returns_that_too(self, conflict):
+        rig = conflict.rig
+        assert (await undo(rig, dry_run=True, force=True))["complete"]
+        assert standing((await rig.judge(drop=["e1"]))["effects"]) == {"e1": "undo_failed"}
+        assert standing((await rig.judge(drop=["e1"], force=True))["effects"]) == {"e1": "undone"}
+        await rig.judge(restore=["e1"])
+        await rig.judge(drop=["e1"])
+        assert (conflict["a.py"][:3], conflict["b.py"][:4]) == ("old", "mine")
+
+    async def test_to_keep_a_partly_undone_step_leaves_its_files_as_they_are(self, conflict):
+        rig = conflict.rig
+        await undo(rig)
+        await rig.judge(keep=["e1"])
+        assert await rig.effects() == {"e1": "undone", "e2": "applied"}
+        assert (conflict["a.py"][:3], conflict["b.py"][:4]) == ("old", "mine")
+        assert (await rig.view())["waiting"] == 0
+        await rig.judge(restore=["e1"])
+        assert (conflict["a.py"][:3], conflict["b.py"][:4]) == ("new", "mine")
+
+
 class TestRestore:
+    async def test_that_met_a_conflict_can_be_tried_again(self, project):
+        await project.edit("a.py")
+        await undo(project.rig)
+        before, project["a.py"] = project["a.py"], "mine\n"
+        assert not (await restore(project.rig))["complete"]
+        assert project["a.py"] == "mine\n"
+        project["a.py"] = before
+        assert (await restore(project.rig))["complete"]
+        assert project["a.py"].startswith("new")
+
     async def test_brings_back_only_what_the_undo_took_even_after_a_restart(self, rig):
         await rig.agent.step(comment(1), comment(2))
         await rig.judge(drop=["e2"])
@@ -164,6 +215,16 @@ async def test_all_stands_for_what_is_held_and_nothing_else(start, verdict, stat
     assert (await rig.view())["waiting"] == 2
     assert standing((await rig.judge(all=verdict))["effects"]) == {"e1": state, "e2": state}
     assert (await rig.judge(all=verdict))["effects"] == []
+
+
+async def test_a_view_does_not_compare_each_held_call_with_every_other(start, monkeypatch):
+    rig, compared, edge_to = await start(review="none"), [], Write.edge_to
+    await rig.agent.step(*(comment(1, str(number)) for number in range(50)))
+    await rig.say("wait")
+    monkeypatch.setattr(Write, "edge_to", lambda *pair: compared.append(1) or edge_to(*pair))
+    assert (await rig.view())["effects"][-1]["waits_for"] == [f"e{n}" for n in range(1, 11)]
+    await undo(rig, dry_run=True)
+    assert len(compared) <= 2 * 50 * 10  # each pair once is 1,225
 
 
 async def test_an_earlier_turn_has_its_own_view_and_diff(project):

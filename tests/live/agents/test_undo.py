@@ -1,6 +1,10 @@
-"""A real agent edits three files, and one goes back. The model and its review are scripted."""
+"""Undo in a real agent. The model and its review are scripted."""
 
 import re
+
+import pytest
+
+from tests.live.agents.homes import Claude, Codex, OpenCode
 
 
 async def test_only_the_file_that_the_user_names_goes_back(desk):
@@ -31,3 +35,32 @@ async def test_only_the_file_that_the_user_names_goes_back(desk):
     assert "-old = 1\n+new = 1" in await desk.command("diff", held["b.py"])
     await desk.command("restore", held["b.py"])
     assert "new = 1" in (agent.project / "b.py").read_text()
+
+
+@pytest.mark.parametrize("kind", [Claude, Codex, OpenCode], ids=lambda kind: kind.name)
+async def test_the_receipt_outlasts_the_turn_and_controls_work_in_the_box(desk):
+    agent = desk.agent
+    request = await desk.begin("Add the files.")
+    for name in ("a.py", "b.py"):
+        request = await desk.answer(request, agent.shell(f"echo x > {name}"))
+    await desk.stream(request, "Now the rest.")
+    await desk.window.enter("no, leave out b.py")
+    await desk.review("b.py")
+    request = await desk.answer(await desk.request_with("[files: b.py"), agent.shell("touch c.py"))
+
+    await desk.stream(request, "Nearly there.")
+    await desk.window.enter("revise: drop e3")
+    await desk.window.shows("undone e3")
+    if agent.cuts_at_enter:
+        request = await desk.request()
+    await desk.window.press("C-u")  # Claude Code leaves the message in its box
+    await desk.conclude(request)
+    await desk.window.shows("Taken back in this turn: - undone e2")
+    assert desk.files == {"a.py"}
+
+    await desk.window.enter("revise: undo" if agent.name == "codex" else "/revise undo")
+    await desk.window.shows("restore --turn 1")
+    assert not desk.files
+    await desk.window.enter("Something else.")
+    assert "a.py (created)]: undone by the user" in (await desk.request_with("else.")).prompt
+    assert not any(re.search(r"revise:? (undo|drop)", each.prompt) for each in desk.model.exchanges)
