@@ -21,8 +21,8 @@ def why_no_undo(effect: Effect) -> str:
     """Why an applied effect cannot be taken back, with what the user can do instead."""
     if effect.trace and effect.trace["git"]:
         return (
-            "it changed git's own state, which is yours to take back: `git reset --soft HEAD~1` "
-            "for an unpushed commit, or see `git reflog`"
+            f"it changed {' and '.join(effect.trace['git'])}, which is yours to take back with git "
+            "(for an unpushed commit, `git reset --soft HEAD~1`)"
         )
     if effect.write.delegated and effect.reason:
         return f"it has no undo, as {effect.reason}"

@@ -12,6 +12,7 @@ from revise_proxy.core.verdicts import Verdicts, is_restorable, why_no_undo
 from revise_proxy.session import judging, turns
 from revise_proxy.session.files import step_of
 from revise_proxy.session.session import Session
+from revise_proxy.workspace.repositories import HISTORY
 
 _UNREPORTED = "the agent never reported that it ran, so these changes may be your own"
 _OUT_OF_REACH = {
@@ -41,6 +42,8 @@ def plan_undo(session: Session, turn: int | None = None, force: bool = False) ->
     taken = Verdicts(session.ledger.gate).with_dependants(e for e in changes if e.id not in left)
     for effect in taken:
         left.pop(effect.id, None)
+        if effect.trace and HISTORY in effect.trace["git"]:
+            left[effect.id] = f"only its files go back, as {why_no_undo(effect)}"
     return TurnPlan(turn, judging.oldest_first(session, taken)[::-1], left, force)
 
 

@@ -40,7 +40,11 @@ async def test_an_undo_that_meets_a_conflict_says_how_to_force_it_and_how_to_go_
     assert "b.py (later changes conflict)" in lines[1]
 
     status, lines = await run(rig, "undo", "--force")
-    assert (status, lines[1], project["b.py"][:3]) == (0, "overwrote b.py (its later changes)", "old")
+    assert (status, lines[1], project["b.py"][:3]) == (
+        0,
+        "overwrote b.py (its later changes)",
+        "old",
+    )
     assert (await run(rig, "restore"))[0] == 0
     assert (project["a.py"][:3], project["b.py"]) == ("new", formatted)
 

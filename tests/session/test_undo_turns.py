@@ -82,11 +82,16 @@ class TestUndo:
         assert "no undo" in reasons(report)["e2"]
         assert project["a.py"].startswith("new")
 
-    async def test_says_how_git_takes_back_a_commit(self, project):
+    @pytest.mark.parametrize("edit", ["true", "touch c.py"])
+    async def test_says_how_git_takes_back_a_commit(self, project, edit):
         await project.run("git init -q")
         await next_turn(project)
-        await project.run("git -c user.name=a -c user.email=a@b commit -qm x --allow-empty")
-        assert "git reset --soft HEAD~1" in reasons(await undo(project.rig))["e2"]
+        await project.run(
+            f"{edit}; git -c user.name=a -c user.email=a@b commit -qm x --allow-empty"
+        )
+        report = await undo(project.rig)
+        assert "git reset --soft HEAD~1" in reasons(report)["e2"]
+        assert not (report["complete"] or (project.root / "c.py").exists())
 
     async def test_leaves_a_step_that_may_have_been_declined(self, project):
         [call] = await project.agent.choose(bash("make"))
@@ -139,7 +144,10 @@ class TestConflict:
             ("c.py", "revert"),
             ("c.py", "delete"),
         ]
-        assert (project["c.py"], set((await project.rig.effects()).values())) == ("two\n", {"applied"})
+        assert (project["c.py"], set((await project.rig.effects()).values())) == (
+            "two\n",
+            {"applied"},
+        )
 
     async def test_only_a_forced_drop_overwrites_and_a_restore_returns_that_too(self, conflict):
         rig = conflict.rig
