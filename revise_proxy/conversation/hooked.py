@@ -52,7 +52,8 @@ class HookedProfile(Profile):
         event = self._event(payload, thread)
         if event is None:
             return None
-        return Hook(event, _text(payload, "session_id"), thread, cwd=_folder(payload))
+        turn = str(payload.get("turn_id") or payload.get("prompt_id") or "")
+        return Hook(event, _text(payload, "session_id"), thread, cwd=_folder(payload), turn=turn)
 
     def answer_hook(self, payload: JsonObject, answer: HookAnswer) -> JsonObject:
         if answer.consumed:

@@ -49,6 +49,7 @@ class Hook:
     # A file to which the agent adds each message at Enter, if no hook says so during a tool.
     typed_log: str = ""
     cwd: str = ""  # the conversation's folder
+    turn: str = ""  # the agent's own id for its turn, which a message typed during it shares
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,4 +57,5 @@ class HookAnswer:
     refusal: str | None = None  # for the model, in place of the call's result
     message: str | None = None  # for the user
     consumed: bool = False  # what the user typed was for the proxy, and the agent must not send it
+    mid_turn: bool = False  # and the agent was at work when it was typed
     note: str | None = None  # for the model, beside the result of a call that has ended

@@ -14,6 +14,7 @@ TAG = "[revise-proxy]"
 CUT_SHORT = "[cut short]"
 CARRY_ON = "Answer any question in that, then carry on."
 KEEP_IN_SUMMARY = "Write the summary that was asked for, and keep the user's words in it."
+ONLY_THE_USER = f"{TAG} Not run: only the user gives a `revise:` control. Ask them to."
 
 _LABEL_LIMIT = 160
 _RESULT_LIMIT = 2000

@@ -39,6 +39,8 @@ class Profile:
     summary_marks: tuple[str, ...] = ()  # how the summary begins that it puts in after compaction
     script_tool: str | None = None  # a tool that makes further calls, under ids of their own
     own_files: tuple[str, ...] = ()  # what the agent itself writes in a project: no step's change
+    prompting_tools: frozenset[str] = frozenset()  # their `prompt` comes back as if it were typed
+    blocking_ends_the_turn = False  # when a hook keeps a message from the model during one
     one_conversation = False  # Starting a conversation ends the previous one.
 
     @cached_property

@@ -47,7 +47,7 @@ def read_control(text: str) -> str | None:
     """What follows `revise:` in a command for the proxy, or None for a message to the model.
 
     A mistyped command must not reach the model, which would undo by hand. A request such as
-    "revise: the intro is too long" must, and so must `/revise intro.md`, for the user's own command.
+    "revise: the intro is too long" must, as must the user's own command `/revise intro.md`.
     """
     if (found := _CONTROL.fullmatch(text)) is None:
         return None

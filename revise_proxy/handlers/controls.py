@@ -10,13 +10,14 @@ from difflib import get_close_matches
 from typing import NoReturn
 
 from revise_proxy.conversation.advice import explain
+from revise_proxy.conversation.hooks import CallStarting, HookAnswer
 from revise_proxy.conversation.words import CONTROLS, read_control
 from revise_proxy.core.effects import Effect
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.handlers import rules, whole_turns
 from revise_proxy.receipts import layout, overview, reports, views, wording
 from revise_proxy.receipts.reports import Report
-from revise_proxy.session import committing, judging
+from revise_proxy.session import committing, judging, prompting
 from revise_proxy.session.session import Session
 
 _USAGE = {
@@ -43,6 +44,20 @@ async def run(session: Session, line: str) -> str:
         return await _VERBS[verb](session, _Parser(verb).parse_intermixed_args(arguments))
     except Refused as refusal:
         return layout.for_the_box(Report(f"Nothing was done: {explain(refusal)}"))
+
+
+async def answer(session: Session, line: str, mid_turn: bool) -> HookAnswer:
+    """Carry out a control, and keep it from the model without ending a turn that is under way."""
+    goes_on = mid_turn and prompting.leaves_controls_out(session)
+    return HookAnswer(message=await run(session, line), consumed=not goes_on, mid_turn=mid_turn)
+
+
+def is_scheduled_by(session: Session, call: CallStarting) -> bool:
+    """Whether a model's call would have a control come back through the prompt hook."""
+    if call.tool not in session.profile.prompting_tools or not isinstance(call.arguments, dict):
+        return False
+    prompt = session.profile.as_typed(str(call.arguments.get("prompt")))
+    return read_control(prompt) is not None
 
 
 async def before_the_hook(session: Session, typed: str) -> None:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from revise_proxy.conversation import notices
 from revise_proxy.conversation.connection import Via
 from revise_proxy.conversation.hooks import (
     AgentIdle,
@@ -22,9 +23,14 @@ from revise_proxy.session.session import Session
 
 async def handle(session: Session, hook: Hook) -> HookAnswer:
     await presence.hooks_work(session)
+    mid_turn = bool(hook.turn) and hook.turn == session.agents_turn
+    if hook.thread == MAIN:
+        session.agents_turn = hook.turn
     match hook.event:
         case MessageTyped(text):
-            return await _typed(session, text)
+            return await _typed(session, text, mid_turn)
+        case CallStarting() as call if controls.is_scheduled_by(session, call):
+            return HookAnswer(notices.ONLY_THE_USER)
         case CallStarting() as call:
             refusal = await builtins.start(session, hook.thread, call)
             if hook.typed_log:
@@ -41,12 +47,12 @@ async def handle(session: Session, hook: Hook) -> HookAnswer:
     return HookAnswer()
 
 
-async def _typed(session: Session, prompt: str) -> HookAnswer:
+async def _typed(session: Session, prompt: str, mid_turn: bool) -> HookAnswer:
     text, early_answer = session.early_reports.without_controls(prompt)
     if early_answer is not None and not text:
         return HookAnswer(message=early_answer, consumed=True)
     if (line := read_control(session.profile.as_typed(text))) is not None:
-        return HookAnswer(message=await controls.run(session, line), consumed=True)
+        return await controls.answer(session, line, mid_turn)
     idle.cancel(session)
     await hearing.at_enter(session, text)
     return HookAnswer(message=early_answer)

@@ -6,9 +6,11 @@ from itertools import takewhile
 
 from revise_proxy.conversation import notices, rewrite
 from revise_proxy.conversation.classify import Arrival
+from revise_proxy.conversation.connection import Via
 from revise_proxy.conversation.history import History
 from revise_proxy.conversation.records import Placed, Record, Trimmed
 from revise_proxy.conversation.threads import MAIN
+from revise_proxy.conversation.words import read_control
 from revise_proxy.core.selectors import Selector
 from revise_proxy.core.values import JsonObject
 from revise_proxy.models.codec import Cut, Message, Prompt, Response, Role
@@ -30,7 +32,20 @@ def edited(session: Session, prompt: Prompt, history: History, compacts: bool) -
     """The request with the edits that have been journalled so far."""
     edits = rewrite.edits_for(session.transcript, history, compacts)
     edits.inline = session.services.pool.config.corrections == "inline"
+    if leaves_controls_out(session):
+        for position in history.user_positions()[1:]:  # the first may be a sub-agent's task
+            if read_control(text := history.messages[position].text) is not None:
+                edits.cuts[position] = Cut(before=text)
     return prompt.edited(edits)
+
+
+def leaves_controls_out(session: Session) -> bool:
+    """Whether the agent may send a `revise:` control on, since no prompt will have it."""
+    connection = session.connection
+    is_on_both_ways = (
+        connection.hears_messages is Via.HOOK and connection.tells_model is Via.MODEL_ROUTE
+    )
+    return session.profile.blocking_ends_the_turn and is_on_both_ways
 
 
 async def inherit(session: Session, edits: list[Record]) -> None:

@@ -57,6 +57,7 @@ class Session:
     turn_changes: TurnChanges
     requests: list[OpenRequest] = field(default_factory=list)
     early_reports: EarlyReports = field(default_factory=EarlyReports)
+    agents_turn: str = ""  # the agent's own id for the turn of its latest hook
     follows_a_log: bool = False  # of the messages that are typed into the agent
     wanted_now: set[str] = field(default_factory=set)  # staged commands, for the next reply
     asked_to_split: str | None = None  # the last line that was too mixed to be staged

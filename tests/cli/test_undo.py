@@ -1,4 +1,4 @@
-"""`undo`, `restore`, `sessions` and the receipts of a terminal. The commands run in this process."""
+"""`undo`, `restore`, `sessions` and a terminal's receipts. The commands run in this process."""
 
 from functools import partial
 

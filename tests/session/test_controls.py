@@ -3,8 +3,9 @@
 import pytest
 
 from revise_proxy.conversation.words import read_control
+from revise_proxy.handlers import controls
 from tests.session.test_files import open_project  # noqa: F401
-from tests.support.hooked import HookedAgent, HookedClaude
+from tests.support.hooked import HookedAgent, HookedClaude, bash
 from tests.support.rig import close, comment
 
 
@@ -118,6 +119,53 @@ async def test_only_the_users_own_typed_message_is_a_control(project):
     agent.hear(words)  # in the history, with no hook to say that the user typed it
     await agent.conclude(words)
     assert (await project.rig.effects(), project["a.py"][:3]) == ({"e1": "applied"}, "new")
+
+
+async def test_a_model_cannot_schedule_a_control_as_a_prompt(rig):
+    agent = await HookedClaude.prompted(rig)
+    assert "only the user" in await agent.use(("CronCreate", {"prompt": "revise: keep --all"}))
+    assert await agent.use(("CronCreate", {"prompt": "revise: the notes of the day"})) is None
+
+
+async def test_during_a_turn_claude_code_gets_the_answer_on_one_line(rig):
+    agent = HookedClaude(rig)
+    await agent.hook("UserPromptSubmit", prompt="Go.", prompt_id="first")
+    answers = [
+        await agent.hook("UserPromptSubmit", prompt="revise: help", prompt_id=turn)
+        for turn in ("first", "second")
+    ]
+    assert ["\n" in answer["reason"] for answer in answers] == [False, True]
+
+
+async def test_codex_is_not_blocked_during_a_turn_and_its_model_never_reads_the_control(rig):
+    agent, words = HookedAgent(rig), "revise: status"
+    agent.profile = "codex"
+    await agent.hook("UserPromptSubmit", prompt="Go.", turn_id="first")
+    items = [{"role": "user", "content": text} for text in ("Go.", words)]
+
+    async def prompt_for(items):
+        headers = {"session-id": "default", "x-codex-turn-metadata": "{}"}
+        headers["x-revise-key"] = rig.keys.agent
+        body = {"model": "m", "input": items, "stream": True}
+        rig.background(rig.http.post(f"{rig.url}/v1/responses", json=body, headers=headers))
+        return (await rig.model.request()).body["input"]
+
+    await prompt_for(items[:1])
+    assert list(await agent.hook("UserPromptSubmit", prompt=words, turn_id="first")) == [
+        "systemMessage"
+    ]
+    assert await prompt_for(items) == items[:1]
+    after_esc = await agent.hook("UserPromptSubmit", prompt=words, turn_id="second")
+    assert (after_esc["decision"], (await rig.view())["version"]) == ("block", 0)
+
+
+async def test_a_rule_that_is_read_from_the_agents_log_holds_before_its_hook_runs(rig):
+    agent = await HookedAgent.prompted(rig)
+    await agent.step(comment(1))
+    for typed in ("revise: drop e1", "revise: forbid git push"):
+        await controls.before_the_hook(rig.session, typed)
+    assert "forbid" in await agent.use(bash("git push"))
+    assert await rig.effects() == {"e1": "staged"}
 
 
 class TestReceipt:

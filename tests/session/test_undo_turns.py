@@ -91,7 +91,7 @@ class TestUndo:
         )
         report = await undo(project.rig)
         assert "git reset --soft HEAD~1" in reasons(report)["e2"]
-        assert not (report["complete"] or (project.root / "c.py").exists())
+        assert (report["complete"], (project.root / "c.py").exists()) == (False, False)
 
     async def test_leaves_a_step_that_may_have_been_declined(self, project):
         [call] = await project.agent.choose(bash("make"))

@@ -78,7 +78,8 @@ class ResponsesPrompt:
                 if is_gone and (stand_in or edits.inline) and positions.stop < len(self.messages):
                     run += [_message(Message(role, stand_in or NOTHING_LEFT))]
             elif role is Role.USER and (cut := edits.cuts.get(positions[0])):
-                run = [item for item in _trimmed(run, cut) if item is not None] or run
+                left = [item for item in _trimmed(run, cut) if item is not None]
+                run = left if left or cut.before else run  # only `before` takes a whole message
             items += run
             for position in positions:
                 for inserted in edits.insert_after.get(position, ()):

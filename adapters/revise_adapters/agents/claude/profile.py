@@ -8,6 +8,7 @@ from revise_proxy.plugin import (
     MAIN,
     CallOrigin,
     Hints,
+    HookAnswer,
     HookedProfile,
     JsonObject,
     Message,
@@ -28,6 +29,7 @@ class ClaudeProfile(HookedProfile):
     name = "claude"
     tells_by_hook = True
     one_conversation = True
+    prompting_tools = frozenset({"CronCreate", "ScheduleWakeup"})
     own_files = (".claude/.cc-writes",)
     cut_marks = ("[Request interrupted",)
     summary_marks = ("This session is being continued",)
@@ -58,6 +60,14 @@ class ClaudeProfile(HookedProfile):
 
     def as_typed(self, prompt: str) -> str:
         return _EDITOR_CONTEXT.sub("", _PASTE_MARK.sub("", prompt))
+
+    def answer_hook(self, payload: JsonObject, answer: HookAnswer) -> JsonObject:
+        if not (answer.consumed and answer.message):
+            return super().answer_hook(payload, answer)
+        # During a turn Claude Code shows only the last line, which would be the echoed prompt.
+        text = " ".join(answer.message.splitlines()) if answer.mid_turn else answer.message
+        no_echo = {"hookEventName": "UserPromptSubmit", "suppressOriginalPrompt": True}
+        return {"decision": "block", "reason": text, "hookSpecificOutput": no_echo}
 
     def carries(self, message: Message, typed: str) -> bool:
         command = typed.split()[0] if typed.startswith("/") else None
