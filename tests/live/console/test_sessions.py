@@ -45,6 +45,15 @@ async def test_reload_and_back_keep_the_session_and_its_draft_so_stop_hits_that_
     assert await stopped(rig) == ["first"]
 
 
+async def test_a_page_that_was_opened_before_any_turn_goes_to_the_first_session_at_work(page, rig):
+    await Agent(rig, session="stand-in").rpc("tools/list")
+    await sign_in(page, rig)
+    await expect(page.locator("#addressee")).to_have_text("stand-in")
+    await work_in(rig, "first")
+    await expect(page.locator("#addressee")).to_contain_text("first")
+    await expect(page.locator("#sessions .name")).to_have_text(["The task of first."])
+
+
 async def test_an_unknown_session_is_named_and_no_other_takes_its_place(page, rig):
     await work_in(rig, "first")
     await sign_in(page, rig)

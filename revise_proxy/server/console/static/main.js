@@ -64,7 +64,8 @@ function onView(view) {
   const isAnother = session?.id !== shown?.session?.id;
   shown = view;
   whySignedOut = "The proxy no longer accepts the key that this tab had.";
-  if (session && !place.session) stayWith(session);
+  // Until its first turn, an agent has only a stand-in session, which its real one replaces.
+  if (session?.turn && !place.session) stayWith(session);
 
   byId("page").hidden = false;
   byId("signed-out").hidden = true;

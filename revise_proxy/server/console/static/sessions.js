@@ -31,10 +31,11 @@ export const titleOf = ({ turns, shown_turn }) =>
   turns.find(({ turn }) => turn === shown_turn)?.title;
 
 export function sessionList({ sessions, session: shown }) {
+  const wasUsed = (each) => each.turn || each.version || each.id === shown?.id;
   // Active ones go by id, so that they do not swap places under the pointer.
   const ordered = [
     ...sessions.filter((each) => each.active).sort((a, b) => a.id.localeCompare(b.id)),
-    ...sessions.filter((each) => !each.active),
+    ...sessions.filter((each) => !each.active && wasUsed(each)),
   ];
   const item = (each) => h("li", { "data-key": each.id }, sessionLink(each, each.id === shown?.id));
   return [
