@@ -92,6 +92,8 @@ class Control:
         """The sessions that a command may mean: those active, or else the one used last."""
         sessions: list[JsonObject] = self.request("GET", "/sessions?summary")
         names = [session["id"] for session in sessions]
+        if chosen and not any(name.startswith(chosen) for name in names):
+            names = [session["id"] for session in self.request("GET", "/sessions?summary&older")]
         # Agents' ids are long, so the start of one will do.
         if chosen and len(longer := [name for name in names if name.startswith(chosen)]) == 1:
             chosen = longer[0]

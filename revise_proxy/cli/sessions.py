@@ -16,7 +16,7 @@ def sessions(config: Path | None, as_json: bool) -> None:
     \b
       revise-proxy sessions
     """
-    listed = control_of_the_past(config).request("GET", "/sessions?summary")
+    listed = control_of_the_past(config).request("GET", "/sessions?summary&older")
     listed.sort(key=lambda session: session["updated_at"], reverse=True)
     if as_json:
         output.show_json(listed)

@@ -88,9 +88,12 @@ class Registry:
                 resident.used_at = anyio.current_time()
                 return resident.session
 
-    async def listed(self, at_most: int = _LISTED) -> list[Session]:
-        """Sessions that are in use or have unsent calls. This takes none from another proxy."""
-        current = await self._current(at_most + len(self._residents))
+    async def listed(self, at_most: int = _LISTED, latest: int = 1) -> list[Session]:
+        """Sessions that are in use or have unsent calls, and older ones until there are `latest`.
+
+        This takes none from another proxy.
+        """
+        current = await self._current(at_most + len(self._residents), latest)
         elsewhere = [name for name in current if name not in self]
         self._read_only_copies = copies = {
             name: self._read_only_copies.get(name) or assemble(name, self.services, NoLog())
@@ -145,11 +148,12 @@ class Registry:
         while self._moving:
             await next(iter(self._moving.values())).wait()
 
-    async def _current(self, limit: int) -> list[str]:
+    async def _current(self, limit: int, latest: int = 1) -> list[str]:
         since = time.time() - self.services.settings.config.limits.session_idle
         listed = await self.journal.sessions(self._tenant, limit)
-        current = [each for each in listed if each.unfinished or each.updated_at > since]
-        return [each.session for each in current or listed[:1]]
+        current = [each.session for each in listed if each.unfinished or each.updated_at > since]
+        older = [each.session for each in listed if each.session not in current]
+        return current + older[: max(latest - len(current), 0)]
 
     async def _catch_up(self, copy: Session) -> None:
         seen = copy.runtime.backlog.written

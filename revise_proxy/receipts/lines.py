@@ -104,7 +104,7 @@ def _at_the_end(session: Session) -> list[Report]:
     at_the_end = [_loose_ends(session, shown=taken)]
     if taken:
         kept = wording.kept(views.receipt(session, corrections[-1]))
-        report = reports.of_effects("Taken back in this turn:", taken)
+        report = reports.of_effects(_heading_for(taken), taken)
         at_the_end.insert(0, report._replace(kept=kept))
     return [report for report in [*_about_rules(session), *at_the_end] if report is not None]
 
@@ -122,6 +122,19 @@ def _about_rules(session: Session) -> Iterator[Report]:
         yield breaches.report(views.effects(session, breached))
     if notice := session.services.settings.notice:
         yield Report(f"{notice}.")
+
+
+def _heading_for(taken: list[EffectView]) -> str:
+    standings = {effect["standing"] for effect in taken}
+    if Standing.NOT_UNDONE in standings:
+        return "Unwanted in this turn, and not all taken back:"
+    if Standing.ENDED in standings:
+        return (
+            "Cut short or taken back in this turn:"
+            if len(standings) > 1
+            else "Cut short in this turn:"
+        )
+    return "Taken back in this turn:"
 
 
 def _loose_ends(session: Session, shown: list[EffectView]) -> Report | None:

@@ -75,6 +75,14 @@ async def test_sessions_go_by_their_first_words(rig):
     assert await rig.effects() == {"e1": "staged"}
 
 
+async def test_sessions_that_have_left_memory_are_listed_and_can_be_named(rig):
+    for name in ("yesterday", "today"):
+        await Agent(rig, session=name).conclude()
+    await rig.sweep()
+    assert [line.split()[0] for line in (await run(rig, "sessions"))[1]] == ["today", "yesterday"]
+    assert (await run(rig, "status", "--session", "yest"))[1][0].startswith("Session yesterday")
+
+
 async def test_an_undo_starts_a_proxy_that_has_left(project, monkeypatch):
     await project.edit("a.py")
     await project.agent.conclude()

@@ -28,6 +28,7 @@ from revise_proxy.wire import json_bytes
 from revise_proxy.wire.sse import KEEP_ALIVE, SseEvent
 
 _EVENTS_KEEP_ALIVE_SECONDS = 15
+_WITH_OLDER = 20  # sessions
 
 
 class ControlRoutes:
@@ -68,7 +69,9 @@ class ControlRoutes:
 
     async def sessions(self, request: Request) -> Response:
         view = views.summary if "summary" in request.query_params else views.whole
-        listed = await self._registry.listed()
+        listed = await self._registry.listed(
+            latest=_WITH_OLDER if "older" in request.query_params else 1
+        )
         if (project := self._project_of(request)) is not None:
             listed = [session for session in listed if session.transcript.project == project]
         elif "x-revise-folder" in request.headers:
