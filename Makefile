@@ -3,6 +3,7 @@ BIN := .venv/bin
 READY := .venv/.installed
 ISOLATED := $(BIN)/python tests/live/agents/isolated.py
 TWINS := tests/live/agents/features
+QUICK_TWINS := headless or (claude and (background_session or forward_proxy))
 
 # Packages are compiled as they are first used. The tests start many processes, which need that kept.
 unexport PYTHONDONTWRITEBYTECODE
@@ -34,6 +35,7 @@ live-programs:
 test-live: $(READY) live-programs
 	$(BIN)/pytest -q --timeout 900 -n 2 --dist loadgroup tests/live --ignore tests/live/agents
 	$(ISOLATED) $(BIN)/pytest -q --timeout 300 -n 2 tests/live/agents --ignore $(TWINS)
+	$(ISOLATED) $(BIN)/pytest -q --timeout 300 -n 2 $(TWINS) -k '$(QUICK_TWINS)'
 
 twins: $(READY) live-programs
 	$(ISOLATED) $(BIN)/pytest -q --timeout 300 -n 2 $(TWINS)

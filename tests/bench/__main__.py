@@ -18,7 +18,7 @@ OVERHEAD = (
     *("mcp_calls", "model_hop", "history", "abort", "core"),
     *("long_session", "views", "graph_loop"),
 )
-WITH_AGENTS = ("enter_to_request", "enter_to_last_write")
+WITH_AGENTS = ("enter_to_request", "enter_to_last_write", "time_to_prompt")
 MODULES = (
     {name: f"paper.{name}" for name in PAPER}
     | {name: f"overhead.{name}" for name in OVERHEAD}

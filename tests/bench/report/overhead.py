@@ -10,7 +10,15 @@ from tests.bench.report.figures import column, grouped, p99, paired, ratio, tabl
 
 EXPERIMENTS = [
     *("mcp_calls", "model_hop", "history", "abort", "core", "long_session", "views"),
-    *("graph_loop", "enter_to_request", "enter_to_last_write", "snapshots", "startup", "audit"),
+    *(
+        "graph_loop",
+        "enter_to_request",
+        "enter_to_last_write",
+        "time_to_prompt",
+        "snapshots",
+        "startup",
+        "audit",
+    ),
 ]
 
 

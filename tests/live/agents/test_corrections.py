@@ -6,6 +6,7 @@ import os
 import pytest
 
 from tests.live.agents.homes import Claude, Codex, OpenCode
+from tests.live.agents.pi_home import Pi
 from tests.live.parts import git, new_repository
 from tests.support.rig import comment
 from tests.support.web import soon
@@ -74,6 +75,7 @@ async def test_a_correction_from_outside_is_spliced_into_the_reply(desk):
     assert desk.files == {"corrected"}
 
 
+@pytest.mark.parametrize("kind", [Claude, Codex, Pi], ids=lambda kind: kind.name)
 async def test_a_correction_during_a_batch_stops_the_calls_that_have_not_started(desk, tmp_path):
     desk.configure(workspace="none")
     if desk.agent.name == "pi":
@@ -100,6 +102,27 @@ async def test_a_correction_during_a_batch_stops_the_calls_that_have_not_started
     assert "leave the rest" in corrected.prompt
     await desk.conclude(await desk.answer(corrected, desk.agent.shell("touch corrected")))
     assert (desk.files, desk.tracker.writes) == ({"started", "corrected"}, [])
+
+
+@pytest.mark.parametrize("kind", [OpenCode], ids=["opencode"])
+async def test_a_correction_ends_each_command_of_a_batch_that_runs_together(desk, tmp_path):
+    os.mkfifo(gate := tmp_path / "gate")
+    request = await desk.begin()
+    for number in (1, 2):
+        name, arguments = desk.agent.shell(f"echo > made{number}; cat {gate}; touch stale")
+        request.call(name, **arguments)
+    request.finish()
+
+    async def both_run():
+        standings = [effect["standing"] for effect in (await desk.view())["effects"]]
+        return standings == ["running"] * 2 and len(desk.files) == 2
+
+    await desk.until(both_run)
+    await desk.window.enter("no, make nothing")
+    await desk.review("made")
+    corrected = await desk.request_with("make nothing")
+    assert corrected.prompt.count("ended part-way") == 2
+    assert desk.files == set()
 
 
 async def test_two_quick_corrections_both_count(desk):

@@ -56,6 +56,17 @@ async def test_a_task_on_the_command_line_has_the_servers_tools_from_the_start(d
     assert "mcp__tracker__comment" in [tool["name"] for tool in request.body["tools"]]
 
 
+@pytest.mark.parametrize("kind", [Claude, Codex], ids=["claude", "codex"])
+async def test_with_the_model_left_direct_a_rule_still_holds(desk):
+    run = [*RUN[:-1], "--no-model-route", "--forbid", "touch unwanted", "--"]
+    calls = map(desk.agent.shell, ["touch unwanted", "touch wanted"])
+    await desk.conclude(await desk.answer(await desk.begin(under=run), *calls))
+    assert desk.files == {"wanted"}
+    coverage = {each["part"]: each["state"] for each in (await desk.view())["coverage"]}
+    assert (coverage["the model"], coverage["what you type"]) == ("not covered", "covered")
+    assert "model" not in {attempt["kind"] for attempt in (await desk.view())["attempts"]}
+
+
 async def test_unsent_calls_are_listed_at_exit_and_wait_for_the_user(desk):
     desk.configure(commit="manual")
 

@@ -59,9 +59,8 @@ class Twins:
         diffs = {part: self._diff(part) for part in ("files", "effects", "prompts", "result")}
         return {part: diff for part, diff in diffs.items() if diff}
 
-    def assert_alike(self, routed=True):
-        """`routed` is whether the model's requests must have passed through the proxy."""
-        assert bool(self.proxied.relayed) == routed
+    def assert_alike(self):
+        assert self.proxied.relayed, "the model's requests went round the proxy"
         differences = self.differences()
         assert not differences, "\n\n".join(f"{part}:\n{d}" for part, d in differences.items())
 

@@ -82,6 +82,12 @@ async def test_a_background_session(kind, tmp_path):
             request.text("All done.").finish()
             await request.closed.wait()
 
+        async def launch_is_over():
+            return not (await desk.view())["coverage"]
+
+        if desk.proxied:
+            await desk.until(launch_is_over)
+
     twins = await play_twice(kind, tmp_path, scenario)
     twins.assert_alike()
     assert twins.proxied.files == {"made": ""}
