@@ -9,6 +9,7 @@ way in (`revise_proxy.handlers`) calls that one. Only this package takes the ses
     admission    take a write through the gate
     committing   send the staged calls, and close the turn
     judging      record a verdict of the user's or of the agent's
+    undoing      undo a whole turn, or bring it back
 
     exchange     the steps of one model request
     prompting    what the proxy adds to that request's prompt, and cuts from it
@@ -19,6 +20,10 @@ way in (`revise_proxy.handlers`) calls that one. Only this package takes the ses
     hearing      find the user's messages in hooks and in requests
     news         tell an agent what changed, when there is no model route
     turns        open and close a turn
+
+    commands     the running shell commands; `supervision` pauses, resumes or ends each
+    staged_commands   shell commands that wait for the end of the turn
+    file_guard   keep forbidden files as they are
 
 The rest are the parts that a session is assembled from (`assembly`).
 """
