@@ -5,6 +5,7 @@ from tempfile import TemporaryDirectory
 import click
 
 from revise_proxy.cli import options, output
+from revise_proxy.receipts.layout import continues_a_report
 from revise_proxy.receipts.wording import count
 
 
@@ -60,6 +61,7 @@ def demo(
 class _Narrator:
     def __init__(self) -> None:
         self._mid_line = False
+        self._proxy_speaks = False
 
     def show(self, event: object) -> None:
         from revise_proxy.demo.agent import Called, Streamed
@@ -87,9 +89,9 @@ class _Narrator:
             if index:
                 self._end_line()
             if piece and not self._mid_line:
-                click.echo(
-                    f"  {'proxy' if piece.startswith('[revise-proxy]') else 'agent':<6} ", nl=False
-                )
+                goes_on = self._proxy_speaks and continues_a_report(piece)
+                self._proxy_speaks = goes_on or piece.startswith("[revise-proxy]")
+                click.echo(f"  {'proxy' if self._proxy_speaks else 'agent':<6} ", nl=False)
                 self._mid_line = True
             click.echo(output.styled(piece), nl=False)
 

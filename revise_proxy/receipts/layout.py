@@ -14,6 +14,7 @@ IN_A_SHELL = "revise-proxy "
 # How many rows of each kind are shown. A reply has less room, since it comes unasked.
 _IN_AN_ANSWER, _IN_A_REPLY = 8, 3
 _MARKUP = re.compile(r"[*<\[~\\]|\b_|_\b")  # what Markdown would swallow, as in `__init__.py`
+_AFTER_THE_TITLE = re.compile(r"- |To \w+.*`revise-proxy |If it .*`revise-proxy |Kept \d|$")
 
 
 def for_the_box(report: Report) -> str:
@@ -27,6 +28,11 @@ def for_a_reply(report: Report, prefix: str) -> str:
     rows = [line_of(_quoted(row)) for row in reports.summarised(report.rows, _IN_A_REPLY)]
     paragraphs = ["\n".join([f"{TAG} {report.title}", *rows]), " ".join(_ending(report))]
     return _spelt("\n\n".join(filter(None, paragraphs)), prefix)
+
+
+def continues_a_report(line: str) -> bool:
+    """Whether a line of a reply belongs to the report before it, and is not the model's."""
+    return bool(_AFTER_THE_TITLE.match(line))
 
 
 def line_of(row: Row) -> str:

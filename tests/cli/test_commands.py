@@ -142,3 +142,5 @@ async def test_the_demo_shows_both_outcomes_and_says_what_is_scripted(run):
     assert "issue 1: closed, 1 comment" in through
     assert "issue 2: open, 0 comments" in through
     assert "dropped    e2" in through
+    assert "proxy  To reverse this" in through
+    assert "agent  Understood." in through

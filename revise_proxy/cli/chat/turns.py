@@ -15,12 +15,12 @@ from revise_proxy.cli.chat.window import Window
 from revise_proxy.cli.status import show_problems
 from revise_proxy.core.values import JsonObject
 from revise_proxy.demo.agent import Agent, Called
+from revise_proxy.receipts.layout import continues_a_report
 from revise_proxy.receipts.shapes import EffectView, SessionView
 from revise_proxy.receipts.wording import Row, one_line
 
 _AT_WORK = "Working. Enter sends a message or a correction, and Ctrl-C stops."
 _RECEIPT_IN_A_REPLY = re.compile(r"\[revise-proxy\] (?:Correction|Message|Addition|Stop) (\d+)")
-_REST_OF_A_RECEIPT = re.compile(r"- |To \w+.*`revise-proxy |If it .*`revise-proxy |Kept \d|$")
 _LOOK_AGAIN_SECONDS = 0.2
 
 
@@ -56,7 +56,7 @@ class Turns:
     async def _show_reply(self, lines: list[str]) -> None:
         """A receipt in the reply gives way to the one that the command line would print."""
         for line in lines:
-            if self._in_a_receipt and _REST_OF_A_RECEIPT.match(line):
+            if self._in_a_receipt and continues_a_report(line):
                 continue
             self._in_a_receipt = False
             if found := _RECEIPT_IN_A_REPLY.match(line):
