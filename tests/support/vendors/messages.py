@@ -10,7 +10,8 @@ from tests.support import vendors
 
 THINKING = ("thinking", "redacted_thinking")
 _SERVER_CALLS = ("server_tool_use", "mcp_tool_use")
-_SAMPLING = ("temperature", "top_p", "top_k")
+# The SDK no longer lists the first three, and Claude Code sends the last one to a beta.
+_NOT_IN_THE_SDK = ("temperature", "top_p", "top_k", "safeguards")
 _SUBSTANCE = ("type", "text", "id", "name", "input", "tool_use_id", "source")
 
 
@@ -24,7 +25,7 @@ class Thought(NamedTuple):
 
 
 def unknown_fields(body):
-    return vendors.unknown_fields(body, MessageCreateParamsStreaming, also=_SAMPLING)
+    return vendors.unknown_fields(body, MessageCreateParamsStreaming, also=_NOT_IN_THE_SDK)
 
 
 def faults(body, issued):
@@ -110,11 +111,17 @@ def _of_thinking(body, issued):
             yield f"the thought {thought.text!r} is not one that the model finished"
         elif not thought.signature:
             continue  # SGLang signs nothing, and so binds nothing.
+        elif all(_opening(each) != _opening(thought) for each in made):
+            continue  # Claude Code keeps its last thoughts when it replaces the rest by a summary.
         elif thought.prefix not in (each.prefix for each in made):
             change = _first_change(made[-1].prefix, thought.prefix)
             yield f"the thought {thought.text!r} is bound to a different conversation: {change}"
         elif thought.previous not in (None, *(each.previous for each in made)):
             yield f"the thinking before {thought.text!r} has a gap"
+
+
+def _opening(thought):
+    return json.loads(thought.prefix)[:1]
 
 
 def _first_change(was, now):
