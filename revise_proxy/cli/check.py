@@ -8,7 +8,7 @@ import click
 
 from revise_proxy.cli import BadUsage, options, output
 from revise_proxy.cli.progress import progress
-from revise_proxy.core.values import JsonObject
+from revise_proxy.core.values import JsonObject, with_strings
 from revise_proxy.receipts.wording import Row, count
 
 
@@ -87,6 +87,8 @@ def _without_secrets(shown: JsonObject, config: Path | None) -> JsonObject:
                 server["url"] = masked(server["url"])
             if "args" in server:
                 server["args"] = [masked(word) for word in server["args"]]
+            if "oauth" in server:
+                server["oauth"] = with_strings(server["oauth"], masked)
     return shown
 
 

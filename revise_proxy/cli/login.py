@@ -31,7 +31,8 @@ def login(server: str, only_print: bool, tenant: str, config: Path | None) -> No
     """Log in to a remote MCP server, by OAuth.
 
     SERVER is a name in revise.yaml or in an agent's MCP config, or else a URL. The login serves
-    all your projects, and a proxy that is running.
+    all your projects, and a proxy that is running. An agent that has started without the
+    server's tools may need a restart.
 
     \b
       revise-proxy login linear
@@ -87,10 +88,10 @@ def _find(server: str, tenant: str, config: Path | None) -> tuple["ServerConfig"
     from revise_proxy.setup.remote_servers import find_remote
     from revise_proxy.tools.surroundings import Surroundings
 
-    log_to_stderr(logging.ERROR)
     settings = load_settings(config)
-    logins = Logins(tenant, settings.home.state_dir)
-    return find_remote(server, settings, tenant), Surroundings(settings.home.folder, logins)
+    remote = find_remote(server, settings, tenant)
+    log_to_stderr(logging.ERROR)
+    return remote, Surroundings(settings.home.folder, Logins(tenant, settings.home.state_dir))
 
 
 @dataclass(frozen=True, slots=True)

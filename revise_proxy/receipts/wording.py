@@ -207,7 +207,7 @@ def _remark(effect: EffectView, says_who: bool) -> str:
         case Standing.RELEASED if effect["command"]:
             return "still running, or may still run"
         case Standing.STAGED:
-            return f"kept by the {decider}" if decider else ""
+            return "; ".join(filter(None, [decider and f"kept by the {decider}", why]))
         case Standing.DONE if decider and effect["kind"] == "undoable":
             return f"kept by the {decider}"
         case Standing.DROPPED | Standing.UNDONE if decider:

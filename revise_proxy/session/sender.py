@@ -172,6 +172,8 @@ class Sender:
 def _outcome(answer: JsonObject | UpstreamError, keep_whole: bool = False) -> Outcome:
     if isinstance(answer, Lost):
         return Outcome(Trigger.LOSE, reason=str(answer))
+    if isinstance(answer, TurnedAway):
+        return Outcome(Trigger.FAIL, reason=shorten(f"not run: {answer}", _REASON_LIMIT))
     if isinstance(answer, UpstreamError):
         return Outcome(Trigger.FAIL, reason=shorten(str(answer), _REASON_LIMIT))
     if needs_input(answer):

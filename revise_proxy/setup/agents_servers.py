@@ -71,8 +71,12 @@ class AgentsServers:
         if is_the_proxy(server):
             return
         first = self.found.setdefault(entry.name, AgentsServer(server, source, left_behind))
-        if first.server != server:
-            self.notes.append(f"`{entry.name}` is different in {source}; the first one was taken")
+        unequal = [key for key in first.server | server if first.server.get(key) != server.get(key)]
+        if unequal:
+            self.notes.append(
+                f"`{entry.name}` is different in {source} ({', '.join(unequal)}); "
+                f"the one in {first.source} was taken"
+            )
 
     def _translated(self, entry: _Entry) -> Translation:
         try:

@@ -1,5 +1,6 @@
 """Translate one entry of an agent's MCP config, in the common format, to a server of ours."""
 
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from revise_proxy.setup.references import relative, required, with_our_reference
 
 _TRANSPORTS = (None, "stdio", "local", "http", "streamable-http", "streamableHttp", "remote", "sse")
 _LIMITS = {"startup_timeout_sec": "startup_timeout", "tool_timeout_sec": "timeout"}
+_ENV_FLAGS = ("-e", "--env")
 _OAUTH = {
     "clientId": "client_id",
     "clientSecret": "client_secret",
@@ -68,14 +70,23 @@ def _local(rest: JsonObject, project: Path) -> JsonObject:
     cwd = relative(_texts(rest.pop("cwd", "."), project))
     if cwd == ".":
         words, cwd = [relative(word) for word in words], ""
+    env = _texts({**rest.pop("env", {})}, project)
+    inherited = [name for name in _taken_by_a_container(words) if name not in env]
     return {
         "command": required(words[0]),
         "args": words[1:],
-        "env": _texts({**rest.pop("env", {})}, project),
+        "env": env,
         "env_file": relative(_texts(rest.pop("envFile", ""), project)),
-        "pass_env": rest.pop("env_vars", None),
+        "pass_env": list(dict.fromkeys(_names(rest.pop("env_vars", [])) + inherited)),
         "cwd": cwd,
     }
+
+
+def _taken_by_a_container(words: list[str]) -> list[str]:
+    """`docker run -e NAME` takes NAME from the agent, and a server of ours inherits no tokens."""
+    if Path(words[0]).name not in ("docker", "podman"):
+        return []
+    return [name for flag, name in pairwise(words) if flag in _ENV_FLAGS and name.isidentifier()]
 
 
 def _restrictions(rest: JsonObject) -> JsonObject:

@@ -3,7 +3,6 @@
 from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import NamedTuple, Protocol
-from urllib.parse import urlsplit
 
 import httpx2
 from mcp.client import oauth
@@ -56,7 +55,8 @@ async def log_in(
         raise LoginFailed(
             f"{error.issuer} does not let new clients register. Register one there, with a "
             "redirect address such as http://localhost:8765/callback, and give `client_id:` and "
-            f"`redirect_uri:` under the `oauth:` of `{name}`. Or leave the server direct."
+            f"`redirect_uri:` under the `oauth:` of `{name}`. If the server takes an API key, put "
+            "that in its `headers:` instead. Or leave the server direct."
         ) from None
     except oauth.OAuthError as error:
         raise LoginFailed(f"the login to `{name}` failed: {login.in_plain_words(error)}") from None
@@ -103,15 +103,18 @@ async def _authorize(login: Login, surroundings: Surroundings, person: Person) -
     async with httpx2.AsyncClient(transport=NetworkTransport(surroundings.network)) as http:
 
         async def open_url(listener: str) -> None:
-            async def come_back(address: str) -> bool:
-                # Only its path and query are used, so a paste can send us nowhere else.
-                target = urlsplit(address.strip())._replace(scheme="", netloc="", fragment="")
-                origin = urlsplit(listener)._replace(path="")
-                return (
-                    await http.get(f"{origin.geturl()}/{target.geturl().lstrip('/')}")
-                ).is_success
-
             # The SDK gives an address on this machine, which redirects to the real one.
-            await person.visit((await http.get(listener)).headers["location"], come_back)
+            page = (await http.get(listener)).headers["location"]
+            await person.visit(page, partial(_come_back, http, listener))
 
         await oauth.authorize_in_browser(login.auth, challenge, open_url=open_url)
+
+
+async def _come_back(http: httpx2.AsyncClient, listener: str, pasted: str) -> bool:
+    """Do the browser's last step for it. Returns whether the address belongs to this login."""
+    try:
+        # Only its path and query are used, so a paste can send us nowhere else.
+        target = httpx2.URL(listener).copy_with(raw_path=httpx2.URL(pasted).raw_path)
+        return (await http.get(target)).is_success
+    except (httpx2.InvalidURL, httpx2.HTTPError):
+        return False

@@ -95,6 +95,11 @@ class McpConfig:
         return with_strings(value, lambda text: text.replace("${", "$${"))
 
     @staticmethod
+    def take_seconds(entry: JsonObject, key: str) -> float | None:
+        """Remove a count of milliseconds. Anything else stays, so that `init` names the key."""
+        return entry.pop(key) / 1000 if isinstance(entry.get(key), int | float) else None
+
+    @staticmethod
     def section(content: Json, *keys: str) -> JsonObject:
         """The object at a path of keys. It is empty if the file has anything else there."""
         for key in keys:

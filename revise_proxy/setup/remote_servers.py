@@ -47,7 +47,7 @@ def _outside_the_config(
         raise ConfigError(f"`{name}` has no usable URL; give one like https://HOST/mcp") from None
     remote = [known for known, server in configured.items() if server.url]
     remote += [known for known, each in found.items() if "url" in each.server]
-    advice = (
-        f"give its URL, or {suggest(name, dict.fromkeys(remote))}" if remote else "give its URL"
+    advice = suggest(name, dict.fromkeys(remote)) if remote else "give its URL"
+    raise ConfigError(
+        f"`{name}` is no URL, and no server of the config or of your agents; {advice}"
     )
-    raise ConfigError(f"neither the config nor your agents have a server `{name}`; {advice}")

@@ -137,7 +137,8 @@ class AtAnotherMachine:
     """Their browser cannot reach the listener, so they paste its last address."""
 
     async def visit(self, url, come_back):
-        assert not await come_back("http://127.0.0.1:1/not/it")
+        for slip in ("http://127.0.0.1:1/not/it", "junk", "http://[cut", "http://a/\x1b[200~ b"):
+            assert not await come_back(slip)
         await come_back(await last_address(url))
 
 

@@ -1,19 +1,22 @@
 """Logins to a remote server, against a scripted authorization server."""
 
 import asyncio
+import json
 import logging
 import stat
 from base64 import b64encode
 
 import pytest
 from aiohttp import web
+from click.testing import CliRunner
 
+from revise_proxy.cli import main
 from revise_proxy.config.load import load_settings
 from revise_proxy.config.logins import Logins, why_left_direct
 from revise_proxy.setup.logging_in import LoginFailed
 from revise_proxy.setup.survey import survey
 from tests.support.oauth import AtAnotherMachine, Guarded, log_in, log_out
-from tests.support.rig import comment, notify, read, tenants
+from tests.support.rig import comment, label, notify, read, tenants, unlabel
 
 NEEDS_LOGIN = "run `revise-proxy login tracker`"
 
@@ -72,6 +75,27 @@ async def test_a_staged_call_outlasts_a_lapsed_login(rig, guarded):
     assert rig.tracker.writes == [comment(1)]
 
 
+async def test_a_login_that_lapses_once_the_server_has_the_call_leaves_a_doubt(rig, guarded):
+    await rig.agent.step(comment(1))
+    hold = rig.tracker.hold("comment")
+    committing = rig.background(rig.commit())
+    await hold.arrived()
+    guarded.forget_logins()  # so the request to resume this stream is refused
+    hold.answer(web.Response(text="id: 1\nretry: 1\ndata:\n\n", content_type="text/event-stream"))
+    await committing
+    assert await rig.effects() == {"e1": "in_doubt"}
+
+
+async def test_an_undo_that_needs_a_login_can_be_tried_again(rig, guarded):
+    await rig.agent.step(label(1))
+    guarded.forget_logins()
+    await rig.judge(drop=["e1"])
+    assert await rig.effects() == {"e1": "undo_failed"}
+    await log_in(rig)
+    await rig.judge(drop=["e1"])
+    assert rig.tracker.writes == [label(1), unlabel(1)]
+
+
 async def test_calls_that_find_their_token_expired_share_one_refresh(rig, guarded):
     await rig.agent.step(read(1))
     guarded.access.clear()
@@ -93,7 +117,7 @@ async def test_the_next_login_asks_for_the_scope_that_a_call_lacked(rig, guarded
 async def test_logout_revokes_the_tokens_under_a_running_proxy(rig, guarded):
     await rig.agent.step(read(1))
     assert (await log_out(rig), guarded.refresh) == (True, {})
-    assert NEEDS_LOGIN in (await rig.agent.call("notify", id=1)).text
+    assert "not run: the server `tracker` needs login" in (await rig.agent.call("notify")).text
     assert (await log_out(rig), rig.tracker.writes) == (None, [])
 
 
@@ -208,3 +232,35 @@ async def test_run_routes_a_found_server_while_its_login_works(start, guarded):
 def test_only_a_credential_in_a_header_shows_that_no_login_is_needed(header, routed):
     server = {"url": "https://mcp.example.org/mcp", "headers": {header: "x"}}
     assert (why_left_direct("s", server) is None) == routed
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        (["wikki"], "did you mean `wiki`?"),
+        (["local"], "is started by a command"),
+        (["keyed"], "has credentials of its own"),
+        (["wiki", "--tenant", "a"], "has no tenant `a`"),
+        (["https://"], "has no usable URL"),
+    ],
+)
+def test_login_says_why_it_cannot_begin(tmp_path, monkeypatch, arguments, said):
+    wiki = {"url": "http://127.0.0.1:1/mcp"}
+    keyed = wiki | {"headers": {"Authorization": "Bearer x"}}
+    file = tmp_path / "revise.yaml"
+    file.write_text(
+        json.dumps({"servers": {"wiki": wiki, "keyed": keyed, "local": {"command": "x"}}})
+    )
+    monkeypatch.setenv("HOME", str(tmp_path))
+    result = CliRunner().invoke(main, ["login", *arguments, "--config", str(file)])
+    assert (result.exit_code, said in result.output) == (2, True)
+
+
+def test_check_offline_shows_none_of_a_clients_secrets(tmp_path, monkeypatch):
+    monkeypatch.setenv("SIGNING_KEY", "hunter2hunter2")
+    oauth = {"client_id": "ours", "client_secret": "hunter2"}
+    oauth["assertion_command"] = ["sign", "${SIGNING_KEY}"]
+    file = tmp_path / "revise.yaml"
+    file.write_text(json.dumps({"servers": {"s": {"url": "http://127.0.0.1:1", "oauth": oauth}}}))
+    shown = CliRunner().invoke(main, ["check", "--offline", "--config", str(file)]).output
+    assert ("ours" in shown, "hunter2" in shown) == (True, False)

@@ -6,6 +6,7 @@ import json
 import pytest
 from aiohttp import web
 
+from revise_proxy.receipts import overview
 from revise_proxy.server.mcp import directory
 from tests.support.mcp import proxied, scripted
 from tests.support.rig import close, comment, notify
@@ -44,6 +45,7 @@ async def test_a_staged_call_that_is_turned_away_stays_staged(rig, response, sai
     assert said in (await rig.commit())["failure"]
     await rig.restart()
     assert await rig.effects() == {"e1": "staged", "e2": "staged"}
+    assert said in str(overview.of_turn(await rig.view(), None).rows)  # as `status` shows it
     await rig.commit()
     assert rig.tracker.writes == [comment(1), close(1)]
 

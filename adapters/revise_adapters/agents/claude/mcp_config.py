@@ -25,8 +25,7 @@ class ClaudeMcpConfig(McpConfig):
         common = dict(entry)
         if "headersHelper" in entry:
             common["agent_only"] = "headersHelper"
-        if milliseconds := common.pop("timeout", None):
-            common["tool_timeout_sec"] = milliseconds / 1000
+        common["tool_timeout_sec"] = self.take_seconds(common, "timeout")
         if oauth := dict(self.section(entry, "oauth")):
             if port := oauth.pop("callbackPort", None):
                 oauth["redirectUri"] = f"http://localhost:{port}/callback"

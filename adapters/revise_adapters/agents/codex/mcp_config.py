@@ -21,8 +21,7 @@ class CodexMcpConfig(McpConfig):
             common["agent_only"] = "environment_id"
         if "http_headers_helper" in common:
             common["agent_only"] = "http_headers_helper"
-        if milliseconds := common.pop("startup_timeout_ms", None):
-            common.setdefault("startup_timeout_sec", milliseconds / 1000)
+        common.setdefault("startup_timeout_sec", self.take_seconds(common, "startup_timeout_ms"))
         if common.get("url"):
             common["headers"] = _take_headers(common)
             common["oauth"] = {"scopes": common.pop("scopes", None)} | self.section(common, "oauth")

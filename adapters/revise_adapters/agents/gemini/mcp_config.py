@@ -2,7 +2,7 @@ import os
 import re
 from pathlib import Path
 
-from revise_proxy.plugin import JsonObject, McpConfig, layered, with_strings
+from revise_proxy.plugin import JsonObject, McpCommand, McpConfig, layered, with_strings
 
 
 class GeminiMcpConfig(McpConfig):
@@ -18,8 +18,7 @@ class GeminiMcpConfig(McpConfig):
         if (allowed := common.pop("includeTools", None)) is not None:
             common["enabled_tools"] = [tool.partition("(")[0] for tool in allowed]
         common["disabled_tools"] = common.pop("excludeTools", None)
-        if milliseconds := common.pop("timeout", None):
-            common["tool_timeout_sec"] = milliseconds / 1000
+        common["tool_timeout_sec"] = self.take_seconds(common, "timeout")
         if common.pop("authProviderType", "dynamic_discovery") != "dynamic_discovery":
             common["agent_only"] = "authProviderType"
         self.section(common, "oauth").pop("enabled", None)
@@ -28,7 +27,15 @@ class GeminiMcpConfig(McpConfig):
     def is_switched_off(self, name: str, project: Path) -> bool:
         files = [*self.user_files(), project / self.project_files[0]]
         choices = layered(*(self.section(self.read(file), "mcp") for file in files))
-        return name in choices.get("excluded", ()) or name not in (choices.get("allowed") or [name])
+        is_allowed = name in (choices.get("allowed") or [name])
+        # `gemini mcp disable` writes a file of its own.
+        switches = self.read(self.user_files()[0].with_name("mcp-server-enablement.json"))
+        is_enabled = self.section(switches, name.lower().strip()).get("enabled", True)
+        return name in choices.get("excluded", ()) or not (is_allowed and is_enabled)
+
+    def write_entry(self, command: McpCommand) -> JsonObject:
+        limit = {"timeout": round(1000 * command.timeout)} if command.timeout else {}
+        return super().write_entry(command) | limit
 
 
 def _with_common_references(text: str) -> str:

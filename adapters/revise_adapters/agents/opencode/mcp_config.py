@@ -5,7 +5,7 @@ from pathlib import Path
 from revise_proxy.plugin import JsonObject, McpCommand, McpConfig, with_strings
 
 FILE_NAMES = ("opencode.json", "opencode.jsonc")
-_OUR_TIMEOUT_MILLISECONDS = 600_000
+_OUR_TIMEOUT_SECONDS = 600
 
 
 class OpenCodeMcpConfig(McpConfig):
@@ -22,11 +22,11 @@ class OpenCodeMcpConfig(McpConfig):
     def read_entry(self, entry: JsonObject) -> JsonObject:
         common = dict(with_strings(entry, _with_common_references))
         common["env"] = {**common.get("env", {}), **common.pop("environment", {})}
-        if milliseconds := common.pop("timeout", None):
-            common["startup_timeout_sec"] = milliseconds / 1000
+        if seconds := self.take_seconds(common, "timeout"):
+            common["startup_timeout_sec"] = seconds
             # It limits calls too, but there progress renews it. So ours is only ever raised.
-            if milliseconds > _OUR_TIMEOUT_MILLISECONDS:
-                common["tool_timeout_sec"] = milliseconds / 1000
+            if seconds > _OUR_TIMEOUT_SECONDS:
+                common["tool_timeout_sec"] = seconds
         if oauth := self.section(common, "oauth"):
             oauth["scopes"] = oauth.pop("scope", None)
         return common
