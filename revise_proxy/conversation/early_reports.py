@@ -4,12 +4,22 @@ Codex runs that hook only once a tool has ended, and so does an agent in an edit
 reports of one message can come in either order, and only the first may count.
 """
 
+from dataclasses import dataclass
+
+
+@dataclass(slots=True, eq=False)
+class EarlyControl:
+    """A `revise:` line that is carried out at Enter. Only its hook can show the answer."""
+
+    typed: str
+    answer: str = "[revise-proxy] That is still under way; see `revise: status`."
+
 
 class EarlyReports:
     def __init__(self) -> None:
         self._awaiting_hook: list[str] = []
         self._last_hooked: str | None = None  # if no early report has been paired with it
-        self._controls: list[tuple[str, str]] = []  # each as it was typed, with its answer
+        self._controls: list[EarlyControl] = []
 
     def is_news(self, typed: str) -> bool:
         """Take an early report. False if the hook has overtaken it."""
@@ -32,18 +42,23 @@ class EarlyReports:
             return prompt
         return rest.strip() or None
 
-    def has_run(self, control: str, answer: str) -> None:
-        """A `revise:` line was carried out at Enter. Only its hook can show the answer."""
-        self._controls.append((control.strip(), answer))
+    def begin_control(self, typed: str) -> EarlyControl:
+        """Call this before carrying it out, so that its hook cannot run it a second time."""
+        self._controls.append(control := EarlyControl(typed.strip()))
+        return control
+
+    def forget_control(self, typed: str) -> None:
+        """This line is for the hook to run. An equal one still here was lost to a cancel."""
+        self._controls = [each for each in self._controls if each.typed != typed.strip()]
 
     def without_controls(self, prompt: str) -> tuple[str, str | None]:
         """A hook's report without the lines that were carried out at Enter, and their answers."""
-        rest, answers = f"\n{prompt.strip()}\n", []
-        for control, answer in list(self._controls):
-            if f"\n{control}\n" in rest:
-                rest = rest.replace(f"\n{control}\n", "\n", 1)
-                self._controls.remove((control, answer))
-                answers.append(answer)
+        rest, answers = f"\n{prompt.strip()}\n", list[str]()
+        for control in self._controls[::-1]:
+            if f"\n{control.typed}\n" in rest:
+                rest = rest.replace(f"\n{control.typed}\n", "\n", 1)
+                self._controls.remove(control)
+                answers.insert(0, control.answer)
         return (rest.strip(), "\n".join(answers)) if answers else (prompt, None)
 
     def keep_only(self, typed: list[str]) -> None:

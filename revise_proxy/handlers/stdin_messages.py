@@ -16,4 +16,7 @@ async def hear(session: Session, typed: str) -> None:
         await hearing.before_the_hook(session, typed)
     elif session.transcript.turn_open:
         # The hook may come only after the commit, which is too late for `drop` or `forbid`.
-        session.early_reports.has_run(typed, await controls.run(session, line))
+        control = session.early_reports.begin_control(typed)
+        control.answer = await controls.run(session, line)
+    else:
+        session.early_reports.forget_control(typed)

@@ -28,3 +28,17 @@ def test_a_withdrawn_message_does_not_swallow_a_later_one(reports):
     reports.is_news("no")
     reports.keep_only([])
     assert reports.news_in("no") == "no"
+
+
+def test_a_hook_that_overtakes_a_slow_control_does_not_run_it_again(reports):
+    reports.begin_control("revise: undo")
+    rest, answer = reports.without_controls("revise: undo\n")
+    assert (rest, "still under way" in answer) == ("", True)
+
+
+def test_a_control_that_a_cancel_has_lost_does_not_answer_for_a_later_one(reports):
+    reports.begin_control("revise: status").answer = "old"
+    reports.begin_control("revise: status").answer = "new"
+    assert reports.without_controls("revise: status") == ("", "new")
+    reports.forget_control("revise: status")
+    assert reports.without_controls("revise: status") == ("revise: status", None)
