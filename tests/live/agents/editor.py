@@ -2,11 +2,14 @@
 
 import asyncio
 import json
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from itertools import count
+
+import psutil
 
 from tests.live.parts import part
 from tests.support import cli
+from tests.support.mcp import gone
 from tests.support.web import soon
 
 _PIPE = asyncio.subprocess.PIPE
@@ -14,6 +17,17 @@ _PIPE = asyncio.subprocess.PIPE
 
 def text(words):
     return {"type": "text", "text": words}
+
+
+def _runs_under(pid):
+    runs = []
+    with suppress(psutil.NoSuchProcess):
+        for process in psutil.Process(pid).children():
+            with suppress(psutil.NoSuchProcess):
+                runs += (
+                    [process.pid] if "--agent" in process.cmdline() else _runs_under(process.pid)
+                )
+    return runs
 
 
 class Editor:
@@ -44,11 +58,14 @@ class Editor:
             await editor.greet()
             yield editor
         finally:
+            runs = _runs_under(process.pid)
             process.stdin.close()
             if process.returncode is None:
                 process.terminate()
             await soon(process.wait())
             await soon(reading)
+            for pid in runs:  # One that outlived an adapter would start the proxy again.
+                await gone(pid)
 
     async def greet(self):
         pass

@@ -56,6 +56,24 @@ async def test_an_acp_client_corrects_the_agent_mid_turn(desk):
         assert await said(desk) == ["no, use another name"]
 
 
+@only(Claude, CodexWithAdapter, OpenCode)
+async def test_a_cancel_and_then_a_prompt_is_a_correction(desk):
+    """This is what Zed's "Send Now" does."""
+    desk.configure(review="drop")
+    async with AcpClient.opened(desk.agent) as editor:
+        session = await editor.new_session(desk.agent.project)
+        task = editor.prompt(session, "Do the task.")
+        request = await desk.answer(await desk.request(), desk.agent.shell("touch unwanted"))
+        await begin_stale_reply(desk, editor, request)
+
+        editor.cancel(session)
+        await editor.answer(task)
+        correction = editor.prompt(session, "no, make nothing")
+        (await desk.request_with("make nothing")).text("Done.").finish()
+        await editor.answer(correction)
+        assert (desk.files, await said(desk)) == (set(), ["no, make nothing"])
+
+
 @only(Claude)
 async def test_a_second_line_of_stream_json_corrects_claude(desk):
     async def is_dropped():
