@@ -42,10 +42,12 @@ if TYPE_CHECKING:
     from revise_proxy.policy.presets import load_rules
     from revise_proxy.processes.info import ProcessInfo, ShellCall
     from revise_proxy.setup.agent_settings import layered, read_settings
+    from revise_proxy.setup.command_line import CommandLine, has_option
     from revise_proxy.setup.connecting import own_command
     from revise_proxy.setup.editors import AcpAdapter, AcpSubcommand, InputMessage, VsCodeSetting
     from revise_proxy.setup.launcher import Found, Launcher, LaunchError, StepAside, Wiring
     from revise_proxy.setup.mcp_config import McpCommand, McpConfig
+    from revise_proxy.setup.read_only_tools import reads_in
 
 __all__ = [
     "COMPACTION",
@@ -57,6 +59,7 @@ __all__ = [
     "CallEnded",
     "CallOrigin",
     "CallStarting",
+    "CommandLine",
     "Found",
     "Hints",
     "Hook",
@@ -85,11 +88,13 @@ __all__ = [
     "VsCodeSetting",
     "Wiring",
     "__version__",
+    "has_option",
     "layered",
     "load_rules",
     "own_command",
     "parse_object",
     "read_settings",
+    "reads_in",
     "sparing",
     "with_strings",
 ]
@@ -119,10 +124,12 @@ _NAMES = {
     "policy.presets": ("load_rules",),
     "processes.info": ("ProcessInfo", "ShellCall"),
     "setup.agent_settings": ("layered", "read_settings"),
+    "setup.command_line": ("CommandLine", "has_option"),
     "setup.connecting": ("own_command",),
     "setup.editors": ("AcpAdapter", "AcpSubcommand", "InputMessage", "VsCodeSetting"),
     "setup.launcher": ("Found", "Launcher", "LaunchError", "StepAside", "Wiring"),
     "setup.mcp_config": ("McpCommand", "McpConfig"),
+    "setup.read_only_tools": ("reads_in",),
 }
 
 if not TYPE_CHECKING:  # or the type checker would accept any name

@@ -2,11 +2,13 @@
 
 import json
 import os
+import re
 from functools import partial
 from pathlib import Path
 
 import pytest
 
+from revise_adapters.agents import pi
 from revise_adapters.agents.pi.launcher import PiLauncher
 from revise_adapters.agents.pi.logs import PiLogs
 from revise_adapters.agents.pi.mcp_config import PiMcpConfig
@@ -174,3 +176,19 @@ def test_a_log_gives_mid_turn_messages_and_leaves_out_what_a_fork_copied():
         "blocked": True,
     }
     assert (scanner.unknown, scanner.broken) == (1, 1)
+
+
+def test_the_adapter_is_what_another_package_could_write():
+    """It is the manual's example, so it may use nothing that only the bundled adapters have."""
+    sources = [file.read_text() for file in Path(pi.__file__).parent.glob("*.py")]
+    ours = set(re.findall(r"^\s*(?:from|import) (revise_\S+)", "".join(sources), re.M))
+    assert {name for name in ours if not name.startswith(pi.__name__)} == {"revise_proxy.plugin"}
+
+
+def test_the_manuals_excerpts_are_the_adapters_own_lines():
+    page = (Path(__file__).parents[2] / "docs" / "adding-an-agent.md").read_text()
+    source = "".join(file.read_text() for file in Path(pi.__file__).parent.glob("*.py"))
+    excerpts = re.findall(r"```python\n(.*?)```", page, re.S)
+    assert len(excerpts) == 3
+    for excerpt in excerpts:
+        assert " ".join(excerpt.split()) in " ".join(source.split())

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from revise_adapters.agents.claude import background, stream_json
 from revise_adapters.agents.claude.settings import ClaudeSettings
-from revise_adapters.agents.launching import CommandLine, has_option, reads_in, registered_client
+from revise_adapters.agents.launching import registered_client
 from revise_proxy.plugin import (
     AcpAdapter,
+    CommandLine,
     Found,
     JsonObject,
     Launcher,
@@ -18,8 +19,10 @@ from revise_proxy.plugin import (
     StepAside,
     VsCodeSetting,
     Wiring,
+    has_option,
     layered,
     read_settings,
+    reads_in,
     sparing,
     with_strings,
 )

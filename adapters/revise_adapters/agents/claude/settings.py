@@ -5,13 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from revise_adapters.agents.claude.mcp_config import state_file
-from revise_adapters.agents.launching import (
-    MANAGED,
-    has_option,
-    managed_folder,
-    managed_preferences,
-)
-from revise_proxy.plugin import JsonObject, Network, layered, read_settings
+from revise_adapters.agents.launching import MANAGED, managed_folder, managed_preferences
+from revise_proxy.plugin import JsonObject, Network, has_option, layered, read_settings
 
 MANAGED_FOLDER = managed_folder("claude-code", "ClaudeCode")
 VENDOR = "https://api.anthropic.com"

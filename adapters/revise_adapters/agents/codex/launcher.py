@@ -6,9 +6,9 @@ from pathlib import Path
 
 from revise_adapters.agents.codex import app_server, steering
 from revise_adapters.agents.codex.settings import BUILT_IN, QUESTIONS, CodexSettings
-from revise_adapters.agents.launching import CommandLine, has_option, reads_in
 from revise_proxy.plugin import (
     AcpAdapter,
+    CommandLine,
     Found,
     Json,
     JsonObject,
@@ -16,7 +16,9 @@ from revise_proxy.plugin import (
     StepAside,
     VsCodeSetting,
     Wiring,
+    has_option,
     own_command,
+    reads_in,
     sparing,
 )
 

@@ -13,17 +13,15 @@ import json5
 
 from revise_adapters.agents.launching import (
     MANAGED,
-    CommandLine,
-    has_option,
     managed_folder,
     managed_preferences,
-    reads_in,
     registered_client,
 )
 from revise_adapters.agents.opencode.mcp_config import FILE_NAMES, config_folder
 from revise_adapters.agents.opencode.shell import lasting_shell
 from revise_proxy.plugin import (
     AcpSubcommand,
+    CommandLine,
     Found,
     Json,
     JsonObject,
@@ -32,8 +30,10 @@ from revise_proxy.plugin import (
     Network,
     StepAside,
     Wiring,
+    has_option,
     layered,
     read_settings,
+    reads_in,
     with_strings,
 )
 

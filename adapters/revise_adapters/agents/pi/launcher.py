@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from revise_adapters.agents.launching import has_option, reads_in
 from revise_adapters.agents.pi.mcp_config import agent_folder
 from revise_adapters.agents.pi.servers import find_servers
 from revise_proxy.plugin import (
@@ -16,8 +15,10 @@ from revise_proxy.plugin import (
     LaunchError,
     Network,
     Wiring,
+    has_option,
     parse_object,
     read_settings,
+    reads_in,
     sparing,
 )
 

@@ -1,0 +1,37 @@
+"""Read an agent's command line, as far as a launcher needs to."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class CommandLine:
+    """As much of an agent's syntax as it takes to find the subcommand."""
+
+    plain_subcommands: Collection[str]  # those that start no conversation
+    plain_options: Collection[str]  # the same for options, such as --version
+    switches: Collection[str]  # the options that take no value
+
+    def subcommand(self, command: Sequence[str]) -> str | None:
+        """The first word that is neither an option nor an option's value. It may be a prompt."""
+        words = iter(_own_words(command))
+        for word in words:
+            if not word.startswith("-"):
+                return word
+            if "=" not in word and word not in self.switches:
+                next(words, None)
+        return None
+
+    def starts_a_conversation(self, command: Sequence[str]) -> bool:
+        if any(word in self.plain_options for word in _own_words(command)):
+            return False
+        return self.subcommand(command) not in self.plain_subcommands
+
+
+def _own_words(command: Sequence[str]) -> Sequence[str]:
+    """The arguments before `--`."""
+    return command[1 : command.index("--")] if "--" in command else command[1:]
+
+
+def has_option(command: Sequence[str], *names: str) -> bool:
+    return any(word.partition("=")[0] in names for word in _own_words(command))
