@@ -72,6 +72,8 @@ class Shell:
         assert await self.says() == "made"
 
     async def close(self):
+        with suppress(psutil.Error):
+            self.others += self.shell.children(recursive=True)
         for process in (self.shell, *self.others):
             with suppress(psutil.Error):
                 process.send_signal(signal.SIGKILL)
