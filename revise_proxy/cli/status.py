@@ -85,8 +85,8 @@ def show_problems(proxy: JsonObject) -> None:
     parts = [*proxy["replicas"], *proxy["servers"]]
     troubled = (part for part in parts if part["problem"])
     rows = [Row("login" if p.get("needs_login") else "down", p["problem"]) for p in troubled]
-    if proxy["config_problem"]:
-        rows.append(Row("warning", proxy["config_problem"]))
+    problems = proxy["config_problem"], proxy.get("state_problem")
+    rows += (Row("warning", problem) for problem in problems if problem)
     if proxy["workspace_problem"]:
         rows.append(Row("warning", f"files are not versioned: {proxy['workspace_problem']}"))
     if rows:

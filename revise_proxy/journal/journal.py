@@ -109,6 +109,13 @@ class Journal:
             total += count
         return total
 
+    def is_deleted(self) -> bool:
+        return self._store.is_deleted()
+
+    async def rescue(self) -> None:
+        if self.is_deleted():
+            await self._write(self._store.rescue)
+
     async def has(self, tenant: str, session: str) -> bool:
         return await self._read(self._store.has, _key(tenant, session))
 

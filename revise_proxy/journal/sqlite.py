@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,7 @@ class SqliteStore(Store):
 
     def __init__(self, path: Path) -> None:
         self.place = str(path)
+        self._path = path
         self._appending = threading.Lock()
         self._engine = sa.create_engine(sa.URL.create("sqlite", database=str(path)))
         sa.event.listen(self._engine, "connect", _configure)
@@ -42,10 +43,7 @@ class SqliteStore(Store):
                 self._migrate(connection)
             # Only now, so that a file which is refused is also left untouched.
             with self._failures("opened"):
-                # A correction waits for its insert, and SQLAlchemy's layers would double that.
-                self._appender = sqlite3.connect(path, check_same_thread=False)
-                _configure(self._appender, None)
-                self._appender.execute("PRAGMA journal_mode=WAL")
+                self._appender = _open_appender(path)
         except BaseException:
             self._engine.dispose()
             raise
@@ -63,6 +61,26 @@ class SqliteStore(Store):
                 statement = f"DELETE FROM {table} WHERE session IN ({_OLD})"
                 deleted = connection.exec_driver_sql(statement, (before, limit))
             return deleted.rowcount
+
+    def is_deleted(self) -> bool:
+        try:
+            return not self._path.stat().st_size  # A reader may have made an empty one since.
+        except OSError as error:
+            return isinstance(error, FileNotFoundError)
+
+    def rescue(self) -> None:
+        """A deleted file lives on while it is open, so all of it can be copied."""
+        path, draft = self._path, self._path.with_suffix(".rescued")
+        with self._failures("written"), self._appending:
+            draft.unlink(missing_ok=True)
+            draft.touch(mode=0o600)
+            with closing(sqlite3.connect(draft)) as copy:
+                self._appender.backup(copy)
+            self.close()
+            for suffix in ("-wal", "-shm"):
+                Path(f"{path}{suffix}").unlink(missing_ok=True)
+            draft.replace(path)
+            self._appender = _open_appender(path)
 
     def close(self) -> None:
         self._appender.close()
@@ -90,6 +108,14 @@ class SqliteStore(Store):
             yield
         except (sa.exc.DBAPIError, sqlite3.Error) as error:
             raise self._failure(verb, error) from error
+
+
+def _open_appender(path: Path) -> sqlite3.Connection:
+    """A correction waits for its insert, and SQLAlchemy's layers would double that."""
+    connection = sqlite3.connect(path, check_same_thread=False)
+    _configure(connection, None)
+    connection.execute("PRAGMA journal_mode=WAL")
+    return connection
 
 
 def _configure(connection: sqlite3.Connection, _: object) -> None:

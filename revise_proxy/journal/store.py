@@ -93,6 +93,14 @@ class Store(ABC):
             **claim._asdict(),
         )
 
+    def is_deleted(self) -> bool:
+        """Whether its file has been deleted while it was open."""
+        return False
+
+    def rescue(self) -> None:
+        """Write a deleted file again."""
+        raise NotImplementedError
+
     @abstractmethod
     def acquire(self, claim: Claim, now: float) -> bool:
         """Become the session's one writer; or else ask the proxy that is to let it go."""

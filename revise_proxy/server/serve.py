@@ -13,13 +13,11 @@ from typing import NamedTuple
 
 import anyio
 import uvicorn
-from filelock import FileLock, Timeout
 
 from revise_proxy.config.keys import Keys, load_keys
 from revise_proxy.config.limits import LimitsConfig
 from revise_proxy.config.load import Settings
 from revise_proxy.config.network import is_loopback
-from revise_proxy.config.paths import ADDRESS_FILE, Home
 from revise_proxy.hosting.lifetime import open_registries
 from revise_proxy.hosting.registry import Registry
 from revise_proxy.server.app import App
@@ -27,6 +25,7 @@ from revise_proxy.server.http.protocol import LimitedConnection
 from revise_proxy.server.listening import StartError as StartError
 from revise_proxy.server.listening import listen, url_of
 from revise_proxy.server.reload import ConfigWatcher
+from revise_proxy.server.state_folder import StateFolder
 from revise_proxy.server.tenants import Tenant, open_tenants
 from revise_proxy.telemetry.metrics import Metrics
 from revise_proxy.telemetry.observer import Telemetry
@@ -52,6 +51,7 @@ class Proxy:
     tenants: dict[str, Tenant]
     app: App
     watcher: ConfigWatcher
+    folder: StateFolder
 
     @property
     def registry(self) -> Registry:
@@ -70,7 +70,7 @@ async def running_proxy(
         name: Keys(*settings.tenant_keys(name)) for name in settings.config.tenants
     }
     with (
-        _sole_owner(home),
+        closing(StateFolder(home)) as folder,
         closing(
             handover.listener if handover else listen(settings.config.listen, home)
         ) as listener,
@@ -78,7 +78,7 @@ async def running_proxy(
         host, port = listener.getsockname()[:2]
         url = url_of(listener)
         # Before the journal is replayed: clients that come meanwhile wait in the socket's queue.
-        home.write(ADDRESS_FILE, {"url": url, "port": port, "pid": os.getpid()})
+        folder.announce({"url": url, "port": port, "pid": os.getpid()})
         metrics = Metrics()
         async with (
             open_tracer(settings.config.telemetry.otlp) as tracer,
@@ -92,12 +92,16 @@ async def running_proxy(
             tasks.start_soon(_admit_agents, app, tenants[0], handover)
             tasks.start_soon(server.run_shielded, listener)
             tasks.start_soon(watcher.watch)
+            tasks.start_soon(folder.watch, registries[0])
             try:
-                yield Proxy(url, keys, dict(zip(everyone, tenants, strict=True)), app, watcher)
+                yield Proxy(
+                    url, keys, dict(zip(everyone, tenants, strict=True)), app, watcher, folder
+                )
             finally:
                 server.should_exit = True
                 for registry in registries:
-                    registry.services.stopping = True
+                    for services in registry.folders:
+                        services.stopping = True
                 app.end_requests()
             tasks.cancel_scope.cancel()
 
@@ -137,24 +141,6 @@ async def _end_when_idle(proxy: Proxy, seconds: float, scope: anyio.CancelScope)
         if not working and anyio.current_time() - proxy.app.active_at >= seconds:
             logger.info("idle for %g s; stopping", seconds)
             scope.cancel()
-
-
-@contextmanager
-def _sole_owner(home: Home) -> Iterator[None]:
-    lock = FileLock(home.lock, mode=0o600, thread_local=False)
-    try:
-        # A moment's patience, for a command that is only looking whether the lock is held.
-        lock.acquire(timeout=0.5)
-    except Timeout:
-        other = home.address()
-        raise StartError(
-            f"a proxy already uses {home.state_dir} (process {other.get('pid')}, at "
-            f"{other.get('url')}); use that one, or give this one another `state_dir:`"
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 class _Server(uvicorn.Server):

@@ -35,6 +35,7 @@ class Services:
     profiles: Mapping[str, Profile]  # of the installed agents, by name
     tenant: str = ""  # none for the proxy's own keys
     config_problem: str | None = None  # why the latest edit is not in force
+    state_problem: str | None = None  # what has happened to the state folder
     stopping: bool = False
     host: "Services | None" = None  # the proxy's own, if these are for another project
     standing: StandingRules = field(init=False)

@@ -60,6 +60,7 @@ class ControlRoutes:
             {
                 "version": __version__,
                 "config_problem": services.config_problem,
+                "state_problem": services.state_problem,
                 "workspace_problem": services.versions.problem,
                 "rules": services.standing_rules(),
                 "replicas": replicas,
