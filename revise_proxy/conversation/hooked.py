@@ -84,7 +84,7 @@ class HookedProfile(Profile):
                 where = _folder(payload), _text(payload, "session_id")
                 return CallStarting(_text(payload, "tool_use_id"), *call, *where)
             case "PostToolUse" | "PostToolUseFailure":
-                return CallEnded(_text(payload, "tool_use_id"))
+                return CallEnded(_text(payload, "tool_use_id"), _seconds(payload))
             case "PostToolBatch" | "PreModelRequest":
                 return AskingDirectly()
             case "Stop":
@@ -97,6 +97,13 @@ def _folder(payload: JsonObject) -> str:
     if _NEVER_IN_A_PATH.search(folder):
         raise TypeError("`cwd` is not a path")
     return folder
+
+
+def _seconds(payload: JsonObject) -> float | None:
+    milliseconds = payload.get("duration_ms")
+    if isinstance(milliseconds, int | float) and 0 <= milliseconds < 2**53:
+        return milliseconds / 1000
+    return None
 
 
 def _text(payload: JsonObject, name: str) -> str:

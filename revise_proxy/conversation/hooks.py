@@ -26,6 +26,7 @@ class CallStarting:
 @dataclass(frozen=True, slots=True)
 class CallEnded:
     id: str
+    seconds: float | None = None  # how long it ran, without its time in a permission dialog
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,7 +16,7 @@ from revise_proxy.conversation.threads import MAIN
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.handlers.mcp import answers
 from revise_proxy.handlers.recognition import recognise
-from revise_proxy.models.codec import Reply, ToolCall
+from revise_proxy.models.codec import Reply, ToolCall, string_in
 from revise_proxy.processes.info import ShellCall
 from revise_proxy.receipts import lines
 from revise_proxy.session import admission, messages, presence, recording
@@ -39,6 +39,13 @@ async def _start(session: Session, thread: str, hook: CallStarting) -> None:
     call = recognise(session, thread, ToolCall(hook.id, hook.tool, hook.arguments), hook.cwd)
     if call is None:
         return
+    if first_id := _first_id_of(session, call):
+        await session.guard.screen(call)
+        if call.refusal is not None:
+            raise call.refusal
+        admission.check_allowed(session, call)
+        session.running.second_ids[hook.id] = first_id
+        return
     if call.kind == "write":  # before its snapshot, which must not take in the wait
         await messages.none_pending(session)
     version = session.ledger.version
@@ -50,9 +57,20 @@ async def _start(session: Session, thread: str, hook: CallStarting) -> None:
         session.commands.begin(session.profile, shell_call, hook.arguments, effect, version)
 
 
-async def end(session: Session, thread: str, call_id: str) -> HookAnswer:
+def _first_id_of(session: Session, call: BuiltinCall) -> str | None:
+    """Codex asks about `apply_patch` in a shell twice: as a command, and then as a patch."""
+    patch = string_in(call.arguments, "input") if call.tool == "apply_patch" else None
+    return session.running.shell_call_with(call.thread, patch) if patch else None
+
+
+async def end(
+    session: Session, thread: str, call_id: str, seconds: float | None = None
+) -> HookAnswer:
     """A hook says that a call has ended. The answer tells of a breach, where no request will."""
     known = len(session.guard.unshown)
+    call_id = session.running.second_ids.pop(call_id, call_id)
+    if seconds is not None and (effect := session.running.builtin(thread, call_id)):
+        session.running.ran_for(effect, seconds)
     await session.commands.returned(thread, call_id)
     effect = session.running.builtin(thread, call_id)
     if effect is not None and not session.commands.supervises(effect):
@@ -96,7 +114,7 @@ async def prepared(session: Session, calls: list[BuiltinCall]) -> AsyncIterator[
             await session.watch.check()
         for call in calls:
             if call.kind == "read":
-                await session.watch.reading(call.reads, call.command)
+                await session.watch.reading(call.reads, call.command, call.folder)
             elif call.write is not None and call.write.undone_by_snapshot:
                 call.snapshot = await session.files.begin(call.write, session.profile.own_files)
         yield

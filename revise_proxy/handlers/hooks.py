@@ -36,8 +36,8 @@ async def handle(session: Session, hook: Hook) -> HookAnswer:
             if hook.typed_log:
                 typed_log.follow(session, Path(hook.typed_log), call.session)
             return HookAnswer(refusal)
-        case CallEnded(call_id):
-            return await builtins.end(session, hook.thread, call_id)
+        case CallEnded(call_id, seconds):
+            return await builtins.end(session, hook.thread, call_id, seconds)
         case AskingDirectly():
             await presence.end_builtins(session, hook.thread)
             if hook.thread == MAIN:

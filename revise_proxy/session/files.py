@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 
+import anyio
+
 from revise_proxy.core.effects import (
     UNREPORTED,
     Decider,
@@ -28,6 +30,8 @@ from revise_proxy.workspace.summary import left_file
 from revise_proxy.workspace.undoing import Undoer
 
 Snapshot = OpenStep | str  # or why there is none
+
+_LOOK_IN_SECONDS = 0.5
 
 
 def step_of(effect: Effect) -> str | None:
@@ -57,11 +61,14 @@ class Files:
         if (place := versions.place_of(write.writes, command, cwd)) is None:
             return "it writes outside the workspace"
         try:
-            return await versions.do(
+            step = await versions.do(
                 lambda w: w.begin(self.session, place.paths, command, cwd, agents_files, place.tree)
             )
         except WorkspaceError as error:
             return str(error)
+        if step.named.globs:
+            self.services.tasks.start_soon(self._keep_looking_in, step)
+        return step
 
     async def discard(self, snapshot: Snapshot | None) -> None:
         if isinstance(snapshot, OpenStep):
@@ -147,6 +154,13 @@ class Files:
             return await self.services.versions.do(lambda workspace: workspace.diff(step))
         except WorkspaceError as error:
             return f"({error})\n"
+
+    async def _keep_looking_in(self, step: OpenStep) -> None:
+        is_worth_it = True
+        with suppress(WorkspaceError):  # The step's end reports it.
+            while is_worth_it:
+                await anyio.sleep(_LOOK_IN_SECONDS)
+                is_worth_it = await self.services.versions.do(lambda w: w.look_in(step))
 
     @contextmanager
     def _with_authority(self, effects: Iterable[Effect], authority: Authority) -> Iterator[None]:

@@ -14,6 +14,7 @@ from revise_proxy.runtime.runtime import Runtime
 from revise_proxy.session.file_guard import FileGuard
 from revise_proxy.session.file_watch import FileWatch
 from revise_proxy.session.files import Files, Snapshot
+from revise_proxy.workspace.attribution import OpenStep
 
 
 class RunningCalls:
@@ -27,6 +28,7 @@ class RunningCalls:
     ) -> None:
         self.mcp_calls: set[anyio.CancelScope] = set()
         self.snapshots: dict[str, Snapshot] = {}  # from before each built-in call, by effect
+        self.second_ids: dict[str, str] = {}  # a call's id, by another that its agent gave it
         self._runtime = runtime
         self._transcript = transcript
         self._files = files
@@ -53,6 +55,19 @@ class RunningCalls:
             if (running.thread, running.call) == (thread, call_id):
                 return self._runtime.ledger.effects[running.effect]
         return None
+
+    def shell_call_with(self, thread: str, patch: str) -> str | None:
+        """The id of a running call whose command line has this patch in it."""
+        for running in self._transcript.handed_over.values():
+            command = self._runtime.ledger.effects[running.effect].write.delivery.get("command", "")
+            if running.thread == thread and patch.strip() in command:
+                return running.call
+        return None
+
+    def ran_for(self, effect: Effect, seconds: float) -> None:
+        """The rest of its time was spent in the agent's permission dialog."""
+        if isinstance(snapshot := self.snapshots.get(effect.id), OpenStep):
+            snapshot.has_run_for(seconds)
 
     async def end_builtin(self, effect: Effect, result: Json) -> None:
         await self.end_builtins([effect], result)

@@ -6,10 +6,19 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from revise_proxy.policy.claims import Claims
-from revise_proxy.workspace.entries import TOO_LARGE, Change, is_file, is_within, status_of
+from revise_proxy.workspace.entries import (
+    TOO_LARGE,
+    Change,
+    folders_above,
+    is_file,
+    is_within,
+    status_of,
+)
 from revise_proxy.workspace.in_use import is_a_live_database, open_for_writing
 
 _CLOCK_LAG_NS = 20 * 10**6  # files are dated by a coarser clock than ours
+_HOOK_LAG_SECONDS = 1  # between a command's end and the hook that reports it
+_SAVED_EARLIER = "saved before the command began"
 
 
 @dataclass(slots=True, eq=False)
@@ -26,6 +35,13 @@ class OpenStep:
     changes: list[Change] = field(default_factory=list)
     doubt: str | None = None  # why its changes may not all be its own
     doubts: dict[str, str] = field(default_factory=dict)  # the same, for single paths
+    started_ns: int = 0  # when it left the permission dialog, if the agent has said
+    looks: list[tuple[int, int]] = field(default_factory=list)  # a time, and the changes by then
+
+    def has_run_for(self, seconds: float) -> None:
+        started_ns = time.time_ns() - (seconds + _HOOK_LAG_SECONDS) * 10**9
+        if self.paths is None and started_ns > self.began_ns:
+            self.started_ns = int(started_ns)
 
     def claims(self, change: Change) -> bool:
         if self.paths is None:
@@ -72,13 +88,36 @@ def settled_changes(step: OpenStep, root: str, was_closed: Callable[[str], bool]
         is_new_to_us = after and stat.S_ISREG(after.mode) and after.blob not in will_return
         return "it was moved in, so this may be the only copy" if is_old and is_new_to_us else ""
 
-    changes = [_grown(change) for change in step.changes if not _is_the_agents(change, step)]
+    changes = [_grown(c) for c in _since_it_started(step, root) if not _is_the_agents(c, step)]
     # What a command does not name, and another process is writing, is that process's output.
     unclaimed = [c.path for c in changes if is_file(c.after) and not step.claims(c)]
     still_written = open_for_writing(root, [path for path in unclaimed if not was_closed(path)])
     changes = marked(changes, in_use)
     will_return = {change.before.blob for change in changes if change.before and not change.gap}
     return marked(changes, moved_in)
+
+
+def _since_it_started(step: OpenStep, root: str) -> list[Change]:
+    """What was saved while a permission dialog was open is the user's."""
+    if not step.started_ns:
+        return step.changes
+
+    paths = {change.path for change in step.changes}
+
+    def is_earlier(change: Change) -> bool:
+        # A deleted file has only its folder's time, and so has one whose folder was moved.
+        own = change.path if change.after else change.path.rpartition("/")[0] or "."
+        dated = (own, *paths.intersection(folders_above(change.path)))
+        statuses = (status_of(root, path) for path in dated)
+        return all(status and status.st_ctime_ns < step.started_ns for status in statuses)
+
+    count = max((count for at, count in step.looks if at < step.started_ns), default=0)
+    early, late = step.changes[:count], step.changes[count:]
+    changed_again = {change.path for change in late}
+    return [
+        *(c._replace(gap=_SAVED_EARLIER) for c in early if c.path not in changed_again),
+        *(c._replace(gap=_SAVED_EARLIER) if is_earlier(c) else c for c in late),
+    ]
 
 
 def _grown(change: Change) -> Change:
@@ -89,7 +128,8 @@ def _grown(change: Change) -> Change:
 
 
 def _is_the_agents(change: Change, step: OpenStep) -> bool:
-    return not step.claims(change) and any(
-        change.path == own or (change.is_of_a_folder and is_within(own, change.path))
-        for own in step.agents_files
-    )
+    """An agent that was started in a subfolder keeps its files there."""
+    owns = [*step.agents_files]
+    if change.is_of_a_folder:
+        owns += (folder for own in step.agents_files for folder in folders_above(own))
+    return not step.claims(change) and any(f"/{change.path}".endswith(f"/{own}") for own in owns)

@@ -69,7 +69,7 @@ class Manifest:
         """Find every change. `suspects` are looked at even if no file event names them."""
         with self._looking() as changes:
             hints = self.watcher.changed()
-            if first or hints is None or not self._follow({*hints, *suspects}):
+            if first or hints is None or not self._follow(hints | (self.entries.keys() & suspects)):
                 self._walk("", quiet=first)
             self._open_folders()
             for path in self._pins:

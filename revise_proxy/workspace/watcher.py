@@ -118,6 +118,8 @@ class _InotifyWatcher(Watcher):
         for event in self._queue.read(timeout=0):
             if event.mask & flags.Q_OVERFLOW:
                 return None
+            if event.mask & flags.IGNORED and self._folders.get(event.wd) == "":
+                return None  # The root was deleted, and a new one may have the same inode.
             if event.name and event.wd in self._folders:
                 paths.add(path := posixpath.join(self._folders[event.wd], event.name))
                 if event.mask & flags.CLOSE_WRITE:

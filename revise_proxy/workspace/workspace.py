@@ -12,7 +12,7 @@ from revise_proxy.config.paths import holds_home
 from revise_proxy.config.schema import SnapshotsConfig
 from revise_proxy.core.labels import Trace
 from revise_proxy.core.values import JsonObject
-from revise_proxy.policy.claims import claims_of
+from revise_proxy.policy.claims import Claims, claims_of
 from revise_proxy.workspace import summary
 from revise_proxy.workspace.attribution import OpenStep, settled_changes
 from revise_proxy.workspace.entries import is_file, is_within
@@ -28,6 +28,7 @@ from revise_proxy.workspace.summary import NAMED
 from revise_proxy.workspace.undoing import Undoer
 
 _LONGEST_STEP_NS = 3600 * 10**9
+_MAX_EARLY_VERSIONS = 8  # or a command's growing log would be stored at every look
 
 
 def objection_to(root: Path) -> str | None:
@@ -68,13 +69,28 @@ class Workspace:
             if time.time_ns() - step.began_ns > _LONGEST_STEP_NS:
                 self.discard(step)
         named = claims_of(command, str(scanner.root), cwd)
-        spelt_out = [each for each in named.globs if glob.escape(each) == each]
-        scanner.catch_up(paths, suspects=spelt_out)
+        scanner.catch_up(paths, suspects=_spelt_out(named))
         self._keep_to_size()
         declared = None if paths is None else tuple(paths)
         step = OpenStep(owner, declared, scanner.git_state(), named, agents_files, tree)
         scanner.open_steps.append(step)
         return step
+
+    def look_in(self, step: OpenStep) -> bool:
+        """Look at the files that a command names, which the user may save while it awaits them.
+
+        Returns whether it is worth looking again.
+        """
+        scanner = self.scanners.of(step.tree)
+        if step not in scanner.open_steps or scanner.manifest is None:
+            return False
+        entries, seen = scanner.manifest.entries, len(step.changes)
+        files = [path for path in _spelt_out(step.named) if is_file(entries.get(path))]
+        scanner.catch_up(files)
+        if len(step.changes) > seen:
+            step.looks.append((time.time_ns(), len(step.changes)))
+        is_young = time.time_ns() - step.began_ns < _LONGEST_STEP_NS
+        return bool(files) and is_young and len(step.looks) < _MAX_EARLY_VERSIONS
 
     def discard(self, step: OpenStep) -> None:
         with suppress(ValueError):
@@ -189,6 +205,11 @@ class Workspace:
             if not explains(arguments, old, new, deleted):
                 doubts[path] = f"{path} did not come out as the call asked"
         return doubts
+
+
+def _spelt_out(claims: Claims) -> list[str]:
+    paths = (each.removesuffix("/**") for each in claims.globs)
+    return [path for path in paths if glob.escape(path) == path]
 
 
 def _worth_naming(closed: Collection[str]) -> list[str]:

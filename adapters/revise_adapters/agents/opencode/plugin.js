@@ -11,6 +11,7 @@ export const ReviseProxy = async ({ client, directory }) => {
   const roots = new Map()
   const unreported = [] // the user's messages, until the proxy has them
   const running = new Map() // the session of each write that has yet to end, by call id
+  const started = new Map() // when each command left the permission dialog, by call id
   const cut = new Set() // sessions whose turn was ended by Esc or by an error
   const busy = new Set() // sessions that are in a turn
   let reporting = Promise.resolve()
@@ -52,8 +53,11 @@ export const ReviseProxy = async ({ client, directory }) => {
 
   async function ended(callID) {
     const session = running.get(callID)
+    const duration_ms = started.has(callID) ? performance.now() - started.get(callID) : undefined
+    started.delete(callID)
     if (!running.delete(callID)) return
-    const answer = await post("PostToolUse", session, { tool_use_id: callID }).catch(() => ({}))
+    const call = { tool_use_id: callID, duration_ms }
+    const answer = await post("PostToolUse", session, call).catch(() => ({}))
     if (answer.systemMessage) await toast(answer.systemMessage)
     return answer.hookSpecificOutput?.additionalContext
   }
@@ -139,6 +143,7 @@ export const ReviseProxy = async ({ client, directory }) => {
     // By this the proxy finds a command's processes.
     "shell.env": async ({ sessionID, callID }, { env }) => {
       if (callID) env.REVISE_CALL = `${sessionID} ${callID}`
+      if (running.has(callID)) started.set(callID, performance.now())
     },
 
     "tool.execute.after": async ({ callID }, result) => {
