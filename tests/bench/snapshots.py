@@ -1,7 +1,11 @@
-"""What versioning adds to a step, beside `git status` on the same tree of 2 KB files."""
+"""What versioning adds to a step, beside `git status` on the same tree of 2 KB files.
+
+Arguments, if any, are the numbers of files.
+"""
 
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -43,12 +47,15 @@ def measure(folder, files):
     jobs = {"git status": status, "a declared edit": lambda: step("0/0/0.py"), "a shell step": step}
     rounds = [{name: seconds(job) for name, job in jobs.items()} for _ in range(ROUNDS)]
     rounds[0] |= {"the first snapshot": first, "the same after a restart": restart}
+    tree.workspace.scanners.main.manifest.watcher.close()
+    for times in rounds:
+        times["the same without file events"] = seconds(step)
     return rounds
 
 
 if __name__ == "__main__":
     with recording("snapshots") as record:
-        for files in (20_000, 200_000):
+        for files in map(int, sys.argv[1:] or (20_000, 200_000)):
             with tempfile.TemporaryDirectory() as folder:
                 for number, times in enumerate(measure(Path(folder), files)):
                     for name, value in times.items():

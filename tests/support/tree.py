@@ -35,12 +35,15 @@ class Tree:
         self.root, self.state = folder / "tree", state or folder / "state"
         self.root.mkdir(exist_ok=True)
         self._limits = SnapshotsConfig(**limits)
+        self.workspace = None
         self.restart()
 
     def __truediv__(self, path):
         return self.root / path
 
     def restart(self):
+        if self.workspace is not None:
+            self.workspace.forget_trees()
         self.workspace = Workspace(self.root, self.state, self._limits)
 
     def run(self, line):
@@ -52,9 +55,9 @@ class Tree:
         return done.stdout.decode()
 
     @contextmanager
-    def stepping(self, *paths, owner="one", command="", **arguments):
+    def stepping(self, *paths, owner="one", command="", tree="", **arguments):
         """With no paths it is a shell's step. This yields its summary, filled in at its end."""
-        step, summary = self.workspace.begin(owner, paths or None, command), {}
+        step, summary = self.workspace.begin(owner, paths or None, command, tree=tree), {}
         yield summary
         summary |= self.workspace.end(step, arguments)
 

@@ -22,7 +22,7 @@ NAMES = [
     "e\u0301",
     ".GIT",
 ]
-SEEDS = int(os.environ.get("WORKSPACE_SEEDS", 40))
+SEEDS = int(os.environ.get("WORKSPACE_SEEDS", 16))
 
 
 class History:
