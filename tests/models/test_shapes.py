@@ -1,6 +1,7 @@
 """Streams that bend the format, but that the official clients read. They pass through the proxy."""
 
 import json
+import re
 
 import pytest
 
@@ -83,6 +84,13 @@ def test_what_the_official_client_reads_directly_is_a_final_answer(shape):
         assert response.reply().ending is Ending.ANSWERED
         sent += response.finish()
         assert text_of(assembled(api, sent) if streams else json.loads(sent)) == "Hello"
+
+
+def test_events_that_llama_cpp_leaves_unnumbered_get_their_numbers():
+    stream = answer("responses")
+    bare = re.sub(rb'"(content_index|output_index|sequence_number)": \d+, ', b"", stream)
+    assert b"_index" not in bare
+    assert payloads_in(relayed("responses", [bare])) == payloads_in(stream)
 
 
 def test_what_every_chunk_repeats_is_not_joined_up():

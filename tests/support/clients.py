@@ -30,9 +30,11 @@ class Pending:
         self.task = client.rig.background(
             client.stream(request, self._note) if stream else client.create(request)
         )
+        self.task.add_done_callback(lambda _: self._grown.set())
 
     async def until(self, condition):
         while not condition():
+            assert not self.task.done(), f"the response has ended: {self.task.result()}"
             self._grown.clear()
             await soon(self._grown.wait())
 

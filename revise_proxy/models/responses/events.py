@@ -18,6 +18,7 @@ ITEM_ADDED = "response.output_item.added"
 ITEM_DONE = "response.output_item.done"
 PART_ADDED = "response.content_part.added"
 PART_DONE = "response.content_part.done"
+_ABOUT_A_PART = ("response.content_part.", "response.output_text.", "response.refusal.")
 # The field that holds the words, by the type of a message's part.
 WORDS_FIELD = {"output_text": "text", "refusal": "refusal"}
 
@@ -81,6 +82,14 @@ def end_of_part(part: JsonObject) -> list[JsonObject]:
         return [done]
     words = string_in(part, name)
     return [{"type": f"response.{part['type']}.done", name: words, "logprobs": []}, done]
+
+
+def with_content_index(event: JsonObject, item: JsonObject) -> JsonObject:
+    """llama.cpp does not number a message's parts, but the official client needs that."""
+    if "content_index" in event or not event["type"].startswith(_ABOUT_A_PART):
+        return event
+    begun = len(objects_in(item, "content")) + (event["type"] == PART_ADDED)
+    return event | {"content_index": max(begun - 1, 0)}
 
 
 def error_in(event: JsonObject) -> ModelError | None:

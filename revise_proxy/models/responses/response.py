@@ -73,7 +73,7 @@ class ResponsesResponse(BlockResponse):
             known = self._item_for(event) if kind == events.ITEM_DONE else None
             self._pass(event, known if known and not known.whole else self._new_item(event))
         elif item := self._item_for(event):
-            self._pass(event, item)
+            self._pass(events.with_content_index(event, item.value), item)
         elif not event.keys() & {"output_index", "item_id"}:  # else its item will come whole
             if objects_in(object_in(event, "response"), "output"):  # which may hold calls
                 event = event | {"response": event["response"] | {"output": []}}
