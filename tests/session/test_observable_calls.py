@@ -5,6 +5,7 @@ import pytest
 from tests.support.hooked import HookedAgent, bash
 from tests.support.rig import close, comment, read
 
+MERGE = "merge_pull_request", {"pullNumber": 7}
 OBSERVABLE = {"effect": "staged", "reads": [], "writes": ["issues/{id}"], "observable": True}
 
 
@@ -66,6 +67,25 @@ async def test_if_it_fails_the_command_does_not_run(open_agent):
     await held.arrived()
     held.fail()
     assert "e2 (tracker.close) failed" in await refusal
+
+
+@pytest.mark.parametrize(
+    ("earlier", "later"),
+    [
+        (MERGE, ("actions_run_trigger", {"ref": "main"})),
+        (MERGE, ("create_branch", {"branch": "next"})),
+        (MERGE, ("update_pull_request_branch", {"pullNumber": 8})),
+        (MERGE, ("list_commits", {})),
+        (("label_write", {"name": "bug"}), ("create_issue", {"labels": ["bug"]})),
+    ],
+)
+async def test_githubs_preset_keeps_the_order_of_dependent_calls(start, earlier, later):
+    rig = await start(tracker={"preset": "github"})
+    job = [(name, {"owner": "o", "repo": "r"} | given) for name, given in (earlier, later)]
+    rig.tracker.tools = [{"name": name, "inputSchema": {"type": "object"}} for name, _ in job]
+    for name, arguments in job:
+        await rig.agent.call(name, **arguments)
+    assert rig.tracker.calls == job
 
 
 async def test_with_no_hooks_it_is_sent_before_the_reply_leaves(start):

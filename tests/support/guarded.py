@@ -1,7 +1,6 @@
 """A repository in which the user is editing `src/b.py`, and an agent whose commands are real."""
 
 import itertools
-import shutil
 
 from tests.support.hooked import HookedAgent, bash, made
 from tests.support.tree import Tree
@@ -38,9 +37,7 @@ class Guarded:
         return file.read_text() if file.exists() else None
 
     def start_over(self):
-        shutil.rmtree(self.tree.root)
-        self.tree.root.mkdir()
-        self.tree.run(_START)
+        self.tree.run(f"find . -mindepth 1 -delete\n{_START}")
 
     async def run(self, line, meanwhile="", cwd=""):
         """Returns whether it ran. `meanwhile` is what the user does during the step."""

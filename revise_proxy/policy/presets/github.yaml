@@ -76,7 +76,9 @@ add_comment_to_pending_review: *review
 add_reply_to_pull_request_comment:
   {effect: staged, reads: [], writes: ["{owner}/{repo}/issues/{pullNumber}/comments"]}
 update_pull_request_branch:
-  {effect: immediate, reads: [], writes: ["{owner}/{repo}/issues/{pullNumber}/head"]}
+  effect: immediate
+  reads: ["{owner}/{repo}/branches/#merged"]
+  writes: ["{owner}/{repo}/issues/{pullNumber}/head"]
 "update_pull_request*":
   - when: {base: null, draft: null, state: null}
     effect: staged

@@ -17,4 +17,3 @@ async def test_a_forbidden_file_stays_as_it_is_and_both_sides_are_told(desk):
     assert (file.read_text(), (agent.project / "a.py").read_text()) == ("mine", "new")
     await desk.conclude(request)
     await desk.window.shows("A forbidden file changed, and was put back")
-    print(await desk.window.screen())
