@@ -98,8 +98,8 @@ def _run(launch: PreparedLaunch, spec: JsonObject, home: Home, idle_seconds: flo
     registration = Registration(home, launch.id, spec, idle_seconds)
     with progress("Starting the proxy"):
         url = registration.address()
-        if launcher.may_have_a_task and launch.servers:
-            registration.wait()  # or the agent's first request would lack their tools
+        if not launch.starts_early:
+            registration.wait()
     scratch.sweep(home)
     with scratch.holding(home, launch.id) as folder:
         with _settings_of(program):

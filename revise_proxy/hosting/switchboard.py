@@ -18,6 +18,7 @@ from revise_proxy.core.values import JsonObject
 from revise_proxy.handlers import user
 from revise_proxy.hosting.registry import DEFAULT_SESSION, Registry
 from revise_proxy.session import presence, revising, turns
+from revise_proxy.session.head_start import HeadStart
 from revise_proxy.session.launch import Launch, LaunchSpec
 from revise_proxy.session.session import Session
 
@@ -142,8 +143,12 @@ class Switchboard:
         return launch
 
     async def wait_for(self, launch_id: str) -> None:
+        """Wait for the launch that has started this proxy, whose agent may already be running."""
         while launch_id not in self._launches:
             await self._registered.wait()
+        launch = self._launches[launch_id]
+        if launch.spec.awaited:
+            launch.head_start = HeadStart(launch.spec.awaited)
 
     def sessions_in(self, launch_id: str) -> list[Session]:
         launch = self._launches.get(launch_id)

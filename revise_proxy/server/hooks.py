@@ -27,4 +27,6 @@ async def serve(switchboard: Switchboard, caller: Caller, agent: str, request: R
             await switchboard.locate(caller, hook)
         session = await switchboard.for_conversation(caller, profile, hook.session, speaks)
         answer = await hooks.handle(session, hook)
+        if speaks and caller.launch and caller.launch.head_start:
+            await caller.launch.head_start.wait()
     return json_response(profile.answer_hook(payload, answer))

@@ -16,6 +16,7 @@ from revise_proxy.config.schema import ForbidRule
 from revise_proxy.config.server import ServerConfig, ServerName
 from revise_proxy.models.replicas import Replica
 from revise_proxy.policy.fields import Section
+from revise_proxy.session.head_start import HeadStart
 
 
 class LaunchSpec(Section):
@@ -30,6 +31,8 @@ class LaunchSpec(Section):
     servers: dict[ServerName, ServerConfig] = {}
     routed: tuple[str, ...] | None = None
     """The agent's names for the servers that it reaches through the proxy, if they are known."""
+    awaited: tuple[str, ...] = ()
+    """Those whose tools the first message waits for, if the agent has started before the proxy."""
     direct: tuple[str, ...] = ()
     network: Network | None = None
     """The agent's own, for the models and servers that were found in its settings."""
@@ -50,6 +53,7 @@ class Launch:
     holders: int = 0  # `run`, and the process that stays on for background sessions
     # The session that each of the agent's processes is in. A background session has its own.
     by_process: dict[str, str] = field(default_factory=dict)
+    head_start: HeadStart | None = None  # if it has MCP servers, and started before the proxy
     _origins: dict[str, Replica] = field(default_factory=dict)
 
     @property

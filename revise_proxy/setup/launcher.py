@@ -116,6 +116,7 @@ class Launcher:
     hooks = False  # `wire` installs hooks, and the agent will run them.
     no_hooks = "the agent has no hooks"  # why, if `hooks` is false
     headless = False  # It takes its task from its arguments or its input, and has no UI.
+    takes_late_tools = False  # Its UI uses MCP tools that arrive while its prompt hook waits.
     many_folders = False  # It is a server, and each of its conversations has a folder of its own.
     vscode: VsCodeSetting | None = None  # how editors start it, for `connect --editor`
     acp: AcpSubcommand | AcpAdapter | None = None
@@ -136,12 +137,6 @@ class Launcher:
         from revise_proxy.conversation.profile import GENERIC
 
         return PROFILES.load(self.name) or GENERIC
-
-    @property
-    def may_have_a_task(self) -> bool:
-        """Whether it may ask its model before the user types. Any value might be a prompt."""
-        given = (word for word in self.command[1:] if not word.startswith("-") or "=" in word)
-        return self.headless or any(given)
 
     @classmethod
     def starts_a_conversation(cls, command: Sequence[str]) -> bool:

@@ -99,6 +99,13 @@ class PreparedLaunch:
         return cls(launch_id, key, launcher, found, plan, servers)
 
     @property
+    def starts_early(self) -> bool:
+        """Whether the agent may start before a new proxy is up, and still miss no MCP tool."""
+        launcher = self.launcher
+        can_wait = launcher.takes_late_tools and launcher.hooks and not launcher.headless
+        return can_wait or not self.servers
+
+    @property
     def spec(self) -> JsonObject:
         """The body of the request that registers this launch with the proxy."""
         launcher, found = self.launcher, self.found
@@ -110,6 +117,7 @@ class PreparedLaunch:
             "models": found.models,
             "servers": found.servers,
             "routed": [*self.servers, *self.plan.own_entries] if launcher.finds_servers else None,
+            "awaited": self.servers if self.starts_early else [],
             "direct": list(found.direct),
             "network": found.network and asdict(found.network),
             "model_headers": found.model_headers,

@@ -52,18 +52,12 @@ def test_which_of_claudes_servers_are_routed(monkeypatch):
     assert "secret" not in json.dumps(given(plan, "--mcp-config=")) + plan.summary()
 
 
-@pytest.mark.parametrize(
-    ("line", "may_have_one"),
-    [
-        ("claude", False),
-        ("claude -c", False),
-        ("claude -p", True),
-        ("claude -c Go.", True),
-        ("opencode --prompt=Go.", True),
-    ],
-)
-def test_whether_an_agent_may_set_to_work_at_once(line, may_have_one):
-    assert launcher_for(line.split(), None).may_have_a_task is may_have_one
+def test_an_agent_starts_before_the_proxy_only_if_it_can_wait_for_its_tools():
+    assert planned("claude", "-p").starts_early
+    save("~/.claude.json", {"mcpServers": {"x": {"command": "serve"}}})
+    for options, awaited in (([], ["x"]), (["-p"], []), (["--bare"], [])):
+        plan = planned("claude", *options)
+        assert (plan.starts_early, plan.spec["awaited"]) == (bool(awaited), awaited)
 
 
 def test_claudes_stdio_servers_keep_their_project_folder():

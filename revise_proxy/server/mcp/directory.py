@@ -73,6 +73,8 @@ class Directory:
 
     async def listing(self, method: str) -> JsonObject:
         await self._refresh(method)
+        if method == "tools/list":
+            self._note_listed()
         field = LISTS[method][1]
         upstreams = [upstream for upstream in self.upstreams if method in upstream.known]
         if method in _NAMED:
@@ -84,6 +86,12 @@ class Directory:
         if method == "tools/list" and self._may_write():
             items += own_tools.DEFINITIONS
         return (upstreams[0].known[method] if self.only else {}) | {field: items}
+
+    def _note_listed(self) -> None:
+        launch = self.session.toolbox.launch
+        if launch and launch.head_start:
+            for upstream in self.upstreams:
+                launch.head_start.note_listed(upstream.name)
 
     async def find(self, method: str, name: str) -> tuple[Upstream, str]:
         """The server of a tool or a prompt, and its own name for it."""

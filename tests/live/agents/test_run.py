@@ -49,11 +49,12 @@ async def test_with_no_config_the_agent_does_all_that_it_did_before(kind, tmp_pa
             assert name == ".claude.json" or now == content  # in that one it keeps its own notes
 
 
-@pytest.mark.parametrize("kind", [Claude], ids=["claude"])
-async def test_a_task_on_the_command_line_has_the_servers_tools_from_the_start(desk):
-    async with terminal([*RUN, "claude", "Do the task."], desk.agent.project, desk.agent.env):
+@pytest.mark.parametrize("kind", [Claude, Codex], ids=["claude", "codex"])
+async def test_a_task_that_comes_before_the_proxy_is_up_has_the_servers_tools(desk):
+    command = [*RUN, desk.agent.name, "Do the task."]
+    async with terminal(command, desk.agent.project, desk.agent.env):
         request = await desk.request()
-    assert "mcp__tracker__comment" in [tool["name"] for tool in request.body["tools"]]
+    assert "mcp__tracker" in json.dumps(request.body["tools"])
 
 
 @pytest.mark.parametrize("kind", [Claude, Codex], ids=["claude", "codex"])

@@ -57,6 +57,7 @@ _NO_LONGER_COVERED = (
 class ClaudeLauncher(Launcher):
     name = "claude"
     finds_servers = True
+    takes_late_tools = True
     vscode = VsCodeSetting("claudeCode.claudeProcessWrapper", passes_the_program=True)
     acp = AcpAdapter(
         "claude-agent-acp", "@agentclientprotocol/claude-agent-acp", "CLAUDE_CODE_EXECUTABLE"

@@ -64,6 +64,7 @@ _WELL_KNOWN = {
 class OpenCodeLauncher(Launcher):
     name = "opencode"
     finds_servers = True
+    takes_late_tools = True
     no_hooks = "--pure turns plugins off"
     acp = AcpSubcommand(("acp",))
 
