@@ -48,7 +48,9 @@ async def run(session: Session, line: str) -> str:
 
 async def answer(session: Session, line: str, mid_turn: bool) -> HookAnswer:
     """Carry out a control, and keep it from the model without ending a turn that is under way."""
-    goes_on = mid_turn and prompting.leaves_controls_out(session)
+    # Just after its final answer the agent may still be in the turn, but must not ask again.
+    has_more_to_do = mid_turn and session.transcript.main_in_turn
+    goes_on = has_more_to_do and prompting.leaves_controls_out(session)
     return HookAnswer(message=await run(session, line), consumed=not goes_on, mid_turn=mid_turn)
 
 

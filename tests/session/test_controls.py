@@ -7,6 +7,7 @@ from revise_proxy.handlers import controls
 from tests.session.test_files import open_project  # noqa: F401
 from tests.support.hooked import HookedAgent, HookedClaude, bash
 from tests.support.rig import close, comment
+from tests.support.web import soon
 
 
 @pytest.fixture
@@ -141,22 +142,31 @@ async def test_codex_is_not_blocked_during_a_turn_and_its_model_never_reads_the_
     agent, words = HookedAgent(rig), "revise: status"
     agent.profile = "codex"
     await agent.hook("UserPromptSubmit", prompt="Go.", turn_id="first")
-    items = [{"role": "user", "content": text} for text in ("Go.", words)]
+    thought = {"type": "reasoning", "id": "rs_1", "summary": [], "encrypted_content": "sealed"}
+    items = [{"role": "user", "content": "Go."}, thought, {"role": "user", "content": words}]
 
-    async def prompt_for(items):
+    async def ask(items):
         headers = {"session-id": "default", "x-codex-turn-metadata": "{}"}
         headers["x-revise-key"] = rig.keys.agent
         body = {"model": "m", "input": items, "stream": True}
-        rig.background(rig.http.post(f"{rig.url}/v1/responses", json=body, headers=headers))
-        return (await rig.model.request()).body["input"]
+        url = f"{rig.url}/v1/responses"
+        return rig.background(
+            rig.http.post(url, json=body, headers=headers)
+        ), await rig.model.request()
 
-    await prompt_for(items[:1])
+    await ask(items[:1])
     assert list(await agent.hook("UserPromptSubmit", prompt=words, turn_id="first")) == [
         "systemMessage"
     ]
-    assert await prompt_for(items) == items[:1]
+    assert (await ask(items))[1].body["input"] == items[:1]
     after_esc = await agent.hook("UserPromptSubmit", prompt=words, turn_id="second")
     assert (after_esc["decision"], (await rig.view())["version"]) == ("block", 0)
+
+    answer, exchange = await ask([*items, {"role": "assistant", "content": "So."}, items[0]])
+    exchange.text("Done.").finish()
+    await soon(answer)
+    too_late = await agent.hook("UserPromptSubmit", prompt=words, turn_id="second")
+    assert too_late["decision"] == "block"
 
 
 async def test_a_rule_that_is_read_from_the_agents_log_holds_before_its_hook_runs(rig):

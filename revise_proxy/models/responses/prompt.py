@@ -80,6 +80,8 @@ class ResponsesPrompt:
             elif role is Role.USER and (cut := edits.cuts.get(positions[0])):
                 left = [item for item in _trimmed(run, cut) if item is not None]
                 run = left if left or cut.before else run  # only `before` takes a whole message
+                while not run and items and _is_reasoning(items[-1]):
+                    items.pop()  # the message cut its reply short, and nothing would follow it
             items += run
             for position in positions:
                 for inserted in edits.insert_after.get(position, ()):
