@@ -6,7 +6,6 @@ from pathlib import Path
 import pytest
 
 from revise_proxy.setup.launcher import LaunchError
-from revise_proxy.setup.prepared_launch import launcher_for
 from tests.support.launching import URL, given, planned, save
 
 pytestmark = pytest.mark.usefixtures("fresh_home")
@@ -58,6 +57,16 @@ def test_an_agent_starts_before_the_proxy_only_if_it_can_wait_for_its_tools():
     for options, awaited in (([], ["x"]), (["-p"], []), (["--bare"], [])):
         plan = planned("claude", *options)
         assert (plan.starts_early, plan.spec["awaited"]) == (bool(awaited), awaited)
+
+
+@pytest.mark.parametrize("folder", ["", "/own"])
+def test_a_rule_in_claudes_given_settings_still_means_the_same_file(folder):
+    others = ["Read(//etc/x)", "Edit(./x)", "Bash(/bin/rm *)"]
+    own = json.dumps({"permissions": {"deny": ["Read(/secret)", *others]}})
+    save("own/settings.json", own)
+    plan = planned("claude", "--settings", "own/settings.json" if folder else own)
+    rules = given(plan, "--settings=")["permissions"]["deny"]
+    assert rules == [f"Read(/{Path.cwd()}{folder}/secret)", *others]
 
 
 def test_claudes_stdio_servers_keep_their_project_folder():

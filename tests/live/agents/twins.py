@@ -26,9 +26,9 @@ _REQUEST_NAMES = ("rid", "request_id")
 _ID = re.compile(
     r"\b(?:toolu|call|fc|ctc|msg|rs|ses)_[0-9A-Za-z-]+"
     r"|[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}|\b[0-9a-f]{64}\b"
-    # Claude Code's sub-agents, commands and jobs, and then Codex's worktrees and sub-agents.
+    # Claude Code's sub-agents, commands and jobs, and then worktrees, plans and nicknames.
     r"|\ba[0-9a-f]{16}\b|(?:(?<=ID: )|(?<=tasks/)|(?<=<task-id>))b\w{8}\b|(?<=jobs/)\w{8}"
-    r'|(?<=\.codex/worktrees/)\w{4}|(?<=nickname\\":\\")[\w ]+'
+    r'|(?<=\.codex/worktrees/)\w{4}|(?<=\.claude/plans/)[\w-]+|(?<=nickname\\":\\")[\w ]+'
 )
 _NOISE = re.compile(
     r"(?<=127\.0\.0\.1:)\d+|(?<=Chunk ID: )\w+|(?<=Wall time: )[\d.]+"

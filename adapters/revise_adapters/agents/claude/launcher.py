@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from revise_adapters.agents.claude import background, stream_json
-from revise_adapters.agents.claude.settings import ClaudeSettings
+from revise_adapters.agents.claude.settings import ClaudeSettings, with_absolute_rules
 from revise_adapters.agents.launching import registered_client
 from revise_proxy.plugin import (
     AcpAdapter,
@@ -73,7 +73,8 @@ class ClaudeLauncher(Launcher):
         if "stream-json" in self.values_of("--input-format"):
             self.headless, self.input_reader = True, stream_json.message_in
         # A second use of either option would replace ours, so the user's are merged into them.
-        self._given_settings = layered(*self._take("--settings"))
+        folders = map(_folder_of, self.values_of("--settings"))
+        self._given_settings = layered(*map(with_absolute_rules, self._take("--settings"), folders))
         self._given_servers = layered(*self._take("--mcp-config", many=True)).get("mcpServers", {})
         self._sources = ",".join(self.values_of("--setting-sources") or _SOURCES).split(",")
         files = [] if has_option(command, "--restricted") else self._sources
@@ -221,6 +222,11 @@ class ClaudeLauncher(Launcher):
             return self._for_servers.get(name, reference[0] if default is None else default)
 
         return _VARIABLE.sub(value, text)
+
+
+def _folder_of(settings: str) -> Path:
+    """Where the paths start in a value of `--settings`: JSON, or a file of it."""
+    return Path.cwd() if settings.lstrip().startswith("{") else Path(settings).absolute().parent
 
 
 def _approves(choice: JsonObject, name: str) -> bool:

@@ -1,5 +1,6 @@
 """Claude Code's settings, layered as it layers them, and what they rule out for the proxy."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +21,7 @@ _OTHER_ROUTES = (
 )
 _PROXY_VARIABLES = ("https_proxy", "HTTPS_PROXY", "http_proxy", "HTTP_PROXY")  # the first one wins
 _MODES_WITHOUT_HOOKS = {"--bare": "CLAUDE_CODE_SIMPLE", "--safe-mode": "CLAUDE_CODE_SAFE_MODE"}
+_FROM_ITS_FOLDER = re.compile(r"^(Read|Edit|Write|MultiEdit|NotebookEdit|Glob|Grep)\(/(?!/)")
 
 
 class ClaudeSettings:
@@ -123,6 +125,20 @@ class ClaudeSettings:
     def _path(self, variable: str) -> str | None:
         value = self.variables.get(variable)
         return str(Path(value).absolute()) if value else None
+
+
+def with_absolute_rules(settings: JsonObject, folder: Path) -> JsonObject:
+    """The settings, fit to move out of `folder`. A rule such as `Read(/secret)` starts there."""
+    if "permissions" not in settings:
+        return settings
+    permissions = dict(settings["permissions"])
+    root = re.sub(r"([*?[\]])", r"\\\1", str(folder).rstrip("/"))  # A rule's path is a glob.
+    for kind in permissions.keys() & {"allow", "ask", "deny"}:
+        permissions[kind] = [
+            _FROM_ITS_FOLDER.sub(lambda rule: f"{rule[1]}(/{root}/", each)
+            for each in permissions[kind]
+        ]
+    return {**settings, "permissions": permissions}
 
 
 def _managed_on_this_machine() -> list[JsonObject]:

@@ -162,9 +162,25 @@ async def test_plan_mode(kind, tmp_path):
         await desk.conclude(await desk.answer(request, agent.shell("touch built")))
 
     twins = await play_twice(kind, tmp_path, scenario)
+    if kind is Claude:  # It tells its vendor where its `--settings` are.
+        twins.leave_out(r'(?<="flagSettings": ")[^"]*')
     twins.assert_alike()
     assert "plan mode" in last_prompt(twins).lower() or "from plan to build" in last_prompt(twins)
     assert "built" in twins.proxied.files
+
+
+@only_in(Claude)
+async def test_a_permission_rule_in_given_settings(kind, tmp_path):
+    async def scenario(desk):
+        (folder := desk.agent.project / "own").mkdir()
+        (folder / "secret").write_text("the hidden text")
+        (folder / "rules.json").write_text('{"permissions": {"deny": ["Read(/secret)"]}}')
+        calls = [desk.agent.read("own/secret")]
+        return await headless_turn(desk, "Read it.", "--settings=own/rules.json", calls=calls)
+
+    twins = await play_twice(kind, tmp_path, scenario)
+    twins.assert_alike()
+    assert "the hidden text" not in last_prompt(twins)
 
 
 async def test_a_worktree(kind, tmp_path, monkeypatch):
