@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 
 @dataclass(frozen=True, slots=True)
@@ -14,18 +15,18 @@ class CommandLine:
 
     def subcommand(self, command: Sequence[str]) -> str | None:
         """The first word that is neither an option nor an option's value. It may be a prompt."""
-        words = iter(_own_words(command))
-        for word in words:
-            if not word.startswith("-"):
+        for before, word in pairwise(["", *_own_words(command)]):
+            if not (word.startswith("-") or self._takes_a_value(before)):
                 return word
-            if "=" not in word and word not in self.switches:
-                next(words, None)
         return None
 
     def starts_a_conversation(self, command: Sequence[str]) -> bool:
         if any(word in self.plain_options for word in _own_words(command)):
             return False
         return self.subcommand(command) not in self.plain_subcommands
+
+    def _takes_a_value(self, word: str) -> bool:
+        return word.startswith("-") and "=" not in word and word not in self.switches
 
 
 def _own_words(command: Sequence[str]) -> Sequence[str]:
