@@ -45,8 +45,10 @@ _COMMAND_LINE = CommandLine(
         *("plug", "plugin", "providers", "session", "stats", "uninstall", "upgrade"),
     ),
     plain_options=("-h", "--help", "-v", "--version", "--get-yargs-completions"),
-    switches=("--auto", "--print-logs", "--pure"),
+    switches=("--auto", "-c", "--continue", "--fork", "--mdns", "--print-logs", "--pure"),
 )
+_SERVES = ("acp", "serve", "web")
+_CONVERSES = (*_SERVES, "github", "pr", "run")  # Any other first word is a project's folder.
 _CONTENT = "OPENCODE_CONFIG_CONTENT"
 _REFERENCE = re.compile(r"\{(env|file):([^}]+)\}")
 # The SDKs whose APIs the proxy relays.
@@ -74,8 +76,8 @@ class OpenCodeLauncher(Launcher):
         if subcommand == "attach" or has_option(command, "--attach"):
             raise StepAside("that attaches to a server, which is covered only if `run` started it")
         self.headless = subcommand == "run"
-        self.many_folders = subcommand in ("acp", "serve", "web")
-        named = [word for word in self.command[1:2] if word.startswith((".", "/"))]
+        self.many_folders = subcommand in _SERVES
+        named = [subcommand] if subcommand and subcommand not in _CONVERSES else []
         self.folder = self.folder.joinpath(*named, *self.values_of("--dir")[-1:]).resolve()
         try:
             self._content = dict(json5.loads(self.env.get(_CONTENT) or "{}"))
