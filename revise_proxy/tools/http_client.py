@@ -10,7 +10,7 @@ from typing import Any
 import httpx2
 from mcp.client.streamable_http import MCP_SESSION_ID
 from mcp.shared._per_request_error import PerRequestError
-from mcp_types import INVALID_PARAMS
+from mcp_types import INTERNAL_ERROR, INVALID_PARAMS
 
 from revise_proxy.config.network import Network
 from revise_proxy.config.redaction import bare_urls, redacted, secrets_of
@@ -31,10 +31,11 @@ _TURNED_AWAY = {
 _TIMED_OUT = (408, 499)  # A gateway may say so of a request that the server is still running.
 # The specification says 404 for a forgotten session, but many servers answer 400.
 _FORGOTTEN = re.compile(
-    r"session.?id|(?:invalid|unknown|expired|missing|no valid) session"
+    r"(?:\b|mcp_)session.?id|(?:invalid|unknown|expired|missing|no valid) session"
     r"|session (?:not found|(?:has )?expired)|server not initialized",
     re.I,
 )
+_FROM_THE_TOOL = (INVALID_PARAMS, INTERNAL_ERROR)  # It may have run, and mean a session of its own.
 _DETAIL_LIMIT = 200
 TOKEN_NAMES = _TOKEN, _EARLIER_TOKEN = "access token", "earlier access token"
 
@@ -95,8 +96,8 @@ class ServerClient(httpx2.AsyncClient):
             wait = response.headers.get("retry-after", "")
             advice = f"try again in {wait} s" if wait.isdigit() else _TURNED_AWAY[status]
             return TurnedAway(f"{answered}; {advice}")
-        about_the_session = _FORGOTTEN.search(detail) and rpc_error.get("code") != INVALID_PARAMS
-        if status == 400 and MCP_SESSION_ID in request.headers and about_the_session:
+        is_forgotten = _FORGOTTEN.search(detail) and rpc_error.get("code") not in _FROM_THE_TOOL
+        if status == 400 and MCP_SESSION_ID in request.headers and is_forgotten:
             return SessionExpired(answered)
         if rpc_error or status == 404:
             return None

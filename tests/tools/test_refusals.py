@@ -101,6 +101,8 @@ async def test_an_approval_outlasts_the_servers_question(start):
         (rpc_error("Bad Request: Server not initialized"), 2),
         ({"text": "Invalid or missing session ID"}, 2),
         (rpc_error("session_id must be a number", code=-32602), 1),
+        (rpc_error("Saved, but the browser's session has expired", code=-32603), 1),
+        (rpc_error("Saved, but checkout_session_id is stale"), 1),
     ],
 )
 async def test_a_400_about_the_session_is_a_restart(rig, body, greetings):
