@@ -72,6 +72,8 @@ class ServerConfig(Section):
     disabled: StrictBool = False
     unusable: SkipJsonSchema[str | None] = None
     """Why it cannot start, such as a variable that is not set. Loading the config sets this."""
+    has_its_basics: SkipJsonSchema[bool] = False
+    """Set by `run`: `env` has its shell's variables. Another shell may have started the proxy."""
     entry_name: str | None = None
     """Its name in the agent's own config, if that cannot be its name here."""
     enabled_tools: Names | None = None

@@ -66,5 +66,5 @@ def _sorted(found: dict[str, JsonObject]) -> JsonObject:
             own_entries.append(name)
         else:
             preset = presets.detect(name) or preset_by_package(server) or "none"
-            routed[name] = server | {"preset": preset, "timeout": "never"}
+            routed[name] = server | {"preset": preset, "timeout": "never", "has_its_basics": True}
     return {"routed": routed, "own_entries": own_entries, "direct": direct}

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from revise_proxy.config.basic_variables import basics_in
 from revise_proxy.config.network import Network, is_loopback, sparing
 from revise_proxy.core.values import JsonObject
 from revise_proxy.discovery import PROFILES, PluginGroup, require_subclass
@@ -84,7 +85,7 @@ class PreparedLaunch:
         for provider, url in found.models.items():
             if urlsplit(url).scheme not in ("http", "https") or not urlsplit(url).hostname:
                 raise LaunchError(f"the agent's base URL for {provider} is not a URL; mend it")
-        found.servers = dict(plan.routed)
+        found.servers = {name: _in_this_shell(each, launcher) for name, each in plan.routed.items()}
         found.direct |= plan.direct
         _leave_what_is_out_of_reach(found, found.network, replaced)
 
@@ -189,6 +190,12 @@ def _refuse_to_nest(found: Found, outer_url: str | None) -> None:
     """Each request would pass the proxy twice, as two agents' requests in one session."""
     if outer_url and any(url.startswith(f"{outer_url}/") for url in found.models.values()):
         raise StepAside("another `run` started it, and already has its model")
+
+
+def _in_this_shell(server: JsonObject, launcher: Launcher) -> JsonObject:
+    if "url" in server:
+        return server
+    return server | {"env": basics_in(launcher.env) | server.get("env", {})}
 
 
 def _leave_what_is_out_of_reach(found: Found, network: Network, replaced: bool) -> None:

@@ -8,28 +8,9 @@ from dotenv import dotenv_values
 from mcp.client.stdio import get_default_environment
 from pydantic import SecretStr
 
+from revise_proxy.config.basic_variables import basics_in
 from revise_proxy.config.server import ServerConfig
 from revise_proxy.tools.errors import NotSent
-
-# Beyond the SDK's short list. Tokens are left out on purpose: each server gets only its own.
-_INHERITED = (
-    # Its own files, and the screen.
-    *("LANG", "LC_ALL", "TZ", "TMPDIR", "DISPLAY", "WAYLAND_DISPLAY", "XAUTHORITY"),
-    *("XDG_CACHE_HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME", "XDG_STATE_HOME", "XDG_RUNTIME_DIR"),
-    # The way to the network.
-    *("HTTP_PROXY", "HTTPS_PROXY", "ALL_PROXY", "NO_PROXY", "NODE_USE_ENV_PROXY"),
-    *("http_proxy", "https_proxy", "all_proxy", "no_proxy"),
-    *("SSL_CERT_FILE", "SSL_CERT_DIR", "REQUESTS_CA_BUNDLE", "NODE_EXTRA_CA_CERTS"),
-    *("CURL_CA_BUNDLE", "AWS_CA_BUNDLE"),
-    # Which daemon, cluster or account it acts on. Without these it would act on the default one.
-    *("DOCKER_HOST", "DOCKER_CONTEXT", "DOCKER_CONFIG", "DOCKER_CERT_PATH", "DOCKER_TLS_VERIFY"),
-    *("CONTAINER_HOST", "CONTAINER_CONNECTION", "GH_HOST", "AZURE_CONFIG_DIR"),
-    *("KUBECONFIG", "KUBERNETES_SERVICE_HOST", "KUBERNETES_SERVICE_PORT"),
-    *("HELM_KUBECONTEXT", "HELM_NAMESPACE"),
-    *("AWS_PROFILE", "AWS_REGION", "AWS_DEFAULT_REGION", "AWS_CONFIG_FILE", "AWS_ENDPOINT_URL"),
-    *("CLOUDSDK_CONFIG", "CLOUDSDK_ACTIVE_CONFIG_NAME", "CLOUDSDK_CORE_PROJECT"),
-    "GOOGLE_CLOUD_PROJECT",
-)
 
 
 def with_all_its_variables(config: ServerConfig, folder: Path) -> ServerConfig:
@@ -42,7 +23,7 @@ def with_all_its_variables(config: ServerConfig, folder: Path) -> ServerConfig:
 
 
 def environment_of(config: ServerConfig, folder: Path) -> dict[str, str]:
-    inherited = {name: os.environ[name] for name in _INHERITED if name in os.environ}
+    inherited = {} if config.has_its_basics else basics_in(os.environ)
     # Servers that were written for Claude Code find the project by this.
     project = {"CLAUDE_PROJECT_DIR": str(folder)}
     own = {name: value.get_secret_value() for name, value in config.env.items()}

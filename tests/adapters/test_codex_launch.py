@@ -3,6 +3,8 @@
 import pytest
 
 from revise_adapters.agents.codex import app_server
+from revise_proxy.session.launch import LaunchSpec
+from revise_proxy.tools.environment import environment_of
 from tests.support.launching import planned, save
 
 pytestmark = pytest.mark.usefixtures("fresh_home")
@@ -63,3 +65,20 @@ def test_the_forward_proxy_in_its_env_file_is_ours_but_never_for_loopback(text):
 @pytest.mark.parametrize(("arguments", "uses"), [([], 1), (["--no-daemon"], 1), (["exec"], 0)])
 def test_it_is_not_left_to_warn_of_its_shared_server(arguments, uses):
     assert planned("codex", *arguments).launcher.command.count("--no-daemon") == uses
+
+
+@pytest.mark.parametrize("agent", ["claude", "codex"])
+def test_a_found_server_acts_on_the_cluster_of_its_own_shell(answers, monkeypatch, tmp_path, agent):
+    servers = {"cluster": {"command": "serve"}}
+    answers["config/read"]["config"]["mcp_servers"] = servers
+    save("~/.claude.json", {"mcpServers": servers})
+    ours = {"AWS_PROFILE": "dev", "PATH": "/our/bin"}
+    for name, value in ours.items():
+        monkeypatch.setenv(name, value)
+    server = LaunchSpec.model_validate(planned(agent).spec).servers["cluster"]
+
+    for name in (*ours, "KUBECONFIG"):  # as in the shell that happened to start the proxy
+        monkeypatch.setenv(name, "production")
+    got = environment_of(server, tmp_path)
+    assert ours.items() <= got.items()
+    assert "KUBECONFIG" not in got
