@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 
 @dataclass(frozen=True, slots=True)
@@ -12,21 +11,24 @@ class CommandLine:
     plain_subcommands: Collection[str]  # those that start no conversation
     plain_options: Collection[str]  # the same for options, such as --version
     switches: Collection[str]  # the options that take no value
+    lists: Collection[str] = ()  # the options that take every word up to the next option
 
     def subcommand(self, command: Sequence[str]) -> str | None:
         """The first word that is neither an option nor an option's value. It may be a prompt."""
-        for before, word in pairwise(["", *_own_words(command)]):
-            if not (word.startswith("-") or self._takes_a_value(before)):
+        option = None  # the one that waits for a value
+        for word in _own_words(command):
+            if word.startswith("-"):
+                option = None if "=" in word or word in self.switches else word
+            elif option is None:
                 return word
+            elif option not in self.lists:
+                option = None
         return None
 
     def starts_a_conversation(self, command: Sequence[str]) -> bool:
         if any(word in self.plain_options for word in _own_words(command)):
             return False
         return self.subcommand(command) not in self.plain_subcommands
-
-    def _takes_a_value(self, word: str) -> bool:
-        return word.startswith("-") and "=" not in word and word not in self.switches
 
 
 def _own_words(command: Sequence[str]) -> Sequence[str]:

@@ -37,6 +37,8 @@ def managed_settings_in_the_home(tmp_path, monkeypatch):
         ("claude agents", True),
         ("claude --name update", True),
         ("claude --continue --worktree auth", True),
+        ("claude --add-dir src docs config", True),
+        ("claude --add-dir src --verbose update", False),
         ("claude -p -- --version", True),
         ("codex -c a=b login", False),
         ("codex exec --help", False),

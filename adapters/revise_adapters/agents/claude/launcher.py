@@ -39,6 +39,10 @@ _COMMAND_LINE = CommandLine(
         "--allow-dangerously-skip-permissions",
         "--verbose",
     ),
+    lists=(
+        *("--add-dir", "--allowedTools", "--allowed-tools", "--disallowedTools"),
+        *("--disallowed-tools", "--mcp-config", "--tools"),
+    ),
 )
 _EVENTS = ("UserPromptSubmit", "PreToolUse", "PostToolUse", "PostToolUseFailure", "Stop")
 _LOGIN_VARIABLES = (
