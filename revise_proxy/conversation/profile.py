@@ -92,6 +92,13 @@ class Profile:
         """
         return False
 
+    def is_of_a_command(self, process: ProcessInfo, call: ShellCall) -> bool:
+        """Whether some shell command of the call's conversation surely started this process.
+
+        This is for an agent whose `runs` knows only a call's first shell, which may have gone.
+        """
+        return False
+
     def is_agent(self, parent: ProcessInfo, child: ProcessInfo) -> bool:
         """Whether the parent of a command's process is the agent, and not an orphan's adopter."""
         return "REVISE_URL" in parent.env

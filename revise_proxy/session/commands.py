@@ -29,6 +29,7 @@ class RunningCommands:
         self, services: Services, runtime: Runtime, reviewer: Reviewer, calls: RunningCalls
     ) -> None:
         self._supervised: dict[Supervisor, anyio.CancelScope] = {}
+        self._alone: ShellCall | None = None  # an open call that no other has overlapped
         self._services = services
         self._runtime = runtime
         self._reviewer = reviewer
@@ -61,6 +62,7 @@ class RunningCommands:
         # A gateway's agents run on other machines.
         if config.tenants or config.journal or type(profile).runs is Profile.runs:
             return
+        self._alone = None if self.any_at_work else call
         supervisor = Supervisor(
             call=call,
             effect=effect,
@@ -85,13 +87,13 @@ class RunningCommands:
         """A hook reports the end of a call."""
         for each in self.running:
             if (each.call.thread, each.call.id) == (thread, call_id):
-                await each.returned(reported=True)
+                await self._returned(each, reported=True)
 
     async def moved_on(self, has_moved_on: Callable[[str], bool]) -> None:
         """These threads have the results of all their calls, whether or not hooks said so."""
         for each in self.running:
             if has_moved_on(each.call.thread) and not each.has_returned:
-                await each.returned(reported=False)
+                await self._returned(each, reported=False)
 
     async def settled(self) -> None:
         """Wait until those that are to end have ended, as far as they can."""
@@ -115,8 +117,16 @@ class RunningCommands:
         with scope:
             await supervisor.run()
 
+    async def _returned(self, supervisor: Supervisor, reported: bool) -> None:
+        await supervisor.returned(reported)
+        if self._alone is supervisor.call:
+            self._alone = None
+
     def _is_surely_of(self, profile: Profile, call: ShellCall, process: ProcessInfo) -> bool:
         """Where an agent's calls are known only by their text, two equal ones fit one process."""
+        # After `exec` or `nohup … &` the text is gone, but no other call can have started it.
+        if self._alone is call and profile.is_of_a_command(process, call):
+            return True
         return profile.runs(process, call) and not any(
             other.call is not call
             and other.job.may_include(process.pid)

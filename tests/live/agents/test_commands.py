@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import signal
 import subprocess
 
@@ -128,6 +129,18 @@ async def test_a_command_in_the_background_is_ended_and_undone(desk):
     await desk.request_with("ended part-way")
     await all_are("gone", loops)
     assert made(desk) == set()
+
+
+@pytest.mark.parametrize("kind", [Claude], ids=["claude"])
+async def test_stop_ends_a_process_whose_shell_has_gone(desk):
+    request = await desk.begin()
+    line = f"nohup sh -c {shlex.quote(LOOP)} >/dev/null 2>&1 &"
+    await desk.stream(await desk.answer(request, desk.agent.shell(line)), "It runs on.")
+    await desk.has_file("gen_child")
+    loops = loops_of(desk)
+    await desk.window.enter("stop")
+    await all_are("gone", loops)
+    await desk.window.shows("Stopped. Ended:")
 
 
 @pytest.mark.parametrize(("kind", "victim"), [(Claude, "proxy"), (Codex, "run")])

@@ -80,6 +80,11 @@ class ClaudeProfile(HookedProfile):
         owner = env.get("CLAUDE_CODE_SESSION_ID"), env.get("CLAUDE_PID")
         return owner == (call.session, str(process.parent)) and _evals(process.argv, call.line)
 
+    def is_of_a_command(self, process: ProcessInfo, call: ShellCall) -> bool:
+        # Hooks have the session's id too, but there this variable ends in `_harness`.
+        by_a_command = process.env.get("AI_AGENT", "").endswith("_agent")
+        return by_a_command and process.env.get("CLAUDE_CODE_SESSION_ID") == call.session
+
     def is_agent(self, parent: ProcessInfo, child: ProcessInfo) -> bool:
         return child.env.get("CLAUDE_PID") == str(parent.pid)
 
