@@ -24,10 +24,16 @@ class Guardian:
             command, stdin=subprocess.PIPE, bufsize=0, start_new_session=True
         )
 
+    @property
+    def has_gone(self) -> bool:
+        """If so, it has resumed them."""
+        return self._process.poll() is not None
+
     def cover(self, pids: Iterable[int]) -> None:
         """Call this before they are paused."""
         assert self._process.stdin is not None
-        self._process.stdin.writelines(b"%d\n" % pid for pid in pids)
+        with suppress(BrokenPipeError):  # It has just gone, and the next pause replaces it.
+            self._process.stdin.writelines(b"%d\n" % pid for pid in pids)
 
     def dismiss(self) -> None:
         """Call this once they have been resumed."""

@@ -52,6 +52,11 @@ class Job:
         """As they were at the last `look`."""
         return [member.info for member in self._members.values()]
 
+    @property
+    def is_alive(self) -> bool:
+        """Whether one of those is still there. This is far cheaper than a `look`."""
+        return any(handle.is_running() for handle in self._handles())
+
     def may_include(self, pid: int) -> bool:
         """Whether a process that fits this job could be its own, and not an equal command's."""
         return pid in self._members or not (self.was_found or pid in self._older)
@@ -87,6 +92,8 @@ class Job:
 
     def pause(self, at_most: float) -> None:
         """Stop every process, also any that is started meanwhile."""
+        if self._guardian is not None and self._guardian.has_gone:
+            self.resume()  # to begin afresh
         tried = set(self._paused)
         while fresh := [m.handle for m in self._members.values() if m.handle not in tried]:
             tried.update(fresh)

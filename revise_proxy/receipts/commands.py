@@ -18,11 +18,12 @@ def stopped(session: Session) -> str:
         for effect in unsupervised
         if "command" in effect.write.delivery and not commands.supervises(effect)
     ]
+    servers = [c.call.line for c in commands.running if c.is_a_server and c.job.is_alive]
     sentences = [
         f"{TAG} Stopped.",
         _listing("Ended", (each.call.line for each in commands.ended)),
         _listing("May still be running", running),
-        _listing("Servers left running", (c.call.line for c in commands.running if c.is_a_server)),
+        _listing("Servers left running", servers),
         "No write starts until your next message.",
     ]
     return " ".join(filter(None, sentences))

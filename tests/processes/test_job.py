@@ -100,6 +100,22 @@ async def test_a_reused_process_id_is_not_signalled(begin, monkeypatch):
     await shell.make("unharmed")
 
 
+async def test_a_pause_that_outlasts_its_guardian_is_made_again(begin):
+    """As when a second message starts the review afresh."""
+    job, shell = await begin("read line; sleep 600 & echo $!; wait")
+    job.look()
+    job.pause(1)
+    await anyio.to_thread.run_sync(job._guardian._process.wait)
+    shell.send("fork")
+    child = await shell.names_a_process()
+
+    job.look()
+    job.pause(60)
+    await eventually(lambda: (shell.status, status_of(child)) == ("paused", "paused"))
+    job.resume()
+    await eventually(lambda: (shell.status, status_of(child)) == ("running", "running"))
+
+
 PAUSER = """
 import sys
 from revise_proxy.processes.job import Job

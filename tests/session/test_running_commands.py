@@ -282,6 +282,15 @@ async def test_a_server_that_outlives_its_call_is_left_running(desk):
     assert shell.status == "running"
 
 
+async def test_a_server_that_has_since_gone_is_not_said_to_run(desk):
+    shell = await desk.run(f"exec {SERVER}")
+    await shell.says()
+    await desk.agent.complete(desk.call)
+    shell.shell.kill()
+    shell.shell.wait()  # It blocks, so that the proxy has no chance to look again.
+    assert "running" not in stopped(desk.rig.session)
+
+
 async def test_a_command_whose_processes_are_not_identified_is_left_alone(desk):
     await desk.allow(WRITER)
     desk.shells.append(shell := await Shell.start(WRITER, desk.root))

@@ -94,7 +94,7 @@ def _other_commands(session: Session) -> list[JsonObject]:
     """What is running, and has no open effect to stand for it."""
     rows = []
     for command in session.commands.running:
-        if command.job.processes and command.open_step is None:
+        if command.open_step is None and command.job.is_alive:
             remark = "Stop ends it"
             if command.is_a_server:
                 remark = "a server, which Stop leaves running"
