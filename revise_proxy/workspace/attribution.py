@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from revise_proxy.policy.claims import Claims
 from revise_proxy.workspace.entries import (
+    IGNORED,
     TOO_LARGE,
     Change,
     folders_above,
@@ -15,6 +16,7 @@ from revise_proxy.workspace.entries import (
     status_of,
 )
 from revise_proxy.workspace.in_use import is_a_live_database, open_for_writing
+from revise_proxy.workspace.repositories import ALWAYS_IGNORED
 
 _CLOCK_LAG_NS = 20 * 10**6  # files are dated by a coarser clock than ours
 _HOOK_LAG_SECONDS = 1  # between a command's end and the hook that reports it
@@ -94,7 +96,28 @@ def settled_changes(step: OpenStep, root: str, was_closed: Callable[[str], bool]
     still_written = open_for_writing(root, [path for path in unclaimed if not was_closed(path)])
     changes = marked(changes, in_use)
     will_return = {change.before.blob for change in changes if change.before and not change.gap}
-    return marked(changes, moved_in)
+    changes = marked(changes, moved_in)
+    return marked(changes, _copies_of_the_unversioned(changes, root))
+
+
+def _copies_of_the_unversioned(changes: list[Change], root: str) -> Callable[[Change], str]:
+    """What a step packed, split or renamed and then deleted cannot come back, so its copy stays."""
+    lost = [
+        change
+        for change in changes
+        if change.before and change.before.gap and status_of(root, change.path) is None
+    ]
+    file = next((c.path for c in lost if c.gap == TOO_LARGE), None)
+    ignored = (c.path for c in lost if c.gap == IGNORED)
+    folder = next((path for path in ignored if path.rpartition("/")[2] not in ALWAYS_IGNORED), None)
+    new_folders = {c.path for c in changes if c.before is None and c.is_of_a_folder}
+
+    def gap_of(change: Change) -> str:
+        source = file or (None if new_folders.isdisjoint(folders_above(change.path)) else folder)
+        is_new = change.before is None
+        return f"it may be the only copy of what {source} held" if source and is_new else ""
+
+    return gap_of
 
 
 def _since_it_started(step: OpenStep, root: str) -> list[Change]:

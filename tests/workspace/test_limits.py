@@ -242,3 +242,25 @@ def test_what_the_user_tracks_in_node_modules_is_covered(tree):
     tree.run(f"{REPOSITORY}; mkdir node_modules; echo x > node_modules/a; git add node_modules")
     tree.step("true", "x" * 300)  # a name that is too long costs nothing else its cover
     assert tree.step("echo y > node_modules/a")["count"] == 1
+
+
+@pytest.mark.parametrize(
+    ("line", "copy"),
+    [("tar czf big.tgz big; rm big", "big.tgz"), ("mv data kept; echo more >> kept/f", "kept/f")],
+)
+def test_an_undo_spares_what_may_be_the_only_copy_of_something_unversioned(tmp_path, line, copy):
+    tree = Tree(tmp_path, max_file=1000)
+    tree.run("echo data/ > .gitignore; mkdir data; echo only > data/f; echo old > a")
+    tree.run("head -c 3000 /dev/zero > big")
+    step = tree.step(f"{line}; echo new > a")
+    tree.undo(step)
+    assert ((tree / copy).exists(), (tree / "a").read_text()) == (True, "old\n")
+    assert any(copy in each and "only copy" in each for each in step["uncovered"])
+
+
+def test_but_not_a_new_file_beside_a_build_that_was_cleaned(tmp_path):
+    tree = Tree(tmp_path)
+    tree.run("echo build/ > .gitignore; mkdir build __pycache__")
+    tree.undo(tree.step("rm -r build; echo new > a"))
+    tree.undo(tree.step("rm -r __pycache__; mkdir src; echo new > src/a"))
+    assert list(tree.picture()) == [".gitignore"]
