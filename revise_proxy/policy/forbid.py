@@ -41,6 +41,8 @@ def mistake_in(rule: str) -> str | None:
 def spelt(rule: str, root: str) -> str:
     """The rule as it is stored. A path in the workspace starts at `root`."""
     rule = _trimmed(rule)
+    if _is_a_mention(rule, root):
+        rule = FILE_PREFIX + rule.removeprefix("@")
     path = rule.removeprefix(FILE_PREFIX)
     if path == rule and not _is_only_a_path(rule, root):
         return rule
@@ -88,6 +90,12 @@ def coverage(rule: str) -> list[str]:
     if ban.path is not None:
         phrases.append(f"changes to `{ban.path}`, or to anything in it if it is a folder")
     return phrases
+
+
+def _is_a_mention(rule: str, root: str) -> bool:
+    """An agent's box completes a file's name as `@src/b.py`."""
+    names_a_file = len(rule) > 1 and rule[0] == "@" and os.path.lexists(f"{root}/{rule[1:]}")
+    return names_a_file and not os.path.lexists(f"{root}/{rule}")
 
 
 def _is_only_a_path(rule: str, root: str) -> bool:

@@ -94,6 +94,49 @@ async def test_nor_is_a_save_while_git_cleans_other_files(project):
     assert project["src/b.py"] == "saved\n"
 
 
+async def test_nor_is_a_save_beside_a_command_that_is_after_other_files(guard):
+    project = await guard("docs/notes.md")
+    for line in [
+        "ruff format && pytest",
+        "black .",
+        "find . -iname '*.orig' -delete",
+        "find . -type d -empty -delete",
+        "find . -path '*/cache/*' -delete",
+        "find . -path ./web -prune -o -name '*.pyc' -exec rm {} +",
+        "find . -name '*.py' -not -path './venv/*' | xargs sed -i s/a/b/",
+    ]:
+        project.tree.run("echo old > docs/notes.md")
+        assert await project.use(bash(line), "echo saved > docs/notes.md")
+        assert project["docs/notes.md"] == "saved\n", line
+
+
+async def test_what_a_formatter_or_find_is_after_is_still_put_back(project):
+    for line in [
+        "ruff format",
+        "prettier --write src",
+        "find . -iname 'B.PY' -delete",
+        "find . -name docs -prune -o -type f -exec sed -i s/a/b/ {} +",
+        "find . ! -name a.py -delete",
+    ]:
+        assert await project.use(bash(line), "echo new > src/b.py")
+        assert project["src/b.py"] == MINE, line
+
+
+async def test_a_command_that_only_checks_it_runs(project):
+    for line in [
+        "isort --check-only src/b.py",
+        "black --stdin-filename src/b.py - < src/b.py",
+        "git stash show -p -- src/b.py",
+    ]:
+        assert await project.use(bash(line)), line
+
+
+async def test_a_file_may_be_named_as_the_agents_box_completes_it(guard):
+    project = await guard()
+    await project.agent.type("revise: forbid @src/b.py")
+    assert not await project.run("rm src/b.py")
+
+
 async def test_a_save_between_steps_or_beside_an_edit_is_no_breach(project):
     project.tree.run("echo saved > src/b.py")
     assert await project.run("touch done")

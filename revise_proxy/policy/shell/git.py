@@ -79,7 +79,9 @@ def _restored(paths: list[Word], commits: Iterable[Word]) -> list[Target]:
 
 def _stashed(arguments: Arguments, operands: list[Word]) -> list[Target]:
     action = "push"
-    if operands and not any(word.text == "--" for word in arguments.words):
+    if operands and (
+        operands[0] is arguments.words[0] or not any(word.text == "--" for word in arguments.words)
+    ):
         action = operands[0].text
     if action not in ("push", "save"):
         return []

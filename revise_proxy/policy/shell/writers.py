@@ -3,7 +3,7 @@
 import glob
 import posixpath
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,6 +21,11 @@ _FORMATTERS = {
     "ruff": ("format", "--fix"),
     "eslint": ("--fix",),
 }
+# In a folder these rewrite only their own language's files.
+_SOURCE_FILES = {
+    **dict.fromkeys(("black", "isort", "ruff", "autopep8", "yapf"), ("*.py", "*.pyi", "*.ipynb")),
+    **dict.fromkeys(("gofmt", "goimports"), ("*.go",)),
+}
 _SETTINGS_OPTIONS = ("-c", "--config", "--exclude", "--extend-exclude", "--ignore-path", "--skip")
 _OUTPUT_OPTIONS = {
     "sort": ("-o", "--output"),
@@ -37,6 +42,7 @@ _PATCHED = re.compile(
 )
 _MAX_WRAPPER_WORDS = 32
 _FIND_TESTS = ("-type", "-name", "-exec", "-execdir", "-delete", "-print", "-print0")
+_FIND_ALL = (*_FIND_TESTS, "-maxdepth", "-mindepth", "-not", "-prune", "-o")
 
 
 def written_by(command: Command, folder: Path) -> list[Target]:
@@ -122,11 +128,14 @@ def _copy_of(
 
 def _formatted(name: str, arguments: Arguments) -> list[Target]:
     switches = _FORMATTERS[name]
-    if arguments.has("--check", "--diff") or (switches and not arguments.has(*switches)):
+    only_checks = arguments.has("--check", "--check-only", "--diff", "--stdin-filename")
+    if only_checks or (switches and not arguments.has(*switches)):
         return []
     paths = [w for w in arguments.operands(_SETTINGS_OPTIONS) if w.text not in ("format", "check")]
     if name == "ruff":
         paths = paths or [Word.literal(".")]
+    if name in _SOURCE_FILES:
+        return targets(paths) + _named_below(paths, _SOURCE_FILES[name], When.PERHAPS)
     return targets(paths) + targets(paths, When.PERHAPS, recursive=True)
 
 
@@ -188,12 +197,36 @@ def _found(arguments: Arguments) -> list[Target]:
     texts = [word.text for word in arguments.words]
     first_test = next((at for at, text in enumerate(texts) if text[:1] in "-(!"), len(texts))
     roots = arguments.words[:first_test] or [Word.literal(".")]
-    names = [word.text for word in arguments.values("-name")]
-    if not names or {"!", "-not", "-prune"} & set(texts):
-        return targets(roots, When.PERHAPS, recursive=True)
-    is_plain = len(names) == 1 and all(t in _FIND_TESTS for t in texts if t.startswith("-"))
-    when = When.ALWAYS if is_plain else When.PERHAPS
-    globs = (f"{root}/**/{name}" for word in roots for root in word.globs for name in names)
+    tests = list(_selecting_tests(texts))
+    names = [value for test, value in tests if test == "-name"]
+    names += [_in_either_case(value) for test, value in tests if test == "-iname"]
+    if not names:
+        # To claim every file for a test that picks a few would claim the user's own saves.
+        picks_a_few = any(t not in _FIND_ALL or (t, v) == ("-type", "d") for t, v in tests)
+        return [] if picks_a_few else targets(roots, When.PERHAPS, recursive=True)
+    is_plain = len(names) == 1 and all(t in _FIND_TESTS for t in texts if t[:1] in "-!")
+    return _named_below(roots, names, When.ALWAYS if is_plain else When.PERHAPS)
+
+
+def _selecting_tests(texts: list[str]) -> Iterator[tuple[str, str]]:
+    """Each test of a `find` and the word after it, without those that only leave files out."""
+    for before, test, value, after in zip(
+        ["", *texts], texts, [*texts[1:], ""], [*texts[2:], "", ""], strict=False
+    ):
+        if test in ("-exec", "-execdir"):
+            return
+        if test.startswith("-") and before not in ("!", "-not") and after != "-prune":
+            yield test, value
+
+
+def _in_either_case(name: str) -> str:
+    if "[" in name:
+        return name
+    return "".join(f"[{c.lower()}{c.upper()}]" if c.isalpha() else c for c in name)
+
+
+def _named_below(folders: Sequence[Word], names: Sequence[str], when: When) -> list[Target]:
+    globs = (f"{folder}/**/{name}" for word in folders for folder in word.globs for name in names)
     return [Target(each, when, follows_link=False) for each in globs]
 
 
