@@ -15,9 +15,8 @@ from revise_proxy.cli.locating import home_in_use, running_at
 from revise_proxy.config.lasting import AcceptedConfig, Scope
 from revise_proxy.config.paths import Home, find_document
 from revise_proxy.config.standing import HOW_LONG, STORED_SCOPES, StandingRules
-from revise_proxy.core.bans import ban_of
 from revise_proxy.core.values import JsonObject
-from revise_proxy.policy.forbid import coverage, mistake_in, same_rule, spelt, typed_in
+from revise_proxy.policy.forbid import caution, coverage, mistake_in, same_rule, spelt, typed_in
 from revise_proxy.receipts import wording
 from revise_proxy.receipts.wording import Row
 
@@ -95,7 +94,8 @@ class _Forbid:
             return
         rows = [Row("refuses", phrase) for phrase in coverage(rule)]
         rows += (wording.effect_row(e) for e in receipt["effects"] if e["forbidden_by"])
-        rows += self._warnings(rule)
+        if not self._on_gateway and (note := caution(rule, self._home.root)):
+            rows.append(Row("note", note))
         longer = "`--scope project` makes it last" if scope is Scope.SESSION else ""
         output.heading(_title(f"forbid {rule}", receipt))
         output.show_rows([*rows, Row("holds", HOW_LONG[scope], longer)])
@@ -153,19 +153,6 @@ class _Forbid:
         control = Control.find(self._config)
         route = f"{control.session_path(self._session)}/revisions"
         return dict(control.request("POST", route, {"op": "control", **change}))
-
-    def _warnings(self, rule: str) -> list[Row]:
-        ban = ban_of(rule)
-        if ban.path is None or "*" in ban.path or self._on_gateway:
-            return []
-        exists = os.path.lexists(self._home.root / ban.path)
-        if exists and ban.command is not None:
-            return [
-                Row("note", f"for only one of these, write `file:{ban.path}` or `Bash({rule})`")
-            ]
-        if not exists and ban.command is None:
-            return [Row("note", f"there is no file {self._home.root / ban.path} now")]
-        return []
 
 
 @click.command()

@@ -4,7 +4,7 @@ from revise_proxy.config.lasting import Scope
 from revise_proxy.config.standing import HOW_LONG
 from revise_proxy.core.bans import first_ban
 from revise_proxy.core.errors import Cause, Refused
-from revise_proxy.policy.forbid import coverage
+from revise_proxy.policy.forbid import caution, coverage
 from revise_proxy.receipts import reports, views
 from revise_proxy.receipts.reports import Report
 from revise_proxy.receipts.wording import Row
@@ -29,6 +29,8 @@ async def forbid(session: Session, words: list[str]) -> Report:
     stuck = [e for e in session.ledger.effects.staged if first_ban([rule], e.write.names)]
     report = reports.of_effects(f"Rule: forbid {rule}", views.effects(session, stuck))
     rows = [Row("refuses", phrase) for phrase in coverage(rule)]
+    if not session.services.tenant and (note := caution(rule, session.services.settings.home.root)):
+        rows.append(Row("note", note))
     return report._replace(rows=[*rows, Row("holds", HOW_LONG[scope]), *report.rows])
 
 

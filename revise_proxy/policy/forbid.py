@@ -92,6 +92,21 @@ def coverage(rule: str) -> list[str]:
     return phrases
 
 
+def caution(rule: str, root: Path) -> str | None:
+    """What to add to the answer if a sound rule may not mean what the user thinks."""
+    ban, words = ban_of(rule), rule.split()
+    if ban.path is None:
+        if len(words) > 1 and all(os.path.lexists(root / word) for word in words):
+            return "this is read as one command; to keep these files, forbid each by itself"
+    elif "*" not in ban.path:
+        exists = os.path.lexists(root / ban.path)
+        if exists and ban.command is not None:
+            return f"for only one of these, write `file:{ban.path}` or `Bash({rule})`"
+        if not exists and ban.command is None:
+            return f"there is no file {root / ban.path} now"
+    return None
+
+
 def _is_a_mention(rule: str, root: str) -> bool:
     """An agent's box completes a file's name as `@src/b.py`."""
     names_a_file = len(rule) > 1 and rule[0] == "@" and os.path.lexists(f"{root}/{rule[1:]}")

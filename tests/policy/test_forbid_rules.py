@@ -5,7 +5,7 @@ import pytest
 from revise_proxy.core.bans import first_ban
 from revise_proxy.policy.builtins import BuiltinPolicy
 from revise_proxy.policy.footprint import tool_names
-from revise_proxy.policy.forbid import coverage, mistake_in, same_rule, spelt
+from revise_proxy.policy.forbid import caution, coverage, mistake_in, same_rule, spelt
 from revise_proxy.policy.presets import load_preset
 
 POLICY = BuiltinPolicy({}, "generic", load_preset("generic"))
@@ -147,3 +147,12 @@ def test_a_rule_is_found_by_another_spelling():
     in_force = ["git push*", "file:src/b.py"]
     found = [same_rule(rule, in_force) for rule in ("Bash(git push:*)", "src/b.py", "git pull")]
     assert found == [*in_force, "git pull"]
+
+
+def test_a_rule_that_keeps_none_of_the_files_that_it_names_gets_a_note(tmp_path):
+    (tmp_path / "src").mkdir()
+    for name in ("a.py", "b.py"):
+        (tmp_path / "src" / name).touch()
+    assert "no file" in caution("b.py", tmp_path)
+    assert "each by itself" in caution("src/a.py src/b.py", tmp_path)
+    assert [caution(rule, tmp_path) for rule in ("src/b.py", "git push", "*.lock")] == [None] * 3
