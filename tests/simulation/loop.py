@@ -3,6 +3,7 @@
 import asyncio
 from unittest.mock import patch
 
+from anyio import to_thread
 from anyio._backends import _asyncio as anyio_backend
 
 _ROUND_SECONDS = 0.0001  # so that a timer can fire between any two rounds
@@ -49,11 +50,19 @@ class _OrderedSet(dict):
     remove = dict.__delitem__
 
 
+async def _without_a_thread(function, *arguments):
+    await asyncio.sleep(0)
+    return function(*arguments)
+
+
 def run_to_end(main, tear_down):
     """Run `main(loop)`, then `tear_down()`, and cancel whatever is left."""
     loop = VirtualLoop()
     # anyio cancels a scope's members in the order of a set, which is that of their addresses.
-    with patch.object(anyio_backend, "set", _OrderedSet, create=True):
+    with (
+        patch.object(anyio_backend, "set", _OrderedSet, create=True),
+        patch.object(to_thread, "run_sync", _without_a_thread),
+    ):
         try:
             loop.run_until_complete(main(loop))
         finally:
