@@ -17,6 +17,7 @@ from revise_proxy.config.errors import ConfigError
 from revise_proxy.config.load import load_settings, resolved
 from revise_proxy.config.server import ServerConfig
 from revise_proxy.conversation.questions import NoVerdict, read_verdict
+from revise_proxy.core.bans import first_ban
 from revise_proxy.core.selectors import Selector
 from revise_proxy.models.apis import APIS
 from revise_proxy.models.codec import Cut, Edits, Message, ModelError, Role
@@ -256,7 +257,8 @@ class TestInputsThatWouldTakeForEver:
 
     def test_a_path_with_no_end_of_folders(self):
         names = file_names(footprint(("file:{a}",), {"a": "a/" * 200_000}, "tracker", "/"))
-        assert (names[0], len(names[-1])) == ("file:a", len("file:") + 399_999)
+        assert [len(name) for name in names] == [len("file:") + 399_999]
+        assert first_ban(["file:a"], names) == "file:a"
 
     def test_a_patch_that_is_mostly_blank(self):
         patch = "\n" * 300_000 + "x\n*** Add File: a" + " " * 300_000 + "b\n*** Add File: c \n"

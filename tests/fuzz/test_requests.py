@@ -132,7 +132,7 @@ async def test_each_undamaged_control_body_is_accepted(send, route):
             body = body | {"base_version": view["version"]}
         answer = await send(method, f"/api/sessions/default{path}", body)
         if "paths" in body:  # it is well-formed, but this session's calls change no file
-            assert "e2 (tracker.comment) has no versioned files" in answer.text
+            assert "e2 (tracker.comment): it has no versioned files" in answer.text
         else:
             assert answer.status_code == 200, answer.text
 

@@ -96,6 +96,7 @@ async def test_a_replica_is_killed_in_the_middle_of_a_reply(rig):
     )
     try:
         port = int(await soon(doomed.stdout.readline()))
+        rig.config["model"]["kind"] = "sglang"  # or asking its kind would use up its one reply
         rig.config["model"]["replicas"].insert(0, f"http://127.0.0.1:{port}")
         await rig.restart()
         await rig.agent.call("comment", id=1, body="Fixed.")

@@ -54,7 +54,8 @@ async def test_a_declined_call_is_never_called_done(rig):
     await correct(rig, agent, "no, and no label", drop=["e1"])
     await agent.conclude()
     note = rig.model.exchanges[-1].messages[-1]["content"]
-    assert "`rm -rf src`: its end was never reported" in note
+    assert ": undone" in note
+    assert ": done" not in note
     assert (await rig.view())["effects"][1]["standing"] == "uncertain"
 
 
