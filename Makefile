@@ -13,8 +13,9 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: $(READY)
 	$(BIN)/revise-proxy demo
 
+# More workers than cores, since a proxy that stops spends a fifth of a second asleep.
 test: $(READY)
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 5 --dist worksteal -m 'not slow'
 
 check: $(READY)
 	$(BIN)/ruff check .
@@ -33,6 +34,7 @@ live-programs:
 	PYTHON=$(PYTHON) sh tests/live/install.sh
 
 test-live: $(READY) live-programs
+	$(BIN)/pytest -q --timeout 300 -n 2 -m slow
 	$(BIN)/pytest -q --timeout 900 -n 2 --dist loadgroup tests/live --ignore tests/live/agents
 	$(ISOLATED) $(BIN)/pytest -q --timeout 300 -n 2 tests/live/agents --ignore $(TWINS)
 	$(ISOLATED) $(BIN)/pytest -q --timeout 300 -n 2 $(TWINS) -k '$(QUICK_TWINS)'

@@ -4,7 +4,7 @@ from contextlib import AsyncExitStack
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support import model
+from tests.support import model, web
 from tests.support.databases import Sqlite
 from tests.support.rig import Rig
 
@@ -36,6 +36,12 @@ def no_request_that_a_vendor_would_refuse():
     yield
     refused, model.refusals[:] = list(model.refusals), []
     assert not refused, refused[0]
+
+
+@pytest.fixture(autouse=True)
+def patience_for_slow_tests(request, monkeypatch):
+    if request.node.get_closest_marker("slow"):
+        monkeypatch.setattr(web, "PATIENCE", 120)
 
 
 @pytest.fixture

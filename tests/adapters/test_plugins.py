@@ -16,6 +16,8 @@ from revise_proxy.config.paths import Home
 from tests.support import cli
 from tests.support.mcp import gone, is_alive
 
+pytestmark = pytest.mark.slow
+
 ACME = Path(__file__).with_name("acme")
 GROUPS = ("profiles", "launchers", "mcp_configs")
 TRACKER = [sys.executable, "-m", "revise_proxy.demo.tracker", "issues.db"]

@@ -8,6 +8,8 @@ from tests.support.agent import Agent
 from tests.support.rig import comment, read
 from tests.support.web import soon
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def run(tmp_path):

@@ -12,6 +12,8 @@ from mcp import StdioServerParameters
 from tests.support import cli
 from tests.support.mcp import GENERATIONS, gone, is_alive, official, proxied, scripted
 
+pytestmark = pytest.mark.slow
+
 
 class Workspace:
     def __init__(self, folder):

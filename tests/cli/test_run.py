@@ -11,6 +11,8 @@ from tests.support.mcp import gone
 from tests.support.rig import comment
 from tests.support.web import soon
 
+pytestmark = pytest.mark.slow
+
 STAGES_A_COMMENT = """
 import asyncio, os, mcp
 async def main():

@@ -9,6 +9,8 @@ import pytest
 from tests.support.mcp import GENERATIONS, META, direct, official, proxied, scripted, url
 from tests.support.web import soon
 
+pytestmark = pytest.mark.slow
+
 CAPABLE = {"roots": {}, "sampling": {}, "elicitation": {}}
 ENVELOPE = ("resultType", "ttlMs", "cacheScope")
 

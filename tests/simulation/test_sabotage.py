@@ -5,6 +5,8 @@ from tests.simulation.mutations import checks_in_the_source, without
 from tests.simulation.run import simulate
 from tests.simulation.sabotage import BUGS, OUT_OF_REACH, REMOVED_CHECKS
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("sabotage", REMOVED_CHECKS + BUGS, ids=lambda sabotage: sabotage.name)
 def test_the_checker_catches(sabotage):
