@@ -4,6 +4,8 @@ READY := .venv/.installed
 ISOLATED := $(BIN)/python tests/live/agents/isolated.py
 TWINS := tests/live/agents/features
 QUICK_TWINS := headless or (claude and (background_session or forward_proxy))
+# OpenCode takes twice as long as the others to start, so CI leaves these of its tests to `make twins`.
+BEYOND_CI := opencode and (test_run.py or test_messages.py or two_quick or spliced or apart)
 
 # Packages are compiled as they are first used. The tests start many processes, which need that kept.
 unexport PYTHONDONTWRITEBYTECODE
@@ -36,11 +38,12 @@ live-programs:
 test-live: $(READY) live-programs
 	$(BIN)/pytest -q --timeout 300 -n 2 -m slow
 	$(BIN)/pytest -q --timeout 900 -n 2 --dist loadgroup tests/live --ignore tests/live/agents
-	$(ISOLATED) $(BIN)/pytest -q --timeout 300 -n 2 tests/live/agents --ignore $(TWINS)
+	$(ISOLATED) $(BIN)/pytest -q --timeout 300 -n 3 tests/live/agents --ignore $(TWINS) -k 'not ($(BEYOND_CI))'
 	$(ISOLATED) $(BIN)/pytest -q --timeout 300 -n 2 $(TWINS) -k '$(QUICK_TWINS)'
 
 twins: $(READY) live-programs
 	$(ISOLATED) $(BIN)/pytest -q --timeout 300 -n 2 $(TWINS)
+	$(ISOLATED) $(BIN)/pytest -q --timeout 300 -n 2 tests/live/agents --ignore $(TWINS) -k '$(BEYOND_CI)'
 
 soak: $(READY) live-programs
 	$(BIN)/python -m tests.bench.soak
