@@ -7,6 +7,7 @@ from functools import cached_property
 from revise_proxy.conversation.hooks import (
     AgentIdle,
     AskingDirectly,
+    AskingPermission,
     CallEnded,
     CallStarting,
     Hook,
@@ -83,6 +84,8 @@ class HookedProfile(Profile):
                 call = self.as_called(_text(payload, "tool_name"), payload["tool_input"])
                 where = _folder(payload), _text(payload, "session_id")
                 return CallStarting(_text(payload, "tool_use_id"), *call, *where)
+            case "PermissionRequest":
+                return AskingPermission()
             case "PostToolUse" | "PostToolUseFailure":
                 return CallEnded(_text(payload, "tool_use_id"), _seconds(payload))
             case "PostToolBatch" | "PreModelRequest":

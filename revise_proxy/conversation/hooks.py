@@ -24,6 +24,11 @@ class CallStarting:
 
 
 @dataclass(frozen=True, slots=True)
+class AskingPermission:
+    """The agent has opened a dialog, so a call that was allowed to start has not yet done so."""
+
+
+@dataclass(frozen=True, slots=True)
 class CallEnded:
     id: str
     seconds: float | None = None  # how long it ran, without its time in a permission dialog
@@ -39,7 +44,9 @@ class AgentIdle:
     """The agent has no more to do for now. It may say so at a yield too."""
 
 
-HookEvent: TypeAlias = MessageTyped | CallStarting | CallEnded | AskingDirectly | AgentIdle
+HookEvent: TypeAlias = (
+    MessageTyped | CallStarting | AskingPermission | CallEnded | AskingDirectly | AgentIdle
+)
 
 
 @dataclass(frozen=True, slots=True)

@@ -69,6 +69,8 @@ async def end(
     """A hook says that a call has ended. The answer tells of a breach, where no request will."""
     known = len(session.guard.unshown)
     call_id = session.running.second_ids.pop(call_id, call_id)
+    if seconds is None:
+        seconds = session.commands.seconds_since_dialog(thread, call_id)
     if seconds is not None and (effect := session.running.builtin(thread, call_id)):
         session.running.ran_for(effect, seconds)
     await session.commands.returned(thread, call_id)

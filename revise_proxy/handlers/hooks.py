@@ -7,6 +7,7 @@ from revise_proxy.conversation.connection import Via
 from revise_proxy.conversation.hooks import (
     AgentIdle,
     AskingDirectly,
+    AskingPermission,
     CallEnded,
     CallStarting,
     Hook,
@@ -36,6 +37,8 @@ async def handle(session: Session, hook: Hook) -> HookAnswer:
             if hook.typed_log:
                 typed_log.follow(session, Path(hook.typed_log), call.session)
             return HookAnswer(refusal)
+        case AskingPermission():
+            session.commands.dialog_opened(hook.thread)
         case CallEnded(call_id, seconds):
             return await builtins.end(session, hook.thread, call_id, seconds)
         case AskingDirectly():

@@ -1,6 +1,7 @@
 """The shell commands that a session's agent is running, each with its supervisor."""
 
 import math
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -82,6 +83,19 @@ class RunningCommands:
     def supervises(self, effect: Effect) -> bool:
         """If so, its step ends when its processes do, whatever the agent says."""
         return any(each.effect is effect for each in self.running)
+
+    def dialog_opened(self, thread: str) -> None:
+        """The hook names no call, so any command that has no process yet may be the one."""
+        for each in self.running:
+            if each.call.thread == thread and not each.job.was_found:
+                each.in_dialog_at = time.monotonic()
+
+    def seconds_since_dialog(self, thread: str, call_id: str) -> float | None:
+        """How long a command can have run at most, if it had to wait for the user's permission."""
+        for each in self.running:
+            if (each.call.thread, each.call.id) == (thread, call_id) and each.in_dialog_at:
+                return time.monotonic() - each.in_dialog_at
+        return None
 
     async def returned(self, thread: str, call_id: str) -> None:
         """A hook reports the end of a call."""

@@ -10,6 +10,7 @@ What is wanted is derived from the ledger and the review, and never stored:
 A command is *protected* while one of its processes, such as a push, must not be cut in half.
 """
 
+import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -59,6 +60,7 @@ class Supervisor:
     pause_limit: float  # in seconds
     no_pause_after: float  # when the agent's own time limit draws near
 
+    in_dialog_at: float | None = None  # when it was last seen to wait for the user's permission
     has_returned: bool = False  # the agent has its result, though processes may run on
     is_a_server: bool = False
     was_ended: bool = False
@@ -155,8 +157,11 @@ class Supervisor:
 
     def _look(self) -> bool:
         """Returns whether the call has returned, and yet the agent runs it on in the background."""
+        looked_at = time.monotonic()
         self.job.look()
         if not self.has_returned:
+            if self.in_dialog_at and not self.job.was_found:
+                self.in_dialog_at = looked_at
             return False
         self.is_a_server = self.job.is_a_server()
         runs_on = bool(self.job.shells()) and not (self.is_a_server or self._outlives_its_turn)

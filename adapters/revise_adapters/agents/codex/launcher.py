@@ -37,7 +37,7 @@ _COMMAND_LINE = CommandLine(
 )
 _HEADLESS = ("exec", "e", "review")
 _WHEN_UNROUTED = "PreModelRequest"  # the hook that stands in for the model route
-_EVENTS = ("UserPromptSubmit", "PreToolUse", "PostToolUse", "Stop")
+_EVENTS = ("UserPromptSubmit", "PreToolUse", "PermissionRequest", "PostToolUse", "Stop")
 _KEY_HEADER = {"x-revise-key": "REVISE_KEY"}  # by its variable, to keep it off the command line
 
 

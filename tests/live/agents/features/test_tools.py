@@ -10,6 +10,7 @@ from tests.live.agents.homes import Claude, Codex, OpenCode
 from tests.live.agents.test_commands import turn_the_sandbox_on
 from tests.live.agents.twins import end_turn, headless_turn, is_idle, only_in, play_twice
 from tests.live.parts import git, new_repository
+from tests.support import cli
 
 # A red square of 8 by 8 pixels.
 PNG = (
@@ -96,23 +97,47 @@ async def test_the_sandbox(kind, tmp_path):
     assert "Read-only file system" in last_prompt(twins)
 
 
+QUESTIONS = {
+    Claude: "Do you want to proceed?",
+    Codex: "Would you like to run",
+    OpenCode: "Permission required",
+}
+
+
+def ask_before_commands(agent):
+    """Returns the arguments that a shell call needs to bring up the dialog."""
+    if isinstance(agent, Claude):
+        agent.ask_before("Bash")
+    else:
+        asking = {"approval_policy": "on-request", "sandbox_mode": "read-only"}
+        change_settings(agent, codex=asking, opencode={"permission": {"bash": "ask"}})
+    if isinstance(agent, Codex):
+        return {"sandbox_permissions": "require_escalated", "justification": "It writes."}
+    return {}
+
+
+@only_in(Claude, Codex, OpenCode)
+async def test_a_save_during_the_permission_dialog_outlasts_an_undo(desk, kind):
+    more = ask_before_commands(desk.agent)
+    name, arguments = desk.agent.shell("touch made")
+    (await desk.begin()).call(name, **arguments, **more).finish()
+    await desk.window.shows(QUESTIONS[kind])
+    (desk.agent.project / "mine").write_text("saved")
+    await anyio.sleep(4)  # The user reads on. A save just before the approval cannot be told apart.
+    await choose(desk, "Enter", QUESTIONS[kind])
+    await desk.conclude(await desk.request())
+    await desk.has_closed_the_turn()
+    assert desk.files == {"made", "mine"}
+    await cli.run("undo", cwd=desk.agent.project, env=desk.agent.env)
+    assert desk.files == {"mine"}
+
+
 @only_in(Claude, Codex, OpenCode)
 async def test_the_permission_dialog(kind, tmp_path):
-    question = {
-        Claude: "Do you want to proceed?",
-        Codex: "Would you like to run",
-        OpenCode: "Permission required",
-    }[kind]
+    question = QUESTIONS[kind]
 
     async def scenario(desk):
-        agent, more = desk.agent, {}
-        if kind is Claude:
-            agent.ask_before("Bash")
-        else:
-            asking = {"approval_policy": "on-request", "sandbox_mode": "read-only"}
-            change_settings(agent, codex=asking, opencode={"permission": {"bash": "ask"}})
-        if kind is Codex:
-            more = {"sandbox_permissions": "require_escalated", "justification": "It writes."}
+        agent, more = desk.agent, ask_before_commands(desk.agent)
 
         def run(request, line):
             name, arguments = agent.shell(line)
