@@ -1,7 +1,6 @@
 """What pi's adapter makes of pi's files. A script stands in for pi, to list its models."""
 
 import json
-import os
 import re
 from functools import partial
 from pathlib import Path
@@ -17,6 +16,7 @@ from revise_proxy.config.load import load_settings
 from revise_proxy.hosting.launch_plan import plan_launch
 from revise_proxy.plugin import LogScanner, Message, Role
 from revise_proxy.setup.prepared_launch import PreparedLaunch, launcher_for
+from tests.support.launching import save
 
 MODELS = [
     {"api": "openai-completions", "baseUrl": "https://one.example/v1/"},
@@ -28,22 +28,10 @@ LOCAL = {"command": "serve"}
 
 
 @pytest.fixture(autouse=True)
-def home(tmp_path, monkeypatch):
-    for name in set(os.environ) - {"PATH", "XDG_STATE_HOME", "PYTEST_CURRENT_TEST"}:
-        monkeypatch.delenv(name)
-    monkeypatch.setenv("HOME", str(tmp_path))
-    (tmp_path / "project" / ".git").mkdir(parents=True)
-    monkeypatch.chdir(tmp_path / "project")
+def home(fresh_home):
     answer = {"command": "get_available_models", "success": True, "data": {"models": MODELS}}
     save("~/pi", f"#!/bin/sh\necho a warning\necho '{json.dumps(answer)}'").chmod(0o755)
-    return tmp_path
-
-
-def save(file, content):
-    file = Path(file).expanduser()
-    file.parent.mkdir(parents=True, exist_ok=True)
-    file.write_text(content if isinstance(content, str) else json.dumps(content))
-    return file
+    return fresh_home
 
 
 def planned(*arguments):

@@ -28,6 +28,7 @@ def save(file, content):
     file = Path(file).expanduser()
     file.parent.mkdir(parents=True, exist_ok=True)
     file.write_text(content if isinstance(content, str) else json.dumps(content))
+    return file
 
 
 def planned(*command, **options):
