@@ -39,6 +39,17 @@ def test_a_workspace_keeps_its_backend_and_its_routing(answers, region, headers)
     assert (spec["models"], spec["model_headers"]) == ({"default": "https://own.example/v1"}, {})
 
 
+@pytest.mark.parametrize(
+    ("lacking", "has_hooks"), [(None, True), ("permissionRequest", True), ("preToolUse", False)]
+)
+def test_it_has_hooks_unless_it_lacks_one_that_the_fence_needs(answers, lacking, has_hooks):
+    events = {"userPromptSubmit", "preModelRequest", "preToolUse", "postToolUse", "stop"}
+    ours = {"source": "sessionFlags", "command": "python hook.py codex", "currentHash": "sha256:0"}
+    hooks = [ours | {"key": e, "eventName": e} for e in events | {"permissionRequest"}]
+    answers["hooks/list"]["data"] = [{"hooks": [h for h in hooks if h["key"] != lacking]}]
+    assert planned("codex").spec["hooks"] is has_hooks
+
+
 def test_a_managed_base_url_is_not_claimed(answers):
     origin = {"name": {"type": "legacyManagedConfigTomlFromFile"}}
     answers["config/read"]["origins"] = {"openai_base_url": origin}

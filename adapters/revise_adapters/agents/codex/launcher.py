@@ -37,7 +37,8 @@ _COMMAND_LINE = CommandLine(
 )
 _HEADLESS = ("exec", "e", "review")
 _WHEN_UNROUTED = "PreModelRequest"  # the hook that stands in for the model route
-_EVENTS = ("UserPromptSubmit", "PreToolUse", "PermissionRequest", "PostToolUse", "Stop")
+_EVENTS = ("UserPromptSubmit", "PreToolUse", "PostToolUse", "Stop")
+_OPTIONAL = "PermissionRequest"  # It only dates the start of a command. An older Codex lacks it.
 _KEY_HEADER = {"x-revise-key": "REVISE_KEY"}  # by its variable, to keep it off the command line
 
 
@@ -61,7 +62,7 @@ class CodexLauncher(Launcher):
         if self._subcommand == "app-server":
             self.many_folders, self.input_reader = True, steering.message_in
         self.folder = self.folder.joinpath(*self.values_of("-C", "--cd")[-1:])
-        hooks = self.command_hooks((*_EVENTS, _WHEN_UNROUTED))
+        hooks = self.command_hooks((*_EVENTS, _WHEN_UNROUTED, _OPTIONAL))
         self._hooks = {f"hooks.{event}": hook for event, hook in hooks.items()}
 
         given = self.options("-c", "--config", "--enable", "--disable")
@@ -75,13 +76,15 @@ class CodexLauncher(Launcher):
         )
         self._settings = CodexSettings(answers, self.env, self.values_of("-p", "--profile"))
         # Codex skips a hook that it was not told to trust. The user's own keep their standing.
-        self._trusted = {
-            hook["key"]: {"trusted_hash": hook["currentHash"]}
+        ours = [
+            hook
             for folder in answers["hooks/list"]["data"]
             for hook in folder["hooks"]
             if hook["source"] == "sessionFlags" and "hook.py" in hook.get("command", "")
-        }
-        self.hooks = len(self._trusted) == len(hooks)
+        ]
+        self._trusted = {hook["key"]: {"trusted_hash": hook["currentHash"]} for hook in ours}
+        listed = {hook["eventName"].lower() for hook in ours}  # Codex spells them `preToolUse`.
+        self.hooks = all(event.lower() in listed for event in (*_EVENTS, _WHEN_UNROUTED))
 
     @classmethod
     def starts_a_conversation(cls, command: Sequence[str]) -> bool:
