@@ -6,6 +6,7 @@
     output, progress       what is printed
     control, autostart     asking the proxy, and starting one in the background
     running                the event loop, for a command that does its work itself
+    consent                for `run`: asking about a config that came with a repository
     registration           for `run`: keeping its launch registered with the proxy
     foreground             for `run`: running the agent
     keeper                 for `run`: keeping a launch alive for background sessions

@@ -71,13 +71,15 @@ def settings_if_any(home: Home, named: Path | None = None) -> "Settings | None":
         return None
     from revise_proxy.config.load import load_settings
 
-    return load_settings(named or home.config_file)
+    return load_settings(named or home.config_file, found=home.found)
 
 
 def _start(home: Home, idle_seconds: float, early: EarlyStart | None) -> "_Started":
     options = ["--exit-when-idle", str(idle_seconds)]
     if home.config_file.exists():
         options += ["--config", str(home.config_file)]
+    if home.found:
+        options += ["--found"]
     if early is None:
         return _Started(home, options)
     settings = settings_if_any(home)

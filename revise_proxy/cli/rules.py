@@ -9,12 +9,15 @@ from pathlib import Path
 import click
 from ruamel.yaml import YAML
 
-from revise_proxy.cli import BadUsage, options, output
+from revise_proxy.cli import BadUsage, consent, options, output
 from revise_proxy.cli.control import Control, path_of
 from revise_proxy.cli.locating import home_in_use, running_at
+from revise_proxy.config.document import Document
 from revise_proxy.config.lasting import AcceptedConfig, Scope
 from revise_proxy.config.paths import Home, find_document
+from revise_proxy.config.powers import without
 from revise_proxy.config.standing import HOW_LONG, STORED_SCOPES, StandingRules
+from revise_proxy.config.trust import Answers, Withheld, names_of
 from revise_proxy.core.values import JsonObject
 from revise_proxy.policy.forbid import caution, coverage, mistake_in, same_rule, spelt, typed_in
 from revise_proxy.receipts import wording
@@ -161,27 +164,41 @@ class _Forbid:
 def accept(yes: bool, config: Path | None) -> None:
     """Take on an edit to the config that was made during an agent's step.
 
-    Until then the old settings stay in force, unless the edit only adds bans.
+    Until then the old settings stay in force, unless the edit only adds bans. This also allows
+    the servers and addresses of a config that came with a repository.
 
     \b
       revise-proxy accept
     """
     document = find_document(config)
-    accepted = AcceptedConfig.of(Home.of(document).config_file)
-    if (written := accepted.read()) is None:
+    accepted, answers = AcceptedConfig.of(Home.of(document).config_file), Answers(document.file)
+    written, withheld = accepted.read(), Withheld.of(document, answers)
+    # An earlier no is taken back only on its own, never as a part of some other edit.
+    powers = withheld.unasked if withheld.unasked or written is not None else withheld.refused
+    if written is None and not powers:
         click.echo(f"No edit to {document.file} waits for you.")
         return
+    if written is not None:
+        _show_edit(written, without(withheld.refused, document))
+    if powers:
+        click.echo("\n".join(consent.described(document.file, powers)))
+    if sys.stdin.isatty() and not yes:
+        click.confirm("Allow?" if written is None else "Accept this edit?", abort=True)
+        if find_document(config).data != document.data:
+            raise click.ClickException(f"{document.file} has changed again, so look at it anew")
+    answers.give(powers, True)
+    accepted.forget()
+    click.echo("Accepted. A running proxy loads it within a second or two.")
+    if later := [power for power in powers if not power.is_a_server]:
+        click.echo(f"It may need a restart for {names_of(later)}; `revise-proxy status` says.")
+
+
+def _show_edit(written: JsonObject, edited: Document) -> None:
     lines = unified_diff(
-        _as_yaml(written), _as_yaml(document.data), "in force", str(document.file), lineterm=""
+        _as_yaml(written), _as_yaml(edited.data), "in force", str(edited.file), lineterm=""
     )
     for line in lines:
         click.echo(output.styled(line, {"+": "green", "-": "red"}.get(line[0])))
-    if sys.stdin.isatty() and not yes:
-        click.confirm("Accept this edit?", abort=True)
-        if find_document(config).data != document.data:
-            raise click.ClickException(f"{document.file} has changed again, so look at it anew")
-    accepted.forget()
-    click.echo("Accepted. A running proxy loads it within a second or two.")
 
 
 def _title(change: str, receipt: JsonObject) -> str:

@@ -8,6 +8,7 @@ import click
 
 from revise_proxy.cli import BadUsage, keeper, options, output
 from revise_proxy.cli.autostart import settings_if_any
+from revise_proxy.cli.consent import trusted_home
 from revise_proxy.cli.control import Control, running_at
 from revise_proxy.cli.foreground import become, exit_as, run_in_foreground
 from revise_proxy.cli.input_relay import relayed
@@ -73,7 +74,7 @@ def run(
             launcher = launcher_class(command[0], agent)
             if not launcher.starts_a_conversation(command):
                 _pass_through(command, config)
-            home = Home.find(config)
+            home = trusted_home(config)
             planner = _planner(home, config)
             launch = PreparedLaunch.make(launcher(command), planner, not no_model_route)
     except StepAside as reason:
@@ -141,7 +142,10 @@ def _planner(home: Home, config: Path | None) -> Planner:
 
 def _pass_through(command: Sequence[str], config: Path | None) -> NoReturn:
     with suppress(ConfigError):
-        scratch.sweep(Home.find(config))  # The command may wake a session of a launch that crashed.
+        # The command may wake a session of a launch that crashed. Nobody has been asked about
+        # the config, so its `state_dir` could be any folder.
+        if (home := Home.find(config)).was_served:
+            scratch.sweep(home)
     with _starting(command[0]):
         become(command)
 

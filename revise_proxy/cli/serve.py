@@ -21,11 +21,13 @@ if TYPE_CHECKING:
 )
 @click.option("--verbose", "-v", is_flag=True, help="Also log what MCP servers write to stderr.")
 @click.option("--handover", type=(int, str), hidden=True)  # from `run`: a socket, and a launch
+@click.option("--found", is_flag=True, hidden=True)  # The user did not name the config.
 def serve(
     config: Path | None,
     exit_when_idle: float | None,
     verbose: bool,
     handover: tuple[int, str] | None,
+    found: bool,
 ) -> None:
     """Run the proxy.
 
@@ -33,8 +35,12 @@ def serve(
       revise-proxy serve --config team.yaml
     """
     from revise_proxy.config.load import load_settings
+    from revise_proxy.config.paths import find_document
+    from revise_proxy.config.trust import adopt
 
-    settings = load_settings(config)
+    settings = load_settings(config, found=found)
+    if not found:
+        adopt(find_document(config))  # or other commands would look for it without its powers
 
     from revise_proxy.cli.running import log_to_stderr, run
     from revise_proxy.journal.store import JournalError

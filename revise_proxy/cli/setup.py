@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,11 @@ import click
 from revise_proxy.cli import BadUsage, options, output
 from revise_proxy.cli.control import running_at
 from revise_proxy.config.document import read_document
+from revise_proxy.config.errors import ConfigError
 from revise_proxy.config.keys import client_key
 from revise_proxy.config.paths import DEFAULT_FILE, Home, find_document
+from revise_proxy.config.powers import powers_in
+from revise_proxy.config.trust import Answers
 from revise_proxy.receipts.wording import Row, count
 from revise_proxy.setup.editors import PLACES
 
@@ -65,13 +69,17 @@ def init(force: bool, config: Path | None) -> None:
     except OSError as error:
         raise click.ClickException(f"{file} cannot be written ({error.strerror})") from None
 
+    document = read_document(file)
+    with suppress(ConfigError):  # At worst, `run` asks about the user's own servers.
+        Answers(file).give(powers_in(document), True)
+
     output.heading(f"Wrote {file}, with {count(len(found.servers), 'server')}")
     rows = [
         Row("disabled" if found.servers[name].get("disabled") else "server", name, source)
         for name, source in found.sources.items()
     ]
     places = found.redactor.variables
-    needed = needed_variables(read_document(file))
+    needed = needed_variables(document)
     to_export = [name for name, required in needed.items() if required and name != "HOME"]
     rows += [Row("export", name, places.get(name, "")) for name in to_export]
     output.show_rows(rows + [Row("warning", note) for note in found.notes])

@@ -6,7 +6,6 @@ from hashlib import sha256
 
 from filelock import FileLock
 
-from revise_proxy.config.document import Document, read_document
 from revise_proxy.config.errors import ConfigError
 from revise_proxy.config.paths import Home
 
@@ -30,8 +29,7 @@ def load_keys(home: Home, agent: str | None = None, user: str | None = None) -> 
 def client_key(home: Home, role: str) -> str:
     """One key, for a command that needs nothing else from the config."""
     try:
-        file = home.config_file
-        document = read_document(file) if file.exists() else Document(file)
+        document = home.config_section("keys")
     except ConfigError:
         if role in home.read(KEYS_FILE):
             return _generated(home)[role]

@@ -15,10 +15,10 @@ from functools import lru_cache
 from pathlib import Path
 
 from filelock import FileLock
-from platformdirs import user_state_path
 
 from revise_proxy.config.errors import ConfigError
 from revise_proxy.config.paths import replace_file
+from revise_proxy.config.paths import rules_folder as rules_folder
 from revise_proxy.core.values import JsonObject
 
 
@@ -30,10 +30,6 @@ class Scope(StrEnum):
     PROJECT = "project"
     USER = "user"
     CONFIG = "config"
-
-
-def rules_folder() -> Path:
-    return user_state_path("revise-proxy") / "rules"
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,8 +13,10 @@ from revise_proxy.config.expansion import expanded_config
 from revise_proxy.config.lasting import AcceptedConfig
 from revise_proxy.config.loosening import may_loosen
 from revise_proxy.config.paths import Home, find_document
+from revise_proxy.config.powers import Power
 from revise_proxy.config.schema import Config
 from revise_proxy.config.server import ServerConfig
+from revise_proxy.config.trust import allowed_part, names_of
 from revise_proxy.core.values import JsonObject
 from revise_proxy.policy.matching import Policy
 
@@ -41,10 +43,17 @@ class Settings:
     stamp: tuple[int, ...] | None = None  # of the file that it was loaded from
     written: JsonObject = field(default_factory=dict, repr=False)  # `config`, as the file had it
     held_edit: bool = False  # the file has an agent's edit, and `config` is from before that
+    unasked: tuple[Power, ...] = field(default=(), repr=False)  # in the file, and not in force
+    guarded: bool = False  # Only the powers that the user allows were taken from the file.
 
     @property
     def notice(self) -> str | None:
         """For the user, if the file is not what is in force."""
+        if self.unasked:
+            return (
+                f"{self.home.config_file.name} came with this repository, and is not in force as "
+                f"it stands: `revise-proxy accept` shows {names_of(self.unasked)}, and takes it on"
+            )
         if not self.held_edit:
             return None
         return (
@@ -79,15 +88,25 @@ class Settings:
         return replace(self, config=self.config.model_copy(update={"servers": servers}))
 
 
-def load_settings(file: Path | None = None) -> Settings:
-    """Load `file`, or else `revise.yaml` if there is one. An agent's edit may be left out."""
+def load_settings(file: Path | None = None, *, found: bool = False) -> Settings:
+    """Load `file`, or else `revise.yaml` if there is one. An agent's edit may be left out.
+
+    If the file was `found` for the user, so are the powers that they have not allowed.
+    """
     document = find_document(file)
-    config, home = _checked(document), Home.of(document)
+    withheld = None
+    if found:
+        document, withheld = allowed_part(document)
+    config, home = _checked(document), Home.of(document, found)
     settings = Settings(config, home, home.config_stamp(), document.data)
+    if withheld is not None:
+        settings = replace(settings, unasked=withheld.unasked, guarded=True)
     written = AcceptedConfig.of(home.config_file).read()
     if written is None:
         return settings
     earlier = Document(document.file, written)
+    if found:
+        earlier, _ = allowed_part(earlier)
     accepted = _checked(earlier)
     if not may_loosen(accepted, config):
         return settings
@@ -96,7 +115,7 @@ def load_settings(file: Path | None = None) -> Settings:
             f"{document.file}: `workspace` or `state_dir` changed during an agent's step; "
             "put it back, or run `revise-proxy accept`"
         )
-    return replace(settings, config=accepted, written=written, held_edit=True)
+    return replace(settings, config=accepted, written=earlier.data, held_edit=True)
 
 
 def _checked(document: Document) -> Config:

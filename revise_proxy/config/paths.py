@@ -6,7 +6,7 @@ import json
 import os
 import tempfile
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from pathlib import Path
 
@@ -54,26 +54,30 @@ class Home:
     config_file: Path  # it need not exist
     root: Path  # the workspace, or the config's folder if there is none
     state_dir: Path
+    # The user did not name the config, so only what they have allowed of it applies.
+    found: bool = field(default=False, compare=False)
 
     @classmethod
-    def of(cls, document: Document) -> "Home":
+    def of(cls, document: Document, found: bool = False) -> "Home":
         """Reads two keys only, so that a mistake elsewhere never locks the user out."""
         file = document.file.parent.resolve() / document.file.name
+        if found:
+            document = _allowed(document, "workspace", "state_dir")
         workspace = _folder(document, "workspace")
         root = file.parent if workspace is None else (file.parent / workspace).resolve()
         if state_dir := _folder(document, "state_dir"):
-            return cls(file, root, (file.parent / state_dir).resolve())
-        return cls(file, root, _default_state(root))
+            return cls(file, root, (file.parent / state_dir).resolve(), found)
+        return cls(file, root, _default_state(root), found)
 
     @classmethod
     def find(cls, config: Path | None) -> "Home":
         """The home of a proxy that may be running, even if its config is now unreadable."""
         try:
-            return cls.of(find_document(config))
+            return cls.of(find_document(config), found=config is None)
         except ConfigError:
             file = config or _default_file()
             if last := cls._last_served(file.parent.resolve() / file.name):
-                return last
+                return replace(last, found=config is None)
             raise
 
     @classmethod
@@ -90,7 +94,7 @@ class Home:
         for signpost in (user_state_path("revise-proxy") / "folders").glob("*"):
             with suppress(OSError, ValueError, TypeError):
                 folder, config_file, root, state_dir = map(Path, json.loads(signpost.read_bytes()))
-                homes[folder] = cls(config_file, root, state_dir)
+                homes[folder] = cls(config_file, root, state_dir, found=True)
         return homes
 
     def leave_signpost(self, folder: Path | None = None) -> None:
@@ -102,6 +106,11 @@ class Home:
         _post(_signpost(self.config_file), self.root, self.state_dir)
         by_folder = user_state_path("revise-proxy") / "folders" / _slug(folder)
         _post(by_folder, folder, self.config_file, self.root, self.state_dir)
+
+    @property
+    def was_served(self) -> bool:
+        """Whether a proxy has run with this config and this state folder."""
+        return self == self._last_served(self.config_file)
 
     @property
     def folder(self) -> Path:
@@ -134,13 +143,18 @@ class Home:
         """The `url`, `port` and `pid` of the proxy that runs here, or that last did."""
         return self.read(ADDRESS_FILE)
 
+    def config_section(self, key: str) -> Document:
+        """One key of the config, for a command that needs nothing else from it."""
+        file = self.config_file
+        document = read_document(file) if file.exists() else Document(file)
+        return _allowed(document, key) if self.found else document
+
     def config_stamp(self) -> tuple[int, ...] | None:
-        """Something that changes whenever the config file does."""
-        try:
-            status = self.config_file.stat()
-        except OSError:
-            return None
-        return status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino
+        """Something that changes whenever the config file does, or what is allowed of it."""
+        stamp = _stamp(self.config_file)
+        if stamp and self.found:
+            stamp += _stamp(answers_file(self.config_file))
+        return stamp or None
 
     def prepare(self) -> None:
         try:
@@ -176,6 +190,15 @@ class Home:
         )
 
 
+def rules_folder() -> Path:
+    return user_state_path("revise-proxy") / "rules"
+
+
+def answers_file(config_file: Path) -> Path:
+    """Where the user's answers on a config's powers are kept."""
+    return rules_folder() / f"{_slug(config_file.parent.resolve() / config_file.name)}.answers"
+
+
 def replace_file(file: Path, text: str) -> None:
     """In one step, so that no crash leaves half of it. Only the user can read it."""
     with tempfile.NamedTemporaryFile("w", dir=file.parent, delete=False) as draft:
@@ -205,6 +228,23 @@ def _default_file() -> Path:
         raise ConfigError("the current folder has been deleted; `cd` to another") from None
     root = workspace_root(here)
     return DEFAULT_FILE if root == here else root / DEFAULT_FILE
+
+
+def _allowed(document: Document, *keys: str) -> Document:
+    """Only these keys, and of them only what the user has allowed."""
+    if not (data := {key: document.data[key] for key in keys if key in document.data}):
+        return document
+    from revise_proxy.config.trust import allowed_part  # It imports this module.
+
+    return allowed_part(replace(document, data=data))[0]
+
+
+def _stamp(file: Path) -> tuple[int, ...]:
+    try:
+        status = file.stat()
+    except OSError:
+        return ()
+    return status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino
 
 
 def _default_state(root: Path) -> Path:

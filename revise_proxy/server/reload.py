@@ -1,6 +1,7 @@
 """Take on edits to the config while running.
 
-A bad edit leaves the old policy in force. So does an agent's, until the user accepts it.
+A bad edit leaves the old policy in force. So does an agent's, or a new power that came with a
+pull, until the user accepts it.
 """
 
 import logging
@@ -50,13 +51,17 @@ class ConfigWatcher:
         try:
             self._hold_if_an_agent_is_writing()
             services.settings = old = replace(old, stamp=old.home.config_stamp())
-            new = load_settings(self._file)
+            new = load_settings(self._file, found=old.home.found)
             if not new.config.model_fields_set and old.config.model_fields_set:
                 raise ConfigError(f"{self._file}: is empty; restart the proxy if that is meant")
             if not new.held_edit:
                 self._accepted.forget()
         except ConfigError as error:
             self._report(f"the edit was not loaded, and the old policy stays: {error}")
+            return
+        if new.unasked:
+            services.settings = replace(old, unasked=new.unasked)
+            self._report(str(new.notice))
             return
         fixed = {key: getattr(old.config, key) for key in _NEED_A_RESTART}
         fixed["tenants"] = _with_the_same_keys(new.config, old.config)
@@ -65,6 +70,7 @@ class ConfigWatcher:
             config=new.config.model_copy(update=fixed),
             written=new.written,
             held_edit=new.held_edit,
+            unasked=(),
         )
         for own in (tenant.registry.services for tenant in self._tenants):
             own.settings = settings.of_tenant(own.tenant)

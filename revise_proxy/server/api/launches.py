@@ -53,7 +53,7 @@ class LaunchRoutes:
         home = settings.home
         if home.config_stamp() not in (None, settings.stamp):  # The watcher may not have seen it.
             try:
-                edited = load_settings(home.config_file).config
+                edited = load_settings(home.config_file, found=home.found).config
             except ConfigError as error:
                 raise HttpError(400, str(error)) from None
             in_force = settings.config.model_copy(update={"servers": edited.servers})
