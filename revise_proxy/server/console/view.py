@@ -85,8 +85,6 @@ def _turns_near(session: Session, turn: int) -> list[JsonObject]:
 
 def _effect(effect: Effect, view: EffectView) -> JsonObject:
     row = wording.effect_row(view)
-    if view["standing"] is Standing.STAGED and view["reason"] and not view["waits_for"]:
-        row = row._replace(remark=f"not sent: {view['reason']}")  # its server turned it away
     return {**view, "row": row._asdict(), "offers": offers.for_effect(effect, view)}
 
 

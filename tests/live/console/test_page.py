@@ -80,7 +80,8 @@ async def test_a_server_that_needs_a_login_says_so_with_the_command(page, rig):
     server = page.locator("#health .part", has_text="tracker")
     await expect(server.locator(".badge")).to_have_text("needs login")
     await expect(server).to_contain_text("revise-proxy login tracker")
-    await expect(page.locator("[data-effect=e1] .remark")).to_contain_text("not sent")
+    await expect(page.locator("[data-effect=e1] .remark")).to_contain_text("needs login")
+    await expect(standing(page)).to_have_text(["staged"])
 
 
 async def test_markup_stays_text_and_a_long_message_can_be_read_on_a_phone(page, project):
