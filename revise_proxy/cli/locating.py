@@ -7,6 +7,7 @@ import click
 from filelock import FileLock, Timeout
 
 from revise_proxy.config.paths import Home, holds_home, repository_of
+from revise_proxy.policy.typed_paths import start_of
 from revise_proxy.workspace.repositories import worktree_of
 
 
@@ -56,8 +57,7 @@ def from_here(path: str, root: Path) -> str:
     first, tree = name.partition("/")[0], worktree_of(here, root)
     if here == root or tree is None or not first or ":" in first:
         return path
-    fits_only_the_top = os.path.lexists(tree / first) and not os.path.lexists(here / first)
-    return f"file:{os.path.normpath((tree if fits_only_the_top else here) / name)}"
+    return f"file:{os.path.normpath(start_of(name, here, tree) / name)}"
 
 
 def _covering(here: Path, homes: dict[Path, Home]) -> list[Home]:

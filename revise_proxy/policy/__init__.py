@@ -7,6 +7,7 @@ shell                  the simple commands in a command line, each of which is m
 commands               the rules under `commands:`
 claims                 the paths that a command line says it writes
 forbid                 a `forbid` rule as a person types it
+typed_paths            where a path starts that is typed in a subfolder
 private_files          whether a call names the proxy's own files
 rule_lint              mistakes in rules, such as the misspelt name `delte_issue`
 templates, footprint   filling in `{id}`, and the paths that come of it

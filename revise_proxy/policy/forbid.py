@@ -8,6 +8,7 @@ from pathlib import Path
 from revise_proxy.core.bans import FILE_PREFIX, ban_of
 from revise_proxy.core.command_patterns import command_pattern
 from revise_proxy.policy.footprint import parse_path
+from revise_proxy.policy.typed_paths import start_of
 
 _SEVERAL = "holds several rules or commands; give each as a rule of its own"
 # How a rule that would match nothing begins, and what to tell the user. The first that fits
@@ -59,9 +60,11 @@ def typed_in(folder: Path, rule: str, root: Path) -> str:
     first = ban.path.partition("/")[0]
     if first.startswith("~") or "*" in first:
         return rule
-    is_here = os.path.lexists(folder / first)
-    is_new = rule.startswith(FILE_PREFIX) and not os.path.lexists(root / first)
-    return f"{FILE_PREFIX}{folder / ban.path}" if is_here or is_new else rule
+    # Without the prefix, a name that matches no file may be a tool's, such as `github.merge`.
+    is_a_path = rule.startswith(FILE_PREFIX) or os.path.lexists(folder / first)
+    if is_a_path and start_of(ban.path, folder, root) == folder:
+        return f"{FILE_PREFIX}{folder / ban.path}"
+    return rule
 
 
 def same_rule(rule: str, in_force: Collection[str]) -> str:

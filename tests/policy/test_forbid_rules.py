@@ -5,7 +5,7 @@ import pytest
 from revise_proxy.core.bans import first_ban
 from revise_proxy.policy.builtins import BuiltinPolicy
 from revise_proxy.policy.footprint import tool_names
-from revise_proxy.policy.forbid import caution, coverage, mistake_in, same_rule, spelt
+from revise_proxy.policy.forbid import caution, coverage, mistake_in, same_rule, spelt, typed_in
 from revise_proxy.policy.presets import load_preset
 
 POLICY = BuiltinPolicy({}, "generic", load_preset("generic"))
@@ -156,3 +156,18 @@ def test_a_rule_that_keeps_none_of_the_files_that_it_names_gets_a_note(tmp_path)
     assert "no file" in caution("b.py", tmp_path)
     assert "each by itself" in caution("src/a.py src/b.py", tmp_path)
     assert [caution(rule, tmp_path) for rule in ("src/b.py", "git push", "*.lock")] == [None] * 3
+
+
+@pytest.mark.parametrize(
+    ("typed", "stored"),
+    [
+        ("a.py", "file:src/a.py"),
+        ("file:new.py", "file:src/new.py"),
+        ("file:src/a.py", "file:src/a.py"),
+        ("hub.merge", "hub.merge"),
+    ],
+)
+def test_a_path_that_is_typed_in_a_subfolder_starts_there(tmp_path, typed, stored):
+    (tmp_path / "src").mkdir()
+    (tmp_path / "src/a.py").touch()
+    assert spelt(typed_in(tmp_path / "src", typed, tmp_path), str(tmp_path)) == stored
