@@ -98,23 +98,30 @@ class Verdicts:
         self, root: Effect, sparing: Collection[str] = ()
     ) -> list[tuple[Effect, Effect | None]]:
         """What a drop of `root` takes, each with the effect that it builds on."""
-        falling: dict[str, tuple[Effect, Effect | None]] = {root.id: (root, None)}
-        frontier = [] if root.state in GONE else [root]
+        return self._cascade([root], sparing)
+
+    def with_dependants(self, roots: Iterable[Effect]) -> list[Effect]:
+        """All that a drop of several effects takes, oldest first."""
+        falling = (effect for effect, _ in self._cascade(list(roots)))
+        return sorted(falling, key=lambda effect: effect.index)
+
+    def _cascade(
+        self, roots: list[Effect], sparing: Collection[str] = ()
+    ) -> list[tuple[Effect, Effect | None]]:
+        """The roots, then each effect that falls with them, paired with the one it builds on."""
+        falling: dict[str, tuple[Effect, Effect | None]] = {root.id: (root, None) for root in roots}
+        ordered = self.gate.effects.ordered
+        oldest = min((root.index for root in roots), default=len(ordered))
+        others = [effect for effect in ordered[oldest:] if effect.id not in falling]
+        frontier = [root for root in roots if root.state not in GONE]
         while frontier:
             parent = frontier.pop()
-            for child in self.gate.effects.ordered[parent.index + 1 :]:
-                if child.id not in falling and _falls(child, parent, child.id in sparing):
+            for child in others:
+                is_candidate = child.index > parent.index and child.id not in falling
+                if is_candidate and _falls(child, parent, child.id in sparing):
                     falling[child.id] = (child, parent)
                     frontier.append(child)
         return list(falling.values())
-
-    def with_dependants(self, roots: Iterable[Effect]) -> list[Effect]:
-        """All that a drop of several effects takes, oldest first, found in one pass."""
-        named, falling = {root.id for root in roots}, list[Effect]()
-        for effect in self.gate.effects.ordered:
-            if effect.id in named or any(_falls(effect, parent) for parent in falling):
-                falling.append(effect)
-        return falling
 
     def _drop_one(self, effect: Effect, by: Decider, reason: str | None) -> None:
         # To settle a doubt is not to reject the call: it may be issued again.
