@@ -73,8 +73,7 @@ def _services(
 async def _wind_down(registries: list[Registry], pool: Pool) -> None:
     sessions = [session for registry in registries for session in registry]
     for registry in registries:
-        for services in registry.folders:
-            services.stopping = True
+        registry.begin_shutdown()
     with anyio.move_on_after(DRAIN_SECONDS):
         await pool.aborts_done()  # each notes what its request had cost
     async with anyio.create_task_group() as closing:

@@ -45,9 +45,8 @@ class Registry:
         self._residents: dict[str, Resident] = {}
         self._moving: dict[str, anyio.Event] = {}  # being loaded or evicted
         self._read_only_copies: dict[str, Session] = {}  # of sessions that are not in memory here
-        self._left_calls: dict[
-            str, Outstanding
-        ] = {}  # released by evicted sessions, and yet to come
+        # Calls that evicted sessions have released, and that have yet to arrive.
+        self._left_calls: dict[str, Outstanding] = {}
 
     def __iter__(self) -> Iterator[Session]:
         return iter([resident.session for resident in self._residents.values()])
@@ -120,6 +119,11 @@ class Registry:
     async def forget_if_unused(self, name: str) -> None:
         if name in self and not self[name].has_events:
             await self._evict(self._residents[name])
+
+    def begin_shutdown(self) -> None:
+        """From now on no session is loaded, and no commit sends a further call."""
+        for services in self.folders:
+            services.stopping = True
 
     async def evict_idle(self) -> None:
         idle = self.services.settings.config.limits.session_idle

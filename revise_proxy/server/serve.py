@@ -100,8 +100,7 @@ async def running_proxy(
             finally:
                 server.should_exit = True
                 for registry in registries:
-                    for services in registry.folders:
-                        services.stopping = True
+                    registry.begin_shutdown()  # before the open requests are ended
                 app.end_requests()
             tasks.cancel_scope.cancel()
 
