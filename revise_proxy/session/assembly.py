@@ -36,19 +36,22 @@ def assemble(name: str, services: Services, log: Log) -> Session:
     running = RunningCalls(runtime, transcript, files, watch, guard)
     commands = RunningCommands(services, runtime, reviewer, running)
     reviewer.commands_ended = commands.settled
-    parts = (
-        reviewer,
-        sender,
-        affinity,
-        toolbox,
-        files,
-        watch,
-        guard,
-        running,
-        commands,
-        turn_changes,
+    return Session(
+        name=name,
+        services=services,
+        runtime=runtime,
+        transcript=transcript,
+        reviewer=reviewer,
+        sender=sender,
+        affinity=affinity,
+        toolbox=toolbox,
+        files=files,
+        watch=watch,
+        guard=guard,
+        running=running,
+        commands=commands,
+        turn_changes=turn_changes,
     )
-    return Session(name, services, runtime, transcript, *parts)
 
 
 async def recover(session: Session) -> None:
