@@ -9,6 +9,7 @@ way in (`revise_proxy.handlers`) calls that one. Only this package takes the ses
     admission    take a write through the gate
     committing   send the staged calls, and close the turn
     judging      record a verdict of the user's or of the agent's
+    splitting    make some of an effect's files an effect of their own
     undoing      undo a whole turn, or bring it back
 
     exchange     the steps of one model request

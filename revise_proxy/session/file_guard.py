@@ -16,16 +16,16 @@ import anyio
 from revise_proxy.core.bans import FILE_PREFIX, ban_of, first_ban
 from revise_proxy.core.effects import Breach, Effect, Write
 from revise_proxy.core.errors import Refused
-from revise_proxy.core.events import Breached, Split
+from revise_proxy.core.events import Breached
 from revise_proxy.policy.claims import Claims, targets_of, targets_of_path
 from revise_proxy.policy.footprint import FILE
 from revise_proxy.policy.shell.targets import Target, When
 from revise_proxy.runtime.runtime import Runtime
-from revise_proxy.session.attempts import next_effect
 from revise_proxy.session.calls import Call
 from revise_proxy.session.file_watch import Seen, see
 from revise_proxy.session.files import Files
 from revise_proxy.session.forbidden_files import ForbiddenFiles
+from revise_proxy.session.splitting import split_off
 from revise_proxy.workspace.errors import WorkspaceError
 
 _FILES_COMPARED = 1000
@@ -106,25 +106,15 @@ class FileGuard:
 
     async def _record(self, effect: Effect, breach: Breach) -> None:
         if breach.claimed:
+            paths = (FILE_PREFIX + path for path in breach.paths)
             try:
-                effect = await self._part_with(effect, breach.paths)
-            except (WorkspaceError, Refused):
+                effect = await split_off(self._runtime, self._files, effect, paths)
+            except Refused:
                 breach = replace(breach, claimed=False)
         with self._files.banning([effect]):
             await self._runtime.note(Breached(effect.id, breach))
             await self._until_undone(effect)
         self.unshown.append(effect)
-
-    async def _part_with(self, effect: Effect, paths: tuple[str, ...]) -> Effect:
-        """An effect for just these files, so that the call's other changes stay."""
-        selectors, halves = await self._files.split(effect, (FILE_PREFIX + p for p in paths))
-        if halves is None:
-            return effect
-        async with self._runtime.locked() as recorder:
-            part = next_effect(self._runtime.ledger)
-            write = replace(effect.write, writes=selectors)
-            await recorder.record(Split(effect.id, part, write, *halves))
-        return self._runtime.ledger.effects[part]
 
     async def _until_undone(self, effect: Effect) -> None:
         with anyio.move_on_after(_UNDO_SECONDS):

@@ -2,23 +2,20 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
-from dataclasses import replace
 
 from revise_proxy.conversation.records import Resolved
 from revise_proxy.core.certificate import Certificate
 from revise_proxy.core.effects import Decider, Effect, Kind, State
 from revise_proxy.core.errors import Cause, Refused
-from revise_proxy.core.events import Judged, Split
+from revise_proxy.core.events import Judged
 from revise_proxy.policy.footprint import FILE
 from revise_proxy.runtime.commit import commit
 from revise_proxy.session import messages
-from revise_proxy.session.attempts import next_effect
 from revise_proxy.session.calls import Call
-from revise_proxy.session.files import step_of
 from revise_proxy.session.provenance import choice_of
 from revise_proxy.session.recording import record_call
 from revise_proxy.session.session import Session
-from revise_proxy.workspace.errors import WorkspaceError
+from revise_proxy.session.splitting import split_off
 
 Ids = tuple[str, ...]
 
@@ -162,16 +159,4 @@ def _files_left(session: Session, names: Iterable[str]) -> dict[str, tuple[str, 
 async def _split_off(session: Session, effect_id: str, paths: tuple[str, ...]) -> str:
     """The id of an effect that stands for just these of another effect's files."""
     effect = session.ledger.effects.find(effect_id)
-    step = step_of(effect)
-    try:
-        selectors, halves = await session.files.split(effect, paths)
-    except WorkspaceError as error:
-        raise Refused(Cause.INVALID, f"{effect}: {error}") from None
-    if halves is None:
-        return effect_id
-    async with session.runtime.locked() as recorder:
-        if step_of(effect) != step:
-            raise Refused(Cause.WRONG_STATE, f"{effect} has changed meanwhile: look at it again")
-        part, write = next_effect(session.ledger), replace(effect.write, writes=selectors)
-        await recorder.record(Split(effect_id, part, write, *halves))
-    return part
+    return (await split_off(session.runtime, session.files, effect, paths)).id
