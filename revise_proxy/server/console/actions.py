@@ -6,7 +6,6 @@ from typing import Literal
 from starlette.requests import Request
 
 from revise_proxy.config.lasting import Scope
-from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.core.values import JsonObject
 from revise_proxy.handlers import whole_turns
 from revise_proxy.policy.fields import Section
@@ -17,7 +16,7 @@ from revise_proxy.receipts.standing import Standing
 from revise_proxy.server.api import bodies
 from revise_proxy.server.api.verdicts import RestoreBody, UndoBody
 from revise_proxy.server.console.view import as_json
-from revise_proxy.session import committing, rules, undoing
+from revise_proxy.session import committing, rules
 from revise_proxy.session.session import Session
 
 _FILES_OF_A_KIND = 200
@@ -30,19 +29,19 @@ class RuleBody(Section):
 
 async def undo(session: Session, request: Request) -> JsonObject:
     body = await bodies.read(request, UndoBody)
-    if not body.dry_run:
-        _check_previewed(session, undoing.plan_undo(session, body.turn, body.force), body)
+    _check_version(session, body)
     report = await whole_turns.undo(
-        session, body.turn, dry_run=body.dry_run, force=body.force, seen=body.seen
+        session, body.turn, body.dry_run, body.force, body.seen, only_seen=not body.dry_run
     )
     return _worded(report) | {"forcible": next_steps.force_would_do_more(report)}
 
 
 async def restore(session: Session, request: Request) -> JsonObject:
     body = await bodies.read(request, RestoreBody)
-    if not body.dry_run:
-        _check_previewed(session, undoing.plan_restore(session, body.turn), body)
-    report = await whole_turns.restore(session, body.turn, dry_run=body.dry_run, seen=body.seen)
+    _check_version(session, body)
+    report = await whole_turns.restore(
+        session, body.turn, body.dry_run, body.seen, only_seen=not body.dry_run
+    )
     return _worded(report)
 
 
@@ -81,13 +80,9 @@ BY_NAME: dict[str, Callable[[Session, Request], Awaitable[JsonObject]]] = {
 }
 
 
-def _check_previewed(session: Session, plan: undoing.TurnPlan, body: RestoreBody) -> None:
-    """An agent that is still at work may have added to the turn since its preview."""
-    if body.base_version is not None:
+def _check_version(session: Session, body: RestoreBody) -> None:
+    if body.base_version is not None and not body.dry_run:
         session.ledger.revisions.require_current(body.base_version)
-    if unseen := [effect.id for effect in plan.effects if effect.id not in body.seen]:
-        message = f"the preview did not have {', '.join(unseen)}: look at it again"
-        raise Refused(Cause.WRONG_STATE, message)
 
 
 def _worded(report: TurnReport) -> JsonObject:
