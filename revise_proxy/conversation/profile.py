@@ -115,6 +115,13 @@ class Profile:
         """An input for `script_tool` that makes just this one of a script's calls, if any can."""
         return None
 
+    def text_in_shell_call(self, tool: str, arguments: JsonObject) -> str | None:
+        """For an agent that asks its hook about a shell command, and again about a part of it.
+
+        Returns the text that the command line would hold if this call were such a part.
+        """
+        return None
+
     def as_heard(self, messages: Sequence[Message]) -> list[Message]:
         """The history with only the human's words left in the user's role.
 

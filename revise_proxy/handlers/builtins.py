@@ -16,7 +16,7 @@ from revise_proxy.conversation.threads import MAIN
 from revise_proxy.core.errors import Cause, Refused
 from revise_proxy.handlers.mcp import answers
 from revise_proxy.handlers.recognition import recognise
-from revise_proxy.models.codec import Reply, ToolCall, string_in
+from revise_proxy.models.codec import Reply, ToolCall
 from revise_proxy.processes.info import ShellCall
 from revise_proxy.receipts import lines
 from revise_proxy.session import admission, messages, presence, recording
@@ -58,9 +58,9 @@ async def _start(session: Session, thread: str, hook: CallStarting) -> None:
 
 
 def _first_id_of(session: Session, call: BuiltinCall) -> str | None:
-    """Codex asks about `apply_patch` in a shell twice: as a command, and then as a patch."""
-    patch = string_in(call.arguments, "input") if call.tool == "apply_patch" else None
-    return session.running.shell_call_with(call.thread, patch) if patch else None
+    """The id of the running shell call that this call is a part of, if there is one."""
+    text = session.profile.text_in_shell_call(call.tool, call.arguments)
+    return session.running.shell_call_with(call.thread, text) if text else None
 
 
 async def end(

@@ -56,11 +56,11 @@ class RunningCalls:
                 return self._runtime.ledger.effects[running.effect]
         return None
 
-    def shell_call_with(self, thread: str, patch: str) -> str | None:
-        """The id of a running call whose command line has this patch in it."""
+    def shell_call_with(self, thread: str, text: str) -> str | None:
+        """The id of a running call whose command line has this text in it."""
         for running in self._transcript.handed_over.values():
             command = self._runtime.ledger.effects[running.effect].write.delivery.get("command", "")
-            if running.thread == thread and patch.strip() in command:
+            if running.thread == thread and text.strip() in command:
                 return running.call
         return None
 

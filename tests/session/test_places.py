@@ -9,7 +9,7 @@ from revise_proxy.cli.locating import running_at
 from revise_proxy.config.keys import client_key
 from revise_proxy.workspace import attribution
 from tests.session.test_files import open_project  # noqa: F401
-from tests.support.hooked import bash, made
+from tests.support.hooked import HookedAgent, bash, made
 from tests.support.rig import comment
 
 
@@ -55,14 +55,17 @@ async def test_a_commit_in_another_worktree_does_not_block_a_verdict(open_projec
     assert project["a.py"].startswith("old")
 
 
-async def test_a_patch_that_is_asked_about_twice_is_one_step(project):
+async def test_a_patch_that_is_asked_about_twice_is_one_step(open_project):  # noqa: F811
+    project = await open_project(hooks=False)
+    codex = HookedAgent(project.rig)
+    codex.profile = "codex"
     patch = "*** Begin Patch\n*** Add File: c.py\n+x\n*** End Patch"
-    [call] = await project.agent.choose(bash(f"apply_patch <<'EOF'\n{patch}\nEOF"))
-    again = made("second", ("apply_patch", {"input": patch}))
-    assert not await project.agent.begin(call)
-    assert not await project.agent.begin(again)
+    call = made("first", ("Bash", {"command": f"apply_patch <<'EOF'\n{patch}\nEOF"}))
+    again = made("second", ("apply_patch", {"command": patch}))
+    assert not await codex.begin(call)
+    assert not await codex.begin(again)
     project["c.py"] = "x\n"
-    await project.agent.complete(again)
+    await codex.complete(again)
     [effect] = project.rig.session.ledger.effects.open
     assert (effect.trace["count"], effect.trace["doubt"]) == (1, None)
 

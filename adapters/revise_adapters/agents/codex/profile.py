@@ -78,6 +78,11 @@ class CodexProfile(HookedProfile):
             return None
         return f"text(await tools.{tool}({json.dumps(arguments)}));"
 
+    def text_in_shell_call(self, tool: str, arguments: JsonObject) -> str | None:
+        """Codex asks about `apply_patch` in a shell twice: as a command, and then as a patch."""
+        patch = arguments.get("input")
+        return patch if tool == "apply_patch" and isinstance(patch, str) else None
+
     def read_hook(self, payload: JsonObject) -> Hook | None:
         """During a tool Codex runs no prompt hook, but it does add each message to its history."""
         hook = super().read_hook(payload)
