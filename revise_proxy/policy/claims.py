@@ -42,8 +42,13 @@ class Claims:
 
 def claims_of(line: str, root: str, cwd: str = "") -> Claims:
     """What a command line claims. Ask before it runs, since links and folders are looked up."""
+    return claims_within(root, targets_of(line, root, cwd))
+
+
+def claims_within(root: str, targets: Iterable[Target]) -> Claims:
+    """The targets that are inside `root`, as globs that start there."""
     inside = posixpath.join(glob.escape(os.path.realpath(root)), "")
-    globs = Claims.of_targets(targets_of(line, root, cwd)).globs
+    globs = Claims.of_targets(targets).globs
     return Claims(tuple(each.removeprefix(inside) for each in globs if each.startswith(inside)))
 
 

@@ -62,7 +62,7 @@ class Files:
             return "it writes outside the workspace"
         try:
             step = await versions.do(
-                lambda w: w.begin(self.session, place.paths, command, cwd, agents_files, place.tree)
+                lambda w: w.begin(self.session, place.paths, place.claims, agents_files, place.tree)
             )
         except WorkspaceError as error:
             return str(error)

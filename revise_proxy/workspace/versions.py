@@ -12,9 +12,10 @@ from anyio.abc import TaskGroup
 
 from revise_proxy.config.load import Settings
 from revise_proxy.core.selectors import Selector
-from revise_proxy.policy.claims import targets_of
+from revise_proxy.policy.claims import Claims, claims_within, targets_of
 from revise_proxy.policy.footprint import FILE
 from revise_proxy.policy.shell.parser import parse
+from revise_proxy.policy.shell.targets import Target
 from revise_proxy.policy.shell.words import unescaped
 from revise_proxy.workspace.entries import as_stored
 from revise_proxy.workspace.errors import TooLarge, VersionMissing, WorkspaceError
@@ -33,6 +34,7 @@ class Place(NamedTuple):
 
     tree: str  # another worktree, as `Scanners` names it. Empty for the workspace itself
     paths: list[str] | None  # from the tree's root. None is anywhere in it
+    claims: Claims  # what its command line says that it writes there
 
 
 class Versions:
@@ -101,19 +103,24 @@ class Versions:
     def place_of(self, writes: Iterable[Selector], command: str, cwd: str) -> Place | None:
         """None unless all of the writes are in one tree."""
         files = [self._real_path(selector) for selector in writes]
+        targets = list(targets_of(command, str(self.root), cwd))
+
+        def place(tree: Path, paths: list[str] | None) -> Place:
+            return Place(self._name_of(tree), paths, claims_within(str(tree), targets))
+
         if files == [self.root]:
-            return Place(self._name_of(self._tree_of_shell(command, cwd)), None)
+            return place(self._tree_of_shell(command, cwd, targets), None)
         trees = {file and worktree_of(file, self.root) for file in files}
         if len(trees) != 1 or (tree := trees.pop()) is None:
             return None
         paths = [file.relative_to(tree) for file in files if file]
         if any(".git" in path.parts for path in paths):
             return None
-        return Place(self._name_of(tree), None if tree in files else [str(p) for p in paths])
+        return place(tree, None if tree in files else [str(p) for p in paths])
 
-    def _tree_of_shell(self, command: str, cwd: str) -> Path:
+    def _tree_of_shell(self, command: str, cwd: str, targets: list[Target]) -> Path:
         """The one tree that a command line names or goes to, or else the one that it starts in."""
-        named = [Path(unescaped(each.glob)) for each in targets_of(command, str(self.root), cwd)]
+        named = [Path(unescaped(each.glob)) for each in targets]
         visited = [self.root / cwd / (each.folder or "") for each in parse(command).commands]
         for paths in (named, visited[-1:], [self.root / cwd]):
             with suppress(ValueError):  # a path that no file can have

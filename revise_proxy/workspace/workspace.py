@@ -12,7 +12,7 @@ from revise_proxy.config.paths import holds_home
 from revise_proxy.config.schema import SnapshotsConfig
 from revise_proxy.core.labels import Trace
 from revise_proxy.core.values import JsonObject
-from revise_proxy.policy.claims import Claims, claims_of
+from revise_proxy.policy.claims import Claims
 from revise_proxy.workspace import summary
 from revise_proxy.workspace.attribution import OpenStep, settled_changes
 from revise_proxy.workspace.entries import is_file, is_within
@@ -27,6 +27,7 @@ from revise_proxy.workspace.store import Store
 from revise_proxy.workspace.summary import NAMED
 from revise_proxy.workspace.undoing import Undoer
 
+_NO_CLAIMS = Claims()
 _LONGEST_STEP_NS = 3600 * 10**9
 _MAX_EARLY_VERSIONS = 8  # or a command's growing log would be stored at every look
 
@@ -57,18 +58,19 @@ class Workspace:
         self,
         owner: str,
         paths: Sequence[str] | None,
-        command: str = "",
-        cwd: str = "",
+        named: Claims = _NO_CLAIMS,
         agents_files: tuple[str, ...] = (),
         tree: str = "",
     ) -> OpenStep:
-        """`paths` start at `tree`, which names another worktree as `Scanners` does."""
+        """Open a step. Its rule declares `paths`, and its command line claims `named`.
+
+        Both start at `tree`, which names another worktree as `Scanners` does.
+        """
         scanner = self.scanners.of(tree)
         # An agent that was killed never ends its step, which would put every later one in doubt.
         for step in list(scanner.open_steps):
             if time.time_ns() - step.began_ns > _LONGEST_STEP_NS:
                 self.discard(step)
-        named = claims_of(command, str(scanner.root), cwd)
         scanner.catch_up(paths, suspects=_spelt_out(named))
         self._keep_to_size()
         declared = None if paths is None else tuple(paths)

@@ -6,6 +6,7 @@ import subprocess
 from contextlib import contextmanager
 
 from revise_proxy.config.schema import SnapshotsConfig
+from revise_proxy.policy.claims import claims_of
 from revise_proxy.workspace.authority import Authority
 from revise_proxy.workspace.workspace import Workspace
 
@@ -57,7 +58,8 @@ class Tree:
     @contextmanager
     def stepping(self, *paths, owner="one", command="", tree="", **arguments):
         """With no paths it is a shell's step. This yields its summary, filled in at its end."""
-        step, summary = self.workspace.begin(owner, paths or None, command, tree=tree), {}
+        named = claims_of(command, str(self.workspace.root / tree))
+        step, summary = self.workspace.begin(owner, paths or None, named, tree=tree), {}
         yield summary
         summary |= self.workspace.end(step, arguments)
 

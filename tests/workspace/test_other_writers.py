@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from revise_proxy.policy.claims import claims_of
 from revise_proxy.workspace.authority import Authority
 from revise_proxy.workspace.errors import WorkspaceError
 
@@ -42,7 +43,7 @@ def test_the_agents_own_files_are_not_listed(tree, folder):
 def test_what_is_saved_while_a_permission_dialog_is_open_stays(tree):
     tree.run("mkdir d mine; echo old | tee a b d/c > mine/gone")
     line = "sed -i s/old/new/ a; rm b; mv d e"
-    step = tree.workspace.begin("one", None, line)
+    step = tree.workspace.begin("one", None, claims_of(line, str(tree.workspace.root)))
     tree.run("echo mine | tee notes >> a; rm mine/gone")
     tree.workspace.look_in(step)
     step.started_ns = time.time_ns()
