@@ -51,6 +51,7 @@ class Login:
 
     def answered(self, request: str) -> None:
         """A refusal also ends if the same request succeeds: the server may want no login now."""
+        # Read each time, since another proxy or connection may have met the refusal.
         if self.record.refused_request == request:
             self.record.forget_challenge()
 
