@@ -169,6 +169,6 @@ TestAnyOrderOfEvents.settings = settings(max_examples=200)
 
 
 def test_the_manual_shows_the_table_of_transitions():
-    manual = (Path(__file__).parents[2] / "docs" / "concepts.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text()
     rows = re.findall(r"^\| `(\w+)` \| (\w+) \| `(\w+)` \|$", manual, re.MULTILINE)
     assert {(state, trigger): to for state, trigger, to in rows} == TRANSITIONS

@@ -1,1 +1,1 @@
-"""pi. `docs/adapters.md` walks through this adapter, as its example."""
+"""pi. `docs/adding-an-agent.md` walks through this adapter, as its example."""
