@@ -92,7 +92,7 @@ def last_word_by_hook(session: Session) -> str | None:
 
 
 def _at_the_end(session: Session) -> list[Report]:
-    """By now a receipt has scrolled off, or the agent has folded it away with the turn's steps."""
+    """A receipt from before the final answer has scrolled off, or the agent has folded it away."""
     turn, turn_of = session.transcript.turn, session.transcript.turn_log.turn_of
     corrections = [
         r for r in session.ledger.revisions.since(0) if r.delta and turn_of[r.id] == turn
@@ -102,7 +102,8 @@ def _at_the_end(session: Session) -> list[Report]:
     # The user has seen the outcome of their own verdicts.
     taken = [e for e in effects if e["standing"] in _TAKEN_BACK and e["decided_by"] != "user"]
     at_the_end = [_loose_ends(session, shown=taken)]
-    if taken:
+    is_still_in_view = {r.id for r in corrections} <= session.receipts_in_answer
+    if taken and not is_still_in_view:
         kept = wording.kept(views.receipt(session, corrections[-1]))
         report = reports.of_effects(_heading_for(taken), taken)
         at_the_end.insert(0, report._replace(kept=kept))

@@ -62,6 +62,7 @@ class Session:
     wanted_now: set[str] = field(default_factory=set)  # staged commands, for the next reply
     asked_to_split: str | None = None  # the last line that was too mixed to be staged
     receipts_shown: int = 0  # the latest version whose receipt a reply has had
+    receipts_in_answer: set[str] = field(default_factory=set)  # revisions, in the last final answer
     idle_timer: anyio.CancelScope | None = None
     watchers: int = 0  # clients that follow its events, or have an MCP request or stream open
     leaving: anyio.Event = field(default_factory=anyio.Event)  # from this proxy's memory

@@ -222,15 +222,24 @@ class TestReceipt:
         assert "revise-proxy" not in await agent.conclude()
         assert "- undone e1" in await control(agent, "revise: drop e1 --force")
 
+    async def test_is_not_repeated_right_below_the_answer_that_has_it(self, start):
+        rig = await start(review="drop")
+        agent = await HookedClaude.prompted(rig)
+        await agent.step(comment(1))
+        await rig.say("not that")
+        assert "- dropped e1" in str(await agent.conclude())
+        assert "systemMessage" not in await agent.hook("Stop")
+
     async def test_comes_in_the_stop_hook_where_the_agent_has_one_and_is_summarised(self, start):
         rig = await start(review="drop")
         agent = await HookedClaude.prompted(rig)
         await agent.step(*map(comment, range(12)))
         await rig.say("none of those")
+        await agent.use(bash("ls"))
         await agent.conclude()
         assert (await agent.hook("Stop"))["systemMessage"].splitlines()[9:] == [
             "- and 4 more dropped",
             "To reverse this: `revise: restore --turn 1`.",
         ]
         await control(agent, "revise: restore --turn 1")
-        assert set((await rig.effects()).values()) == {"staged"}
+        assert list((await rig.effects()).values()).count("staged") == 12

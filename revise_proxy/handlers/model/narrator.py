@@ -28,6 +28,7 @@ class Narrator:
         self._sink = sink
         self._has_said_it_waits = False
         self._has_shown_a_receipt = False
+        self._announced_here: set[str] = set()
 
     @property
     def has_a_reader(self) -> bool:
@@ -64,6 +65,7 @@ class Narrator:
         if since is not None and self._response.streams:
             session.receipts_shown = max(session.receipts_shown, version)
             revisions = session.ledger.revisions.since(since)[: max(version - since, 0)]
+            self._announced_here |= {revision.id for revision in revisions}
             for line in lines.receipts(session, revisions):
                 self._has_shown_a_receipt = True
                 await self.say(line)
@@ -73,6 +75,7 @@ class Narrator:
 
     async def mention_loose_ends(self) -> None:
         session = self._session
+        session.receipts_in_answer = self._announced_here
         # The hook is silent while a message waits, since it cannot tell a yield from an answer.
         if session.connection.tells_user is Via.HOOK and not session.transcript.inbox.waiting:
             return
