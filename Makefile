@@ -10,7 +10,7 @@ BEYOND_CI := opencode and (test_run.py or test_messages.py or two_quick or splic
 # Packages are compiled as they are first used. The tests start many processes, which need that kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test check format schema live-programs test-live twins soak bench
+.PHONY: demo test check format schema live-programs test-live twins soak bench recording
 
 demo: $(READY)
 	$(BIN)/revise-proxy demo
@@ -52,6 +52,10 @@ bench: $(READY)
 	PYTHON=$(PYTHON) sh tests/live/install.sh --bench
 	$(BIN)/pip install --quiet --constraint tests/constraints.txt matplotlib scipy
 	$(BIN)/python -m tests.bench $(ONLY)
+
+recording: $(READY)
+	PYTHON=$(PYTHON) sh tests/live/install.sh --recording
+	$(ISOLATED) $(BIN)/python -m tests.recording.play docs/correction.gif
 
 $(READY): pyproject.toml tests/constraints.txt
 	$(PYTHON) -m venv .venv

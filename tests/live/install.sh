@@ -2,6 +2,7 @@
 # Installs the real programs that the live tests run, each in a folder of its own.
 # They are kept in the user's cache, and a part is installed again when its recipe changes.
 # With --bench, it also installs what only the benchmarks need.
+# With --recording, it installs only what the README's recording needs.
 set -eu
 here=$(cd "$(dirname "$0")" && pwd)
 parts=${REVISE_LIVE_DIR:-${XDG_CACHE_HOME:-$HOME/.cache}/revise-proxy/live}
@@ -18,17 +19,21 @@ part() { # NAME [FILE...]: run recipes/NAME.sh in an empty folder, unless that h
     echo "$recipe" >"$parts/$name/.recipe"
 }
 
+part node
+PATH=$parts/node/env/bin:$PATH
+part agents
+part tmux
+if [ "${1:-}" = --recording ]; then
+    part drawing
+    exit
+fi
 part sglang sglang-constraints.txt
 part llama to_gguf.py
 part python-servers
-part node
-PATH=$parts/node/env/bin:$PATH
 part node-servers
 part conformance
-part agents
 part pi
 part acp
-part tmux
 part sandbox
 part chromium debian.sh
 part haproxy debian.sh
