@@ -63,8 +63,8 @@ class Supervisor:
     in_dialog_at: float | None = None  # when it was last seen to wait for the user's permission
     has_returned: bool = False  # the agent has its result, though processes may run on
     is_a_server: bool = False
-    was_ended: bool = False
-    _result: Json = field(default_factory=lambda: UNREPORTED)
+    _ended_by: Json = None  # why the proxy ended it, if it did
+    _surely_ran: bool = False  # a hook reported its end, or it was seen to run on
     _outlives_its_turn: bool = False
     _resists: bool = False  # it has a process that may not be signalled, such as one under `sudo`
     _acting: anyio.Lock = field(default_factory=anyio.Lock)
@@ -73,6 +73,10 @@ class Supervisor:
     def open_step(self) -> Effect | None:
         """Its effect, for as long as what changes in the workspace may be its doing."""
         return self.effect if self.effect is not None and self.effect.handed_over else None
+
+    @property
+    def was_ended(self) -> bool:
+        return self._ended_by is not None
 
     @property
     def is_over(self) -> bool:
@@ -111,7 +115,7 @@ class Supervisor:
     async def returned(self, reported: bool) -> None:
         """The agent has the call's result. Unless a hook `reported` that, it may never have run."""
         if not self.has_returned and reported:
-            self._result = None
+            self._surely_ran = True
         self.has_returned = True
         await self.act()
 
@@ -132,6 +136,11 @@ class Supervisor:
                     await self.close_step(effect, self._result)
                 elif activity is not effect.activity:
                     await self._note(effect, activity)
+
+    @property
+    def _result(self) -> Json:
+        """The agent also reports the end of a command that we cut short, so our reason wins."""
+        return self._ended_by or (None if self._surely_ran else UNREPORTED)
 
     @property
     def _is_stopped(self) -> bool:
@@ -166,7 +175,7 @@ class Supervisor:
         self.is_a_server = self.job.is_a_server()
         runs_on = bool(self.job.shells()) and not (self.is_a_server or self._outlives_its_turn)
         if runs_on:
-            self._result = None  # its end will be seen, whether or not a hook reports it
+            self._surely_ran = True  # its end will be seen, whether or not a hook reports it
         return runs_on
 
     def _signal(self, wish: Wish) -> Activity:
@@ -186,8 +195,7 @@ class Supervisor:
         if wish is Wish.PAUSE:
             return Activity.PAUSED
         if job.end():
-            self.was_ended = True
-            self._result = ENDED_BY_STOP if self._is_stopped else ENDED_BY_DROP
+            self._ended_by = ENDED_BY_STOP if self._is_stopped else ENDED_BY_DROP
         else:
             self._resists = True
         return Activity.UNSEEN

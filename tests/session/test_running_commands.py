@@ -1,5 +1,6 @@
 """Pausing and ending commands. The processes are real; the agent and its model are scripted."""
 
+import asyncio
 import json
 import sys
 
@@ -7,6 +8,7 @@ import pytest
 
 from revise_proxy.receipts.commands import stopped
 from revise_proxy.session import presence
+from revise_proxy.session.supervision import Supervisor
 from tests.support.hooked import HookedAgent
 from tests.support.shells import WRITER, Shell, eventually, status_of
 from tests.support.web import soon
@@ -120,6 +122,25 @@ async def test_stop_ends_a_command_and_says_so_to_the_user_and_the_model(desk):
     assert "ended part-way, as the user said stop" in request.prompt
     request.text("Done.").finish()
     await answer.end()
+
+
+async def test_a_command_counts_as_ended_though_the_agent_reports_its_end_first(desk, monkeypatch):
+    await (await desk.run(WRITER)).make("1")
+    [command] = desk.rig.session.commands.running
+    signal, loop = Supervisor._signal, asyncio.get_running_loop()
+
+    def signal_until_the_agent_reports(self, wish):
+        activity = signal(self, wish)
+        if self.was_ended and not self.has_returned:
+            asyncio.run_coroutine_threadsafe(desk.agent.complete(desk.call), loop)
+            reported = eventually(lambda: self.has_returned)
+            asyncio.run_coroutine_threadsafe(reported, loop).result()
+        return activity
+
+    monkeypatch.setattr(Supervisor, "_signal", signal_until_the_agent_reports)
+    await desk.rig.revise(op="cancel")
+    await desk.rig.until(lambda: command.is_over)
+    assert await desk.standing() == ["ended"]
 
 
 async def test_stop_ends_a_command_that_only_reads(desk):
