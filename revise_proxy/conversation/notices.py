@@ -12,7 +12,7 @@ from revise_proxy.models.codec import Message, Role
 
 TAG = "[revise-proxy]"
 CUT_SHORT = "[cut short]"
-CARRY_ON = "Answer any question in that, then carry on."
+CARRY_ON = "Answer if asked, then carry on."
 KEEP_IN_SUMMARY = "Write the summary that was asked for, and keep the user's words in it."
 ONLY_THE_USER = f"{TAG} Not run: only the user gives a `revise:` control. Ask them to."
 
@@ -47,7 +47,7 @@ def of_effects(gate: Gate, effects: Iterable[Effect], token: str | None) -> str 
     listed = sorted({e.id: e for e in effects}.values(), key=lambda effect: effect.index)
     if not listed:
         return None
-    lines = [f"{TAG} Your earlier calls:"]
+    lines = [f"{TAG} Your calls:"]
     lines += [f"- {describe(effect)}: {_for_the_model(gate, effect)}" for effect in listed]
     if token and any(gate.why_held(e) and not e.write.undone_by_snapshot for e in listed):
         lines.append(
@@ -209,7 +209,7 @@ def _where_it_stands(gate: Gate, effect: Effect) -> str:
         State.SENDING: "being sent",
         State.FAILED: f"failed{why}",
         State.IN_DOUBT: f"may or may not have happened{why}; do not repeat it",
-        State.DROPPED: f"dropped{' by the user' if by_user else ''}{why}, never run",
+        State.DROPPED: f"dropped{' by the user' if by_user else ''}{why}, not run",
         State.APPLIED: "being undone",
         State.UNDOING: "being undone",
         State.UNDONE: f"undone{' by the user' if by_user else ''}{why}",

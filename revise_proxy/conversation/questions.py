@@ -10,6 +10,12 @@ from revise_proxy.conversation.notices import TAG, shorten
 
 REPLY = "reply"  # the id of the reply under way, and of all that the agent has yet to do
 
+_RAN_RULE = "Already run; drop only what is not wanted at all, not to amend it:"
+_RUNNING_RULE = "Running; drop, which ends it, only what is not wanted:"
+_UNSENT_RULE = "Unsent; drop what is not wanted or must change:"
+_RULES = (_RAN_RULE, _RUNNING_RULE, _UNSENT_RULE)
+_REPLY_RULE = f"Keep {REPLY} only if the user takes back or limits nothing, done or to come:"
+
 
 class NoVerdict(Exception):
     """The model's answer cannot be trusted as a verdict. The message says why, for the user."""
@@ -24,6 +30,19 @@ class Item(NamedTuple):
     kept_by_user: bool = False  # before their latest message
     doubt: str | None = None  # why it is held, apart from what the user said
     running: bool = False  # it is a command, which a drop ends
+
+    @property
+    def rule(self) -> str:
+        """The heading that it is listed under."""
+        if self.running:
+            return _RUNNING_RULE
+        return _RAN_RULE if self.ran else _UNSENT_RULE
+
+    @property
+    def line(self) -> str:
+        remarks = ["the user had chosen to keep it" if self.kept_by_user else None, self.doubt]
+        remark = "; ".join(filter(None, remarks))
+        return f"- {self.id} {self.label}" + (f" ({remark})" if remark else "")
 
 
 class Verdict(NamedTuple):
@@ -46,21 +65,13 @@ class Question:
     @property
     def text(self) -> str:
         """The user waits for every word of this, so it has only the rules that its items need."""
-        lines = [f"{TAG} Call no tool. Given that, judge:"]
-        lines += [_line(item) for item in self.items]
+        lines = [f"{TAG} Call no tool. Judge:"]
+        for rule in _RULES:
+            if items := [item for item in self.items if item.rule == rule]:
+                lines += [rule, *(item.line for item in items)]
         if self.about_the_reply:
             calls = "".join(f"; {call}" for call in self.next_calls)
-            lines.append(f"- {REPLY} what you are doing now, and will do next{calls}")
-        if any(item.ran for item in self.items):
-            lines.append("Drop one that ran only if it is not wanted at all, not to amend it.")
-        if any(item.running for item in self.items):
-            lines.append("Drop a running one, to end it, only if it is not wanted.")
-        if not all(item.ran or item.running for item in self.items):
-            lines.append("Drop an unsent one if it is not wanted or must change.")
-        if self.about_the_reply:
-            lines.append(
-                f"Keep {REPLY} only if the user takes back or limits nothing, done or to come."
-            )
+            lines += [_REPLY_RULE, f"- {REPLY} what you are doing now, and will do next{calls}"]
         lines.append('Answer only {"keep":[ids],"drop":[ids]}')
         return "\n\n".join([*self.messages, "\n".join(lines)])
 
@@ -86,14 +97,3 @@ def _check_ids(named: list[str], asked: Collection[str]) -> None:
             raise NoVerdict(f"the model named {shorten(name, 40)!r}, which it was not asked about")
         if name in named[:position]:
             raise NoVerdict(f"the model named {name} twice")
-
-
-def _line(item: Item) -> str:
-    state = "ran" if item.ran else "unsent"
-    if item.running:
-        state = "running"
-    if item.kept_by_user:
-        state += "; the user had chosen to keep it"
-    if item.doubt:
-        state += f"; {item.doubt}"
-    return f"- {item.id} {item.label} ({state})"

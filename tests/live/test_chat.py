@@ -87,7 +87,7 @@ async def test_a_question_during_a_reply_costs_nothing(rig):
     assert rig.model.aborts == []
     assert len(rig.model.exchanges) == 4  # three steps, and the review
     assert last.prompt.count("what are you doing?") == last.prompt.count("Now issue 2.") == 1
-    assert "earlier calls" not in last.prompt
+    assert "Your calls:" not in last.prompt
     assert rig.tracker.writes == [comment(1), comment(2)]
 
 

@@ -162,7 +162,7 @@ async def test_a_question_pauses_a_command_and_a_keep_leaves_no_trace(desk):
     await desk.agent.type("how long will this take?")
     review = await desk.rig.model.review()
     assert review.ids == ["e1", "reply"]
-    assert "(running)" in review.prompt
+    assert "Running; drop" in review.prompt
     await shell.becomes("paused")
     await desk.rig.until(lambda: desk.rig.session.ledger.effects["e1"].activity == "paused")
     assert await desk.standing() == ["paused"]

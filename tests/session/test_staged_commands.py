@@ -54,7 +54,7 @@ async def test_the_agent_runs_it_once_at_the_end_of_the_turn(agent):
     await run(agent, issued)
 
     assert await final_answer(agent) == []
-    assert "Your earlier calls" not in agent.rig.model.exchanges[-1].prompt
+    assert "Your calls:" not in agent.rig.model.exchanges[-1].prompt
     assert await agent.rig.effects() == {"e1": "applied", "e2": "applied"}
     assert not (await agent.rig.view())["turn_open"]
 

@@ -41,7 +41,7 @@ async def test_calls_that_were_kept_are_in_no_note(rig):
     added = [message["content"] for message in request.messages[len(rig.agent.messages) :]]
     assert added == [
         "[revise-proxy] The user corrects you:\nbe brief\n\n"
-        "Answer any question in that, then carry on.",
+        "Answer if asked, then carry on.",
     ]
 
 

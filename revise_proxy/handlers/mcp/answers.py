@@ -89,7 +89,7 @@ def _failure(message: str) -> JsonObject:
 
 def _staged(session: Session, effect: Effect, repeated: bool) -> str:
     lead = "Already staged" if repeated else "Staged"
-    parts = [f"{TAG} {lead} as {effect.id}, not run yet. {_when_sent(session)}"]
+    parts = [f"{TAG} {lead} as {effect.id}, not run yet. {_when_sent(session)}".rstrip()]
     if blocking := session.ledger.gate.blocking_parents(effect):
         parts.append(f"It cannot be sent before {', '.join(map(str, blocking))} is settled.")
     twins = [
@@ -112,7 +112,8 @@ def _when_sent(session: Session) -> str:
     if config.commit == "manual":
         return "It is sent only when the user runs `revise-proxy commit`."
     if session.connection.commits is not Via.MCP:
-        return "It is sent when your turn ends, or on revise_commit."
+        # The model has nothing to do about it, so to say this once is enough.
+        return "It is sent when your turn ends." if len(session.ledger.effects.staged) == 1 else ""
     idle = config.commit_after_idle
     otherwise = f", or after {idle:g} s with no call" if idle else ""
     return (

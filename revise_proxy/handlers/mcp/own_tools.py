@@ -13,31 +13,25 @@ from revise_proxy.session.session import Session
 _NO_ARGUMENTS = {"type": "object", "properties": {}}
 _IDS = {"type": "array", "items": {"type": "string"}}
 
+# These are in every prompt, so they are brief. A message that needs one spells the call out.
 DEFINITIONS: list[JsonObject] = [
     {
         "name": "revise_status",
-        "description": "List the user's corrections, and your calls that are staged or held.",
+        "description": "List your staged and held calls.",
         "inputSchema": _NO_ARGUMENTS,
         "annotations": {"readOnlyHint": True, "openWorldHint": False},
     },
     {
         "name": "revise_commit",
-        "description": "Run your staged calls now, in order, and return their results.",
+        "description": "Run your staged calls now, to get their results.",
         "inputSchema": _NO_ARGUMENTS,
     },
     {
         "name": "revise_resolve",
-        "description": (
-            "Confirm that you have read the user's correction, and say which held calls they "
-            "still want. It also withdraws a staged call."
-        ),
+        "description": "Confirm the user's correction, and keep or drop calls by id.",
         "inputSchema": {
             "type": "object",
-            "properties": {
-                "token": {"type": "string", "description": "From the latest revise-proxy message."},
-                "keep": _IDS | {"description": "Ids of calls that are still wanted, such as e1."},
-                "drop": _IDS | {"description": "Ids of calls to discard or undo."},
-            },
+            "properties": {"token": {"type": "string"}, "keep": _IDS, "drop": _IDS},
             "required": ["token"],
         },
     },
@@ -46,10 +40,8 @@ NAMES = frozenset(tool["name"] for tool in DEFINITIONS)
 
 INSTRUCTIONS = (
     "These tools are behind revise-proxy, which lets the user correct you while you work. "
-    'A call that answers "Staged" has not run yet: do not repeat it, and do not report it as done '
-    "unless it has been sent. Its answer says when that will be; revise_commit sends it now. "
-    "If a call is refused because the user corrected you, follow the correction, and pass the "
-    "token to revise_resolve with the held calls to keep and to drop."
+    'A call that answers "Staged" has not run yet: do not repeat it, or report it as done. '
+    "If a correction refuses a call, follow it, and give its token to revise_resolve."
 )
 
 

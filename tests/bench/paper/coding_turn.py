@@ -44,7 +44,7 @@ class Model:
     """It takes the next step that is still wanted, obeys at once, and counts a prefix cache in."""
 
     def __init__(self, size, spoken_at):
-        self.tokens = self.cached_tokens = self.calls = 0
+        self.tokens = self.cached_tokens = self.tool_tokens = self.calls = 0
         self.halfway = asyncio.Event()  # through the reply during which the user speaks
         self.heard_at = None
         self._words = size.reply // TICKS_PER_REPLY
@@ -86,6 +86,7 @@ class Model:
         cached = max(len(commonprefix([prompt, p])) for p in self._prompts)  # noqa: RUF071 - text
         self._prompts.append(prompt)
         self.calls += 1
+        self.tool_tokens = len(json.dumps(exchange.body["tools"])) // CHARACTERS_PER_TOKEN
         self.cached_tokens += cached // CHARACTERS_PER_TOKEN
         self.tokens += (len(prompt) - cached) // CHARACTERS_PER_TOKEN
         return prompt
@@ -144,6 +145,8 @@ async def one_job(way, size, message, spoken_at):
             "calls": model.calls - calls_before,
             "floor": sum(step in steps for step in STEPS[spoken_at:]) + 1,  # and an answer
             "tokens": model.tokens,
+            # The tool list is cached in every turn but a conversation's first.
+            "later_turn_tokens": model.tokens - model.tool_tokens,
             "tokens_after": model.tokens - tokens_before,
             "all_tokens": model.tokens + model.cached_tokens,
             "seconds": time.monotonic() - began,

@@ -18,7 +18,8 @@ TURN = {
     "calls": "Calls after the correction",
     "floor": "Floor",
     "tokens_after": "Uncached and output tokens after it",
-    "tokens": "And in the whole turn",
+    "later_turn_tokens": "In the whole turn, with the tool list cached",
+    "tokens": "In a conversation's first turn",
     "all_tokens": "With the cached ones",
     "seconds": "The turn, s",
 }
