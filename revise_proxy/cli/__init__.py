@@ -3,11 +3,13 @@
 `_MODULES` says where each command is. The other modules are what commands share:
 
     options, suggestions   common options, and their completion in the shell
-    output, progress       what is printed
+    output, style          what is printed
+    progress               a sign of life during long work
     control, autostart     asking the proxy, and starting one in the background
     running                the event loop, for a command that does its work itself
     consent                for `run`: asking about a config that came with a repository
     registration           for `run`: keeping its launch registered with the proxy
+    unsent                 for `run`: listing what the agent has left unsent
     foreground             for `run`: running the agent
     keeper                 for `run`: keeping a launch alive for background sessions
     coverage               for `status`: what is covered of a launch

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import urlsplit
 
 import click
-from filelock import FileLock
 
 from revise_proxy.cli import BadUsage
 from revise_proxy.cli.control import Control
 from revise_proxy.cli.locating import home_with_a_past, running_at
 from revise_proxy.cli.progress import progress
+from revise_proxy.config.locks import locked
 from revise_proxy.config.paths import Home
 from revise_proxy.server.listening import StartError, listen, url_of
 
@@ -39,7 +39,7 @@ class EarlyStart(NamedTuple):
 def find_or_start(home: Home, idle_seconds: float, early: EarlyStart | None = None) -> str:
     """The URL of a proxy that answers. Of two callers at once, the second finds the first's."""
     home.prepare()
-    with FileLock(home.state_dir / "start.lock", mode=0o600):
+    with locked(home.state_dir / "start.lock"):
         deadline = time.monotonic() + _START_SECONDS
         started = None
         while time.monotonic() < deadline:

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import click
 
-from revise_proxy.cli import output
 from revise_proxy.cli.locating import running_at
+from revise_proxy.cli.style import styled
 from revise_proxy.config.document import Document
 from revise_proxy.config.errors import ConfigError
 from revise_proxy.config.paths import Home, find_document
@@ -47,11 +47,9 @@ def trusted_home(config: Path | None) -> Home:
 
 def described(file: Path, powers: Sequence[Power]) -> Iterator[str]:
     """Each in full. As JSON, so that no character of it can hide another on the screen."""
-    yield output.styled(
-        f"{file} came with this repository, and does more than set rules:", "yellow"
-    )
+    yield styled(f"{file} came with this repository, and does more than set rules:", "yellow")
     for power in powers:
-        yield f"  {output.styled(power.name, bold=True)} {power.effect}"
+        yield f"  {styled(power.name, bold=True)} {power.effect}"
         yield f"      {json.dumps(power.value, default=str)}"
 
 
@@ -109,4 +107,4 @@ def _ask(terminal: str, file: Path, powers: Sequence[Power]) -> bool:
 
 
 def _say(line: str) -> None:
-    click.echo(output.styled(line, "yellow"), err=True)
+    click.echo(styled(line, "yellow"), err=True)

@@ -16,10 +16,10 @@ import click
 from revise_proxy.cli import BadUsage
 from revise_proxy.cli.locating import from_here, home_in_use
 from revise_proxy.cli.locating import running_at as running_at
-from revise_proxy.cli.output import printable, session_lines
 from revise_proxy.config.keys import client_key
 from revise_proxy.config.paths import find_document
 from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.receipts.printable import printable
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,6 +110,8 @@ class Control:
         """The route of the one session that a command is to change."""
         names = self.candidates(chosen) or ["default"]
         if len(names) > 1:
+            from revise_proxy.cli.output import session_lines
+
             known = {each["id"]: each for each in self.request("GET", "/sessions?summary")}
             lines = session_lines([known[n] for n in names if n in known], list(known), time.time())
             listed = "".join(f"\n  --session {line}" for line in lines)

@@ -4,22 +4,16 @@ import os
 from pathlib import Path
 
 import click
-from filelock import FileLock, Timeout
 
+from revise_proxy.config.locks import is_locked
 from revise_proxy.config.paths import Home, holds_home, repository_of
-from revise_proxy.policy.typed_paths import start_of
-from revise_proxy.workspace.repositories import worktree_of
 
 
 def running_at(home: Home) -> str | None:
     """The proxy's address. The lock is the proof, so no key goes to a port that it has left."""
-    if not home.state_dir.is_dir():
-        return None
-    try:
-        with FileLock(home.lock, timeout=0, mode=0o600):
-            return None
-    except Timeout:
+    if home.state_dir.is_dir() and is_locked(home.lock):
         return home.address().get("url")
+    return None
 
 
 def home_in_use(config: Path | None) -> Home:
@@ -53,6 +47,10 @@ def home_with_a_past(config: Path | None) -> Home:
 
 def from_here(path: str, root: Path) -> str:
     """A typed path starts at the current folder, unless it fits only the root, as in a receipt."""
+    # Late, since `run` has no use for them.
+    from revise_proxy.policy.typed_paths import start_of
+    from revise_proxy.workspace.repositories import worktree_of
+
     here, name = Path.cwd(), path.removeprefix("file:")
     first, tree = name.partition("/")[0], worktree_of(here, root)
     if here == root or tree is None or not first or ":" in first:

@@ -1,18 +1,18 @@
 """One look for every command."""
 
 import json
-import os
 from collections.abc import Iterable
-from contextvars import ContextVar
 
 import click
 
+from revise_proxy.cli.style import in_chat as in_chat
+from revise_proxy.cli.style import styled as styled
 from revise_proxy.core.values import Json
 from revise_proxy.receipts import overview, reports, wording
+from revise_proxy.receipts.printable import printable as printable
 from revise_proxy.receipts.reports import Report
 from revise_proxy.receipts.shapes import EffectView, Receipt, SessionSummary
 from revise_proxy.receipts.wording import Row
-from revise_proxy.receipts.wording import printable as printable
 
 _ROWS_OF_A_KIND = 10
 _ID_LENGTH = 13  # agents' ids are long, and `--session` takes the start of one
@@ -33,16 +33,6 @@ _COLOURS = {
     "cyan": ("stopped", "dropped", "undone"),
 }
 _COLOUR_OF = {verb: colour for colour, verbs in _COLOURS.items() for verb in verbs}
-
-
-in_chat = ContextVar("in_chat", default=False)  # where a command is typed as /keep
-
-
-def styled(text: str, colour: str | None = None, bold: bool = False, dim: bool = False) -> str:
-    text = printable(text)
-    if os.environ.get("NO_COLOR") or not text:
-        return text
-    return click.style(text, fg=colour, bold=bold or None, dim=dim or None)
 
 
 def heading(text: str) -> None:

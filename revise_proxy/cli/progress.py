@@ -9,7 +9,7 @@ from itertools import cycle
 
 import click
 
-from revise_proxy.cli import output
+from revise_proxy.cli.style import in_chat, styled
 
 _QUIET_SECONDS = 0.4  # so that quick work shows nothing
 _FRAME_SECONDS = 0.1
@@ -17,7 +17,7 @@ _FRAME_SECONDS = 0.1
 
 @contextmanager
 def progress(doing: str) -> Iterator[None]:
-    if output.in_chat.get() or not sys.stderr.isatty():
+    if in_chat.get() or not sys.stderr.isatty():
         yield
         return
     done, began = threading.Event(), time.monotonic()
@@ -27,7 +27,7 @@ def progress(doing: str) -> Iterator[None]:
             return
         for frame in cycle("|/-\\"):
             line = f"{frame} {doing}... {time.monotonic() - began:.0f} s"
-            click.echo(f"\r{output.styled(line, dim=True)}", nl=False, err=True)
+            click.echo(f"\r{styled(line, dim=True)}", nl=False, err=True)
             if done.wait(_FRAME_SECONDS):
                 click.echo(f"\r{' ' * len(line)}\r", nl=False, err=True)
                 return

@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import click
 
-from revise_proxy.cli import BadUsage, keeper, options, output
+from revise_proxy.cli import BadUsage, keeper, options
 from revise_proxy.cli.autostart import settings_if_any
 from revise_proxy.cli.consent import trusted_home
 from revise_proxy.cli.control import Control, running_at
@@ -14,12 +14,11 @@ from revise_proxy.cli.foreground import become, exit_as, run_in_foreground
 from revise_proxy.cli.input_relay import relayed
 from revise_proxy.cli.progress import progress
 from revise_proxy.cli.registration import Registration
+from revise_proxy.cli.style import styled
 from revise_proxy.config.errors import ConfigError
 from revise_proxy.config.keys import client_key
 from revise_proxy.config.paths import Home
 from revise_proxy.core.values import JsonObject
-from revise_proxy.receipts.shapes import EffectView
-from revise_proxy.receipts.wording import count
 from revise_proxy.setup import scratch
 from revise_proxy.setup.launcher import LaunchError, StepAside
 from revise_proxy.setup.prepared_launch import (
@@ -122,7 +121,10 @@ def _run(launch: PreparedLaunch, spec: JsonObject, home: Home, idle_seconds: flo
     if missed := {part: why for part, why in ended["not_covered"].items() if part not in foreseen}:
         _tell(f"revise-proxy did not cover {describe_gaps(missed)}.")
     unsent = {session: effects for session, effects in ended["unsent"].items() if effects}
-    _show_unsent(unsent)
+    if unsent:
+        from revise_proxy.cli.unsent import show_unsent  # late, to keep it out of the start
+
+        show_unsent(unsent)
     return status or int(bool(unsent))
 
 
@@ -152,7 +154,7 @@ def _pass_through(command: Sequence[str], config: Path | None) -> NoReturn:
 
 def _tell(line: str) -> None:
     """On stderr, since the agent may speak a protocol on stdout."""
-    click.echo(output.styled(line, dim=True), err=True)
+    click.echo(styled(line, dim=True), err=True)
 
 
 @contextmanager
@@ -174,18 +176,3 @@ def _settings_of(agent: str) -> Iterator[None]:
         raise BadUsage(str(error)) from None
     except (AttributeError, TypeError, ValueError, LookupError) as error:
         raise BadUsage(f"a setting of `{agent}` is malformed ({error!r}); mend it") from None
-
-
-def _show_unsent(unsent: dict[str, list[EffectView]]) -> None:
-    for session, effects in unsent.items():
-        heading = f"The agent left {count(len(effects), 'call')} unsent or in doubt."
-        click.echo(output.styled(heading, bold=True), err=True)
-        output.show_rows(
-            (row._replace(command="") for row in output.effect_rows(effects)), err=True
-        )
-        ids, chosen = " ".join(effect["id"] for effect in effects), f"--session {session}"
-        click.echo(
-            f"To send: revise-proxy keep {ids} {chosen} && revise-proxy commit {chosen}\n"
-            f"To discard: revise-proxy drop {ids} {chosen}",
-            err=True,
-        )

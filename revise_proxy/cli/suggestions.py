@@ -6,7 +6,6 @@ import click
 from click.shell_completion import CompletionItem
 
 from revise_proxy.cli.control import Control
-from revise_proxy.cli.output import effect_rows, printable
 from revise_proxy.config.errors import ConfigError
 
 
@@ -18,6 +17,8 @@ def sessions(context: click.Context, _: click.Parameter, begun: str) -> list[Com
 
 
 def effects(context: click.Context, _: click.Parameter, begun: str) -> list[CompletionItem]:
+    from revise_proxy.cli.output import effect_rows, printable  # late, as `run` imports this module
+
     with suppress(click.ClickException, ConfigError):
         control = Control.find(context.params.get("config"))
         view = control.request("GET", control.session_path(context.params.get("session")))

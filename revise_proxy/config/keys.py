@@ -4,9 +4,8 @@ import secrets
 from dataclasses import dataclass, field
 from hashlib import sha256
 
-from filelock import FileLock
-
 from revise_proxy.config.errors import ConfigError
+from revise_proxy.config.locks import locked
 from revise_proxy.config.paths import Home
 
 KEYS_FILE = "keys.json"
@@ -44,7 +43,7 @@ def model_key_of(launch_key: str) -> str:
 
 def _generated(home: Home) -> dict[str, str]:
     home.prepare()
-    with FileLock(home.state_dir / "keys.lock", mode=0o600):
+    with locked(home.state_dir / "keys.lock"):
         stored = home.read(KEYS_FILE)
         if missing := {"agent", "user"} - stored.keys():
             stored |= {role: f"revise-{role}-{secrets.token_hex(20)}" for role in missing}

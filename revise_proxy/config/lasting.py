@@ -14,9 +14,8 @@ from enum import StrEnum
 from functools import lru_cache
 from pathlib import Path
 
-from filelock import FileLock
-
 from revise_proxy.config.errors import ConfigError
+from revise_proxy.config.locks import locked
 from revise_proxy.config.paths import replace_file
 from revise_proxy.config.paths import rules_folder as rules_folder
 from revise_proxy.core.values import JsonObject
@@ -55,7 +54,7 @@ class RuleFile:
     def set(self, rule: str, forbidden: bool) -> None:
         with _explained(self.file):
             self.file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with FileLock(self.file.with_suffix(".lock"), mode=0o600):
+            with locked(self.file.with_suffix(".lock")):
                 rules = [each for each in self.rules() if each != rule] + [rule] * forbidden
                 replace_file(self.file, "".join(f"{each}\n" for each in rules))
 

@@ -10,7 +10,7 @@ from revise_proxy.config.known_servers import is_the_proxy, preset_by_package
 from revise_proxy.config.logins import Logins
 from revise_proxy.config.paths import Home
 from revise_proxy.core.values import JsonObject
-from revise_proxy.workspace.workspace import objection_to
+from revise_proxy.workspace.roots import objection_to
 
 if TYPE_CHECKING:
     from revise_proxy.config.load import Settings

@@ -4,7 +4,6 @@ That JSON has plain strings in place of enums, so they are compared with `==`.
 """
 
 import json
-import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,14 +11,13 @@ from typing import NamedTuple
 from revise_proxy.core.labels import Trace
 from revise_proxy.core.values import Json
 from revise_proxy.receipts.next_steps import files_undone
+from revise_proxy.receipts.printable import printable as printable
 from revise_proxy.receipts.shapes import CallView, EffectView, Receipt, RevisionView, TurnView
 from revise_proxy.receipts.standing import Standing
 
 TEXT_LIMIT = 100
 _ARGUMENTS_LIMIT = 60
 _FILES_LISTED = 3
-# Text from models and tools must not be able to drive the terminal.
-_UNSAFE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class Row(NamedTuple):
@@ -149,10 +147,6 @@ def describe(effect: EffectView) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
-
-
-def printable(text: str) -> str:
-    return _UNSAFE.sub("\ufffd", text)
 
 
 def one_line(text: str, limit: int) -> str:

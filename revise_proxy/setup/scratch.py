@@ -5,16 +5,19 @@ left over, even after a crash, and `sweep` clears it away.
 """
 
 import fcntl
-import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from revise_proxy.config.errors import ConfigError
+from revise_proxy.config.locks import locked
 from revise_proxy.config.paths import Home
 from revise_proxy.setup.launcher import Launcher
 from revise_proxy.setup.prepared_launch import LAUNCHERS
+
+_locked = partial(locked, is_folder=True)
 
 
 @contextmanager
@@ -22,14 +25,12 @@ def holding(home: Home, launch_id: str) -> Iterator[Path]:
     """The launch's folder. The last holder to leave clears it away."""
     launches = _launches(home)
     launches.mkdir(mode=0o700, parents=True, exist_ok=True)
-    with _locked(launches, fcntl.LOCK_SH):  # so that no sweep comes between the next two steps
-        (folder := launches / launch_id).mkdir(mode=0o700, exist_ok=True)
-        lock = _lock(folder, fcntl.LOCK_SH)
-    try:
+    with ExitStack() as held:
+        held.callback(sweep, home)
+        with _locked(launches, fcntl.LOCK_SH):  # so that no sweep comes between the next two steps
+            (folder := launches / launch_id).mkdir(mode=0o700, exist_ok=True)
+            held.enter_context(_locked(folder, fcntl.LOCK_SH))
         yield folder
-    finally:
-        os.close(lock)
-        sweep(home)
 
 
 def sweep(home: Home) -> None:
@@ -48,22 +49,3 @@ def launcher_of(launch_id: str) -> type[Launcher]:
 
 def _launches(home: Home) -> Path:
     return home.state_dir / "launches"
-
-
-def _lock(folder: Path, mode: int) -> int:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        fcntl.flock(descriptor, mode)
-    except OSError:
-        os.close(descriptor)
-        raise
-    return descriptor
-
-
-@contextmanager
-def _locked(folder: Path, mode: int) -> Iterator[None]:
-    descriptor = _lock(folder, mode)
-    try:
-        yield
-    finally:
-        os.close(descriptor)

@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from uuid import uuid4
 
-from revise_proxy.config.paths import holds_home
 from revise_proxy.config.schema import SnapshotsConfig
 from revise_proxy.core.labels import Trace
 from revise_proxy.core.values import JsonObject
@@ -20,6 +19,7 @@ from revise_proxy.workspace.errors import TooLarge, WorkspaceError
 from revise_proxy.workspace.manifest import Manifest
 from revise_proxy.workspace.prediction import explains
 from revise_proxy.workspace.repositories import ALWAYS_IGNORED, HISTORY
+from revise_proxy.workspace.roots import objection_to as objection_to
 from revise_proxy.workspace.scanner import OVER_MAX_SIZE
 from revise_proxy.workspace.scanners import Scanners
 from revise_proxy.workspace.steps import Step, blobs_of
@@ -30,12 +30,6 @@ from revise_proxy.workspace.undoing import Undoer
 _NO_CLAIMS = Claims()
 _LONGEST_STEP_NS = 3600 * 10**9
 _MAX_EARLY_VERSIONS = 8  # or a command's growing log would be stored at every look
-
-
-def objection_to(root: Path) -> str | None:
-    if holds_home(root):
-        return f"{root} holds all of your files; start in a project's folder, or set `workspace:`"
-    return None if root.is_dir() else f"{root} is not a folder; mend `workspace:`"
 
 
 class Workspace:

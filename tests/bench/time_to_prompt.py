@@ -1,6 +1,8 @@
 """From the command to the agent's prompt: alone, under a `run` that starts the proxy, and warm.
 
 `sh` stands for an agent that takes no time to start, and so shows the cost of `run` itself.
+
+    python -m tests.bench.time_to_prompt [ROUNDS [AGENT...]]
 """
 
 import asyncio
@@ -60,12 +62,14 @@ async def measure(name, rounds, record):
                     await step(note)
 
 
-async def main(rounds, record):
+async def main(rounds, names, record):
     web.PATIENCE = 90
-    for name in PROGRAMS:
+    for name in names:
         await measure(name, rounds, record)
 
 
 if __name__ == "__main__":
     with recording("time_to_prompt") as record:
-        asyncio.run(main(int(sys.argv[1]) if sys.argv[1:] else 10, record))
+        asyncio.run(
+            main(int(sys.argv[1]) if sys.argv[1:] else 10, sys.argv[2:] or PROGRAMS, record)
+        )
