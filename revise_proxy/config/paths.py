@@ -5,6 +5,7 @@ import hashlib
 import json
 import os
 import tempfile
+import time
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
@@ -18,6 +19,8 @@ from revise_proxy.core.values import JsonObject
 
 DEFAULT_FILE = Path("revise.yaml")
 ADDRESS_FILE = "proxy.json"
+
+_SIGNPOST_GRACE_SECONDS = 7 * 24 * 3600  # A folder may be only briefly away, as on another disk.
 
 
 def workspace_root(folder: Path) -> Path:
@@ -197,6 +200,26 @@ def rules_folder() -> Path:
 def answers_file(config_file: Path) -> Path:
     """Where the user's answers on a config's powers are kept."""
     return rules_folder() / f"{_slug(config_file.parent.resolve() / config_file.name)}.answers"
+
+
+def prune_signposts() -> None:
+    """Delete the old signposts that lead nowhere, since a command may have to read them all."""
+    state = user_state_path("revise-proxy")
+    for signpost in (*state.glob("folders/*"), *state.glob("configs/*")):
+        with suppress(OSError):
+            is_old = time.time() - signpost.stat().st_mtime > _SIGNPOST_GRACE_SECONDS
+            if is_old and not _leads_somewhere(signpost):
+                signpost.unlink()
+
+
+def _leads_somewhere(signpost: Path) -> bool:
+    try:
+        folder, *_, state_dir = map(Path, json.loads(signpost.read_bytes()))
+    except (ValueError, TypeError):
+        return False
+    # `audit` finds a config's own `state_dir:` by its signpost, even once the project has gone.
+    is_for_audit = signpost.parent.name == "configs" and state_dir != _default_state(folder)
+    return state_dir.is_dir() and (is_for_audit or folder.is_dir())
 
 
 def replace_file(file: Path, text: str) -> None:

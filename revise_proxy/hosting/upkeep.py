@@ -7,6 +7,7 @@ from functools import partial
 
 import anyio
 
+from revise_proxy.config.paths import prune_signposts
 from revise_proxy.core.errors import Refused
 from revise_proxy.hosting.registry import Registry
 from revise_proxy.journal.store import JournalError
@@ -42,6 +43,7 @@ async def prune(registries: Sequence[Registry]) -> None:
         await _try("abandoned sessions were not looked at", registry.adopt_abandoned)
     await _try("old sessions were not pruned", partial(_prune_journal, registries[0]))
     await _try("old snapshots were not pruned", partial(_prune_snapshots, registries[0]))
+    await anyio.to_thread.run_sync(prune_signposts)
 
 
 async def _prune_journal(registry: Registry) -> None:

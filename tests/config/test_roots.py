@@ -1,11 +1,16 @@
 """Which folder is the workspace, and how a command finds its proxy from another."""
 
+import json
+import os
+import shutil
+
 import click
 import pytest
 from filelock import FileLock
 
 from revise_proxy.cli.locating import from_here, home_in_use, home_with_a_past
 from revise_proxy.config.paths import ADDRESS_FILE, Home
+from revise_proxy.hosting import upkeep
 
 
 @pytest.fixture
@@ -72,6 +77,28 @@ def test_a_running_proxy_is_found_from_every_folder_that_it_covers(tmp_path, hom
     assert home_at("linked", home_in_use) != repo
     repo.journal.touch()
     assert home_at("linked", home_with_a_past) == repo
+
+
+async def test_old_signposts_that_lead_nowhere_are_pruned(tmp_path, home_at, rig):
+    (tmp_path / "repo/web/revise.yaml").write_text("state_dir: ../../kept-state")
+    repo, web, bare, stateless = map(home_at, ("repo", "repo/web", "bare", "linked"))
+    for home in (repo, web, bare):
+        running(home)
+    stateless.leave_signpost()
+    repo.leave_signpost(tmp_path / "removed-worktree")
+    state = repo.state_dir.parent
+    (state / "folders/damaged").write_text("[")
+    for signpost in (*state.glob("folders/*"), *state.glob("configs/*")):
+        os.utime(signpost, (0, 0))
+    repo.leave_signpost(tmp_path / "just-removed")
+    for home in (web, bare):
+        shutil.rmtree(home.root)
+
+    await upkeep.prune([rig.proxy.registry])
+    assert set(Home.signposted()) == {repo.root, tmp_path / "just-removed"}
+    assert not (state / "folders/damaged").exists()
+    configs = {json.loads(signpost.read_text())[1] for signpost in state.glob("configs/*")}
+    assert configs == {str(repo.state_dir), str(web.state_dir)}
 
 
 def test_of_two_proxies_below_neither_is_guessed(tmp_path, home_at):
