@@ -38,7 +38,9 @@ class Ban:
         if name.startswith(FILE_PREFIX):
             return self.covers(name.removeprefix(FILE_PREFIX)) or self._glob_matches(name)
         if not name.startswith((_COMMAND_PREFIX, _GUESS_PREFIX)):
-            return self._glob_matches(name)
+            return self._glob_matches(name) and not (
+                self.command is not None and self.command.spares(name.split(" "))
+            )
         if self.command is None or (self.command.is_one_word and name.startswith(_GUESS_PREFIX)):
             return False
         words = _words(name.partition(":")[2])

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import lru_cache
 
+from revise_proxy.core.dry_runs import DRY_OPTIONS, is_dry_run
+
 _SHELL_TOOL = re.compile(r"(?:bash|shell)\((.*)\)", re.I | re.S)
 _VERSIONED = re.compile(r"(python|pip)[\d.]+")
 _SHORT_OPTIONS = re.compile(r"-([a-zA-Z]+)")
@@ -50,7 +52,13 @@ class CommandPattern:
             fnmatchcase(program_name(words[0]), self.program)
             and all(_has_option(words[1:], option) for option in self.options)
             and self._has_operands(words[1:])
+            and not self.spares(words)
         )
+
+    def spares(self, words: Sequence[str]) -> bool:
+        """Whether the pattern names an action, and these words only rehearse it."""
+        names_a_dry_run = any(fnmatchcase(d, mine) for d in DRY_OPTIONS for mine in self.options)
+        return bool(self.operands) and not names_a_dry_run and is_dry_run(words)
 
     def _has_operands(self, words: Sequence[str]) -> bool:
         places = {0}  # where the next operand may stand

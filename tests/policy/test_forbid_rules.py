@@ -42,6 +42,18 @@ def refuses(rule, line):
         'g="git -C x"; $g push',
         "sh <<'EOF'; echo done\ngit push\nEOF",
         "cat <<EOF | sh\ngit push\nEOF",
+        "git push --dry-run && git push",
+        "git push --dry-run\ngit push",
+        "git push --dry-run --no-dry-run",
+        "git push --dry-run $FLAGS",
+        "git push --dry-run $(cat flags)",
+        f"sudo git push --dry-run {'ref ' * 40}--no-dry-run",
+        "git push -o --dry-run",
+        "git push --repo --help",
+        "git push -- --dry-run",
+        "git push origin 'x --dry-run'",
+        "git push # --dry-run",
+        "git subtree push --prefix lib origin main -n",
     ],
 )
 def test_every_spelling_of_the_rule_stops_a_push(line):
@@ -75,12 +87,30 @@ def test_prose_is_no_command(line):
 
 
 @pytest.mark.parametrize(
+    "line",
+    [
+        "git push --dry-run",
+        "git push -n -u origin HEAD:main 2>&1 | tail -3",
+        "timeout 9 git -C x push origin +main --dry-run",
+        "bash -lc 'git push --dry-run'",
+        "git push --help",
+        "git push -h",
+    ],
+)
+def test_a_dry_run_or_a_request_for_help_is_no_push(line):
+    assert [rule for rule in PUSH_RULES if refuses(rule, line)] == []
+    assert refuses("git", line)
+
+
+@pytest.mark.parametrize(
     ("rule", "stopped", "allowed"),
     [
         ("git push --force*", "git push origin main --force", "git push origin main"),
         ("git push --force", "git push -f", "git push --follow-tags"),
         ("git push -f", "git push origin +main", "git push -u origin main"),
         ("git push --force", "git push -uf origin x", "git push -u origin x"),
+        ("git push --dry-run", "git push origin --dry-run", "git push origin"),
+        ("git commit", "git commit -n -m --help", "git commit --help"),
         ("docker", "command docker ps", "command -v docker"),
         ("git push * main", "git push -u origin main", "git push origin topic"),
         ("kubectl delete*", "kubectl -n prod delete pod x", "kubectl get pod delete"),
