@@ -16,6 +16,12 @@ from revise_proxy.core.dry_runs import DRY_OPTIONS, is_dry_run
 _SHELL_TOOL = re.compile(r"(?:bash|shell)\((.*)\)", re.I | re.S)
 _VERSIONED = re.compile(r"(python|pip)[\d.]+")
 _SHORT_OPTIONS = re.compile(r"-([a-zA-Z]+)")
+# Options that are known to take no value, by program. So `npm -s run install` is no `npm install`.
+_SWITCHES = {
+    "npm": ("-s", "--silent", "-q", "--quiet", "--verbose"),
+    "pnpm": ("-s", "--silent"),
+    "yarn": ("-s", "--silent"),
+}
 
 
 def program_name(word: str) -> str:
@@ -51,7 +57,7 @@ class CommandPattern:
         return (
             fnmatchcase(program_name(words[0]), self.program)
             and all(_has_option(words[1:], option) for option in self.options)
-            and self._has_operands(words[1:])
+            and self._has_operands(words[1:], _SWITCHES.get(program_name(words[0]), ()))
             and not self.spares(words)
         )
 
@@ -60,7 +66,7 @@ class CommandPattern:
         names_a_dry_run = any(fnmatchcase(d, mine) for d in DRY_OPTIONS for mine in self.options)
         return bool(self.operands) and not names_a_dry_run and is_dry_run(words)
 
-    def _has_operands(self, words: Sequence[str]) -> bool:
+    def _has_operands(self, words: Sequence[str], switches: Sequence[str]) -> bool:
         places = {0}  # where the next operand may stand
         for operand in self.operands:
             if operand == "*":
@@ -68,7 +74,7 @@ class CommandPattern:
                 continue
             places = {
                 place + 1
-                for place in _past_options(words, places)
+                for place in _past_options(words, places, switches)
                 if words[place] == operand.removesuffix(":*") or fnmatchcase(words[place], operand)
             }
             if not places:
@@ -95,13 +101,13 @@ def command_pattern(text: str) -> CommandPattern | None:
     )
 
 
-def _past_options(words: Sequence[str], places: set[int]) -> set[int]:
+def _past_options(words: Sequence[str], places: set[int], switches: Sequence[str]) -> set[int]:
     """Also the places reached by skipping options. The word after one may be its value."""
     reached = set(places)
     for place, word in enumerate(words):
         if place in reached and word.startswith(("-", "+")):
             reached.add(place + 1)
-            if "=" not in word:
+            if "=" not in word and word not in switches:
                 reached.add(place + 2)
     return {place for place in reached if place < len(words)}
 
