@@ -288,7 +288,8 @@ class Ledger:
         self.attempts.outdate_reads(undone.write.writes, at)
         for later, edge in self.effects.dependants(undone):
             ran_this_turn = later.state is State.APPLIED and later.changed_in == self.effects.seals
-            if edge is Edge.COARSE and ran_this_turn and EVERYTHING in later.write.reads:
+            has_a_result = ran_this_turn and not later.may_not_have_run
+            if edge is Edge.COARSE and has_a_result and EVERYTHING in later.write.reads:
                 later.outdated_by = undone.id
                 self.effects.touch(later)
 

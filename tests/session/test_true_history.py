@@ -45,18 +45,39 @@ async def test_calls_that_were_kept_are_in_no_note(rig):
     ]
 
 
-async def test_a_declined_call_is_never_called_done(rig):
+async def label_then_decline_a_command(rig):
     agent = await HookedAgent.prompted(rig)
     await agent.step(label(1))
     [declined] = await agent.choose(bash("rm -rf src"))
     assert await agent.begin(declined) is None
     agent.carry(declined, "The user declined.")
-    await correct(rig, agent, "no, and no label", drop=["e1"])
+    return agent
+
+
+async def test_a_declined_call_is_never_called_done(rig):
+    agent = await label_then_decline_a_command(rig)
+    await agent.step(read(1))
+    await rig.judge(keep=["e2"])
     await agent.conclude()
-    note = rig.model.exchanges[-1].messages[-1]["content"]
-    assert ": undone" in note
-    assert ": done" not in note
+    assert rig.model.exchanges[-1].messages[-1]["content"].splitlines()[1:] == [
+        "- e2 bash `rm -rf src`: its end was never reported, so the user may have declined it"
+    ]
     assert (await rig.view())["effects"][1]["standing"] == "uncertain"
+
+
+async def test_a_declined_call_has_no_result_for_an_undo_to_put_out_of_date(rig):
+    agent = await label_then_decline_a_command(rig)
+    undo = rig.tracker.hold("remove_label")
+    await correct(rig, agent, "no, and no label", drop=["e1"])
+    concluding = rig.background(agent.conclude())
+    await rig.until(lambda: rig.session.ledger.effects["e2"].may_not_have_run)
+    undo.release()
+    await concluding
+    assert rig.model.exchanges[-1].messages[-1]["content"].splitlines()[1:] == [
+        '- e1 tracker.add_label {"id": 1, "label": "bug"}: undone'
+    ]
+    declined = (await rig.view())["effects"][1]
+    assert (declined["standing"], declined["outdated_by"]) == ("uncertain", None)
 
 
 class TestAfterAStopFromOutside:
