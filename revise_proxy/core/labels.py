@@ -90,5 +90,6 @@ class Trace(TypedDict):
     git: list[str]  # the parts of git's own state that it moved
     declared: bool  # whether its rule named the files that it writes
     doubt: str | None  # why these changes may be someone else's
+    worktree: NotRequired[str]  # where its paths are, if that is outside the workspace
     undone: NotRequired[int]  # how many of `count` are taken back at present
     left: NotRequired[list[FileUndo]]  # the first of the files that its latest undo left

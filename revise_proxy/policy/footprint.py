@@ -20,12 +20,12 @@ def footprint(
     return tuple(dict.fromkeys(_normalised(path, root, cwd) for path in filled))
 
 
-def parse_path(text: str, root: str) -> Selector:
+def parse_path(text: str, root: str, cwd: str = "") -> Selector:
     """Read a path that a user typed, which names a file unless it says otherwise."""
     selector = Selector.parse(text, FILE)
     if selector.artifact != FILE:
         return selector
-    return file_selector(text.removeprefix(f"{FILE}:"), root)
+    return file_selector(text.removeprefix(f"{FILE}:"), root, cwd)
 
 
 def file_selector(path: str, root: str, cwd: str = "") -> Selector:

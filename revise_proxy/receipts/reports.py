@@ -122,7 +122,9 @@ def _carried_out(report: TurnReport) -> Iterator[Row]:
         yield row
         if effect["state"] == "undone" or next_steps.files_undone(effect):
             forced = filter(_is_forced, report["files"].get(effect["id"], ()))
-            yield from (Row("overwrote", _path(file), "its later changes") for file in forced)
+            yield from (
+                Row("overwrote", _path(effect, file), "its later changes") for file in forced
+            )
 
 
 def _planned(report: TurnReport) -> Iterator[Row]:
@@ -138,14 +140,16 @@ def _planned(report: TurnReport) -> Iterator[Row]:
 def _planned_file(effect: EffectView, file: FileUndo) -> Row:
     verb, why = file["action"], file["why"]
     if verb == "none":
-        return Row("same", _path(file), f"{wording.called(effect)}; it is already as it was")
+        return Row(
+            "same", _path(effect, file), f"{wording.called(effect)}; it is already as it was"
+        )
     remark = "; ".join(filter(None, [wording.called(effect), why]))
-    return Row("overwrite" if _is_forced(file) else verb, _path(file), remark)
+    return Row("overwrite" if _is_forced(file) else verb, _path(effect, file), remark)
 
 
 def _is_forced(file: FileUndo) -> bool:
     return bool(file["why"]) and file["action"] != "leave"
 
 
-def _path(file: FileUndo) -> str:
-    return wording.one_line(file["path"], wording.TEXT_LIMIT)
+def _path(effect: EffectView, file: FileUndo) -> str:
+    return wording.one_line(wording.shortened_paths(effect, file["path"]), wording.TEXT_LIMIT)

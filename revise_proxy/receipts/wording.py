@@ -8,7 +8,6 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from revise_proxy.core.labels import Trace
 from revise_proxy.core.values import Json
 from revise_proxy.receipts.next_steps import files_undone
 from revise_proxy.receipts.printable import printable as printable
@@ -121,19 +120,25 @@ def effect_row(effect: EffectView, says_who: bool = True) -> Row:
 
 
 def named(effect: EffectView) -> str:
-    return f"{effect['id']} {describe(effect)}"
+    return f"{effect['id']} {describe(effect)}{_in_which_worktree(effect)}"
 
 
 def called(effect: EffectView) -> str:
     """Its id and its call, without the files that it changed."""
     command = f": {one_line(effect['command'], _ARGUMENTS_LIMIT)}" if effect["command"] else ""
-    return f"{effect['id']} {_tool(effect)}{command}"
+    return f"{effect['id']} {_tool(effect)}{command}{_in_which_worktree(effect)}"
+
+
+def shortened_paths(effect: EffectView, text: str) -> str:
+    """Let the paths in a text start at the effect's worktree, which `called` and `named` give."""
+    worktree = _worktree(effect)
+    return text.replace(f"{worktree}/", "") if worktree else text
 
 
 def describe(effect: EffectView) -> str:
     """The call, by what best tells it from others: its command, its files, or its arguments."""
     tool = _tool(effect)
-    changed = _files(effect["changes"]) if effect["changes"] else ""
+    changed = _files(effect)
     if effect["command"]:
         command = f"{tool}: {one_line(effect['command'], _ARGUMENTS_LIMIT)}"
         return f"{command} -> {changed}" if changed else command
@@ -141,7 +146,7 @@ def describe(effect: EffectView) -> str:
         return f"{tool} {changed}"
     files = [path.removeprefix("file:") for path in effect["writes"] if path.startswith("file:")]
     if files and not effect["server"]:
-        return f"{tool} {one_line(', '.join(files), _ARGUMENTS_LIMIT)}"
+        return f"{tool} {one_line(shortened_paths(effect, ', '.join(files)), _ARGUMENTS_LIMIT)}"
     return f"{tool} {_arguments(effect['arguments'])}".rstrip()
 
 
@@ -179,7 +184,7 @@ def _noun(effect: EffectView) -> str:
 
 
 def _remark(effect: EffectView, says_who: bool) -> str:
-    why = one_line(effect["reason"] or "", 300)
+    why = one_line(shortened_paths(effect, effect["reason"] or ""), 300)
     decider = effect["decided_by"] if says_who and effect["decided_by"] != "evidence" else None
     match effect["standing"]:
         case Standing.FORBIDDEN:
@@ -245,7 +250,7 @@ def _command(effect: EffectView) -> str:
 def _caveats(effect: EffectView) -> Iterator[str]:
     """What a word such as "undone" would otherwise hide."""
     for breach in effect["breaches"]:
-        paths = one_line(", ".join(breach["paths"]), TEXT_LIMIT)
+        paths = one_line(shortened_paths(effect, ", ".join(breach["paths"])), TEXT_LIMIT)
         change = f"it changed {paths}" if breach["claimed"] else f"{paths} changed while it ran"
         yield f"{change}, against the rule `{breach['rule']}`"
     if effect["outdated_by"]:
@@ -265,7 +270,7 @@ def _caveats(effect: EffectView) -> Iterator[str]:
     if changes["git"]:
         yield f"it changed {' and '.join(changes['git'])}"
     if gaps := changes["uncovered"] + unwatched:
-        yield f"not covered: {one_line(', '.join(gaps), 200)}"
+        yield f"not covered: {one_line(shortened_paths(effect, ', '.join(gaps)), 200)}"
 
 
 def _tool(effect: EffectView) -> str:
@@ -276,11 +281,23 @@ def _call(call: CallView) -> str:
     return f"{call['tool']} {_arguments(call['arguments'])}".rstrip()
 
 
-def _files(changes: Trace) -> str:
+def _worktree(effect: EffectView) -> str:
+    return effect["changes"].get("worktree", "") if effect["changes"] else ""
+
+
+def _in_which_worktree(effect: EffectView) -> str:
+    name = _worktree(effect).rpartition("/")[2]
+    return f" (worktree {one_line(name, _ARGUMENTS_LIMIT)})" if name else ""
+
+
+def _files(effect: EffectView) -> str:
+    if not (changes := effect["changes"]):
+        return ""
     shown = []
     for file in changes["files"][:_FILES_LISTED]:
         lines = "deleted" if file["change"] == "deleted" else f"+{file['added']} -{file['removed']}"
-        shown.append(f"{one_line(file['path'], TEXT_LIMIT)} {lines}")
+        path = shortened_paths(effect, file["path"])
+        shown.append(f"{one_line(path, TEXT_LIMIT)} {lines}")
     more = changes["count"] - len(shown)
     return ", ".join(shown) + (f" and {more} more" if more else "")
 

@@ -39,6 +39,14 @@ def step_of(effect: Effect) -> str | None:
     return effect.trace["step"] if effect.trace and effect.trace["count"] else None
 
 
+def _file_of(effect: Effect, typed: str, root: str) -> Selector:
+    """A receipt shows the files of another worktree from its top, so the user may type them so."""
+    leaves_the_root = typed.removeprefix(f"{FILE}:").startswith("../")
+    if effect.trace is None or leaves_the_root:
+        return parse_path(typed, root)
+    return parse_path(typed, root, effect.trace.get("worktree", ""))
+
+
 @dataclass(frozen=True, slots=True)
 class Files:
     """The workspace, in terms of one session's effects."""
@@ -143,7 +151,7 @@ class Files:
         if (step := step_of(effect)) is None:
             raise WorkspaceError("it has no versioned files, so leave out the paths")
         versions = self.services.versions
-        selectors = tuple(parse_path(path, str(versions.root)) for path in paths)
+        selectors = tuple(_file_of(effect, path, str(versions.root)) for path in paths)
         files = ["/".join(selector.path) for selector in selectors]
         return selectors, await versions.do(lambda workspace: workspace.split(step, files))
 

@@ -42,6 +42,8 @@ def summarise(step: Step, objects: Objects, progress: PendingWrites | None = Non
         "declared": step.declared,
         "doubt": step.doubt or _first_doubt(step, covered),
     }
+    if step.tree.startswith("/"):
+        trace["worktree"] = step.tree
     if progress is not None:
         left = named_paths(step, progress.left) if progress.undo else {}
         trace["undone"] = len({change.path for change in covered} & set(progress.undone))

@@ -7,6 +7,7 @@ import pytest
 
 from revise_proxy.cli.locating import running_at
 from revise_proxy.config.keys import client_key
+from revise_proxy.receipts import reports
 from revise_proxy.workspace import attribution
 from tests.session.test_files import open_project  # noqa: F401
 from tests.support.hooked import HookedAgent, bash, made
@@ -43,6 +44,22 @@ async def test_steps_in_another_worktree_are_undone_there(project, where):
     assert not (linked / "c.py").exists()
     assert (await project.rig.control("POST", "/undo", {}))["complete"]
     assert {f.name: f.read_text() for f in linked.glob("*.py")} == {"a.py": before, "b.py": before}
+
+
+async def test_a_worktrees_files_are_shown_and_named_from_its_top(project):
+    sh("git init -q; git add .; git commit -qm start; git worktree add -q ../linked", project.root)
+    linked = project.root.with_name("linked")
+    await run_in(project, linked, "touch c.py d.py")
+
+    preview = await project.rig.control("POST", "/undo", {"dry_run": True})
+    assert [(row.subject, row.remark) for row in reports.of_turn(preview).rows] == [
+        (name, "e1 bash: touch c.py d.py (worktree linked)") for name in ("c.py", "d.py")
+    ]
+    verdict = await project.rig.judge(drop=["e1"], paths=["c.py"])
+    assert [row.subject for row in reports.of_verdict(verdict).rows] == [
+        "e2 bash: touch c.py d.py -> c.py +0 -0 (worktree linked)"
+    ]
+    assert [(linked / name).exists() for name in ("c.py", "d.py")] == [False, True]
 
 
 async def test_a_commit_in_another_worktree_does_not_block_a_verdict(open_project):  # noqa: F811
