@@ -66,7 +66,7 @@ def _first_id_of(session: Session, call: BuiltinCall) -> str | None:
 async def end(
     session: Session, thread: str, call_id: str, seconds: float | None = None
 ) -> HookAnswer:
-    """A hook says that a call has ended. The answer tells of a breach, where no request will."""
+    """Record a call's end. The answer reports a forbidden change, if no model request will."""
     known = len(session.guard.unshown)
     call_id = session.running.second_ids.pop(call_id, call_id)
     if seconds is None:
@@ -85,7 +85,7 @@ async def end(
 
 
 async def catch_up(session: Session, thread: str, answered: set[str]) -> None:
-    """A thread asks its model again, with the results of the `answered` calls."""
+    """Record the end of a thread's calls when its next request brings their results."""
     await presence.end_builtins(session, thread)
     if session.connection.gates_builtins is Via.HOOK:
         return

@@ -55,7 +55,7 @@ async def answer(session: Session, line: str, mid_turn: bool) -> HookAnswer:
 
 
 def is_scheduled_by(session: Session, call: CallStarting) -> bool:
-    """Whether a model's call would have a control come back through the prompt hook."""
+    """Whether the model is scheduling a `revise:` control, which would pass for the user's."""
     if call.tool not in session.profile.prompting_tools or not isinstance(call.arguments, dict):
         return False
     prompt = session.profile.as_typed(str(call.arguments.get("prompt")))
@@ -63,9 +63,10 @@ def is_scheduled_by(session: Session, call: CallStarting) -> bool:
 
 
 async def before_the_hook(session: Session, typed: str) -> None:
-    """A new rule holds from Enter, though the agent may run more calls before it runs its hook.
+    """Set a `forbid` rule at Enter, since the agent may run more calls before its hook.
 
-    The hook then sets the rule again, and shows it. Any other control must not run twice.
+    The hook then sets the rule again, and shows it. Other controls wait for the hook, as they
+    must not run twice.
     """
     line = read_control(session.profile.as_typed(typed)) or ""
     if line.lower().split()[:1] == ["forbid"] and "--lift" not in line:
@@ -89,7 +90,7 @@ class _Parser(ArgumentParser):
                 self.add_argument(flag, action="store_true")
 
     def error(self, message: str) -> NoReturn:
-        raise _misuse(self.prog, message)
+        raise _usage_error(self.prog, message)
 
 
 async def _undo(session: Session, given: Namespace) -> str:
@@ -102,21 +103,23 @@ async def _restore(session: Session, given: Namespace) -> str:
         report = await whole_turns.restore(session, given.turn, given.dry_run)
         return layout.for_the_box(reports.of_turn(report))
     if given.turn is not None or given.dry_run:
-        raise _misuse("restore", "--turn and --dry-run are for a whole turn")
-    ids = _named("restore", given)
+        raise _usage_error("restore", "--turn and --dry-run are for a whole turn")
+    ids = _ids_given("restore", given)
     changed = await judging.for_user(session, restore=ids, paths=tuple(given.paths))
-    return _ruled(session, changed, judging.not_redone(session, changed))
+    return _verdict_report(session, changed, judging.not_redone(session, changed))
 
 
 async def _keep(session: Session, given: Namespace) -> str:
-    ids = _named_or_held(session, "keep", given)
-    return _ruled(session, await judging.for_user(session, keep=ids, paths=tuple(given.paths)), {})
+    ids = _ids_given_or_held(session, "keep", given)
+    return _verdict_report(
+        session, await judging.for_user(session, keep=ids, paths=tuple(given.paths)), {}
+    )
 
 
 async def _drop(session: Session, given: Namespace) -> str:
-    ids, paths = _named_or_held(session, "drop", given), tuple(given.paths)
+    ids, paths = _ids_given_or_held(session, "drop", given), tuple(given.paths)
     changed = await judging.for_user(session, drop=ids, paths=paths, force=given.force)
-    return _ruled(session, changed, {})
+    return _verdict_report(session, changed, {})
 
 
 async def _commit(session: Session, given: Namespace) -> str:
@@ -173,28 +176,28 @@ def _words(line: str) -> list[str]:
         raise Refused(Cause.INVALID, f"{error}; quote as you would in a shell") from None
 
 
-def _named(verb: str, given: Namespace) -> judging.Ids:
+def _ids_given(verb: str, given: Namespace) -> judging.Ids:
     if not given.ids:
-        raise _misuse(verb, "name a call by the id that `revise-proxy status` shows")
+        raise _usage_error(verb, "name a call by the id that `revise-proxy status` shows")
     if given.paths and len(given.ids) > 1:
-        raise _misuse(verb, "--path goes with just one call")
+        raise _usage_error(verb, "--path goes with just one call")
     return tuple(name.rstrip(",") for name in given.ids)
 
 
-def _named_or_held(session: Session, verb: str, given: Namespace) -> judging.Ids:
+def _ids_given_or_held(session: Session, verb: str, given: Namespace) -> judging.Ids:
     if not given.all:
-        return _named(verb, given)
+        return _ids_given(verb, given)
     if given.ids or given.paths:
-        raise _misuse(verb, "--all stands for every held call, so name none beside it")
+        raise _usage_error(verb, "--all stands for every held call, so name none beside it")
     return judging.all_held(session)
 
 
-def _ruled(session: Session, changed: list[Effect], not_sent: dict[str, str]) -> str:
+def _verdict_report(session: Session, changed: list[Effect], not_sent: dict[str, str]) -> str:
     report = reports.of_verdict({"effects": views.effects(session, changed), "refused": not_sent})
     title = "As you asked:" if changed else "Nothing is held"
     return layout.for_the_box(report._replace(title=title))
 
 
-def _misuse(verb: str, problem: str) -> Refused:
+def _usage_error(verb: str, problem: str) -> Refused:
     usage = f"revise-proxy {verb} {_USAGE[verb]}".rstrip()
     return Refused(Cause.INVALID, f"{problem}. Write `{usage}`")

@@ -1,7 +1,7 @@
-"""Recognise a call to one of the agent's own tools, and find what the rules make of it.
+"""Recognise a call to one of the agent's own tools, and find the rule for it.
 
-No call may slip past a rule by being odd. One that only looks like an MCP call must still pass
-the bans, and one whose arguments cannot be read passes no rule that depends on them.
+An unusual call must not escape the rules. A call that only looks like an MCP call is still
+checked against the bans. A call with unreadable arguments is refused if a rule depends on them.
 """
 
 import os
@@ -45,14 +45,14 @@ def recognise(session: Session, thread: str, made: ToolCall, cwd: str = "") -> B
 def _as_builtin(session: Session, thread: str, made: ToolCall, cwd: str) -> BuiltinCall:
     require_shallow(made.arguments)
     config, profile = session.config, session.profile
-    chosen = _as_the_model_made_it(session, thread, made)
+    chosen = _call_in_reply(session, thread, made)
     policy = BuiltinPolicy(config.agent_tools, profile.name, profile.tools, config.commands)
     root = str(session.services.settings.home.root)
     ruling = policy.decide(
-        made.name, _with_its_folder(made, chosen), root, cwd and os.path.realpath(cwd)
+        made.name, _arguments_with_folder(made, chosen), root, cwd and os.path.realpath(cwd)
     )
-    ruling = _with_its_servers_bans(session, made.name, ruling)
-    to_repeat = _to_repeat(session, thread, made, chosen, ruling)
+    ruling = _with_server_bans(session, made.name, ruling)
+    to_repeat = _call_to_repeat(session, thread, made, chosen, ruling)
     return BuiltinCall(
         kind="read" if ruling.match.rule.effect == "read" else "write",
         tool=made.name,
@@ -68,16 +68,16 @@ def _as_builtin(session: Session, thread: str, made: ToolCall, cwd: str) -> Buil
         folder=ruling.folder,
         to_repeat=to_repeat,
         wholly_staged=ruling.wholly_staged,
-        refusal=_if_unreadable(session, made, ruling),
+        refusal=_refusal_if_unreadable(session, made, ruling),
     )
 
 
-def _as_the_model_made_it(session: Session, thread: str, made: ToolCall) -> ToolCall | None:
+def _call_in_reply(session: Session, thread: str, made: ToolCall) -> ToolCall | None:
     released = session.transcript.outstanding.named([made.id], thread)
     return released.call if released and released.call.name == made.name else None
 
 
-def _with_its_folder(made: ToolCall, chosen: ToolCall | None) -> Json:
+def _arguments_with_folder(made: ToolCall, chosen: ToolCall | None) -> Json:
     """A hook may leave out the folder that a command is to run in."""
     folder = string_in(chosen and chosen.arguments, "workdir")
     if folder and isinstance(made.arguments, dict):
@@ -85,7 +85,7 @@ def _with_its_folder(made: ToolCall, chosen: ToolCall | None) -> Json:
     return made.arguments
 
 
-def _to_repeat(
+def _call_to_repeat(
     session: Session, thread: str, made: ToolCall, chosen: ToolCall | None, ruling: Ruling
 ) -> ToolCall | None:
     """The call that would run a staged command later. None if the proxy could not make one."""
@@ -122,8 +122,8 @@ def _write_of(session: Session, tool: str, ruling: Ruling, can_stage: bool) -> W
     return session.files.versioned(write) if rule.effect == "undoable" else write
 
 
-def _if_unreadable(session: Session, made: ToolCall, ruling: Ruling) -> Refused | None:
-    """Some clients repair such a call, and run what no rule has seen."""
+def _refusal_if_unreadable(session: Session, made: ToolCall, ruling: Ruling) -> Refused | None:
+    """Refuse malformed arguments: some clients repair them, and run what no rule has seen."""
     if isinstance(made.arguments, dict) or made.kind or ruling.command is not None:
         return None
     tables = session.config.agent_tools, session.profile.tools
@@ -153,14 +153,18 @@ def _server_of(session: Session, tool: str) -> tuple[str, str] | None:
 
 
 def _is_surely_routed(session: Session, tool: str) -> bool:
-    """An entry of ours can be blocked or overridden, so it counts only once it has had a client."""
+    """Whether the call will reach the proxy over MCP.
+
+    The agent's settings can block or override the proxy's entry for a server, so an entry counts
+    only once the agent has connected through it.
+    """
     launch, (server, _) = session.toolbox.launch, _server_of(session, tool) or ("", "")
     is_routed = launch is not None and server in (launch.spec.routed or ())
     return is_routed and session.toolbox.has_had_client(server)
 
 
-def _with_its_servers_bans(session: Session, tool: str, ruling: Ruling) -> Ruling:
-    """A call that goes straight to its server is forbidden, denied or approved as if it did not."""
+def _with_server_bans(session: Session, tool: str, ruling: Ruling) -> Ruling:
+    """Apply a server's bans and approvals to a call that bypasses the proxy's MCP route."""
     if (found := _server_of(session, tool)) is None:
         return ruling
     server, own_name = found
@@ -176,7 +180,7 @@ def _with_its_servers_bans(session: Session, tool: str, ruling: Ruling) -> Rulin
 
 
 def _may_be_routed(session: Session, tool: str) -> bool:
-    """Where we do not know the agent's servers, a tool's name is all that there is to go by."""
+    """Guess by the tool's name, for an agent whose MCP servers are unknown."""
     launch = session.toolbox.launch
     if (launch is not None and launch.spec.routed is not None) or _is_the_agents_own(session, tool):
         return False

@@ -15,7 +15,7 @@ _POLL_SECONDS = 0.03
 
 
 def follow(session: Session, log: Path, conversation: str) -> None:
-    """From the log's present end, for as long as the agent may be waiting for a command."""
+    """Poll the log from its present end, while the agent may be waiting for a command."""
     if not session.follows_a_log and session.commands.any_at_work:
         session.follows_a_log = True
         session.services.tasks.start_soon(_follow, session, log, _size_of(log), conversation)
@@ -24,7 +24,7 @@ def follow(session: Session, log: Path, conversation: str) -> None:
 async def _follow(session: Session, log: Path, position: int, conversation: str) -> None:
     with suppress(Refused):  # the journal cannot be written, which the hook will also find
         while session.commands.any_at_work:
-            lines, position = _read_on(log, position)
+            lines, position = _new_lines(log, position)
             for line in filter(None, map(parse_object, lines)):
                 if typed := session.profile.read_typed(line, conversation):
                     await controls.before_the_hook(session, typed)
@@ -33,7 +33,7 @@ async def _follow(session: Session, log: Path, position: int, conversation: str)
     session.follows_a_log = False
 
 
-def _read_on(log: Path, position: int) -> tuple[list[bytes], int]:
+def _new_lines(log: Path, position: int) -> tuple[list[bytes], int]:
     """The whole lines after `position`, and where they end."""
     if (size := _size_of(log)) <= position:  # the agent may have trimmed it
         return [], size

@@ -18,6 +18,7 @@ from revise_proxy.session.session import Session
 
 
 def in_words(session: Session, op: Op, text: str, about: list[str]) -> Draft:
+    """Draft a correction, an addition or a stop. `about` limits it to some paths."""
     if op is Op.REPLACE:
         intent, text = read_message(text)
         op = {Intent.STOP: Op.CANCEL, Intent.ADDITION: Op.APPEND}.get(intent, op)
@@ -63,6 +64,7 @@ def as_rule(session: Session, forbid: str | None, lift: str | None) -> Draft:
 
 
 def as_value(session: Session, artifact: str, value: Json) -> Draft:
+    """Draft a revision that replaces a JSON artifact."""
     require_shallow(value)
     if artifact in RESERVED_ARTIFACTS or artifact in session.toolbox.servers:
         raise Refused(
@@ -76,6 +78,7 @@ def as_value(session: Session, artifact: str, value: Json) -> Draft:
 
 
 def as_patch(session: Session, artifact: str, patch: Json, text: str) -> Draft:
+    """Draft a revision that applies a JSON merge patch to an artifact."""
     require_shallow(patch)
     revisions = session.ledger.revisions
 

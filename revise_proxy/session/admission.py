@@ -1,6 +1,6 @@
 """Take a call through the gate. MCP calls and built-in ones both go through `_admit`.
 
-A write that passes is started, or staged, or recognised as an effect that we already have.
+A write that passes is started, is staged, or is found to repeat an existing effect.
 """
 
 from dataclasses import replace
@@ -27,6 +27,8 @@ _NAMES_JOURNALLED = 16
 
 
 class Admitted(NamedTuple):
+    """A write that has passed the gate."""
+
     effect: Effect
     repeated: bool  # an earlier, equal call made the effect
     started: bool  # the effect was started for this very call
@@ -48,7 +50,7 @@ async def admit_mcp_write(session: Session, call: McpCall) -> Admitted:
 
 
 async def admit_mcp_read(session: Session, call: McpCall) -> None:
-    """Raises `Refused`. An observable call that the read would miss is sent first, if it may be."""
+    """First send the observable staged calls that write what this call reads. Raises `Refused`."""
     check_allowed(session, call)
     declared = [path for path in call.reads if path.path]
     unsent = dependencies.observable_calls(session)
@@ -58,7 +60,7 @@ async def admit_mcp_read(session: Session, call: McpCall) -> None:
 
 
 async def make_way(session: Session, call: BuiltinCall) -> None:
-    """Before a shell write, send the observable calls, since it may rely on any of them."""
+    """Send the observable staged calls before a shell write, which may rely on any of them."""
     if _must_follow_observable_calls(call) and (unsent := dependencies.observable_calls(session)):
         try:
             check_allowed(session, call)
@@ -80,7 +82,7 @@ async def start_builtin(session: Session, recorder: Recorder, call: BuiltinCall)
     if issued := staged_commands.issued_as(session, call):
         await staged_commands.start(session, recorder, issued, call)
         return
-    if call.write is not None and _left_before_the_hooks(session, call, call.write):
+    if call.write is not None and _was_recorded_at_release(session, call, call.write):
         check_allowed(session, call)
         gate.check_decision(choice.certificate)
         gate.check_parents(call.write)
@@ -104,7 +106,10 @@ def check_allowed(session: Session, call: Call) -> None:
 
 
 async def check(session: Session, recorder: Recorder, call: Call, attempt: str) -> Effect | None:
-    """Do all of the admission but the start. Returns the call's effect, if it has one by now."""
+    """Run the gate's checks without starting the call. Raises `Refused`.
+
+    A call that must wait is staged here. Returns the call's effect, if it has one by now.
+    """
     ledger, write = session.ledger, call.write
     if isinstance(call, BuiltinCall) and call.refusal is not None:
         raise call.refusal
@@ -117,13 +122,13 @@ async def check(session: Session, recorder: Recorder, call: Call, attempt: str) 
     staged_commands.check_order(session, call)
     if isinstance(call, BuiltinCall) and not write.is_staged_command:
         ledger.gate.check_parents(write)
-        _check_none_observable(session, call)
+        _check_no_observable_call_waits(session, call)
 
     effect = _same_effect(session, write)
     if effect is None and (write.kind is Kind.STAGED or write.needs_approval):
         effect = await _propose(session, recorder, call, attempt)
     elif effect is not None and ledger.gate.why_held(effect):
-        # To make a held call again, knowing of the correction, is to say that it is still wanted.
+        # The agent has seen the correction and repeats the held call, which counts as a keep.
         await recorder.record(Judged(Decider.AGENT, ledger.version, keep=(effect.id,)))
     if write.is_staged_command and effect is not None:
         raise staged_commands.as_refusal(session, effect)
@@ -136,7 +141,7 @@ async def _propose(session: Session, recorder: Recorder, call: Call, attempt: st
     assert call.write is not None
     effect, facts = next_effect(session.ledger), []
     if not isinstance(call, BuiltinCall):
-        _check_room(session)
+        _check_staging_limit(session)
     elif call.to_repeat is not None:
         staged_commands.check_can_wait(session, call)
         facts.append(CommandStaged(effect, call.to_repeat, call.folder))
@@ -147,7 +152,7 @@ async def _propose(session: Session, recorder: Recorder, call: Call, attempt: st
 async def _admit(
     session: Session, recorder: Recorder, call: Call, attempt: str
 ) -> Admitted | list[Effect]:
-    """Returns the admitted write, or else the effects that must settle first: none for a read."""
+    """Returns the admitted write, or the effects that must settle first. A read gets `[]`."""
     try:
         effect = await check(session, recorder, call, attempt)
         if call.write is None:
@@ -183,12 +188,12 @@ async def _start(
 
 
 def _same_effect(session: Session, write: Write) -> Effect | None:
-    """An equal call, with no overlapping write since, is the same effect and not a second one."""
+    """The earlier effect that this write repeats: an equal call, with no overlapping one since."""
     effects, gate = session.ledger.effects, session.ledger.gate
     twin = effects.latest.get(write.identity)
     if twin is None or twin.state in GONE or twin.unwanted:
         return None
-    if write.delegated:  # the agent runs each one anew, except a call that has waited
+    if write.delegated:  # An agent-run call is a repeat only of one that is still waiting.
         waits = write.needs_approval or write.is_staged_command
         same_kind = twin.write.is_staged_command == write.is_staged_command
         return twin if waits and same_kind and twin.state is State.STAGED else None
@@ -205,7 +210,7 @@ def _may_start_now(session: Session, effect: Effect) -> bool:
     return effect.state is State.STAGED and not waits
 
 
-def _left_before_the_hooks(session: Session, call: BuiltinCall, write: Write) -> bool:
+def _was_recorded_at_release(session: Session, call: BuiltinCall, write: Write) -> bool:
     """Whether the call was recorded at its release, before we knew that hooks would report it."""
     on_record = session.running.builtin(call.thread, call.ids[0])
     at_a_hook = session.connection.gates_builtins is Via.HOOK
@@ -216,7 +221,7 @@ def _must_follow_observable_calls(call: BuiltinCall) -> bool:
     return bool(call.command and call.write and not call.write.is_staged_command)
 
 
-def _check_none_observable(session: Session, call: BuiltinCall) -> None:
+def _check_no_observable_call_waits(session: Session, call: BuiltinCall) -> None:
     if _must_follow_observable_calls(call) and (unsent := dependencies.observable_calls(session)):
         raise Refused(
             Cause.DEPENDENCY,
@@ -250,7 +255,7 @@ def _check_names_no_private_file(session: Session, call: Call) -> None:
         raise Refused(Cause.DENIED, f"{file} is the proxy's own, and only for the user")
 
 
-def _check_room(session: Session) -> None:
+def _check_staging_limit(session: Session) -> None:
     limits = session.config.limits
     if len(session.ledger.effects.staged) >= limits.staged_calls:
         raise Refused(
@@ -261,7 +266,7 @@ def _check_room(session: Session) -> None:
 
 
 def _as_journalled(write: Write) -> Write:
-    """A script may have thousands of names, and a built-in call is checked by its own each time."""
+    """Trim a built-in call's names. A script may have thousands, and each try brings its own."""
     if write.delegated and not write.is_staged_command:
         return replace(write, names=write.names[:_NAMES_JOURNALLED])
     return write

@@ -44,13 +44,13 @@ async def ask(
     if constrain:
         body = last.api.with_schema(plain.body, _schema(question.ids))
         requests.insert(0, replace(plain, body=body))
-    reply = await _send_patiently(send, requests)
+    reply = await _send_with_retries(send, requests)
     if reply.ending is not Ending.ANSWERED:
         raise NoVerdict("the model's answer was not a verdict: it was cut short, or was a call")
     return read_verdict(reply.text, question.ids)
 
 
-async def _send_patiently(send: Send, requests: list[ModelRequest]) -> Reply:
+async def _send_with_retries(send: Send, requests: list[ModelRequest]) -> Reply:
     """Send the first request that the server takes, and try again while it is busy or failing."""
     pauses = list(_PAUSES_SECONDS)
     while True:
@@ -75,7 +75,7 @@ def _retry_after(error: ModelError) -> int:
 
 
 def _schema(ids: tuple[str, ...]) -> JsonObject:
-    """It rules out unknown ids, but not repeated ones, so that a confused model still shows."""
+    """The schema bars unknown ids. It allows repeats, so that a confused model is found out."""
     listed = {"type": "array", "items": {"enum": list(ids)}, "maxItems": len(ids)}
     return {
         "type": "object",

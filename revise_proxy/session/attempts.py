@@ -1,4 +1,4 @@
-"""Running an attempt so that, however it ends, the ledger hears of it."""
+"""Run an attempt so that its end is recorded, even after an error or a cancellation."""
 
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
@@ -35,6 +35,7 @@ def next_effect(ledger: Ledger) -> str:
 
 @asynccontextmanager
 async def running(runtime: Runtime, attempt: str) -> AsyncIterator[None]:
+    """Record the attempt as failed if the body raises or is cancelled."""
     try:
         yield
     except BaseException as error:

@@ -1,4 +1,4 @@
-"""Reads that need not be made twice: those still running, and those that a rule lets us keep."""
+"""Reuse the result of an MCP read: one that is still running, or one that `cache:` keeps."""
 
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
@@ -15,20 +15,24 @@ _MAX_ENTRIES = 1000
 
 
 class ReadCall(NamedTuple):
+    """What the cache needs to know of a read."""
+
     identity: str  # of the session, the server, the tool and the arguments
     session: str
     server: str
     reads: tuple[Selector, ...]
-    version: int
-    keep_for: float | None
+    version: int  # of the session, when the call was made
+    keep_for: float | None  # seconds, from the rule's `cache:`
 
     def overlaps(self, write: Write) -> bool:
-        # A write to somewhere on the server may reach what it reads through another artifact.
+        # A write that declares no path may change anything that the server reads, such as files.
         return Selector(self.server) in write.writes or any_overlap(self.reads, write.writes)
 
 
 @dataclass(slots=True, eq=False)
 class _Entry:
+    """A read that is running or cached."""
+
     call: ReadCall
     done: anyio.Event = field(default_factory=anyio.Event)
     result: JsonObject | None = None
@@ -36,7 +40,7 @@ class _Entry:
 
 
 class ReadCache:
-    """One for the whole proxy, so that any session's write reaches every session's entries."""
+    """Shared by a tenant's sessions, so that a write in one invalidates the reads of all."""
 
     def __init__(self) -> None:
         self._entries: dict[str, _Entry] = {}
@@ -69,7 +73,7 @@ class ReadCache:
 
     @contextmanager
     def writing(self, write: Write) -> Iterator[None]:
-        """While a write or its undo runs, nothing that it overlaps is kept or joined."""
+        """While a write or its undo runs, no read that overlaps it is cached or shared."""
         self._forget(lambda entry: entry.call.overlaps(write))
         self._writes.append(write)
         try:
@@ -90,7 +94,7 @@ class ReadCache:
         entry = self._entries.get(call.identity)
         if entry is None or entry.expires <= anyio.current_time():
             return None
-        # With no `cache:`, equal calls are each meant, unless a correction made one repeat.
+        # Without `cache:`, a running read is shared only with its repeat after a revision.
         return entry if call.keep_for or entry.call.version < call.version else None
 
     def _add(self, entry: _Entry) -> None:

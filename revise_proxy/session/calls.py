@@ -16,10 +16,12 @@ from revise_proxy.tools.upstream import Upstream
 
 @dataclass(slots=True, kw_only=True)
 class Call:
+    """What MCP calls, built-in calls and the proxy's own tools have in common."""
+
     kind: Literal["read", "write", "control"]  # the `revise_*` tools are "control"
     tool: str  # as the agent named it; or a resource's URI
     arguments: JsonObject
-    ids: tuple[str, ...] = ()  # by which the agent says which of the model's calls this is
+    ids: tuple[str, ...] = ()  # the agent's ids for the model's call behind this one
     match: Match | None = None  # the rule that applies
     names: tuple[str, ...] = ()  # what a `forbid` rule is matched against
     reads: tuple[Selector, ...] = ()

@@ -36,6 +36,8 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True, slots=True)
 class Committed:
+    """The outcome of one commit."""
+
     effects: list[Effect]  # all that the commit covered, sent or not
     report: Commit
     ended_turn: bool
@@ -47,6 +49,7 @@ async def _commit(
     goes_on: Callable[[], bool],
     ends_turn: Callable[[], bool],
 ) -> Committed:
+    """Send the effects while `goes_on()` holds, and then close the turn if `ends_turn()` does."""
     report = await commit(session.runtime, effects, goes_on)
     if report.failure is None and ends_turn():
         await session.commands.end_turn()
@@ -58,12 +61,13 @@ async def _commit(
 
 
 def has_more_to_hear(session: Session, request: OpenRequest, certificate: Certificate) -> bool:
-    """Whether the user has said something that the model has yet to get, from us or the agent."""
+    """Whether the user has said something that has not yet reached the model."""
     queued = request.thread == MAIN and session.transcript.owes_a_yield
     return queued or rewrite.undelivered(session.ledger, session.transcript, certificate)
 
 
 async def after_final_answer(session: Session, request: OpenRequest, closing: Closing) -> Committed:
+    """Commit at the model's final answer. A revision that affects the answer pauses this."""
     ledger = session.ledger
     answer = ledger.attempts[closing.attempt]
 
@@ -78,6 +82,7 @@ async def after_final_answer(session: Session, request: OpenRequest, closing: Cl
 
 
 async def for_user(session: Session, base_version: int | None = None) -> Committed:
+    """Commit on the user's word."""
     ledger = session.ledger
     await session.watch.check()
     async with session.runtime.locked():
@@ -93,6 +98,7 @@ async def for_user(session: Session, base_version: int | None = None) -> Committ
 
 
 async def for_agent(session: Session, call: Call) -> Committed:
+    """Commit for a `revise_commit` call. Raises `Refused`."""
     ledger = session.ledger
     await session.watch.check()
     async with messages.locked_once_judged(session) as recorder:
@@ -126,7 +132,7 @@ async def for_agent(session: Session, call: Call) -> Committed:
 async def when_idle(session: Session) -> None:
     """With no model route, the agent's stop hook or its silence is the end of its turn."""
     if session.connection.commits is not Via.MODEL_ROUTE and not news.has_untold_message(session):
-        await _commit_undisturbed(session)
+        await _commit_until_revised(session)
 
 
 async def after_withdrawal(session: Session) -> None:
@@ -142,10 +148,10 @@ async def after_withdrawal(session: Session) -> None:
     sub_agents_at_work = any(released.thread != MAIN for released in transcript.outstanding.calls)
     is_quiet = not (sub_agents_at_work or any(each.thread != SIDE for each in session.requests))
     if only_typed and is_quiet and ledger.revisions.stopped_at is None:
-        await _commit_undisturbed(session)
+        await _commit_until_revised(session)
 
 
-async def _commit_undisturbed(session: Session) -> None:
+async def _commit_until_revised(session: Session) -> None:
     version = session.ledger.version
 
     def undisturbed() -> bool:

@@ -23,11 +23,11 @@ def coverage_of(session: Session) -> list[Coverage]:
     if launch is None or not launch.running:
         return []
     gaps = [_part(part, "not covered", reason) for part, reason in launch.spec.gaps.items()]
-    return [*_as_connected(session, launch), *gaps, *_unused_settings(session)]
+    return [*_parts_set_up(session, launch), *gaps, *_unused_settings(session)]
 
 
 def _unused_settings(session: Session) -> Iterator[Coverage]:
-    """What the config of a conversation's own project asks for, and its agent did not get."""
+    """Settings in the project's own config that did not reach the agent."""
     host, settings = session.services.host, session.services.settings
     if host is None:
         return
@@ -39,7 +39,8 @@ def _unused_settings(session: Session) -> Iterator[Coverage]:
             yield _part(f"MCP {server}", "not covered", why)
 
 
-def _as_connected(session: Session, launch: Launch) -> Iterator[Coverage]:
+def _parts_set_up(session: Session, launch: Launch) -> Iterator[Coverage]:
+    """The parts that `run` set up, each checked against what the agent has really used."""
     transcript, spec = session.transcript, launch.spec
     # By its first call or its first answer, an agent has used both its model and its hooks.
     has_worked = bool(session.ledger.attempts.by_id) or (

@@ -7,9 +7,10 @@ from revise_proxy.session.session import Session
 
 
 def to_settle_first(session: Session, write: Write, effect: Effect | None) -> list[Effect]:
-    """The parents that are being sent, or else the staged ones, if they may all be sent early.
+    """The earlier effects that the proxy can settle so that this write may start.
 
-    With any other parent this returns none, and the gate refuses the write.
+    Those are its parents that are being sent, or else its staged ancestors, oldest first. If any
+    ancestor may not be sent early, the list is empty, and the gate refuses the write.
     """
     gate = session.ledger.gate
     parents = gate.unsettled_parents(write, effect.index if effect else None)
@@ -27,6 +28,7 @@ def to_settle_first(session: Session, write: Write, effect: Effect | None) -> li
 
 
 async def settle(session: Session, parents: list[Effect]) -> None:
+    """Wait for the parents that are being sent, and send the staged ones. Raises `Refused`."""
     staged = [parent for parent in parents if parent.state is State.STAGED]
     for parent in parents:
         await session.runtime.settled(parent)
@@ -36,13 +38,16 @@ async def settle(session: Session, parents: list[Effect]) -> None:
 
 
 def of_this_turn(session: Session, effects: list[Effect]) -> list[Effect]:
-    """What an earlier turn left for the user must not block all later work."""
+    """Leave out earlier turns' effects: those wait for the user, and must not block new work."""
     attempts, turn = session.ledger.attempts, session.transcript.turn
     return [effect for effect in effects if attempts[effect.attempt].labels.get("turn") == turn]
 
 
 def observable_calls(session: Session) -> list[Effect]:
-    """The unsent calls that later work may depend on unseen, as a tag does on a merge."""
+    """This turn's unsent calls whose rule says `observable: true`.
+
+    Later work may depend on such a call without declaring so, as a tag depends on a merge.
+    """
     unsent = [e for e in session.ledger.effects.open if e.state in (State.STAGED, State.SENDING)]
     staged = [effect for effect in unsent if effect.write.kind is Kind.STAGED]
     return [e for e in of_this_turn(session, staged) if session.toolbox.is_observable(e.write)]

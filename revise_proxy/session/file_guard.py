@@ -34,16 +34,18 @@ _UNDO_SECONDS = 20  # after which the agent goes on, and the undo ends in its ow
 
 @dataclass(frozen=True, slots=True)
 class Baseline:
-    """How things stood as a call began."""
+    """The rules and the forbidden files as they were when a call began."""
 
-    rules: tuple[str, ...] = ()  # those on files
-    files: dict[Path, Seen] = field(default_factory=dict)  # those that the rules spell out
+    rules: tuple[str, ...] = ()  # the `forbid` rules that name files
+    files: dict[Path, Seen] = field(default_factory=dict)  # the files that they name literally
     claims: Claims = field(default_factory=Claims)  # what the call may yet turn out to write
 
 
 class FileGuard:
+    """Enforces a session's `forbid` rules on files: call `screen`, `follow` and then `check`."""
+
     def __init__(self, runtime: Runtime, files: Files) -> None:
-        self.unshown: list[Effect] = []  # those whose breaches the user has yet to be shown
+        self.unshown: list[Effect] = []  # effects with a breach that the user has not seen
         self._runtime = runtime
         self._files = files
         self._root = files.services.settings.home.root
@@ -52,7 +54,7 @@ class FileGuard:
 
     async def screen(self, call: Call) -> Baseline:
         """Call this before the gate. Pass the result to `follow` if the call starts."""
-        if call.write is None or not (rules := self._rules()):
+        if call.write is None or not (rules := self._file_rules()):
             return Baseline()
         write, forbidden = call.write, self._forbidden(rules)
         targets = await anyio.to_thread.run_sync(self._targets, write)
@@ -62,17 +64,18 @@ class FileGuard:
         call.names, call.write = names + call.names, replace(write, names=names + write.names)
         # A `git stash` or `git clean` that passes has been shown to spare the forbidden files.
         unproven = (target for target in targets if target.when in (When.ALWAYS, When.PERHAPS))
-        files = await anyio.to_thread.run_sync(self._look, forbidden, write)
+        files = await anyio.to_thread.run_sync(self._digests_of, forbidden, write)
         return Baseline(rules, files, Claims.of_targets(unproven))
 
     def follow(self, effect: Effect, baseline: Baseline) -> None:
+        """Keep the baseline of a call that has started, for `check`."""
         if baseline.rules:
             self._baselines.setdefault(effect.id, baseline)
 
     async def check(self, effect: Effect) -> None:
         """Call this once the effect has ended. It returns when its breach has been put back."""
         baseline = self._baselines.pop(effect.id, Baseline())
-        if not (rules := self._rules()):
+        if not (rules := self._file_rules()):
             return
         await self._until_undone(effect)
         changed = await self._changed(effect, baseline)
@@ -87,24 +90,26 @@ class FileGuard:
                     str(self._root / path)
                 )
                 found[rule, changed[path] and may_put_back].append(path)
-        # What is only reported comes first, while the effect still has all of its files.
+        # Unclaimed breaches come first, before any files are split off the effect.
         for (rule, claimed), paths in sorted(found.items(), key=lambda item: item[0][1]):
-            await self._record(effect, Breach(rule, tuple(paths), claimed))
+            await self._record_breach(effect, Breach(rule, tuple(paths), claimed))
 
     async def _changed(self, effect: Effect, baseline: Baseline) -> dict[str, bool]:
         """Each path that changed as the effect ran, and whether the effect claims it."""
         changed: dict[str, bool] = {}
         if baseline.files:
             forbidden = self._forbidden(baseline.rules)
-            now = await anyio.to_thread.run_sync(self._look, forbidden, effect.write)
-            changed = {self._spelt(file): False for file in _differing(baseline.files, now)}
+            now = await anyio.to_thread.run_sync(self._digests_of, forbidden, effect.write)
+            changed = {
+                self._path_from_root(file): False for file in _differing(baseline.files, now)
+            }
         with suppress(WorkspaceError):
             versioned = await self._files.changed_paths(effect)
             # A command that was dropped as it ran has had its own files undone.
             changed |= {p: own for p, own in versioned.items() if not (own and effect.unwanted)}
         return changed
 
-    async def _record(self, effect: Effect, breach: Breach) -> None:
+    async def _record_breach(self, effect: Effect, breach: Breach) -> None:
         if breach.claimed:
             paths = (FILE_PREFIX + path for path in breach.paths)
             try:
@@ -120,7 +125,7 @@ class FileGuard:
         with anyio.move_on_after(_UNDO_SECONDS):
             await self._runtime.until(lambda: not effect.busy)
 
-    def _rules(self) -> tuple[str, ...]:
+    def _file_rules(self) -> tuple[str, ...]:
         in_force = self._runtime.ledger.revisions.in_force
         return tuple(rule for rule in in_force if ban_of(rule).path is not None)
 
@@ -133,8 +138,8 @@ class FileGuard:
         paths = ("/".join(each.path) for each in write.writes if each.artifact == FILE)
         return [target for path in paths if path for target in targets_of_path(self._root / path)]
 
-    def _look(self, forbidden: ForbiddenFiles, write: Write) -> dict[Path, Seen]:
-        """Snapshots miss what is ignored or outside the workspace, so these are compared too."""
+    def _digests_of(self, forbidden: ForbiddenFiles, write: Write) -> dict[Path, Seen]:
+        """Digest the forbidden files, since snapshots miss ignored files and those outside."""
         if write.declares_its_paths:
             return {}
         files = forbidden.spelt_out(self._root / write.delivery.get("cwd", ""))
@@ -142,7 +147,7 @@ class FileGuard:
         self._last_seen = seen
         return seen
 
-    def _spelt(self, file: Path) -> str:
+    def _path_from_root(self, file: Path) -> str:
         return str(file.relative_to(self._root) if file.is_relative_to(self._root) else file)
 
 

@@ -1,4 +1,4 @@
-"""Files that the agent knows, and changes to them that it does not know of.
+"""Notice outside edits to the files that the agent has read or written.
 
 Nothing is watched in the background. The files are looked at when that matters: before a
 model request, a write or a commit. So an editor's autosave never cuts a stream.
@@ -26,12 +26,14 @@ from revise_proxy.workspace.entries import stamp_of
 
 _FILES_KEPT = 1000
 _HASHED_BYTES = 8 * 2**20
-_VIEWERS = {"cat", "bat", "head", "tail", "sed", "awk", "nl", "less", "more"}
+_PRINTS_FILES = {"cat", "bat", "head", "tail", "sed", "awk", "nl", "less", "more"}
 
 Seen = tuple[tuple[int, ...] | None, bytes]  # a file's stamp, and a digest of its content
 
 
 class FileWatch:
+    """Remembers a digest of each file that the agent knows, and records when one changes."""
+
     def __init__(self, services: Services, runtime: Runtime, transcript: Transcript) -> None:
         self._versions = services.versions
         self._runtime = runtime
@@ -41,30 +43,31 @@ class FileWatch:
     async def reading(
         self, paths: Collection[Selector], command: str | None = None, folder: str = ""
     ) -> None:
-        """The agent is about to read these, or to run in `folder` a command that only looks."""
-        files = _files(paths) if self._versions.enabled else []
+        """Note that the agent is about to read these paths, or to run a read-only command."""
+        files = _in_workspace(paths) if self._versions.enabled else []
         unread = self._transcript.unread
-        shown = _shown_by(command, str(self._versions.root), folder) if command and unread else []
+        shown = _printed_by(command, str(self._versions.root), folder) if command and unread else []
         if again := [file for file in unread if file in paths or file in shown]:
             await self._runtime.note(Reread(tuple(again)))
         if files:
             self._versions.warm_up()
-            self._remember(await anyio.to_thread.run_sync(self._look, files))
+            self._remember(await anyio.to_thread.run_sync(self._digests_of, files))
 
     async def depend_on(self, write: Write) -> None:
         """Watch what a staged call declares that it reads, even if the agent never has."""
-        files = [file for file in _files(write.reads) if file not in self._seen]
+        files = [file for file in _in_workspace(write.reads) if file not in self._seen]
         if files and write.kind is Kind.STAGED and self._versions.enabled:
-            self._remember(await anyio.to_thread.run_sync(self._look, files))
+            self._remember(await anyio.to_thread.run_sync(self._digests_of, files))
 
     async def wrote(self, write: Write) -> None:
-        """Whatever one of the session's own writes did is no outside edit."""
+        """Update the digests after the session's own write, so that it is no outside edit."""
         if self._versions.enabled:
             touched = [file for file in self._seen if any_overlap([file], write.writes)]
-            if files := touched + _files(write.writes):
-                self._remember(await anyio.to_thread.run_sync(self._look, files))
+            if files := touched + _in_workspace(write.writes):
+                self._remember(await anyio.to_thread.run_sync(self._digests_of, files))
 
     async def rewrote(self, effect: Effect) -> None:
+        """After an undo or a restore, note which files are no longer as the agent saw them."""
         before = dict(self._seen)
         await self.wrote(effect.write)
         files = [file for file, seen in before.items() if self._seen.get(file, seen)[1] != seen[1]]
@@ -77,7 +80,9 @@ class FileWatch:
         """After a restart, watch again what staged calls read. It may have changed meanwhile."""
         ledger = self._runtime.ledger
         for effect in ledger.effects.staged if self._versions.enabled else ():
-            seen = await anyio.to_thread.run_sync(self._look, _files(effect.write.reads))
+            seen = await anyio.to_thread.run_sync(
+                self._digests_of, _in_workspace(effect.write.reads)
+            )
             self._remember(seen)
             decided_ns = (ledger.attempts[effect.attempt].started_at or 0) * 10**9
             edited = tuple(f for f, (stamp, _) in seen.items() if stamp and stamp[0] > decided_ns)
@@ -85,10 +90,11 @@ class FileWatch:
                 await self._runtime.note(Changed(edited))
 
     async def check(self) -> None:
+        """Record each outside edit since the last look, except to files that a call is writing."""
         if not self._seen:
             return
         before = dict(self._seen)
-        now = await anyio.to_thread.run_sync(self._look, list(before))
+        now = await anyio.to_thread.run_sync(self._digests_of, list(before))
         async with self._runtime.locked() as recorder:
             running = (e for e in self._runtime.ledger.effects.open if e.state in IN_FLIGHT)
             in_use = [path for effect in running for path in effect.write.writes]
@@ -102,7 +108,7 @@ class FileWatch:
                 recorder.note(Changed(tuple(edited)))
 
     def check_not_from_memory(self, recorder: Recorder, write: Write) -> None:
-        """Refuse, once, to replace a file whole that has changed since the agent saw it."""
+        """Refuse, once, to overwrite a whole file that has changed since the agent read it."""
         blind = [f for f in write.writes if f in self._transcript.unread and f not in write.reads]
         if blind and write.undone_by_snapshot:
             recorder.note(Reread(tuple(blind)))
@@ -118,27 +124,28 @@ class FileWatch:
         while len(self._seen) > _FILES_KEPT:
             del self._seen[next(iter(self._seen))]
 
-    def _look(self, files: list[Selector]) -> dict[Selector, Seen]:
+    def _digests_of(self, files: list[Selector]) -> dict[Selector, Seen]:
         root = self._versions.root
         return {file: see(root / "/".join(file.path), self._seen.get(file)) for file in files}
 
 
-def _files(paths: Iterable[Selector]) -> list[Selector]:
+def _in_workspace(paths: Iterable[Selector]) -> list[Selector]:
+    """The paths that name a file or folder inside the workspace."""
     return [path for path in paths if path.artifact == FILE and path.path and path.path[0]]
 
 
-def _shown_by(line: str, root: str, cwd: str) -> list[Selector]:
+def _printed_by(line: str, root: str, cwd: str) -> list[Selector]:
     """The files whose content a command line prints. To list a file is not to read it."""
     return [
         file_selector(word, root, posixpath.join(cwd, command.folder))
         for command in parse(line).commands
-        if command.folder is not None and command.program in _VIEWERS
+        if command.folder is not None and command.program in _PRINTS_FILES
         for word in command.texts[1:]
     ]
 
 
 def see(file: Path, known: Seen | None) -> Seen:
-    """By content, since an editor may save a file without changing it."""
+    """A file's stamp and digest. The digest decides, as an editor may save without a change."""
     try:
         status = file.stat()
         stamp = stamp_of(status)

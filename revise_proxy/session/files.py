@@ -31,7 +31,7 @@ from revise_proxy.workspace.undoing import Undoer
 
 Snapshot = OpenStep | str  # or why there is none
 
-_LOOK_IN_SECONDS = 0.5
+_POLL_SECONDS = 0.5
 
 
 def step_of(effect: Effect) -> str | None:
@@ -53,15 +53,16 @@ class Files:
 
     session: str
     services: Services
-    _authorities: dict[str, Authority] = field(default_factory=dict)  # special ones, by effect
+    _authorities: dict[str, Authority] = field(default_factory=dict)  # from `forcing` or `banning`
 
     def versioned(self, write: Write) -> Write:
-        """A write that is meant to be undoable through the workspace, as it can in fact be."""
+        """Make a write undoable by snapshot, or else immediate if snapshots cannot cover it."""
         if not self.services.versions.enabled or any(p.artifact != FILE for p in write.writes):
             return replace(write, kind=Kind.IMMEDIATE)
         return replace(write, kind=Kind.UNDOABLE, merges=True)
 
     async def begin(self, write: Write, agents_files: tuple[str, ...] = ()) -> Snapshot:
+        """Open a step before a write starts. Returns the reason if there can be no snapshot."""
         versions = self.services.versions
         if not await versions.ready():
             return str(versions.problem)
@@ -75,7 +76,7 @@ class Files:
         except WorkspaceError as error:
             return str(error)
         if step.named.globs:
-            self.services.tasks.start_soon(self._keep_looking_in, step)
+            self.services.tasks.start_soon(self._poll_named_files, step)
         return step
 
     async def discard(self, snapshot: Snapshot | None) -> None:
@@ -84,7 +85,7 @@ class Files:
                 await self.services.versions.do(lambda workspace: workspace.discard(snapshot))
 
     async def end(self, snapshot: Snapshot, write: Write, outcome: Outcome) -> Outcome:
-        """The outcome, with what was changed and who can take that back."""
+        """Close the step, and add to the outcome what it changed and who may undo that."""
         try:
             if isinstance(snapshot, str):
                 raise WorkspaceError(snapshot)
@@ -119,18 +120,18 @@ class Files:
         return {effect.id: rows(effect.trace) if effect.trace else [] for effect in effects}
 
     async def changed_paths(self, effect: Effect) -> dict[str, bool]:
-        """Every path that it changed, and whether it claims that path and can put it back."""
+        """Each path that the effect changed, and whether it claims the path and can undo it."""
         if effect.trace is None:
             return {}
         step = effect.trace["step"]
         return await self.services.versions.do(lambda workspace: workspace.changed_paths(step))
 
     def forcing(self, effects: Iterable[Effect]) -> AbstractContextManager[None]:
-        """Meanwhile the user's undo of these overrides conflicts. A restore reverses that too."""
+        """In this context, the user's undo of these effects overwrites conflicting changes."""
         return self._with_authority(effects, Authority.FORCE)
 
     def banning(self, effects: Iterable[Effect]) -> AbstractContextManager[None]:
-        """Meanwhile an undo of these enforces `forbid`, so a commit does not stand in its way."""
+        """In this context, an undo of these enforces `forbid`, so a git commit cannot block it."""
         return self._with_authority(effects, Authority.BAN)
 
     async def undo(self, effect: Effect) -> Outcome:
@@ -147,7 +148,11 @@ class Files:
     async def split(
         self, effect: Effect, paths: Iterable[str]
     ) -> tuple[tuple[Selector, ...], tuple[Trace, Trace] | None]:
-        """The paths, and the traces of the rest and of them. No traces if they are all of it."""
+        """Split the effect's step in two. Raises `WorkspaceError`.
+
+        Returns the paths as selectors, and two traces: of the other files, and of these paths.
+        There are no traces if the step changed no other file.
+        """
         if (step := step_of(effect)) is None:
             raise WorkspaceError("it has no versioned files, so leave out the paths")
         versions = self.services.versions
@@ -163,12 +168,13 @@ class Files:
         except WorkspaceError as error:
             return f"({error})\n"
 
-    async def _keep_looking_in(self, step: OpenStep) -> None:
-        is_worth_it = True
+    async def _poll_named_files(self, step: OpenStep) -> None:
+        """Poll the files that a command names: the user may save one before it starts."""
+        goes_on = True
         with suppress(WorkspaceError):  # The step's end reports it.
-            while is_worth_it:
-                await anyio.sleep(_LOOK_IN_SECONDS)
-                is_worth_it = await self.services.versions.do(lambda w: w.look_in(step))
+            while goes_on:
+                await anyio.sleep(_POLL_SECONDS)
+                goes_on = await self.services.versions.do(lambda w: w.look_in(step))
 
     @contextmanager
     def _with_authority(self, effects: Iterable[Effect], authority: Authority) -> Iterator[None]:

@@ -13,7 +13,7 @@ _TAKE_IN_SECONDS = 0.5  # No agent says when it has added the tools of a list to
 
 
 class HeadStart:
-    """The servers whose tools such an agent has yet to list."""
+    """Tracks the servers whose tools the agent has yet to list."""
 
     def __init__(self, servers: Iterable[str]) -> None:
         self._unlisted = set(servers)

@@ -105,7 +105,7 @@ def all_held(session: Session) -> Ids:
 
 
 def oldest_first(session: Session, effects: Iterable[Effect]) -> list[Effect]:
-    """By attempt first, since a part that was split off is as old as its whole."""
+    """Sort by attempt, so that a part that was split off keeps the place of its effect."""
     return sorted(effects, key=lambda e: (session.ledger.attempts[e.attempt].index, e.index))
 
 

@@ -20,6 +20,8 @@ from revise_proxy.session.head_start import HeadStart
 
 
 class LaunchSpec(Section):
+    """What `run` tells the proxy about the agent that it starts."""
+
     key: Annotated[SecretStr, Field(min_length=16)]
     """An agent key that lasts as long as the launch, and so says whose a request is."""
     agent: str
@@ -46,6 +48,8 @@ class LaunchSpec(Section):
 
 @dataclass(slots=True, eq=False)
 class Launch:
+    """A registered launch, and the sessions that its agent is in."""
+
     id: str  # it also names the session of whatever comes before the first conversation
     spec: LaunchSpec
     current: str  # the session that the user spoke in last
@@ -71,6 +75,7 @@ class Launch:
         return None if left == session else left
 
     def origin(self, provider: str) -> Replica | None:
+        """The server that the agent would have asked for this provider's models."""
         if provider not in self._origins and provider in self.spec.models:
             self._origins[provider] = replica = Replica.exactly(self.spec.models[provider])
             replica.headers = self.spec.model_headers

@@ -67,6 +67,6 @@ def _is_work_at_stake(session: Session) -> bool:
 
 
 def _can_be_reviewed(session: Session) -> bool:
-    """After a stop, all is held and cut already, and so a message has nothing to spare."""
+    """Whether a model can judge the message. After a stop no work is left for it to spare."""
     routed = session.connection.tells_model is Via.MODEL_ROUTE
     return routed and session.ledger.revisions.stopped_at is None and session.reviewer.has_a_model

@@ -10,10 +10,10 @@ from revise_proxy.session.session import Session
 
 
 async def take(session: Session, repeat_unconfirmed: bool = False) -> list[str]:
-    """What the agent has not been told. From now on it counts as told."""
+    """Return what the agent has not been told, and record that it now has been."""
     ledger, transcript = session.ledger, session.transcript
     knowledge = transcript.knowledge
-    # An answer can be lost, and no later one may give the token without the correction.
+    # An answer can be lost, so the correction is repeated wherever the token is given.
     repeats, confirmed = repeat_unconfirmed or awaits_token(session), knowledge.confirmed
     if not repeats and knowledge.told == rewrite.all_told(ledger, transcript):
         return []

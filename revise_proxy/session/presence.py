@@ -1,4 +1,4 @@
-"""Which agent a session has: it names itself, shows that its hooks work, joins and leaves."""
+"""Record which agent a session has, whether its hooks work, and when it joins or leaves."""
 
 from revise_proxy.conversation.connection import Via
 from revise_proxy.conversation.profile import Profile
@@ -37,7 +37,10 @@ async def leave(session: Session) -> None:
 
 
 async def end_builtins(session: Session, thread: str | None) -> None:
-    """A thread that goes on has finished its calls. With no thread, every call is over."""
+    """End the built-in calls of a thread that has moved on, and of idle threads.
+
+    With no `thread`, end every call.
+    """
     transcript, commands = session.transcript, session.commands
     at_work = {released.thread for released in transcript.outstanding.calls}
 

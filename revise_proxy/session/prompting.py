@@ -40,12 +40,12 @@ def edited(session: Session, prompt: Prompt, history: History, compacts: bool) -
 
 
 def leaves_controls_out(session: Session) -> bool:
-    """Whether the agent may send a `revise:` control on, since no prompt will have it."""
+    """Whether the proxy cuts `revise:` controls from prompts, so no hook need block them."""
     connection = session.connection
-    is_on_both_ways = (
+    has_hooks_and_route = (
         connection.hears_messages is Via.HOOK and connection.tells_model is Via.MODEL_ROUTE
     )
-    return session.profile.blocking_ends_the_turn and is_on_both_ways
+    return session.profile.blocking_ends_the_turn and has_hooks_and_route
 
 
 async def inherit(session: Session, edits: list[Record]) -> None:
@@ -67,8 +67,8 @@ class Prompter:
         self._prompt = prompt
         self._response = response
         self._cut = Cut()
-        self._leg_begins: int | None = None  # where the current reply begins in the shown text
-        self._given_up: LastRequest | None = None
+        self._reply_begins: int | None = None  # where the current reply begins in the shown text
+        self._abandoned: LastRequest | None = None
 
     @property
     def inline(self) -> bool:
@@ -76,10 +76,10 @@ class Prompter:
         style = self._session.services.pool.config.corrections
         if style != "auto":
             return style == "inline"
-        is_known_for_it = _RERENDERS_THE_TURN.search(str(self._request.body.get("model")))
+        rerenders = _RERENDERS_THE_TURN.search(str(self._request.body.get("model")))
         this_turn = takewhile(lambda m: m.role is not Role.USER, reversed(self._prompt.messages))
         thinks_aloud = any(m.role is Role.ASSISTANT and "</think>" in m.text for m in this_turn)
-        return bool(is_known_for_it) or thinks_aloud or self._prompt.has_open_reasoning
+        return bool(rerenders) or thinks_aloud or self._prompt.has_open_reasoning
 
     def upstream_request(self, compacts: bool = False) -> ModelRequest:
         body = edited(self._session, self._prompt, self.history, compacts)
@@ -100,17 +100,17 @@ class Prompter:
 
     def text_so_far(self) -> str:
         """What the client has been shown of the current reply, without our own lines."""
-        if self._leg_begins is None:
+        if self._reply_begins is None:
             return ""
-        text = self._response.shown.before[self._leg_begins :]
+        text = self._response.shown.before[self._reply_begins :]
         own_lines = tuple(line for line in self._session.transcript.own_lines if line in text)
         return Cut(lines=own_lines).trim(text).strip()
 
     def follow(self, last: LastRequest | None) -> None:
-        """Some agents cut a reply themselves when the user speaks, and forget its text."""
+        """Note whether the agent abandoned its last reply, as some do when the user speaks."""
         anchor = last.history.tail if last else None
         if anchor in self.history.positions and anchor != self.history.tail:
-            self._given_up = None if self.history.answer_after(anchor) is not None else last
+            self._abandoned = None if self.history.answer_after(anchor) is not None else last
 
     def add_news(
         self, recorder: Recorder, arrival: Arrival, reads: tuple[Selector, ...], rewound: bool
@@ -125,7 +125,7 @@ class Prompter:
             ledger, transcript, self.history, arrival, reads, token, self.inline
         )
         if not rewound:
-            self._keep_given_up_text(recorder)
+            self._keep_abandoned_text(recorder)
         if any(placed.anchor == self.history.tail for placed in news):
             self.keep_shown_text(recorder, arrival)
         for placed in news:
@@ -134,30 +134,30 @@ class Prompter:
             recorder.note(told)
 
     def keep_shown_text(self, recorder: Recorder, arrival: Arrival) -> None:
-        """Nobody reads a sub-agent's text as it comes, so only the main thread's is kept."""
+        """Keep a cut reply's text in the prompt. A sub-agent's is dropped, as nobody read it."""
         is_read = arrival.thread == MAIN or not self._session.connection.known_agent
         if is_read and (text := self.text_so_far()):
             message = notices.of_unfinished_reply(text, self.inline)
             if message.role is Role.ASSISTANT and self._response.reasoning:
                 message = replace(message, reasoning="")  # It was cut, but the field is wanted.
             recorder.note(Placed(self._notice_id("shown"), self.history.tail, message))
-        self._leg_begins = None
+        self._reply_begins = None
 
     def keep_answer(self, recorder: Recorder, text: str) -> None:
-        """A final answer stays as it is, though the response goes on."""
+        """Keep a final answer in the prompt, unmarked, when the response goes on after it."""
         if text:
             message = Message(Role.ASSISTANT, text, reasoning=self._response.reasoning)
             recorder.note(Placed(self._notice_id("answer"), self.history.tail, message))
-        self._leg_begins = None
+        self._reply_begins = None
 
     def tell(self, recorder: Recorder, kind: str, text: str) -> None:
         message = Message(Role.USER, text, inline=self.inline)
         recorder.note(Placed(self._notice_id(kind), self.history.tail, message))
 
     def begin_leg(self, recorder: Recorder) -> None:
-        """All that the client has so far is in the prompt by now, so its own copy is cut."""
+        """Start another reply in this response. Text already sent is cut from later histories."""
         shown = self._response.shown
-        self._leg_begins = len(shown.before)
+        self._reply_begins = len(shown.before)
         self._note_cut(recorder, shown)
 
     def end_with(self, recorder: Recorder, line: str) -> None:
@@ -166,9 +166,9 @@ class Prompter:
         stand_in = f"{text} {notices.CUT_SHORT}" if text else ""
         self._note_cut(recorder, replace(self._response.shown, after=line, stand_in=stand_in))
 
-    def _keep_given_up_text(self, recorder: Recorder) -> None:
-        """Only for a plain correction: a remark must leave the prompt as the agent made it."""
-        last, self._given_up, revisions = self._given_up, None, self._session.ledger.revisions
+    def _keep_abandoned_text(self, recorder: Recorder) -> None:
+        """Keep an abandoned reply's text after a correction. A mere remark changes no prompt."""
+        last, self._abandoned, revisions = self._abandoned, None, self._session.ledger.revisions
         if last is None or revisions.pending:
             return
         corrected = any(revision.delta for revision in revisions.since(last.version))

@@ -32,6 +32,7 @@ class Choice(NamedTuple):
 def of_request(
     session: Session, history: History, arrival: Arrival, hints: Hints
 ) -> tuple[Certificate, Labels]:
+    """The certificate and the labels of a model request."""
     ledger, transcript = session.ledger, session.transcript
     labels = Labels(kind="model", turn=transcript.turn, thread=arrival.thread)
     if not arrival.follows_instructions:
@@ -66,7 +67,7 @@ def choice_of(session: Session, call: Call) -> Choice:
         released = outstanding.join(call.tool, call.arguments, call.ids)
     if released is not None:
         return choice_of_released(session, released)
-    # With no reply to go by, assume that the agent knew as little as it possibly can have.
+    # No reply is known, so assume the oldest version that the agent could have acted on.
     oldest = outstanding.oldest(thread)
     version = session.transcript.knowledge.confirmed if oldest is None else oldest.version
     return Choice(None, _undeclared(session, version))
@@ -83,6 +84,7 @@ def _with_reads(certificate: Certificate, other: Certificate) -> Certificate:
 
 
 def _undeclared(session: Session, version: int) -> Certificate:
+    """The certificate of an attempt that declares no reads, and so may read any artifact."""
     artifacts = [Selector(name) for name in session.ledger.revisions.typed_artifacts]
     mode = Mode.COARSE if artifacts else Mode.COMPLETE
     return Certificate(version, (_INSTRUCTIONS, *artifacts), mode=mode)

@@ -71,7 +71,7 @@ async def record_afterwards(session: Session, call: BuiltinCall, released: Outst
 def _certificate(session: Session, call: Call, choice: Choice) -> Certificate:
     if call.kind == "control":
         return Certificate(choice.certificate.version)
-    # A command that may read anything reads the world, and not what the user asked for.
+    # A shell's `EVERYTHING` is left out, or it would overlap the user's instructions too.
     known_reads = tuple(read for read in call.reads if read != EVERYTHING)
     reads_anything = known_reads != call.reads
     if call.kind == "read":
@@ -99,5 +99,5 @@ def _labels(session: Session, call: Call, choice: Choice) -> Labels:
 
 
 def _is_coarse(call: Call) -> bool:
-    """Whether an MCP call counts as reading all of its server, for want of a rule that says."""
+    """Whether an MCP call counts as reading its whole server, as its rule has no `reads:`."""
     return isinstance(call, McpCall) and (call.match is None or call.match.rule.reads is None)

@@ -31,6 +31,7 @@ async def take_back(
 
 
 def _rewound(session: Session, history: History, first_lost: Attempt) -> Rewound:
+    """The record of a rewind: the version that it returns to, and the messages that it voids."""
     ledger, transcript = session.ledger, session.transcript
     earlier = list(ledger.attempts.by_id.values())[: first_lost.index]
     kept = (a.certificate.version for a in reversed(earlier) if a.labels.get("thread") == MAIN)
@@ -47,7 +48,7 @@ def _rewound(session: Session, history: History, first_lost: Attempt) -> Rewound
         if revision.version <= transcript.knowledge.prompted.get(MAIN, 0)
         and not (revision.op is Op.CONTROL or revision.exact or revision.id in queued)
         and notice_id(revision) not in present
-        # One that was said from outside before the first lost request had not been rewound past.
+        # A message from outside the agent stays if it came before the first lost request.
         and (revision.typed or revision.version > first_lost.certificate.version)
     ]
     return Rewound(kept_version, tuple(void), anchors)

@@ -26,7 +26,7 @@ async def forbid(session: Session, rule: str, scope: Scope = Scope.SESSION) -> s
         raise Refused(Cause.INVALID, mistake)
     if scope is Scope.SESSION:
         return str((await revising.revise(session, draft(session, rule, None))).forbid)
-    _check_is_the_users_own(session)
+    _check_not_a_tenant(session)
     try:
         return session.services.standing.add(rule, scope)
     except ConfigError as error:
@@ -50,6 +50,6 @@ async def lift(session: Session, rule: str, scope: Scope | None = None) -> str:
     return stored
 
 
-def _check_is_the_users_own(session: Session) -> None:
+def _check_not_a_tenant(session: Session) -> None:
     if session.services.tenant:
         raise Refused(Cause.DENIED, "on a gateway, a rule can be set only for a session")

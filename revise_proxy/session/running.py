@@ -18,6 +18,8 @@ from revise_proxy.workspace.attribution import OpenStep
 
 
 class RunningCalls:
+    """Tracks calls from their start, and records the end of the built-in ones."""
+
     def __init__(
         self,
         runtime: Runtime,
@@ -28,7 +30,7 @@ class RunningCalls:
     ) -> None:
         self.mcp_calls: set[anyio.CancelScope] = set()
         self.snapshots: dict[str, Snapshot] = {}  # from before each built-in call, by effect
-        self.second_ids: dict[str, str] = {}  # a call's id, by another that its agent gave it
+        self.second_ids: dict[str, str] = {}  # from an agent's second id for a call to its first
         self._runtime = runtime
         self._transcript = transcript
         self._files = files
@@ -51,6 +53,7 @@ class RunningCalls:
             scope.cancel()
 
     def builtin(self, thread: str, call_id: str) -> Effect | None:
+        """The effect of a built-in call that is running, by the agent's id for the call."""
         for running in self._transcript.handed_over.values():
             if (running.thread, running.call) == (thread, call_id):
                 return self._runtime.ledger.effects[running.effect]
@@ -65,7 +68,7 @@ class RunningCalls:
         return None
 
     def ran_for(self, effect: Effect, seconds: float) -> None:
-        """The rest of its time was spent in the agent's permission dialog."""
+        """Note how long a call really ran. Before that, it waited in a permission dialog."""
         if isinstance(snapshot := self.snapshots.get(effect.id), OpenStep):
             snapshot.has_run_for(seconds)
 

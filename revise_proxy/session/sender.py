@@ -23,13 +23,13 @@ from revise_proxy.tools.upstream import Upstream
 _JOURNALLED_RESULT_BYTES = 64 * 1024
 _REASON_LIMIT = 1000
 _ASKS_FOR_INPUT = "the server has a question for the user, so the agent must make the call again"
-# To end a call leaves it in doubt, so after `stop` one that is about to answer may still do so.
+# A cancelled call is in doubt, so after `stop` each gets a moment to finish.
 STOP_GRACE_SECONDS = 1.0
 
 
 @dataclass(slots=True)
 class Waiting:
-    """A client that waits for an effect's result, which it gets whole."""
+    """A client that is waiting for an effect's result."""
 
     peer: Peer
     params: JsonObject
@@ -43,16 +43,16 @@ class Sender:
     def __init__(self, toolbox: Toolbox, files: Files, gate: Gate) -> None:
         self.watch: FileWatch | None = None
         self._waiting: dict[str, Waiting] = {}
-        # A server may hold state for its connection, so an effect goes back the way that it came.
-        self._came_through: dict[str, Upstream] = {}
+        # By effect. A server may keep state for a connection, so a send or an undo reuses it.
+        self._upstreams: dict[str, Upstream] = {}
         self._under_way: set[anyio.CancelScope] = set()
         self._toolbox = toolbox
         self._files = files
         self._gate = gate
 
     def expect(self, effect: Effect, upstream: Upstream, client: Waiting | None) -> None:
-        """Say how an effect came, before the task that sends it has had its turn."""
-        self._came_through[effect.id] = upstream
+        """Note an effect's connection and its waiting client, before the effect is sent."""
+        self._upstreams[effect.id] = upstream
         if client is not None:
             self._waiting[effect.id] = client
 
@@ -64,7 +64,7 @@ class Sender:
     async def send(self, effect: Effect) -> Outcome:
         write = effect.write
         if step_of(effect):  # a restore brings back the very changes, and runs nothing again
-            return await self._rewritten(effect, await self._files.redo(effect))
+            return await self._note_rewritten_files(effect, await self._files.redo(effect))
         if write.undone_by_snapshot:
             snapshot = await self._files.begin(write)
             outcome = await self._send_call(effect)
@@ -81,10 +81,10 @@ class Sender:
 
     async def undo(self, effect: Effect) -> Outcome:
         if effect.write.undone_by_snapshot:
-            return await self._rewritten(effect, await self._files.undo(effect))
+            return await self._note_rewritten_files(effect, await self._files.undo(effect))
         return await self._undo_call(effect)
 
-    async def _rewritten(self, effect: Effect, outcome: Outcome) -> Outcome:
+    async def _note_rewritten_files(self, effect: Effect, outcome: Outcome) -> Outcome:
         if self.watch is not None and outcome.trigger is Trigger.SUCCEED:
             await self.watch.rewrote(effect)
         return outcome
@@ -93,7 +93,7 @@ class Sender:
         write = effect.write
         waiting = self._waiting.pop(effect.id, None)
         if waiting is None:
-            if objection := self._objection(effect):
+            if objection := self._why_not_to_send(effect):
                 return Outcome(Trigger.FAIL, reason=objection)
             params = {**write.delivery.get("params", {}), "arguments": write.arguments}
             answer = await self._call(effect, params | {"name": write.tool})
@@ -146,13 +146,13 @@ class Sender:
         return if_stopped
 
     def _upstream_of(self, effect: Effect) -> Upstream:
-        upstream = self._came_through.get(effect.id)
+        upstream = self._upstreams.get(effect.id)
         if upstream is None or upstream.retired:
             return self._toolbox.upstream(effect.write.server)
         return upstream
 
-    def _objection(self, effect: Effect) -> str | None:
-        """The policy may have become stricter since the call was staged."""
+    def _why_not_to_send(self, effect: Effect) -> str | None:
+        """Why a staged call may no longer be sent, if the policy has become stricter."""
         write = effect.write
         try:
             match = self._toolbox.policy(write.server).decide(write.tool, write.arguments)

@@ -25,6 +25,8 @@ from revise_proxy.workspace.versions import Versions
 
 @dataclass(slots=True)
 class Services:
+    """The settings, connections and workspace that the sessions of one project use."""
+
     settings: Settings  # replaced when the config is edited, so never keep a copy
     keys: Keys
     pool: Pool
@@ -40,7 +42,9 @@ class Services:
     host: "Services | None" = None  # the proxy's own, if these are for another project
     standing: StandingRules = field(init=False)
     private_files: tuple[Path, ...] = field(init=False)  # with these, an agent could be the user
-    _owes_a_hold: bool = False  # an agent may have edited the config, and that is not yet on disk
+    _hold_is_unsaved: bool = (
+        False  # an agent may have edited the config, and that is not yet on disk
+    )
 
     def __post_init__(self) -> None:
         self.standing = StandingRules(self.settings.home.root)
@@ -53,7 +57,10 @@ class Services:
         return self.standing.listed(self.settings.config.forbid, of_run)
 
     def hold_config_edit(self, write: Write) -> None:
-        """Call while an agent's write runs, or as it ends: a new edit to the config may be its."""
+        """Have a config edit wait for the user's acceptance, if this write may have made it.
+
+        Call this while an agent's write runs, or as it ends.
+        """
         home = self.settings.home
         if self.tenant or home.config_stamp() == self.settings.stamp:
             return
@@ -62,17 +69,20 @@ class Services:
         if not write.declares_its_paths or any(
             config.is_relative_to(os.path.realpath(file)) for file in files if "\0" not in str(file)
         ):
-            self._owes_a_hold = True
+            self._hold_is_unsaved = True
             with suppress(ConfigError):  # it is tried again before the edit is loaded
                 self.store_hold()
 
     def store_hold(self) -> None:
-        """Raises `ConfigError`."""
-        if self._owes_a_hold:
+        """Store that a config edit awaits acceptance, if one does. Raises `ConfigError`."""
+        if self._hold_is_unsaved:
             AcceptedConfig.of(self.settings.home.config_file).keep(self.settings.written)
-            self._owes_a_hold = False
+            self._hold_is_unsaved = False
 
     @property
     def cache_salt(self) -> str | None:
-        """Of a fixed length, as some SGLang versions join it to another key with no separator."""
+        """Keeps tenants' prompt caches apart.
+
+        Its length is fixed, as some SGLang versions join it to another key with no separator.
+        """
         return sha256(self.tenant.encode()).hexdigest()[:32] if self.tenant else None

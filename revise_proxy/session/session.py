@@ -33,8 +33,8 @@ class OpenRequest:
 
     thread: str
     tail: str  # the anchor that its history ends at
-    overtaken: bool = False  # its thread has gone on without it
-    superseded: bool = False  # and has done so with a correction
+    overtaken: bool = False  # a later request of its thread has replaced it
+    superseded: bool = False  # that later request brought a correction
 
 
 @dataclass(slots=True, eq=False)
@@ -58,14 +58,14 @@ class Session:
     requests: list[OpenRequest] = field(default_factory=list)
     early_reports: EarlyReports = field(default_factory=EarlyReports)
     agents_turn: str = ""  # the agent's own id for the turn of its latest hook
-    follows_a_log: bool = False  # of the messages that are typed into the agent
+    follows_a_log: bool = False  # the agent's log of typed messages is being polled
     wanted_now: set[str] = field(default_factory=set)  # staged commands, for the next reply
-    asked_to_split: str | None = None  # the last line that was too mixed to be staged
+    asked_to_split: str | None = None  # the last line refused for mixing staged and other commands
     receipts_shown: int = 0  # the latest version whose receipt a reply has had
     receipts_in_answer: set[str] = field(default_factory=set)  # revisions, in the last final answer
     idle_timer: anyio.CancelScope | None = None
     watchers: int = 0  # clients that follow its events, or have an MCP request or stream open
-    leaving: anyio.Event = field(default_factory=anyio.Event)  # from this proxy's memory
+    leaving: anyio.Event = field(default_factory=anyio.Event)  # set when the session is evicted
     on_leaving: set[Callable[[], None]] = field(default_factory=set)
 
     @property

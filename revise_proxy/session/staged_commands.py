@@ -23,12 +23,12 @@ def waiting(session: Session) -> list[Effect]:
 
 
 def want_now(session: Session) -> None:
-    """Have those that wait go into the next reply, even under `commit: manual`."""
+    """Make the waiting commands due in the next reply, even under `commit: manual`."""
     session.wanted_now.update(effect.id for effect in waiting(session))
 
 
 def next_due(session: Session, at_turn_end: bool) -> Effect | None:
-    """The first that may be put into a reply now."""
+    """The first staged command that may be put into a reply now."""
     if session.ledger.revisions.pending:
         return None
     all_are_due = at_turn_end and session.config.commit == "turn"
@@ -95,7 +95,7 @@ def check_can_wait(session: Session, call: BuiltinCall) -> None:
 
 
 def check_order(session: Session, call: Call) -> None:
-    """Refuse a call that must come after a staged command, and hurry that command along."""
+    """Refuse a call that must follow a staged command, and make that command due now."""
     if call.write is None or call.write.kind is Kind.STAGED:
         return
     earlier = dependencies.of_this_turn(session, waiting(session))

@@ -21,6 +21,8 @@ AS_BEFORE = Match(Rule(effect="immediate", writes=()), "found by `run`")
 
 @dataclass(slots=True)
 class Toolbox:
+    """Finds the connection and the policy for each of a session's MCP servers."""
+
     session: str
     services: Services
     launch: Launch | None = None
@@ -32,12 +34,12 @@ class Toolbox:
 
     @property
     def _configured(self) -> dict[str, ServerConfig]:
-        """Another project's config can give a server its rules, but cannot add one."""
+        """The proxy's own servers. Another project's config can set rules, but adds none."""
         return (self.services.host or self.services).settings.servers
 
     @property
     def _owner(self) -> str:
-        """An agent keeps its connections when it moves on to another conversation."""
+        """Who owns the connections: the launch, since they outlast a conversation."""
         return self.session if self.launch is None else self.launch.id
 
     def policy(self, server: str) -> Policy:

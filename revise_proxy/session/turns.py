@@ -38,9 +38,9 @@ def close_turn(session: Session, recorder: Recorder) -> None:
 
 
 def finalise_what_stands(session: Session, recorder: Recorder) -> None:
-    """Put beyond the next review what a closed turn did, and edits that the user chose to have.
+    """Exempt from the next review the effects that the user has already kept or restored.
 
-    Such an effect is open only because the user has restored or kept it since.
+    That covers edits, and the other calls of closed turns.
     """
     ledger, transcript = session.ledger, session.transcript
     current = transcript.turn if transcript.turn_open else None

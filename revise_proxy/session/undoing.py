@@ -15,7 +15,7 @@ from revise_proxy.session.session import Session
 from revise_proxy.workspace.repositories import HISTORY
 
 _UNREPORTED = "the agent never reported that it ran, so these changes may be your own"
-_OUT_OF_REACH = {
+_WHY_NOT_UNDOABLE = {
     State.SENDING: "it may still be running",
     State.IN_DOUBT: "nobody knows whether it took effect",
 }
@@ -60,7 +60,7 @@ async def undo(session: Session, plan: TurnPlan, seen: Mapping[str, State] | Non
         return
     drop = tuple(effect.id for effect in plan.effects)
     await judging.carry_out(session, lambda: _verdict(session, drop=drop), seen, plan.force)
-    await _draw_a_line(session, plan.turn)
+    await _close_undone_turn(session, plan.turn)
 
 
 def plan_restore(session: Session, turn: int | None = None) -> TurnPlan:
@@ -102,7 +102,7 @@ def _verdict(
 
 
 def is_a_change(effect: Effect) -> bool:
-    """Whether it has changed something that is still so, or would at the next commit."""
+    """Whether an effect's change is still in place, or would be made at the next commit."""
     write, trace = effect.write, effect.trace
     if effect.state in GONE:
         return False
@@ -117,8 +117,8 @@ def is_a_change(effect: Effect) -> bool:
 def _why_it_stays(effect: Effect, force: bool) -> str | None:
     if effect.activity is Activity.PROTECTED:
         return "it is still running, and must not be cut in half"
-    if effect.state in _OUT_OF_REACH and not effect.is_running:
-        return _OUT_OF_REACH[effect.state]
+    if effect.state in _WHY_NOT_UNDOABLE and not effect.is_running:
+        return _WHY_NOT_UNDOABLE[effect.state]
     if effect.state is not State.APPLIED or effect.unwanted:
         return None
     if effect.write.kind is not Kind.UNDOABLE:
@@ -129,7 +129,7 @@ def _why_it_stays(effect: Effect, force: bool) -> str | None:
 
 
 def _last_to_undo(session: Session) -> int:
-    """A turn that cannot be undone is not passed over, or an older one would go unasked."""
+    """The latest turn with a change, even one with no undo: an older turn was not asked for."""
     effects = session.ledger.effects.ordered
     undone = {turns.turn_of(session, e) for e in effects if e.dropped_with_turn and e.unwanted}
     candidates = [
@@ -144,27 +144,29 @@ def _last_to_undo(session: Session) -> int:
 
 
 def _last_undone(session: Session) -> int:
-    undone = [e for e in session.ledger.effects.changes if e.dropped_with_turn and _is_out(e)]
+    undone = [
+        e for e in session.ledger.effects.changes if e.dropped_with_turn and _is_taken_back(e)
+    ]
     if not undone:
         raise Refused(Cause.WRONG_STATE, "no turn is undone, so name the calls to restore")
     return turns.turn_of(session, undone[-1])
 
 
 def taken_back(effects: list[Effect]) -> list[Effect]:
-    """Of a turn that was undone, just what the undo took. Of any other, all that was dropped."""
+    """The effects to restore: those that the turn's undo took, or else all that were dropped."""
     if any(effect.dropped_with_turn for effect in effects):
         effects = [effect for effect in effects if effect.dropped_with_turn]
-    return list(filter(_is_out, effects))
+    return list(filter(_is_taken_back, effects))
 
 
-def _is_out(effect: Effect) -> bool:
-    """Whether it was taken back, and no restore has yet succeeded."""
+def _is_taken_back(effect: Effect) -> bool:
+    """Whether an effect was dropped or undone, and has not been restored."""
     if effect.state is State.FAILED:
         return effect.dropped_with_turn and effect.write.kind is Kind.UNDOABLE
     return effect.unwanted and effect.state in (*GONE, State.UNDO_FAILED)
 
 
-async def _draw_a_line(session: Session, undone: int) -> None:
+async def _close_undone_turn(session: Session, undone: int) -> None:
     """End an undone turn that nobody is at work on, so that the next may make the same calls."""
     transcript = session.transcript
     async with session.runtime.locked() as recorder:

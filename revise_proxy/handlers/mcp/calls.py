@@ -34,11 +34,11 @@ class ToolRequest(NamedTuple):
     params: JsonObject  # with the server's own name for the tool
     peer: Peer
     match: Match
-    ids: tuple[str, ...] = ()  # by which the agent says which of the model's calls it is
+    ids: tuple[str, ...] = ()  # the agent's ids for the model's call behind this one
 
 
 async def call_tool(session: Session, request: ToolRequest) -> JsonObject:
-    return await _answer(session, partial(_by_rule, session, request))
+    return await _answer(session, partial(_read_or_write, session, request))
 
 
 async def call_own_tool(
@@ -67,6 +67,7 @@ async def read_resource(
 
 
 async def _answer(session: Session, run: Callable[[], Awaitable[JsonObject]]) -> JsonObject:
+    """Run a call so that `stop` can cancel it, and turn a refusal or a failure into a result."""
     result = answers.CANCELLED
     with idle.postponed(session), session.running.mcp_call():
         try:
@@ -80,7 +81,7 @@ async def _answer(session: Session, run: Callable[[], Awaitable[JsonObject]]) ->
     return result
 
 
-async def _by_rule(session: Session, request: ToolRequest) -> JsonObject:
+async def _read_or_write(session: Session, request: ToolRequest) -> JsonObject:
     arguments, rule = request.params.get("arguments") or {}, request.match.rule
     require_shallow(arguments)
     server, tool = request.upstream.name, str(request.params["name"])
