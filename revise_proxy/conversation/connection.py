@@ -21,6 +21,8 @@ from revise_proxy.conversation.profile import GENERIC, Profile
 
 
 class Via(Enum):
+    """A channel between an agent and the proxy."""
+
     MODEL_ROUTE = "model route"
     HOOK = "hook"
     MCP = "MCP"
@@ -28,6 +30,8 @@ class Via(Enum):
 
 @dataclass(frozen=True, slots=True)
 class Connection:
+    """The channel that the proxy uses for each job with one agent."""
+
     hears_messages: Via  # a hook at Enter, or new text in a request's history
     gates_builtins: Via  # a hook as each call starts, or as a reply's calls leave the proxy
     tells_model: Via  # in its next prompt, or in a tool's result

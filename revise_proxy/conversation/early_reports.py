@@ -16,6 +16,8 @@ class EarlyControl:
 
 
 class EarlyReports:
+    """Pairs each early report of a message with its hook, so that the message counts once."""
+
     def __init__(self) -> None:
         self._awaiting_hook: list[str] = []
         self._last_hooked: str | None = None  # if no early report has been paired with it

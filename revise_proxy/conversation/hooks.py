@@ -16,6 +16,8 @@ class MessageTyped:
 
 @dataclass(frozen=True, slots=True)
 class CallStarting:
+    """The agent asks whether a call may start."""
+
     id: str
     tool: str
     arguments: Json
@@ -30,6 +32,8 @@ class AskingPermission:
 
 @dataclass(frozen=True, slots=True)
 class CallEnded:
+    """The agent reports that a call has ended."""
+
     id: str
     seconds: float | None = None  # how long it ran, without its time in a permission dialog
 
@@ -51,6 +55,8 @@ HookEvent: TypeAlias = (
 
 @dataclass(frozen=True, slots=True)
 class Hook:
+    """A hook's event, and the conversation that it comes from."""
+
     event: HookEvent
     session: str | None = None
     thread: str = MAIN
@@ -62,6 +68,8 @@ class Hook:
 
 @dataclass(frozen=True, slots=True)
 class HookAnswer:
+    """The proxy's answer to a hook. The agent's profile puts it into the agent's format."""
+
     refusal: str | None = None  # for the model, in place of the call's result
     message: str | None = None  # for the user
     consumed: bool = False  # what the user typed was for the proxy, and the agent must not send it

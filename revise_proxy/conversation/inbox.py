@@ -9,6 +9,8 @@ from revise_proxy.conversation.records import Delivered, Queued
 
 
 class Inbox:
+    """The messages in the agent's queue, and the ids of those that the user took back."""
+
     def __init__(self) -> None:
         self.waiting: list[Queued] = []
         self.withdrawn: set[str] = set()

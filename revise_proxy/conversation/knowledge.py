@@ -38,6 +38,8 @@ from revise_proxy.conversation.threads import MAIN
 
 
 class Knowledge:
+    """How far through the revisions the agent and each of its threads have got."""
+
     def __init__(self) -> None:
         self.yielded = 0
         self.told = Told(0, 0)  # it also counts changes to effects, and outside edits

@@ -14,6 +14,8 @@ _LAPSED_KEPT = 256
 
 @dataclass(slots=True)
 class OutstandingCall:
+    """A call that a model's reply released to the agent."""
+
     call: ToolCall
     request: str  # the attempt that chose it
     thread: str
@@ -23,6 +25,8 @@ class OutstandingCall:
 
 
 class Outstanding:
+    """The released calls, by which an MCP call or a hook is traced to the reply that chose it."""
+
     def __init__(self) -> None:
         self.calls: list[OutstandingCall] = []
         # The agent has moved on from these, but one that was delayed may yet arrive.

@@ -9,6 +9,8 @@ from revise_proxy.models.codec import Cut, Message, ToolCall
 
 @dataclass(frozen=True, slots=True)
 class TurnOpened:
+    """A turn has begun."""
+
     by_user: bool  # by a message, and not by a call that came with none
 
 
@@ -21,7 +23,7 @@ class Titled:
 
 @dataclass(frozen=True, slots=True)
 class TurnClosed:
-    pass
+    """The open turn has ended."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 
 class Intent(Enum):
+    """What a message seems to ask for, judged by its words alone."""
+
     # From the weakest to the strongest. Under `messages: correct` only an addition is free.
     ADDITION = auto()
     ACKNOWLEDGEMENT = auto()
@@ -20,6 +22,8 @@ class Intent(Enum):
 
 
 class Said(NamedTuple):
+    """A message, with its intent."""
+
     intent: Intent
     text: str  # without the mark of an addition; none for a stop
 

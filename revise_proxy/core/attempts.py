@@ -12,6 +12,8 @@ from revise_proxy.core.selectors import Selector, Use
 
 
 class Phase(StrEnum):
+    """Where an attempt is in its life."""
+
     PENDING = "pending"
     RUNNING = "running"
     ACCEPTED = "accepted"
@@ -40,6 +42,8 @@ class Attempt:
 
 
 class Attempts:
+    """A session's attempts, indexed by id, by what they read and by their parents."""
+
     def __init__(self) -> None:
         self.by_id: dict[str, Attempt] = {}
         # What a revision can still affect: valid attempts that no seal has made final.

@@ -8,6 +8,8 @@ from revise_proxy.core.selectors import Selector
 
 
 class Mode(StrEnum):
+    """How fully an attempt's reads are known."""
+
     COMPLETE = "complete"
     COARSE = "coarse"  # some reads are known only by artifact, and are recorded as all of it
     UNKNOWN = "unknown"  # it may have read anything
@@ -24,6 +26,8 @@ class Taint:
 
 @dataclass(frozen=True, slots=True)
 class Certificate:
+    """The version, the reads and the parents that an attempt relied on."""
+
     version: int  # the revisions that the attempt had seen when it started
     reads: tuple[Selector, ...] = ()
     parents: tuple[str, ...] = ()

@@ -6,16 +6,22 @@ from typing import TypeAlias
 
 @dataclass(frozen=True, slots=True)
 class Cancel:
+    """Stop a running attempt that is no longer valid."""
+
     attempt: str
 
 
 @dataclass(frozen=True, slots=True)
 class Accept:
+    """Use the result of a finished attempt, which is still valid."""
+
     attempt: str
 
 
 @dataclass(frozen=True, slots=True)
 class Reject:
+    """Discard the result of an attempt that was found invalid when it finished."""
+
     attempt: str
     reason: str
 

@@ -23,6 +23,8 @@ from revise_proxy.core.values import Json, JsonObject, canonical
 
 
 class State(StrEnum):
+    """Where an effect is in its life."""
+
     STAGED = "staged"
     SENDING = "sending"
     APPLIED = "applied"
@@ -35,6 +37,8 @@ class State(StrEnum):
 
 
 class Trigger(StrEnum):
+    """What moves an effect from one state to another."""
+
     SEND = "send"
     SUCCEED = "succeed"
     FAIL = "fail"
@@ -81,6 +85,8 @@ ENDED_BY_DROP = {"ended_by": "drop"}
 
 
 class Kind(StrEnum):
+    """When a write is sent, and whether it can be taken back."""
+
     STAGED = "staged"
     UNDOABLE = "undoable"
     IMMEDIATE = "immediate"
@@ -104,6 +110,8 @@ class Activity(StrEnum):
 
 
 class Decider(StrEnum):
+    """Who gave a verdict."""
+
     EVIDENCE = "evidence"
     USER = "user"
     MODEL = "model"

@@ -31,6 +31,8 @@ class Started:
 
 @dataclass(frozen=True, slots=True)
 class Read:
+    """An attempt has read more than it declared at its start."""
+
     attempt: str
     reads: tuple[Selector, ...]
     mode: Mode = Mode.COMPLETE
@@ -46,12 +48,16 @@ class Labelled:
 
 @dataclass(frozen=True, slots=True)
 class Finished:
+    """An attempt has ended, and is to be revalidated unless it failed."""
+
     attempt: str
     error: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Revised:
+    """The user has made a revision."""
+
     revision: Revision
 
 
@@ -82,6 +88,8 @@ class Proposed:
 
 @dataclass(frozen=True, slots=True)
 class Judged:
+    """A verdict: effects to keep, drop or restore, decided at one version."""
+
     by: Decider
     version: int
     keep: tuple[str, ...] = ()
@@ -110,6 +118,8 @@ class Observed:
 
 @dataclass(frozen=True, slots=True)
 class Settled:
+    """The send or the undo of an effect has ended."""
+
     effect: str
     outcome: Trigger
     result: Json = None

@@ -64,6 +64,8 @@ class Delivery(TypedDict, total=False):
 
 
 class FileChange(TypedDict):
+    """What a step did to one file."""
+
     path: str
     change: Literal["created", "changed", "deleted"]
     added: int  # lines

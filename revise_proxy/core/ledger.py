@@ -58,6 +58,8 @@ _INVALIDATED = {
 
 
 class Ledger:
+    """The state of one session's revisions, attempts and effects. Only events change it."""
+
     def __init__(self, recovery: Scope = Scope.SELECTIVE) -> None:
         self.revisions = Revisions()
         self.attempts = Attempts()

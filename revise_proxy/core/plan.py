@@ -10,6 +10,8 @@ from revise_proxy.core.revisions import Revision
 
 
 class Action(StrEnum):
+    """What a revision does to one attempt."""
+
     CANCEL = "cancel"
     AVOID = "avoid"
     RECOMPUTE = "recompute"
@@ -18,6 +20,8 @@ class Action(StrEnum):
 
 
 class Scope(StrEnum):
+    """How much is redone: only what is affected, all that follows it, or everything."""
+
     SELECTIVE = "selective"
     SUFFIX = "suffix"
     RESTART = "restart"
@@ -34,6 +38,8 @@ _IF_UNAFFECTED = {Phase.RUNNING: Action.CONTINUE, Phase.ACCEPTED: Action.REUSE}
 
 @dataclass(frozen=True, slots=True)
 class PlannedAction:
+    """The action for one attempt, with its evidence."""
+
     attempt: str
     action: Action
     reason: str
@@ -41,6 +47,8 @@ class PlannedAction:
 
 @dataclass(frozen=True, slots=True)
 class Plan:
+    """What one revision means for the attempts and effects of a session."""
+
     scope: Scope
     actions: tuple[PlannedAction, ...]
     direct: frozenset[str]  # attempts whose own reads the revision touches

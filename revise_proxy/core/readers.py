@@ -9,6 +9,8 @@ from revise_proxy.core.selectors import ANY_ARTIFACT, Selector
 
 @dataclass(slots=True)
 class _Node:
+    """One segment in a trie of paths, with the attempts that read exactly that path."""
+
     readers: set[str] = field(default_factory=set)
     children: dict[str, "_Node"] = field(default_factory=dict)
 

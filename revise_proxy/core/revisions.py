@@ -15,6 +15,8 @@ INSTRUCTIONS = "instructions"
 
 
 class Op(StrEnum):
+    """The kind of a revision: a correction or patch, an addition, a stop, or a rule."""
+
     REPLACE = "replace"
     APPEND = "append"
     CANCEL = "cancel"
@@ -23,6 +25,8 @@ class Op(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Revision:
+    """One change by the user to an artifact. `delta` has the paths that it changed."""
+
     id: str
     version: int
     op: Op
@@ -49,6 +53,8 @@ class Revision:
 
 @dataclass(frozen=True, slots=True)
 class Artifact:
+    """The current value of something that revisions change."""
+
     version: int  # its own, counting the revisions of this artifact alone
     value: Json
 

@@ -12,12 +12,16 @@ ANY_ARTIFACT = "*"
 
 
 class Use(StrEnum):
+    """Whether a read supplied data, or decided what was to be done."""
+
     DATA = "data"
     CONTROL = "control"
 
 
 @dataclass(frozen=True, slots=True)
 class Selector:
+    """A path in an artifact, such as `file:src/a.py`. An empty path is the whole artifact."""
+
     artifact: str
     path: tuple[str, ...] = ()
     use: Use = Use.DATA

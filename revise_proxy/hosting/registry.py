@@ -36,6 +36,8 @@ _ABSENT_WITH_CALLS = 1000
 
 
 class Registry:
+    """Loads a tenant's sessions from the journal on demand, and evicts the idle ones."""
+
     def __init__(self, services: Services, journal: Journal, telemetry: Telemetry) -> None:
         self.services = services
         self.folders = Folders(services)

@@ -37,6 +37,8 @@ class Caller(NamedTuple):
 
 
 class Switchboard:
+    """Routes each request to its session, and keeps the launches that `run` has registered."""
+
     def __init__(self, registry: Registry) -> None:
         self._registry = registry
         self._launches: dict[str, Launch] = {}

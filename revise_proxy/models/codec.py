@@ -46,6 +46,8 @@ class Role(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Message:
+    """A message of a history, in the same terms for every API."""
+
     role: Role
     text: str = ""
     call_ids: tuple[str, ...] = ()  # the calls that it makes, or answers
@@ -56,6 +58,8 @@ class Message:
 
 @dataclass(frozen=True, slots=True)
 class ToolCall:
+    """A call that a model made, in the same terms for every API."""
+
     id: str
     name: str
     arguments: Json  # parsed if it is JSON, and text if not
@@ -111,6 +115,8 @@ class Ending(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Reply:
+    """A model's finished reply."""
+
     text: str
     calls: tuple[ToolCall, ...]
     ending: Ending
@@ -199,6 +205,8 @@ class Prompt(Protocol):
 
 
 class Api(Protocol):
+    """One model API: how to read its requests, and how to add a question to one."""
+
     route: str  # below `/v1`
 
     def parse(self, body: JsonObject) -> Prompt:

@@ -34,6 +34,8 @@ class Unreachable(ModelError):
 
 @dataclass(frozen=True, slots=True)
 class ModelRequest:
+    """A request that is to be sent to a model server."""
+
     api: Api
     body: JsonObject
     headers: Mapping[str, str]  # names in lower case
@@ -45,6 +47,8 @@ class ModelRequest:
 
 @dataclass(frozen=True, slots=True)
 class Aborted:
+    """What an aborted request had cost, or why its abort failed."""
+
     usage: Usage | None = None
     problem: str | None = None
 

@@ -31,6 +31,8 @@ OnAbort = Callable[[Aborted], Awaitable[object]]
 
 
 class Pool:
+    """Chooses a replica for each model request, and aborts a request that is given up."""
+
     def __init__(self, config: ModelConfig, http: aiohttp.ClientSession, tasks: TaskGroup) -> None:
         self.config = config
         self.replicas = [Replica.at(url) for url in config.replicas]

@@ -20,6 +20,8 @@ _READ, _STAGED = Rule(effect="read"), Rule(effect="staged")
 
 @dataclass(frozen=True, slots=True)
 class Match:
+    """The rule that applies to a call."""
+
     rule: Rule
     source: str  # where the rule comes from, for `check` and for refusals
     commands: tuple[str, ...] = ()  # the names of those in its command line, for `forbid`

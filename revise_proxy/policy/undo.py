@@ -8,7 +8,7 @@ from revise_proxy.policy.templates import Missing, fill, look_up
 
 
 class CannotUndo(Exception):
-    pass
+    """The undo call cannot be built from the call and its result."""
 
 
 def undo_arguments(

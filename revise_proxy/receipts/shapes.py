@@ -24,6 +24,8 @@ class BreachView(TypedDict):
 
 
 class EffectView(TypedDict):
+    """One write, and where it stands."""
+
     id: str
     server: str | None  # None for one of the agent's built-in tools
     tool: str
@@ -52,6 +54,8 @@ class EffectView(TypedDict):
 
 
 class AttemptView(Labels):
+    """One model request, read or decision to write."""
+
     id: str
     state: Phase
     version: int
@@ -82,11 +86,15 @@ class ActionView(TypedDict):
 
 
 class ReviewView(TypedDict):
+    """Whether the review of a revision is still running, or why it failed."""
+
     running: bool
     problem: str | None
 
 
 class RevisionView(TypedDict):
+    """What the user said or changed."""
+
     id: str
     version: int
     op: Op
@@ -103,6 +111,8 @@ class RevisionView(TypedDict):
 
 
 class Receipt(RevisionView):
+    """A revision, with what it stopped, held, dropped and kept."""
+
     scope: Scope
     actions: list[ActionView]
     unsafe_effects: list[str]  # affected, and already started beyond recall
@@ -116,6 +126,8 @@ class Receipt(RevisionView):
 
 
 class SessionSummary(TypedDict):
+    """A session as it appears in a list."""
+
     id: str
     title: str  # the first words of its first turn; empty if the proxy never saw any
     version: int
@@ -145,6 +157,8 @@ class TurnView(TypedDict):
 
 
 class SessionView(SessionSummary):
+    """A session with its history."""
+
     coverage: "list[Coverage]"
     turns: list[TurnView]
     revisions: list[RevisionView]
@@ -154,15 +168,21 @@ class SessionView(SessionSummary):
 
 
 class VerdictView(TypedDict):
+    """The effects that a verdict changed."""
+
     effects: list[EffectView]
     refused: dict[str, str]  # why each call that was to be sent has not been
 
 
 class CommitView(VerdictView):
+    """The effects that a commit covered, sent or not."""
+
     failure: str | None  # what stopped the rest
 
 
 class LeftView(EffectView):
+    """An effect that the undo or restore of a turn left alone, and why."""
+
     why: str
 
 

@@ -13,6 +13,8 @@ from revise_proxy.runtime.runtime import Runtime
 
 @dataclass(slots=True)
 class Commit:
+    """What a commit sent, what the gate refused, and what stopped it."""
+
     sent: list[Effect] = field(default_factory=list)
     refused: dict[str, Refused] = field(default_factory=dict)  # by effect id; these stay staged
     failure: str | None = None  # what stopped the rest

@@ -26,6 +26,8 @@ class Outcome:
 
 
 class Log(Protocol):
+    """Where events are stored."""
+
     async def append(
         self, session: str, after: int, events: Sequence[tuple[float, object]]
     ) -> None:
@@ -42,6 +44,8 @@ class NoLog:
 
 
 class Sender(Protocol):
+    """Carries out effects and their undos."""
+
     async def send(self, effect: Effect) -> Outcome:
         """Make the write, once. An exception counts as an unknown outcome."""
 
@@ -49,6 +53,8 @@ class Sender(Protocol):
 
 
 class Judge(Protocol):
+    """Finds verdicts for held effects."""
+
     def ask(self, question: AskVerdict) -> None:
         """Begin to look for a verdict, to be recorded as `Judged`. Must not wait for it."""
 

@@ -66,6 +66,8 @@ class Recorder:
 
 
 class Runtime:
+    """Applies events to a ledger under one lock, journals them, and runs their commands."""
+
     def __init__(
         self,
         ledger: Ledger,

@@ -14,6 +14,8 @@ from revise_proxy.server.mcp.front import McpFront, open_mcp_front
 
 @dataclass(frozen=True, slots=True)
 class Tenant:
+    """One tenant's sessions, and the routes that lead to them."""
+
     registry: Registry
     switchboard: Switchboard
     mcp: McpFront

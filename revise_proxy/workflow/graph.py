@@ -24,6 +24,8 @@ _TRACKED_LEVELS = {Mode.COMPLETE: float("inf"), Mode.COARSE: 1, Mode.UNKNOWN: 0}
 
 @dataclass(frozen=True, slots=True)
 class Context:
+    """What a node's function is given."""
+
     state: Mapping[str, Any]  # the inputs as they were when the node began; read-only
     results: Mapping[str, Any]  # of the nodes in its `after`, except those that were skipped
 
@@ -39,6 +41,8 @@ class _Definition:
 
 
 class Workflow:
+    """A graph of functions. After a revision, a run repeats only the nodes that it affects."""
+
     def __init__(self) -> None:
         self._definitions: dict[str, _Definition] = {}
 

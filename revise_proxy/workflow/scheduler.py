@@ -28,6 +28,8 @@ SKIPPED = Skipped.SKIPPED  # the value of a node that no route led to
 
 @dataclass(eq=False, kw_only=True)
 class NodeWork(Work):
+    """One execution of a node, with what it was given and what it read."""
+
     inputs: Any  # the run's, as they were when it began
     given: Any  # all else that it was given
     observations: set[Observation] = field(default_factory=set)
@@ -35,6 +37,8 @@ class NodeWork(Work):
 
 @dataclass(frozen=True, slots=True)
 class Node:
+    """A node as the scheduler sees it."""
+
     key: Hashable  # the same in each version of the graph that has this node
     name: str
     parents: tuple[Hashable, ...]

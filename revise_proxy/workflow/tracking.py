@@ -12,6 +12,8 @@ from revise_proxy.workflow.values import snapshot
 
 
 class Tracker:
+    """Wraps values in views that report each read to `record`."""
+
     def __init__(self, record: Callable[[Observation], None]) -> None:
         self.record = record
         self._lent = WeakValueDictionary[int, _View]()

@@ -21,6 +21,8 @@ _NO_NODE = "stage() works only while a node of a revisable run is running"
 
 @dataclass(frozen=True, slots=True)
 class Staged:
+    """A call that a node has put off until the commit."""
+
     call: partial[Any]
     undo: Callable[[Any], Any] | None
     context: Context = field(default_factory=copy_context)  # in which it was staged

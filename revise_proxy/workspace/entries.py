@@ -14,12 +14,16 @@ TOO_LARGE = "over the size cap"
 
 
 class Entry(NamedTuple):
+    """A file, link or folder as a snapshot has it."""
+
     mode: int  # all of `st_mode`, since git keeps only one of its permission bits
     blob: str = ""  # of a file's content or a link's target
     gap: str = ""  # why it is not versioned. `blob` then only tells that it has changed
 
 
 class Change(NamedTuple):
+    """One path before and after a step."""
+
     path: str
     before: Entry | None
     after: Entry | None

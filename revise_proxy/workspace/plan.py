@@ -24,6 +24,8 @@ Obstacles = Callable[[Sequence[Change]], Mapping[str, str]]  # why these writes 
 
 @dataclass(frozen=True, slots=True)
 class Plan:
+    """The writes that an undo or a redo will make, and the paths that it must leave."""
+
     writes: list[Change]  # each folder comes before what is in it
     left: dict[str, str]  # the paths that are left out, and why
     forced: set[str]  # the paths whose write overrides a conflict

@@ -25,6 +25,8 @@ INDEX = "git's index"
 
 
 class Repositories:
+    """Asks git about the repositories in and around a workspace, such as what they ignore."""
+
     def __init__(self, root: Path, private: Path) -> None:
         self._root = root
         self._private = private

@@ -25,6 +25,8 @@ _CLOCK_SLACK = 2  # seconds by which a file's time may trail ours
 
 @dataclass(frozen=True, slots=True)
 class Step:
+    """The stored record of what one call changed in the workspace."""
+
     owner: str
     changes: list[Change]  # in order. A path comes twice if the step was looked in on meanwhile
     declared: bool
@@ -99,6 +101,8 @@ def blobs_of(changes: list[Change]) -> set[str]:
 
 
 class Steps:
+    """The folder in which steps, and their unfinished undos, are stored."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)

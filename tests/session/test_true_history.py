@@ -40,8 +40,7 @@ async def test_calls_that_were_kept_are_in_no_note(rig):
     _, request = await rig.agent.ask()
     added = [message["content"] for message in request.messages[len(rig.agent.messages) :]]
     assert added == [
-        "[revise-proxy] The user corrects you:\nbe brief\n\n"
-        "Answer if asked, then carry on.",
+        "[revise-proxy] The user corrects you:\nbe brief\n\nAnswer if asked, then carry on.",
     ]
 
 
