@@ -78,7 +78,7 @@ async def running_proxy(
         host, port = listener.getsockname()[:2]
         url = url_of(listener)
         # Before the journal is replayed: clients that come meanwhile wait in the socket's queue.
-        folder.announce({"url": url, "port": port, "pid": os.getpid()})
+        folder.announce({"url": url, "port": port, "pid": os.getpid(), "guarded": settings.guarded})
         metrics = Metrics()
         async with (
             open_tracer(settings.config.telemetry.otlp) as tracer,
