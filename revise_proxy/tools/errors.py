@@ -19,6 +19,10 @@ class Rejected(NotSent):
     """The server's HTTP front refused the request as it stands."""
 
 
+class EndpointGone(Rejected):
+    """The old transport's address for messages was not found. A new connection gets another."""
+
+
 class TurnedAway(NotSent):
     """The server will not take the request now, though it may take the same one later."""
 

@@ -10,13 +10,21 @@ from typing import Any
 import httpx2
 from mcp.client.streamable_http import MCP_SESSION_ID
 from mcp.shared._per_request_error import PerRequestError
+from mcp.shared.exceptions import SessionNotFoundError
 from mcp_types import INTERNAL_ERROR, INVALID_PARAMS
 
 from revise_proxy.config.network import Network
 from revise_proxy.config.redaction import bare_urls, redacted, secrets_of
 from revise_proxy.config.server import ServerConfig
 from revise_proxy.core.values import JsonObject
-from revise_proxy.tools.errors import Lost, Rejected, SessionExpired, TurnedAway, UpstreamError
+from revise_proxy.tools.errors import (
+    EndpointGone,
+    Lost,
+    Rejected,
+    SessionExpired,
+    TurnedAway,
+    UpstreamError,
+)
 from revise_proxy.tools.lines import parse_line
 from revise_proxy.tools.oauth import Login
 from revise_proxy.tools.routing import NetworkTransport
@@ -68,12 +76,19 @@ class ServerClient(httpx2.AsyncClient):
         self.secrets = secrets_of(config)
         self._name = name
         self._login = login
+        self._is_sse = config.type == "sse"
 
     async def send(self, request: httpx2.Request, **options: Any) -> httpx2.Response:
-        response = await super().send(request, **options)
+        try:
+            response = await super().send(request, **options)
+        except SessionNotFoundError:  # The SDK's login takes any 404 of the old transport for that.
+            if not self._is_sse or request.method != "POST":
+                raise
+            response = httpx2.Response(404, request=request)
         if response.is_success and self._login and "authorization" in request.headers:
             self._login.accepted()
         if request.method == "POST" and response.is_error:
+            await request.aread()  # A redirected request has its body only as a stream.
             async with aclosing(response):
                 if failure := self._failure(request, response, await _body_of(response)):
                     raise RequestFailed(failure)
@@ -88,7 +103,7 @@ class ServerClient(httpx2.AsyncClient):
     def _failure(
         self, request: httpx2.Request, response: httpx2.Response, body: bytes
     ) -> UpstreamError | None:
-        """None if the SDK can read the response: as the server's error, or as a lost session."""
+        """None if the SDK can read the response: as the server's error."""
         status, rpc_error = response.status_code, _rpc_error(body)
         detail = str(rpc_error.get("message") or body.decode(errors="replace"))
         answered = f"the server `{self._name}` answered {self._described(status, detail)}"
@@ -96,14 +111,27 @@ class ServerClient(httpx2.AsyncClient):
             wait = response.headers.get("retry-after", "")
             advice = f"try again in {wait} s" if wait.isdigit() else _TURNED_AWAY[status]
             return TurnedAway(f"{answered}; {advice}")
+        if status == 404:
+            return self._not_found(request, body, answered)
         is_forgotten = _FORGOTTEN.search(detail) and rpc_error.get("code") not in _FROM_THE_TOOL
         if status == 400 and MCP_SESSION_ID in request.headers and is_forgotten:
             return SessionExpired(answered)
-        if rpc_error or status == 404:
+        if rpc_error:
             return None
         if response.is_client_error and status not in _TIMED_OUT:
             return Rejected(answered)
         return Lost(answered)
+
+    def _not_found(self, request: httpx2.Request, body: bytes, said: str) -> UpstreamError | None:
+        """Only a 404 to a request with a session id shows that the request was not looked at."""
+        if self._is_sse:
+            return EndpointGone(said)
+        if _answers(request, body):  # A server may pass on its tool's "not found" as the status.
+            if not (error := _rpc_error(body)):
+                return Lost(said)
+            if "session" not in error["message"].lower():
+                return None
+        return SessionExpired(said) if MCP_SESSION_ID in request.headers else None
 
     def _described(self, status: int, detail: str) -> str:
         phrase = next((known.phrase for known in HTTPStatus if known == status), "")
@@ -126,6 +154,14 @@ def _rpc_error(body: bytes) -> JsonObject:
         case {"jsonrpc": "2.0", "id": _, "error": {"code": int(), "message": str()} as error}:
             return dict(error)
     return {}
+
+
+def _answers(request: httpx2.Request, body: bytes) -> bool:
+    """Whether the body is a JSON-RPC response to this very request."""
+    match parse_line(request.content), parse_line(body):
+        case {"id": asked}, {"jsonrpc": "2.0", "id": answered}:
+            return bool(asked == answered)
+    return False
 
 
 async def _limit_whole_body(limit: int, response: httpx2.Response) -> None:

@@ -18,7 +18,6 @@ from mcp.shared.exceptions import (
     ConnectionClosedError,
     MCPError,
     RequestTimeoutError,
-    SessionNotFoundError,
 )
 from mcp.shared.jsonrpc_dispatcher import JSONRPCDispatcher
 from mcp.shared.transport_context import TransportContext
@@ -32,7 +31,6 @@ from revise_proxy.tools.errors import (
     Lost,
     NotSent,
     RpcError,
-    SessionExpired,
     UpstreamError,
     root_cause,
 )
@@ -114,8 +112,6 @@ class HttpTransport:
 
     def _explain(self, error: MCPError, options: RequestOptions) -> UpstreamError:
         server, cause = f"the server `{self._name}`", error.__cause__
-        if isinstance(error, SessionNotFoundError):
-            return SessionExpired(f"{server} has forgotten its session")
         if isinstance(error, RequestTimeoutError):
             return transport.timed_out(self._name, options)
         if isinstance(cause, httpx2.ConnectError | httpx2.ConnectTimeout):

@@ -14,7 +14,14 @@ from revise_proxy.core.values import JsonObject
 from revise_proxy.tools import protocol
 from revise_proxy.tools.audience import Audience, Mailbox
 from revise_proxy.tools.connection import ServerConnection
-from revise_proxy.tools.errors import Lost, NotSent, RpcError, SessionExpired, UpstreamError
+from revise_proxy.tools.errors import (
+    EndpointGone,
+    Lost,
+    NotSent,
+    RpcError,
+    SessionExpired,
+    UpstreamError,
+)
 from revise_proxy.tools.paging import all_pages
 from revise_proxy.tools.protocol import Dialect, Peer
 from revise_proxy.tools.subscriptions import ACKNOWLEDGED, Subscriptions
@@ -227,6 +234,9 @@ class Upstream:
             except SessionExpired:
                 self._supervisor.reconnect(connection)
                 result = await self._send_on(await self.connection(), method, params, peer)
+            except EndpointGone:  # No specification says that the call did not run.
+                self._supervisor.reconnect(connection)
+                raise
         finally:
             self._requests -= 1
             self.used_at = anyio.current_time()

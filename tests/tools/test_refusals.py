@@ -112,6 +112,46 @@ async def test_a_400_about_the_session_is_a_restart(rig, body, greetings):
     assert rig.tracker.writes == [notify(1)] * (greetings - 1)
 
 
+@pytest.mark.parametrize(
+    ("answer", "state"),
+    [
+        ({"error": {"code": -32602, "message": "Saved, but issue 2 was not found"}}, "failed"),
+        ({"result": {"content": []}}, "in_doubt"),
+        ({"error": {"code": -32001, "message": "Session not found"}}, "applied"),
+        ({"error": {"code": -32000, "message": "Not found"}, "id": None}, "applied"),
+    ],
+)
+async def test_a_404_is_a_restart_unless_it_answers_the_call(rig, answer, state):
+    def calls():
+        return [m for m in rig.tracker.messages if m.get("method") == "tools/call"]
+
+    def intercept(request, message):
+        if calls() != [message]:
+            return None
+        return web.json_response({"jsonrpc": "2.0", "id": message["id"]} | answer, status=404)
+
+    rig.tracker.intercept = intercept
+    await rig.agent.rpc("tools/call", {"name": "notify", "arguments": {"id": 1}})
+    assert (await rig.effects(), len(calls())) == ({"e1": state}, 1 + (state == "applied"))
+
+
+async def test_a_404_with_no_session_is_not_sent_again(start):
+    tracker = Tracker()
+
+    async def without_sessions(request):
+        if request.path == "/":
+            return web.Response(status=307, headers={"location": "/mcp"})
+        (response := await tracker.handle(request)).headers.pop("mcp-session-id", None)
+        return response
+
+    async with serving(without_sessions) as address:
+        rig = await start(servers={"tracker": {"url": address, "tools": RULES}})
+        rig.tracker = tracker
+        answer_next_call(rig, status=404)
+        await rig.agent.rpc("tools/call", {"name": "notify", "arguments": {"id": 1}})
+        assert (await rig.effects(), tracker.writes) == ({"e1": "failed"}, [])
+
+
 async def test_a_server_that_was_down_is_tried_again_by_the_next_call(rig):
     rig.tracker.intercept = lambda request, message: web.Response(status=429)
     assert (
@@ -122,17 +162,24 @@ async def test_a_server_that_was_down_is_tried_again_by_the_next_call(rig):
     assert not (await rig.agent.call("notify", id=1)).get("isError")
 
 
-@pytest.mark.parametrize("status", [404, 405])
-async def test_an_sse_server_need_not_be_marked_and_outlives_a_refusal(start, status):
-    tracker, events = Tracker(), asyncio.Queue()
+@pytest.mark.parametrize(
+    ("status", "refusal", "headers"),
+    [(404, 429, {}), (405, 404, {}), (405, 404, {"Authorization": "Bearer key"})],
+)
+async def test_an_sse_server_need_not_be_marked_and_outlives_a_refusal(
+    start, status, refusal, headers
+):
+    tracker, events = Tracker(), None
 
     async def handle(request):
+        nonlocal events
         if request.method == "GET":
+            events = own = asyncio.Queue()
             stream = web.StreamResponse(headers={"content-type": "text/event-stream"})
             await stream.prepare(request)
             await stream.write(b"event: endpoint\ndata: /messages\n\n")
             while True:
-                await stream.write(b"data: %s\n\n" % await events.get())
+                await stream.write(b"data: %s\n\n" % await own.get())
         if request.path != "/messages":
             return web.Response(status=status)
         if (answer := await tracker.handle(request)).status != 200:
@@ -141,10 +188,11 @@ async def test_an_sse_server_need_not_be_marked_and_outlives_a_refusal(start, st
         return web.Response(status=202)
 
     async with serving(handle) as address:
-        rig = await start(servers={"tracker": {"url": f"{address}/sse", "tools": RULES}})
+        server = {"url": f"{address}/sse", "headers": headers, "tools": RULES}
+        rig = await start(servers={"tracker": server})
         rig.tracker = tracker
-        answer_next_call(rig, status=429)
-        assert "HTTP 429" in (await rig.agent.call("notify", id=1)).text
+        answer_next_call(rig, status=refusal)
+        assert f"HTTP {refusal}" in (await rig.agent.call("notify", id=1)).text
         await rig.agent.call("notify", id=1)
         assert tracker.writes == [notify(1)]
 
