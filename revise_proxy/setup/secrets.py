@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, pairwise
 
 from revise_proxy.config.secrecy import (
     REFERENCE,
@@ -14,6 +14,7 @@ from revise_proxy.config.secrecy import (
     without_references,
 )
 from revise_proxy.core.values import JsonObject
+from revise_proxy.setup.password_options import passwords_in, script_has_a_password
 from revise_proxy.setup.references import variable_for
 
 _SCHEME = re.compile(r"(?:Bearer|Basic|token) +", re.I)
@@ -43,7 +44,7 @@ class Redactor:
         if "command" in server:
             safe["command"] = self._argument(name, "", server["command"])
         if "args" in server:
-            safe["args"] = list(self._arguments(name, server["args"]))
+            safe["args"] = list(self._arguments(name, server.get("command", ""), server["args"]))
         for table in ("env", "headers"):
             if table in server:
                 safe[table] = {k: self._setting(name, k, v) for k, v in server[table].items()}
@@ -65,9 +66,13 @@ class Redactor:
     def _url(self, server: str, url: str) -> str:
         return self._variable(server, "url", url) if url_has_a_secret(url) else url
 
-    def _arguments(self, server: str, arguments: list[str]) -> Iterator[str]:
-        for before, argument in zip(["", *arguments], arguments, strict=False):
-            yield self._argument(server, before, argument)
+    def _arguments(self, server: str, command: str, arguments: list[str]) -> Iterator[str]:
+        passwords = dict(passwords_in([command, *arguments]))
+        for at, (before, argument) in enumerate(pairwise(["", *arguments]), 1):
+            if (start := passwords.get(at)) is None:
+                yield self._argument(server, before, argument)
+            else:
+                yield argument[:start] + self._setting(server, "password", argument[start:])
 
     def _argument(self, server: str, before: str, argument: str) -> str:
         is_its_value = before.startswith("-") and "=" not in before and argument[:2] != "--"
@@ -98,4 +103,5 @@ def _hides_a_secret(text: str) -> bool:
         any(is_named_like_a_secret(name) and is_secret(name, value) for name, value in settings)
         or any(map(url_has_a_secret, urls))
         or looks_like_a_token(text)
+        or script_has_a_password(text)
     )

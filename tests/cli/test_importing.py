@@ -1,6 +1,7 @@
 """`init` never changes what a server may do, and names what it leaves behind."""
 
 import json
+import shlex
 
 import pytest
 import tomli_w
@@ -146,6 +147,58 @@ def test_values_that_are_no_secrets_stay(project):
     }
     project.lists("claude", servers)
     assert project.init() == (servers, "")
+
+
+def as_entry(line):
+    command, *args = shlex.split(line)
+    return {"command": command, "args": args}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "db -p @@",
+        "db -p=@@",
+        "db -p@@",
+        "db -U me -P @@",
+        "db -u me:@@",
+        "db -ume:@@",
+        "db --user=me@example.com:@@",
+        "npx -y -p tools db -p @@",
+        "docker run -p 80:80 -u node:node db -p @@",
+        "uv run --offline db -u me:@@",
+    ],
+)
+@pytest.mark.parametrize("password", ["hunter!2", "12345678"])
+def test_a_password_behind_a_short_option_becomes_a_variable(project, line, password):
+    project.lists("claude", {"s": as_entry(line.replace("@@", password))})
+    assert project.init()[0] == {"s": as_entry(line.replace("@@", "${REVISE_SECRET_S_PASSWORD}"))}
+
+
+@pytest.mark.parametrize(
+    "line", ["db -p hunter", "mysql -phunter", "sh -c 'cd db && curl -u me:hunter db | x'"]
+)
+def test_a_password_may_be_a_plain_word_or_in_a_script(project, line):
+    project.lists("claude", {"s": as_entry(line)})
+    assert "hunter" not in str(project.init())
+
+
+def test_what_else_goes_behind_those_options_stays(project):
+    lines = [
+        "db -p 8080 -u me -P 3306 -port 1 -profile=dev -p",
+        "db -p ./data -p /data -p . -p app.json -p ${PASSWORD} -u me:${PASSWORD} -p --verbose",
+        "db -u http://localhost:80/a -u localhost:80 -u db.example:80 -u 1000:1000",
+        "python3 -u app:main",
+        "npx -y -p one -p @two/three four",
+        "uvx --from db -p pypy db",
+        "cargo run --release -p db",
+        "docker run -i -e A=b -u node:node -P -p 127.0.0.1:80:80/tcp db",
+        "docker compose -p shop run db",
+        "sh -c 'mkdir -p data && ssh -p 22 host db -p $PASSWORD'",
+    ]
+    servers = {f"s{number}": as_entry(line) for number, line in enumerate(lines)}
+    project.lists("claude", servers)
+    assert project.init()[0] == servers
 
 
 def test_a_missing_secret_stops_only_its_own_server(project):
