@@ -1,7 +1,8 @@
 """A shell command as a person names it in a rule, such as `git push` or `rm -rf *`.
 
 A pattern names the start of a command. Its plain words must come in order, with nothing but
-options between them. Its options may stand anywhere. Any further arguments are allowed.
+options between them. Its options may stand anywhere. Any further arguments are allowed,
+except those that surely make the command a dry run (`dry_runs`).
 """
 
 import re

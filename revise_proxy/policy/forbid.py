@@ -85,7 +85,10 @@ def coverage(rule: str) -> list[str]:
     """What the rule refuses, a phrase for each way in which it is read."""
     ban, phrases = ban_of(rule), []
     if ban.command is not None:
-        phrases.append(f"the command `{ban.command}`, with any options and further arguments")
+        phrase = f"the command `{ban.command}`, with any options and further arguments"
+        if str(ban.command).startswith("git push") and ban.command.spares(("git", "push", "-n")):
+            phrase += ", except a dry run"
+        phrases.append(phrase)
     if ban.glob is not None and not re.search("[ /]", ban.glob):
         phrases.append(f"any tool named `{ban.glob}`")
     if ban.glob is not None and ban.glob.startswith("*"):

@@ -169,6 +169,8 @@ def test_a_rule_that_would_match_nothing_is_refused(rule, advice):
 def test_a_rule_says_what_it_covers():
     [command] = coverage("Bash(git push:*)")
     assert command.startswith("the command `git push`,")
+    assert command.endswith("except a dry run")
+    assert "except" not in coverage("git push -n")[0] + coverage("npm publish")[0]
     assert [phrase.split(" `")[0] for phrase in coverage("docker")] == [
         "the command",
         "any tool named",
