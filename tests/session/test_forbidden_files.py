@@ -42,7 +42,7 @@ async def test_the_rule_holds_in_another_worktree(project):
     assert not await project.run("echo new > src/b.py", cwd="../other")
     assert not await project.run("rm -r ../other/src")
     assert await project.run("sh write.sh src/b.py", cwd="../other")
-    assert "other/src/b.py changed while it ran" in project.to_user
+    assert "(worktree other) (src/b.py changed while it ran" in project.to_user
     assert await project.run(SCRIPT.replace("new", "newer"), cwd="../other")
     assert (project["../other/src/a.py"], project["../other/src/b.py"]) == ("newer", "new\n")
 
