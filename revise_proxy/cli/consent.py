@@ -86,8 +86,17 @@ def _terminal() -> str | None:
     """Where the user can be asked, even if the agent's input or its errors are redirected."""
     for stream in (sys.stdin, sys.stderr):
         with suppress(OSError, ValueError, AttributeError):  # no terminal, or a closed stream
-            return os.ttyname(stream.fileno())
+            name = os.ttyname(stream.fileno())
+            return None if _in_the_background(stream.fileno()) else name
     return None
+
+
+def _in_the_background(terminal: int) -> bool:
+    """As under `timeout` or `&`, where reading the terminal would suspend the command."""
+    try:
+        return os.tcgetpgrp(terminal) != os.getpgrp()
+    except OSError:  # It is not the terminal that controls this process.
+        return False
 
 
 def _ask(terminal: str, file: Path, powers: Sequence[Power]) -> bool:

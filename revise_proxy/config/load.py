@@ -51,8 +51,8 @@ class Settings:
         """For the user, if the file is not what is in force."""
         if self.unasked:
             return (
-                f"{self.home.config_file.name} came with this repository, and is not in force as "
-                f"it stands: `revise-proxy accept` shows {names_of(self.unasked)}, and takes it on"
+                f"{self.home.config_file.name} came with this repository, and you have not allowed "
+                f"its {names_of(self.unasked)} yet. `revise-proxy accept` shows that, and loads it"
             )
         if not self.held_edit:
             return None
