@@ -35,6 +35,7 @@ class Profile:
     # Report unsent calls in the answer to the stop hook, and not in the model's reply. A headless
     # agent may print only a reply's last block, where our line would replace the model's answer.
     tells_by_hook = False
+    folds_steps = False  # When a turn ends, its window hides all but the answer's last message.
     cut_marks: tuple[str, ...] = ()  # prefixes of the text that the agent adds after Esc
     summary_marks: tuple[str, ...] = ()  # how the summary begins that it puts in after compaction
     script_tool: str | None = None  # a tool that makes further calls, under ids of their own

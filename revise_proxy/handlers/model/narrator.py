@@ -75,7 +75,8 @@ class Narrator:
 
     async def mention_loose_ends(self) -> None:
         session = self._session
-        session.receipts_in_answer = self._announced_here
+        if not session.profile.folds_steps:
+            session.receipts_in_answer = self._announced_here
         # The hook is silent while a message waits, since it cannot tell a yield from an answer.
         if session.connection.tells_user is Via.HOOK and not session.transcript.inbox.waiting:
             return

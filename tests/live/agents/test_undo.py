@@ -37,6 +37,22 @@ async def test_only_the_file_that_the_user_names_goes_back(desk):
     assert "new = 1" in (agent.project / "b.py").read_text()
 
 
+@pytest.mark.parametrize("kind", [Claude, Codex], ids=lambda kind: kind.name)
+async def test_a_turn_that_ends_right_after_a_correction_shows_its_receipt_once(desk):
+    request = await desk.answer(await desk.begin(), desk.agent.shell("echo x > b.py"))
+    await desk.stream(request, "Now the rest.")
+    await desk.window.enter("no, leave out b.py")
+    await desk.review("b.py")
+    await desk.conclude(await desk.request_with("[files: b.py"))
+    if desk.agent.name == "codex":  # which folds the first receipt away
+        await desk.window.shows("Taken back in this turn")
+        await desk.window.no_longer_shows("Correction 1")
+
+    await desk.window.enter("Something else.")  # so that the stop hook has had its say
+    await desk.stream(await desk.request_with("else."), "The next turn.")
+    assert (await desk.window.screen()).count("undone e1") == 1
+
+
 @pytest.mark.parametrize("kind", [Claude, Codex, OpenCode], ids=lambda kind: kind.name)
 async def test_the_receipt_outlasts_the_turn_and_controls_work_in_the_box(desk):
     agent = desk.agent

@@ -22,6 +22,7 @@ _HOOK_NAMES = {"Bash": ("exec_command", "cmd"), "apply_patch": ("apply_patch", "
 class CodexProfile(HookedProfile):
     name = "codex"
     tells_by_hook = True
+    folds_steps = True
     blocking_ends_the_turn = True
     script_tool = "exec"
     own_files = (".codex", ".agents")
