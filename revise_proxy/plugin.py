@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from revise_proxy.policy.matching import RuleTable
     from revise_proxy.policy.presets import load_rules
     from revise_proxy.processes.info import ProcessInfo, ShellCall
-    from revise_proxy.setup.agent_settings import layered, read_settings
+    from revise_proxy.setup.agent_settings import layered, read_settings, start_limit
     from revise_proxy.setup.command_line import CommandLine, has_option
     from revise_proxy.setup.connecting import own_command
     from revise_proxy.setup.editors import AcpAdapter, AcpSubcommand, InputMessage, VsCodeSetting
@@ -96,6 +96,7 @@ __all__ = [
     "read_settings",
     "reads_in",
     "sparing",
+    "start_limit",
     "with_strings",
 ]
 
@@ -123,7 +124,7 @@ _NAMES = {
     "policy.matching": ("RuleTable",),
     "policy.presets": ("load_rules",),
     "processes.info": ("ProcessInfo", "ShellCall"),
-    "setup.agent_settings": ("layered", "read_settings"),
+    "setup.agent_settings": ("layered", "read_settings", "start_limit"),
     "setup.command_line": ("CommandLine", "has_option"),
     "setup.connecting": ("own_command",),
     "setup.editors": ("AcpAdapter", "AcpSubcommand", "InputMessage", "VsCodeSetting"),

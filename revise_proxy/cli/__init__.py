@@ -8,6 +8,7 @@
     control, autostart     asking the proxy, and starting one in the background
     running                the event loop, for a command that does its work itself
     consent                for `run`: asking about a config that came with a repository
+    planning               for `run`: what the config means for its launch
     registration           for `run`: keeping its launch registered with the proxy
     unsent                 for `run`: listing what the agent has left unsent
     foreground             for `run`: running the agent

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import click
@@ -16,13 +16,11 @@ import click
 from revise_proxy.cli import BadUsage
 from revise_proxy.cli.control import Control
 from revise_proxy.cli.locating import home_with_a_past, running_at
+from revise_proxy.cli.planning import listen_address
 from revise_proxy.cli.progress import progress
 from revise_proxy.config.locks import locked
 from revise_proxy.config.paths import Home
 from revise_proxy.server.listening import StartError, listen, url_of
-
-if TYPE_CHECKING:
-    from revise_proxy.config.load import Settings
 
 _START_SECONDS = 120
 _FOR_A_COMMAND_SECONDS = 60
@@ -65,15 +63,6 @@ def control_of_the_past(config: Path | None) -> Control:
     return Control.find(config)
 
 
-def settings_if_any(home: Home, named: Path | None = None) -> "Settings | None":
-    """None if there is no config, which spares the time that it takes to import its models."""
-    if named is None and not home.config_file.exists():
-        return None
-    from revise_proxy.config.load import load_settings
-
-    return load_settings(named or home.config_file, found=home.found)
-
-
 def _start(home: Home, idle_seconds: float, early: EarlyStart | None) -> "_Started":
     options = ["--exit-when-idle", str(idle_seconds)]
     if home.config_file.exists():
@@ -82,9 +71,8 @@ def _start(home: Home, idle_seconds: float, early: EarlyStart | None) -> "_Start
         options += ["--found"]
     if early is None:
         return _Started(home, options)
-    settings = settings_if_any(home)
     try:
-        listener = listen(settings.config.listen if settings else None, home)
+        listener = listen(listen_address(home), home)
     except StartError as error:
         raise click.ClickException(f"the proxy did not start: {error}") from None
     with listener:

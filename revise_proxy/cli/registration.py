@@ -35,6 +35,7 @@ class Registration:
         self._idle_seconds = idle_seconds
         self._key = client_key(home, "user")
         self._url = ""
+        self.began_a_proxy = False  # so that `address` did not wait for it to be up
         self._failure: Exception | None = None
         self._has_address, self._settled, self._ended = (threading.Event() for _ in range(3))
         self._registering = threading.Lock()
@@ -101,7 +102,7 @@ class Registration:
             self._ended.wait(_RETRY_SECONDS)
 
     def _announce(self, url: str) -> None:
-        self._url = url
+        self._url, self.began_a_proxy = url, True
         self._has_address.set()
 
     def _register(self, early: EarlyStart | None = None) -> HTTPResponse:

@@ -1,28 +1,26 @@
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
 import click
 
 from revise_proxy.cli import BadUsage, keeper, options
-from revise_proxy.cli.autostart import settings_if_any
 from revise_proxy.cli.consent import trusted_home
-from revise_proxy.cli.control import Control, running_at
 from revise_proxy.cli.foreground import become, exit_as, run_in_foreground
 from revise_proxy.cli.input_relay import relayed
+from revise_proxy.cli.planning import plan_for
 from revise_proxy.cli.progress import progress
 from revise_proxy.cli.registration import Registration
 from revise_proxy.cli.style import styled
 from revise_proxy.config.errors import ConfigError
-from revise_proxy.config.keys import client_key
 from revise_proxy.config.paths import Home
 from revise_proxy.core.values import JsonObject
 from revise_proxy.setup import scratch
 from revise_proxy.setup.launcher import LaunchError, StepAside
 from revise_proxy.setup.prepared_launch import (
-    Planner,
     PreparedLaunch,
     describe_gaps,
     launcher_class,
@@ -74,7 +72,7 @@ def run(
             if not launcher.starts_a_conversation(command):
                 _pass_through(command, config)
             home = trusted_home(config)
-            planner = _planner(home, config)
+            planner = partial(plan_for, home, config)
             launch = PreparedLaunch.make(launcher(command), planner, not no_model_route)
     except StepAside as reason:
         if rules:
@@ -103,7 +101,7 @@ def _run(launch: PreparedLaunch, spec: JsonObject, home: Home, idle_seconds: flo
     scratch.sweep(home)
     with scratch.holding(home, launch.id) as folder:
         with _settings_of(program):
-            launch.wire(url, folder)
+            launch.wire(url, folder, is_early=launch.starts_early and registration.began_a_proxy)
         _tell(launch.summary())
         with _starting(program), relayed(launcher.input_reader, registration.report) as stdin:
             # If the proxy fails to start, the agent is ended. None of its requests was answered.
@@ -126,20 +124,6 @@ def _run(launch: PreparedLaunch, spec: JsonObject, home: Home, idle_seconds: flo
 
         show_unsent(unsent)
     return status or int(bool(unsent))
-
-
-def _planner(home: Home, config: Path | None) -> Planner:
-    def plan(servers: dict[str, JsonObject]) -> JsonObject:
-        if url := running_at(home):
-            # A proxy that refuses the config, or has just exited, leaves it to the code below.
-            with suppress(click.ClickException):
-                control = Control(url, client_key(home, "user"))
-                return dict(control.request("POST", "/launches/plan", {"servers": servers}))
-        from revise_proxy.hosting.launch_plan import plan_launch
-
-        return plan_launch(home, settings_if_any(home, config), servers)
-
-    return plan
 
 
 def _pass_through(command: Sequence[str], config: Path | None) -> NoReturn:

@@ -96,12 +96,19 @@ class Logins:
     def to(self, server: str, url: str) -> LoginRecord:
         """A login goes by the URL, so it holds under any name that a config gives the server."""
         words = ["revise-proxy", "login", server]
-        parent = user_state_path("revise-proxy")
         if self.tenant:
             words += ["--tenant", self.tenant]
-            parent = self.state_dir
         digest = sha256(json.dumps([self.tenant, url]).encode()).hexdigest()[:32]
-        return LoginRecord(parent / "logins" / digest, shlex.join(words))
+        return LoginRecord(self._folder / digest, shlex.join(words))
+
+    def challenges(self) -> dict[str, dict[str, str] | None]:
+        """Each demand for a login that has not been met, by the name of its folder."""
+        folders = sorted(file.parent for file in self._folder.glob(f"*/{_CHALLENGE}"))
+        return {folder.name: LoginRecord(folder, "").challenge for folder in folders}
+
+    @property
+    def _folder(self) -> Path:
+        return (self.state_dir if self.tenant else user_state_path("revise-proxy")) / "logins"
 
 
 def why_left_direct(name: str, server: JsonObject, oauth: bool | None = None) -> str | None:

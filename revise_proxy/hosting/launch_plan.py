@@ -1,7 +1,6 @@
 """What the config means for one launch, and which of the agent's servers the proxy can take.
 
-`run` asks a proxy that is up, since importing the config's models would double its start-up time.
-With no proxy up it calls `plan_launch` itself, which imports those models only if it needs them.
+With no proxy up, `run` calls this itself. So the config's models are imported only when needed.
 """
 
 from typing import TYPE_CHECKING

@@ -1,7 +1,9 @@
 """Read and merge an agent's own settings files."""
 
 import json
+import math
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 
 from revise_proxy.core.values import Json, JsonObject
@@ -35,6 +37,14 @@ def read_settings(file: Path) -> JsonObject:
     if not isinstance(content, dict):
         raise LaunchError(f"{file} does not hold an object; mend it, then run again")
     return content
+
+
+def start_limit(setting: Json, per_second: int = 1) -> JsonObject:
+    """A server's `startup_timeout:`, if the agent's settings have a usable limit of their own."""
+    with suppress(TypeError, ValueError):
+        if 0 < (seconds := float(setting) / per_second) < math.inf:
+            return {"startup_timeout": seconds}
+    return {}
 
 
 def layered(*layers: Json) -> Json:

@@ -5,18 +5,22 @@ adds a subclass under the entry point group `revise_proxy.launchers`, named for 
 """
 
 import os
+import re
 import shlex
+import shutil
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 from urllib.parse import quote
 
 from revise_proxy.config.keys import model_key_of
 from revise_proxy.config.logins import why_left_direct
 from revise_proxy.config.network import Network
+from revise_proxy.config.start_cache import cached, stamp_of
 from revise_proxy.core.values import JsonObject
 from revise_proxy.discovery import PROFILES
 from revise_proxy.setup.editors import AcpAdapter, AcpSubcommand, InputReader, VsCodeSetting
@@ -25,6 +29,8 @@ if TYPE_CHECKING:
     from revise_proxy.conversation.profile import Profile
 
 ENTRY_POINTS = "revise_proxy.launchers"
+
+Answer = TypeVar("Answer")
 
 _HOOK_SECONDS = 600  # longer than the hook's own limit, since an agent's time-out lets a call run
 _GATES = ("UserPromptSubmit", "PreToolUse")
@@ -93,6 +99,7 @@ class Wiring:
     models: Sequence[str]  # the model providers to route
     scratch: Path  # a private folder that lasts as long as the agent's sessions
     env: dict[str, str] = field(default_factory=dict)  # already in `Launcher.env`; hooks need them
+    wait_seconds: int = 0  # for the proxy, if it is still starting when the agent does
 
     @property
     def keyed_url(self) -> str:
@@ -116,7 +123,7 @@ class Launcher:
     hooks = False  # `wire` installs hooks, and the agent will run them.
     no_hooks = "the agent has no hooks"  # why, if `hooks` is false
     headless = False  # It takes its task from its arguments or its input, and has no UI.
-    takes_late_tools = False  # Its UI uses MCP tools that arrive while its prompt hook waits.
+    takes_late_tools = False  # Its UI holds the first message for MCP tools that come late.
     many_folders = False  # It is a server, and each of its conversations has a folder of its own.
     vscode: VsCodeSetting | None = None  # how editors start it, for `connect --editor`
     acp: AcpSubcommand | AcpAdapter | None = None
@@ -202,6 +209,26 @@ class Launcher:
 
         return {event: [{"hooks": [hook(event)]}] for event in events}
 
+    def ask_once(
+        self,
+        ask: Callable[[], Answer],
+        given: object,
+        files: Iterable[Path],
+        lasts: Callable[[Answer], bool] = bool,
+    ) -> Answer:
+        """What `ask` learns by running the agent's program, which takes long.
+
+        An answer that `lasts` serves later launches too, until there is a change in the program,
+        its variables, `given`, or the `files` that it reads.
+        """
+        program = shutil.which(self.command[0], path=self.env.get("PATH"))
+        if program is None or _is_a_shell_script(program):  # A wrapper may add any setting.
+            return ask()
+        # Of most variables, such as an API key, it matters only whether they are set.
+        own = re.compile(rf"^{self.name.upper()}_|URL")
+        variables = [(k, v if own.search(k) else bool(v)) for k, v in sorted(self.env.items())]
+        return cached(ask, (stamp_of(program), variables, given), files, lasts)
+
     def options(self, *names: str, many: bool = False) -> Iterator[tuple[range, list[str]]]:
         """Each use of an option in the command: where it is, and its values."""
         words = self.command[: self.command.index("--")] if "--" in self.command else self.command
@@ -218,3 +245,9 @@ class Launcher:
     def values_of(self, *names: str, many: bool = False) -> list[str]:
         """The values of every use of an option. With `many`, one use can have several."""
         return [value for _, values in self.options(*names, many=many) for value in values]
+
+
+def _is_a_shell_script(program: str) -> bool:
+    with suppress(OSError), Path(program).open("rb") as file:
+        return re.match(rb"#!.*sh\b", file.read(256)) is not None
+    return False

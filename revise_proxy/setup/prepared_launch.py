@@ -21,6 +21,8 @@ from revise_proxy.setup.launcher import (
 
 LAUNCHERS = PluginGroup(ENTRY_POINTS, lambda found: require_subclass(found, Launcher))
 
+_NEW_PROXY_SECONDS = 20  # It takes a few, and many more on a busy machine.
+
 # Takes the found servers, and gives the fields of a `Plan`.
 Planner = Callable[[dict[str, JsonObject]], JsonObject]
 
@@ -69,6 +71,7 @@ class PreparedLaunch:
     found: Found  # with only what is to be routed left in its `models` and `servers`
     plan: Plan
     servers: list[str]  # the MCP servers to route through the proxy
+    is_impatient: bool = False  # The agent might give up on a server before a new proxy is up.
 
     @classmethod
     def make(
@@ -79,6 +82,8 @@ class PreparedLaunch:
         found.network = found.network or Network.of(launcher.env)
         _refuse_to_nest(found, launcher.env.get("REVISE_URL"))
         plan = Plan(**planner(found.servers))
+        limits = [server.get("startup_timeout") for server in found.servers.values()]
+        is_impatient = any(limit < _NEW_PROXY_SECONDS for limit in filter(None, limits))
         if not model_route:
             found.direct_models = dict.fromkeys(found.models or ["default"], "--no-model-route")
             found.models = {}
@@ -97,14 +102,14 @@ class PreparedLaunch:
             found.servers, servers = {}, []
         found.direct = {name: why for name, why in found.direct.items() if name not in servers}
         launch_id, key = f"{launcher.name}-{secrets.token_hex(3)}", secrets.token_hex(20)
-        return cls(launch_id, key, launcher, found, plan, servers)
+        return cls(launch_id, key, launcher, found, plan, servers, is_impatient)
 
     @property
     def starts_early(self) -> bool:
         """Whether the agent may start before a new proxy is up, and still miss no MCP tool."""
         launcher = self.launcher
         can_wait = launcher.takes_late_tools and launcher.hooks and not launcher.headless
-        return can_wait or not self.servers
+        return (can_wait and not self.is_impatient) or not self.servers
 
     @property
     def spec(self) -> JsonObject:
@@ -125,11 +130,12 @@ class PreparedLaunch:
             "gaps": dict(self._gaps()),
         }
 
-    def wire(self, url: str, scratch: Path) -> None:
+    def wire(self, url: str, scratch: Path, is_early: bool = False) -> None:
+        """`is_early` is true if the agent is to start before the proxy is up."""
         ours = {"REVISE_URL": url, "REVISE_KEY": self.key}
         self.launcher.env |= ours | sparing(url, self.launcher.env)
-        models = list(self.found.models)
-        self.launcher.wire(Wiring(url, self.key, self.servers, models, scratch, ours))
+        models, seconds = list(self.found.models), _NEW_PROXY_SECONDS if is_early else 0
+        self.launcher.wire(Wiring(url, self.key, self.servers, models, scratch, ours, seconds))
 
     def summary(self) -> str:
         """The line that tells the user what the proxy covers in this launch."""

@@ -2,11 +2,17 @@
 
 from pathlib import Path
 
-from ruamel.yaml import YAML
+from revise_proxy.config.start_cache import cached
 
 
 def reads_in(rules_file: Path) -> list[str]:
-    """The tools whose rules are all reads. This is some 0.2 s quicker than loading the profile."""
+    """The tools whose rules are all reads. This is much quicker than loading the profile."""
+    return cached(lambda: _reads_in(rules_file), "reads", [rules_file])
+
+
+def _reads_in(rules_file: Path) -> list[str]:
+    from ruamel.yaml import YAML
+
     reads = []
     for tool, rules in YAML(typ="safe", pure=True).load(rules_file).items():
         listed = rules if isinstance(rules, list) else [rules]

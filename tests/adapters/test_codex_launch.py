@@ -1,8 +1,12 @@
 """How Codex is started. The answers of its app server are scripted."""
 
+from pathlib import Path
+from secrets import token_hex
+
 import pytest
 
 from revise_adapters.agents.codex import app_server
+from revise_adapters.agents.codex.settings import GRACE
 from revise_proxy.session.launch import LaunchSpec
 from revise_proxy.tools.environment import environment_of
 from tests.support.launching import planned, save
@@ -21,6 +25,77 @@ def answers(monkeypatch):
     }
     monkeypatch.setattr(app_server, "ask", lambda *_: answers)
     return answers
+
+
+@pytest.fixture
+def codex(answers):
+    """A program for the path alone. With a personal account, its answers can be kept."""
+    answers["account/read"]["account"]["planType"] = "plus"
+    (program := save("~/codex", "#!/usr/bin/env node")).chmod(0o755)
+    return str(program)
+
+
+def is_asked_again(answers, *command):
+    url = answers["config/read"]["config"]["openai_base_url"] = f"https://{token_hex(4)}.example"
+    return planned(*command).spec["models"] == {"default": url}
+
+
+@pytest.mark.parametrize(
+    "file",
+    ["~/.codex/config.toml", "~/.codex/auth.json", ".codex/config.toml", "~/.git", "~/codex"],
+)
+def test_it_is_asked_again_only_once_a_file_of_its_own_has_changed(answers, codex, file):
+    assert is_asked_again(answers, codex)
+    save("~/.codex/history.jsonl", "{}")
+    assert not is_asked_again(answers, codex)
+    save("~/new", "# changed").chmod(0o755)
+    save(file, "").unlink()
+    Path("~/new").expanduser().rename(Path(file).expanduser())
+    assert is_asked_again(answers, codex)
+
+
+def test_it_is_asked_again_with_other_options_or_variables(answers, codex, monkeypatch):
+    monkeypatch.setenv("TMUX_PANE", "1")
+    assert is_asked_again(answers, codex)
+    monkeypatch.setenv("TMUX_PANE", "2")
+    assert not is_asked_again(answers, codex, "resume")
+    assert is_asked_again(answers, codex, "-c", "model_provider=other")
+    assert is_asked_again(answers, codex, "-C", "..")
+    for value in ("one", "two"):
+        monkeypatch.setenv("CODEX_ACCESS_TOKEN", value)
+        assert is_asked_again(answers, codex)
+
+
+@pytest.mark.parametrize("source", ["organisation", "requirements", "keyring", "wrapper"])
+def test_it_is_always_asked_if_its_settings_can_change_unseen(answers, codex, source):
+    match source:
+        case "organisation":
+            answers["account/read"]["account"]["planType"] = "enterprise"
+        case "requirements":
+            answers["configRequirements/read"]["requirements"] = {"allowedSandboxModes": []}
+        case "keyring":
+            answers["config/read"]["config"]["cli_auth_credentials_store"] = "auto"
+        case "wrapper":
+            save(codex, "#!/usr/bin/env bash")
+    assert is_asked_again(answers, codex)
+    assert is_asked_again(answers, codex)
+
+
+@pytest.mark.parametrize(
+    ("is_early", "own", "ours"),
+    [(True, None, ["20000"]), (False, None, []), (True, 0, []), (True, 60_000, [])],
+)
+def test_ahead_of_the_proxy_its_first_turn_waits_longer_for_tools(answers, is_early, own, ours):
+    config = answers["config/read"]["config"]
+    config |= {"mcp_servers": {"x": {"command": "serve"}}, GRACE: own}
+    command = planned("codex", is_early=is_early).launcher.command
+    assert [word.partition("=")[2] for word in command if word.startswith(GRACE)] == ours
+
+
+@pytest.mark.parametrize("limit", [{"startup_timeout_sec": 90}, {"startup_timeout_ms": 90_000}])
+def test_a_found_server_keeps_its_start_limit(answers, limit):
+    answers["config/read"]["config"]["mcp_servers"] = {"x": {"command": "serve"} | limit}
+    assert LaunchSpec.model_validate(planned("codex").spec).servers["x"].startup_timeout == 90
 
 
 @pytest.mark.parametrize(

@@ -59,6 +59,21 @@ def test_an_agent_starts_before_the_proxy_only_if_it_can_wait_for_its_tools():
         assert (plan.starts_early, plan.spec["awaited"]) == (bool(awaited), awaited)
 
 
+@pytest.mark.parametrize(
+    ("milliseconds", "seconds", "starts_early"),
+    [(120_000, 120, True), (2500, 2.5, False), (0, None, True), ("soon", None, True)],
+)
+@pytest.mark.parametrize("agent", ["claude", "opencode"])
+def test_a_found_server_keeps_the_agents_start_limit(agent, milliseconds, seconds, starts_early):
+    save("~/.claude.json", {"mcpServers": {"x": {"command": "serve"}}})
+    save("~/.claude/settings.json", {"env": {"MCP_TIMEOUT": milliseconds}})
+    remote = {"type": "remote", "url": "http://127.0.0.1:2", "timeout": milliseconds}
+    save("opencode.json", {"mcp": {"x": remote}})
+    plan = planned(agent)
+    assert plan.spec["servers"]["x"].get("startup_timeout") == seconds
+    assert plan.starts_early is starts_early
+
+
 @pytest.mark.parametrize("folder", ["", "/own"])
 def test_a_rule_in_claudes_given_settings_still_means_the_same_file(folder):
     others = ["Read(//etc/x)", "Edit(./x)", "Bash(/bin/rm *)"]

@@ -50,6 +50,31 @@ def test_only_the_apis_that_the_proxy_relays_are_routed():
     assert "--no-mcp" not in plan.launcher.command  # There is no server to route.
 
 
+def test_pi_is_asked_for_its_models_again_only_when_they_may_have_changed(monkeypatch):
+    asked = []
+    monkeypatch.setattr(PiLauncher, "_available_models", lambda _: asked.append(1) or MODELS)
+    save("~/pi", "#!/usr/bin/env node")
+
+    def is_asked():
+        asked.clear()
+        assert len(planned().found.models) == 2
+        return bool(asked)
+
+    store = "~/.pi/agent/models-store.json"
+    for file in (store, "~/.pi/agent/auth.json", "~/.pi/agent/models.json"):
+        save(file, {"one": {"checkedAt": 1}})
+        assert is_asked()
+    save(store, {"one": {"checkedAt": 2}})
+    assert not is_asked()
+    monkeypatch.setenv("GROQ_API_KEY", "key")
+    assert is_asked()
+
+
+def test_a_found_server_keeps_its_start_limit():
+    save("~/.pi/agent/mcp.json", {"mcpServers": {"x": LOCAL | {"timeout": 90}}})
+    assert planned().spec["servers"]["x"]["startup_timeout"] == 90
+
+
 @pytest.mark.parametrize(
     ("line", "is_covered"),
     [("", True), ("-p list", True), ("list", False), ("--agent-dir x mcp", False), ("-v", False)],

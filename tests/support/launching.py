@@ -31,10 +31,10 @@ def save(file, content):
     return file
 
 
-def planned(*command, **options):
+def planned(*command, is_early=False, **options):
     planner = partial(plan_launch, (settings := load_settings()).home, settings)
     plan = PreparedLaunch.make(launcher_for(command, None), planner, **options)
-    plan.wire(URL, Path.home())
+    plan.wire(URL, Path.home(), is_early)
     return plan
 
 

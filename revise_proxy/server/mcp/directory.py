@@ -72,9 +72,11 @@ class Directory:
         await self._for_each(subscribe)
 
     async def listing(self, method: str) -> JsonObject:
-        await self._refresh(method)
-        if method == "tools/list":
-            self._note_listed()
+        try:
+            await self._refresh(method)
+        finally:  # The first message need not wait for a server that has failed.
+            if method == "tools/list":
+                self._note_listed()
         field = LISTS[method][1]
         upstreams = [upstream for upstream in self.upstreams if method in upstream.known]
         if method in _NAMED:

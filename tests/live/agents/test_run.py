@@ -10,6 +10,7 @@ import pytest
 
 from tests.live.agents.desk import RUN, Desk
 from tests.live.agents.homes import Claude, Codex, OpenCode
+from tests.live.agents.pi_home import Pi
 from tests.live.agents.terminal import terminal
 from tests.support.mcp import gone, scripted
 from tests.support.rig import comment
@@ -49,7 +50,7 @@ async def test_with_no_config_the_agent_does_all_that_it_did_before(kind, tmp_pa
             assert name == ".claude.json" or now == content  # in that one it keeps its own notes
 
 
-@pytest.mark.parametrize("kind", [Claude, Codex], ids=["claude", "codex"])
+@pytest.mark.parametrize("kind", [Claude, Codex, Pi], ids=lambda kind: kind.name)
 async def test_a_task_that_comes_before_the_proxy_is_up_has_the_servers_tools(desk):
     command = [*RUN, desk.agent.name, "Do the task."]
     async with terminal(command, desk.agent.project, desk.agent.env):

@@ -24,6 +24,7 @@ from revise_proxy.plugin import (
     read_settings,
     reads_in,
     sparing,
+    start_limit,
     with_strings,
 )
 
@@ -205,17 +206,18 @@ class ClaudeLauncher(Launcher):
     def _add_server(self, found: Found, name: str, entry: JsonObject) -> None:
         found.direct.pop(name, None)
         kind = entry.get("type", "stdio")
+        limit = start_limit(self._settings.variables.get("MCP_TIMEOUT"), per_second=1000)
         if kind == "stdio":
             env = self._for_servers | entry.get("env", {})
             command = {"command": entry.get("command"), "args": entry.get("args", [])}
-            found.servers[name] = command | {"env": env, "cwd": str(self.folder)}
+            found.servers[name] = command | limit | {"env": env, "cwd": str(self.folder)}
         elif kind in ("http", "sse", "streamable-http") and "headersHelper" not in entry:
             server = {
                 "type": kind,
                 "url": entry.get("url", ""),
                 "headers": entry.get("headers", {}),
             }
-            server |= registered_client(entry.get("oauth"))
+            server |= limit | registered_client(entry.get("oauth"))
             found.add_remote(name, server, True if "oauth" in entry else None)
         else:
             found.direct[name] = "only the agent can connect to it"

@@ -5,7 +5,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from revise_adapters.agents.codex import app_server, steering
-from revise_adapters.agents.codex.settings import BUILT_IN, QUESTIONS, CodexSettings
+from revise_adapters.agents.codex.settings import (
+    BUILT_IN,
+    GRACE,
+    QUESTIONS,
+    CodexSettings,
+    depends_on_files_alone,
+    settings_files,
+)
+from revise_adapters.agents.launching import managed_preferences
 from revise_proxy.plugin import (
     AcpAdapter,
     CommandLine,
@@ -20,6 +28,7 @@ from revise_proxy.plugin import (
     own_command,
     reads_in,
     sparing,
+    start_limit,
 )
 
 _COMMAND_LINE = CommandLine(
@@ -45,6 +54,7 @@ _KEY_HEADER = {"x-revise-key": "REVISE_KEY"}  # by its variable, to keep it off 
 class CodexLauncher(Launcher):
     name = "codex"
     finds_servers = True
+    takes_late_tools = True
     no_hooks = "Codex's settings allow no hooks of ours"
     vscode = VsCodeSetting("chatgpt.cliExecutable")
     acp = AcpAdapter("codex-acp", "@agentclientprotocol/codex-acp", "CODEX_PATH")
@@ -68,11 +78,14 @@ class CodexLauncher(Launcher):
         given = self.options("-c", "--config", "--enable", "--disable")
         options = [self.command[at] for place, _ in given for at in place]
         here = str(self.folder)
-        answers = app_server.ask(
-            [self.command[0], *options, *_as_options(self._hooks)],
-            self.env,
-            self.folder,
-            {"config/read": {"cwd": here}, "hooks/list": {"cwds": [here]}, **QUESTIONS},
+        asked = [self.command[0], *options, *_as_options(self._hooks)]
+        questions: JsonObject = {"config/read": {"cwd": here}, "hooks/list": {"cwds": [here]}}
+        questions |= QUESTIONS
+        answers = self.ask_once(
+            lambda: app_server.ask(asked, self.env, self.folder, questions),
+            given=(asked, questions, managed_preferences("com.openai.codex")),
+            files=settings_files(self.folder),
+            lasts=depends_on_files_alone,
         )
         self._settings = CodexSettings(answers, self.env, self.values_of("-p", "--profile"))
         # Codex skips a hook that it was not told to trust. The user's own keep their standing.
@@ -104,13 +117,16 @@ class CodexLauncher(Launcher):
         for name, entry in self._servers.items():
             if not entry.get("enabled", True):
                 continue
+            limit = start_limit(entry.get("startup_timeout_ms"), per_second=1000)
+            limit |= start_limit(entry.get("startup_timeout_sec"))
             if entry.get("http_headers_helper") or entry.get("environment_id", "local") != "local":
                 found.direct[name] = "only the agent can connect to it"
             elif "url" in entry:
-                found.add_remote(name, {"url": entry["url"], "headers": self._headers(entry)})
+                server = {"url": entry["url"], "headers": self._headers(entry)}
+                found.add_remote(name, server | limit)
             else:
                 passed = [v for v in entry.get("env_vars") or () if isinstance(v, str)]
-                found.servers[name] = {
+                found.servers[name] = limit | {
                     "command": entry.get("command"),
                     "args": entry.get("args") or [],
                     "env": {v: self.env[v] for v in passed if v in self.env}
@@ -134,6 +150,9 @@ class CodexLauncher(Launcher):
             settings[f"model_providers.{provider}"] = ours | {"supports_websockets": False}
         for name in wiring.servers:
             settings[f"mcp_servers.{name}"] = self._entry(name, wiring)
+        # Codex chooses a turn's tools before it runs any hook, so it has to do the waiting itself.
+        if wiring.servers and 0 < self._settings.grace_seconds < wiring.wait_seconds:
+            settings[GRACE] = wiring.wait_seconds * 1000
         # The last `-c` option wins, so ours go after the user's.
         at = max((place.stop for place, _ in self.options("-c", "--config")), default=1)
         self.command[at:at] = _as_options(settings)

@@ -9,9 +9,11 @@ from revise_adapters.agents.launching import MANAGED
 from revise_proxy.plugin import JsonObject, LaunchError, Network, layered, read_settings
 
 BUILT_IN = "openai"
+GRACE = "mcp_optional_startup_grace_ms"
 QUESTIONS: dict[str, JsonObject] = {"account/read": {}, "configRequirements/read": {}}
 REQUIREMENTS_FILE = Path("/etc/codex/requirements.toml")
 
+_PERSONAL_PLANS = ("free", "go", "plus", "pro", "prolite", "promax")
 _ROUTING_HEADER = "x-openai-account-routing-override"
 
 
@@ -40,6 +42,12 @@ class CodexSettings:
     @property
     def network(self) -> Network:
         return Network.of(self.variables, "CODEX_CA_CERTIFICATE")
+
+    @property
+    def grace_seconds(self) -> float:
+        """How long a first turn waits for MCP servers that are starting. Zero is without limit."""
+        milliseconds = self.config.get(GRACE)
+        return 1 if milliseconds is None else float(milliseconds) / 1000
 
     def base_url(self) -> str | None:
         usual = "https://api.openai.com/v1"
@@ -87,6 +95,29 @@ class CodexSettings:
         if self.network.http_proxy and not spared:
             return f"NO_PROXY in {codex_home() / '.env'} lacks 127.0.0.1"
         return None
+
+
+def settings_files(folder: Path) -> list[Path]:
+    """The files that can change the app server's answers. A `.git` is where a project begins."""
+    own = ("config.toml", "auth.json", ".env", "environments.toml")
+    managed = ("config.toml", "managed_config.toml", "requirements.toml")
+    upwards = dict.fromkeys(
+        f for start in (folder, folder.resolve()) for f in (start, *start.parents)
+    )
+    return [
+        *(codex_home() / name for name in own),
+        *(REQUIREMENTS_FILE.with_name(name) for name in managed),
+        *(each / name for each in upwards for name in (".codex/config.toml", ".git")),
+    ]
+
+
+def depends_on_files_alone(answers: dict[str, JsonObject]) -> bool:
+    """Not with a login in a keyring, nor with an organisation's, which has settings online."""
+    store = answers["config/read"]["config"].get("cli_auth_credentials_store") or "file"
+    account = answers["account/read"].get("account") or {"type": "apiKey"}
+    is_personal = account["type"] == "apiKey" or account.get("planType") in _PERSONAL_PLANS
+    has_requirements = answers["configRequirements/read"].get("requirements")
+    return store == "file" and is_personal and not has_requirements
 
 
 def _variables_in(file: Path) -> dict[str, str]:

@@ -34,6 +34,7 @@ from revise_proxy.plugin import (
     layered,
     read_settings,
     reads_in,
+    start_limit,
     with_strings,
 )
 
@@ -124,17 +125,18 @@ class OpenCodeLauncher(Launcher):
         for name, entry in self._config.get("mcp", {}).items():
             if not entry.get("enabled", True):
                 continue
+            limit = start_limit(entry.get("timeout"), per_second=1000)
             if name in self._managed.get("mcp", {}):
                 found.direct[name] = MANAGED
             elif entry.get("type") == "local":
                 program, *arguments = entry.get("command") or [None]
                 env, cwd = self.env | entry.get("environment", {}), entry.get("cwd", ".")
                 server = {"command": program, "args": arguments, "env": env}
-                found.servers[name] = server | {"cwd": str(self.folder / cwd)}
+                found.servers[name] = server | limit | {"cwd": str(self.folder / cwd)}
             elif entry.get("type") == "remote":
                 server = {"url": entry.get("url", ""), "headers": entry.get("headers", {})}
                 server |= {"type": "sse"} if server["url"].endswith("/sse") else {}
-                server |= registered_client(entry.get("oauth"))
+                server |= limit | registered_client(entry.get("oauth"))
                 found.add_remote(
                     name, server, entry["oauth"] is not False if "oauth" in entry else None
                 )

@@ -1,6 +1,7 @@
 """Launch pi with `--extension`, which loads ours for this run only."""
 
 import json
+import re
 import subprocess
 from collections.abc import Sequence
 from dataclasses import replace
@@ -32,6 +33,7 @@ _SECONDS = 60
 class PiLauncher(Launcher):
     name = "pi"
     hooks = True
+    takes_late_tools = True
 
     def __init__(self, command: Sequence[str]) -> None:
         super().__init__(command)
@@ -55,7 +57,7 @@ class PiLauncher(Launcher):
 
     def find(self, replaced: bool) -> Found:
         found = Found(network=self._network())
-        for model in self._available_models():
+        for model in self._endpoints():
             if model["api"] not in _APIS:
                 found.direct_models[model["provider"]] = "the proxy does not relay its API"
             elif "{" in model["baseUrl"]:  # a placeholder, which pi fills in for each request
@@ -95,6 +97,25 @@ class PiLauncher(Launcher):
         """pi's `httpProxy` setting fills in the variables that the shell has not set."""
         proxy = (self._settings.get("httpProxy") or "").strip()
         return dict.fromkeys(("HTTP_PROXY", "HTTPS_PROXY"), proxy) | self.env
+
+    def _endpoints(self) -> list[JsonObject]:
+        """The provider, API and base URL of the models that the user can choose."""
+        files = [self._home / name for name in ("auth.json", "models.json")]
+        files.append(Path.home() / ".config/gcloud/application_default_credentials.json")
+        return self.ask_once(self._ask_for_endpoints, self._downloaded_catalogue(), files)
+
+    def _downloaded_catalogue(self) -> str:
+        """Without the time of pi's last look for a newer one, which changes every few hours."""
+        try:
+            text = (self._home / "models-store.json").read_text(errors="replace")
+        except OSError:
+            return ""
+        return re.sub(r'"checkedAt": *\d+', "", text)
+
+    def _ask_for_endpoints(self) -> list[JsonObject]:
+        keys = ("provider", "api", "baseUrl")
+        distinct = dict.fromkeys(tuple(map(model.get, keys)) for model in self._available_models())
+        return [dict(zip(keys, values, strict=True)) for values in distinct]
 
     def _available_models(self) -> list[JsonObject]:
         """Ask pi, which alone knows its catalogue and the user's logins."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from revise_adapters.agents.pi.mcp_config import REFERENCE
-from revise_proxy.plugin import Found, JsonObject, layered, read_settings
+from revise_proxy.plugin import Found, JsonObject, layered, read_settings, start_limit
 
 
 def find_servers(
@@ -33,13 +33,14 @@ def _entries(file: Path) -> JsonObject:
 def _add(found: Found, name: str, entry: JsonObject, project: Path, env: Mapping[str, str]) -> None:
     values = entry.get("headers" if "url" in entry else "env", {})
     filled = {key: _filled(value, env) for key, value in values.items()}
+    limit = start_limit(entry.get("timeout"))
     if "auth" in entry or None in filled.values():
         found.direct[name] = "only the agent can connect to it"
     elif "url" in entry:
-        server = {"url": entry["url"], "headers": filled}
+        server = {"url": entry["url"], "headers": filled} | limit
         found.add_remote(name, server, True if "oauth" in entry else None)
     else:
-        found.servers[name] = {
+        found.servers[name] = limit | {
             "command": _from_home(entry.get("command", "")),
             "args": [_from_home(word) for word in entry.get("args", ())],
             "env": {**env, **filled},
