@@ -63,7 +63,7 @@ def _nothing_found(found: JsonObject) -> Iterator[str]:
     yield "No sessions were found. These folders were searched:"
     for agent in found["agents"].values():
         yield f"  {agent['title']:<14}{_path(agent['folder'])}"
-    yield "If your agent keeps its logs elsewhere, run `audit` with the variables that you give it."
+    yield "If an environment variable moves your agent's logs, set it for `audit` too."
 
 
 def _headline(found: JsonObject) -> Iterator[str]:
@@ -129,11 +129,8 @@ def _through_proxy(found: JsonObject) -> Iterator[str]:
     proxied = found["through_proxy"]
     if not proxied["sessions"]:
         return
-    sessions, messages = (
-        count(proxied["sessions"], "session"),
-        count(proxied["messages"], "message"),
-    )
-    title = f"Through revise-proxy, and counted apart: {sessions}, {messages} typed mid-turn"
+    # No count of messages: in a log, one that was delivered at once looks like an ordinary prompt.
+    title = f"Through revise-proxy, and counted apart: {count(proxied['sessions'], 'session')}"
     yield output.styled(title, bold=True)
     if proxied["sessions_without_journal"] < proxied["sessions"]:
         yield f"  replies stopped        {proxied['stopped_replies']:>6,}"

@@ -6,7 +6,7 @@ from click.shell_completion import get_completion_class
 @click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
 @click.pass_context
 def completion(context: click.Context, shell: str) -> None:
-    """Print the script that completes commands, options, sessions and effects.
+    """Print the script for your shell's tab completion.
 
     \b
       eval "$(revise-proxy completion bash)"

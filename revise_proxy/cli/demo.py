@@ -6,7 +6,7 @@ import click
 
 from revise_proxy.cli import options, output
 from revise_proxy.receipts.layout import continues_a_report
-from revise_proxy.receipts.wording import count
+from revise_proxy.receipts.wording import count, one_line
 
 
 @click.command()
@@ -73,7 +73,7 @@ class _Narrator:
             case Said(text):
                 self._line("user", output.styled(text, "magenta", bold=True))
             case Called(tool, arguments, result):
-                outcome = output.styled(f"-> {' '.join(result.split()):.48}", dim=True)
+                outcome = output.styled(f"-> {one_line(result, 48)}", dim=True)
                 self._line("call", f"{output.styled(f'{tool} {arguments}')} {outcome}")
             case Ended(issues, receipt):
                 for issue in issues:

@@ -45,7 +45,9 @@ def forbid(
     config: Path | None,
     as_json: bool,
 ) -> None:
-    """Refuse a command, a tool or changes to a file, until the rule is lifted.
+    """Refuse a command, a tool or changes to a file.
+
+    The rule holds until it is lifted, or its scope ends.
 
     \b
       revise-proxy forbid 'git push'
@@ -162,7 +164,7 @@ class _Forbid:
 @click.option("--yes", is_flag=True, help="Do not ask.")
 @options.config
 def accept(yes: bool, config: Path | None) -> None:
-    """Take on an edit to the config that was made during an agent's step.
+    """Accept a config edit that was made during an agent's step.
 
     Until then the old settings stay in force, unless the edit only adds bans. This also allows
     the servers and addresses of a config that came with a repository.

@@ -83,7 +83,10 @@ def init(force: bool, config: Path | None) -> None:
     to_export = [name for name, required in needed.items() if required and name != "HOME"]
     rows += [Row("export", name, places.get(name, "")) for name in to_export]
     output.show_rows(rows + [Row("warning", note) for note in found.notes])
-    click.echo("Next: `revise-proxy check`, then `revise-proxy connect AGENT`.")
+    if found.servers:
+        click.echo("Next: `revise-proxy check`, then `revise-proxy connect AGENT`.")
+    else:
+        click.echo("Add your MCP servers to it. `revise-proxy run -- AGENT` needs none.")
 
 
 @click.command()
