@@ -54,7 +54,9 @@ def run(
     exit_when_idle: float,
     config: Path | None,
 ) -> None:
-    """Run an agent through the proxy, so that what you type mid-turn takes effect at once.
+    """Run an agent through the proxy.
+
+    What you type mid-turn then takes effect at once.
 
     It needs no config, and changes none of the agent's files.
 
