@@ -66,6 +66,12 @@ def test_so_is_each_example_in_the_help():
         check_usage(*commands_in("`revise-proxy status --wach`")[0])
 
 
+def test_the_help_cuts_no_commands_summary_short():
+    listing = main.get_help(click.Context(main, terminal_width=78)).partition("Commands:")[2]
+    assert "  demo " in listing
+    assert [line for line in listing.splitlines() if line.endswith("...")] == []
+
+
 def test_each_command_is_in_the_manual():
     listed = re.findall(r"^\| `(\w+)", (DOCS / "commands.md").read_text(), re.M)
     assert set(main.list_commands(None)) <= set(listed)
