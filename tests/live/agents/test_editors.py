@@ -8,6 +8,7 @@ from tests.live.agents.editor import AcpClient, ClaudeExtension, CodexExtension
 from tests.live.agents.homes import Claude, Codex, OpenCode
 from tests.live.parts import new_repository
 from tests.support import cli
+from tests.support.launching import save
 from tests.support.rig import comment
 from tests.support.web import soon
 
@@ -127,6 +128,18 @@ async def test_an_app_server_that_starts_in_no_project_ends_a_command_and_undoes
         assert (other / "made").exists()
         undone = await cli.run("undo", cwd=other, env=agent.env)
         assert (undone.status, (other / "made").exists()) == (0, False), undone.err
+
+
+@only(OpenCode)
+async def test_a_folder_with_its_own_base_url_keeps_it(desk):
+    agent, own_url = desk.agent, f"{desk.model.url}/v1".replace("127.0.0.1", "localhost")
+    other = new_repository(agent.project.with_name("other"))
+    save(other / "opencode.json", {"provider": {"mock": {"options": {"baseURL": own_url}}}})
+    async with AcpClient.opened(agent) as editor:
+        editor.prompt(await editor.new_session(other), "Do the other task.")
+        request = await desk.request()
+        assert request.headers["host"] in own_url
+        assert not [name for name in request.headers if name.startswith("x-revise")]
 
 
 def _ends_a_turn(line):

@@ -118,6 +118,8 @@ class OpenCodeLauncher(Launcher):
                 found.direct_models[name] = "a subscription ignores the base URL"
             elif "baseURL" in self._managed.get("provider", {}).get(name, {}).get("options", {}):
                 found.direct_models[name] = MANAGED
+            elif self.many_folders and not self.hooks:
+                found.direct_models[name] = "only our plugin can tell each folder's base URL"
             elif base := self._base_url(name):
                 found.models[name] = base
             else:
@@ -144,13 +146,15 @@ class OpenCodeLauncher(Launcher):
 
     def wire(self, wiring: Wiring) -> None:
         base = f"{wiring.keyed_url}/v1"
+        routes = {
+            name: {"options": {"baseURL": base, "headers": {"x-revise-provider": name}}}
+            for name in wiring.models
+        }
         remote = {"type": "remote", "oauth": False}
         plugin = Path(__file__).with_name("plugin.js").as_uri()
         ours = {
-            "provider": {
-                name: {"options": {"baseURL": base, "headers": {"x-revise-provider": name}}}
-                for name in wiring.models
-            },
+            # Another folder may give a provider another address. The plugin sees each folder's.
+            "provider": {} if self.many_folders else routes,
             "mcp": {
                 name: remote | {"url": wiring.keyed_url + wiring.mcp_route(name)}
                 for name in wiring.servers
@@ -159,7 +163,12 @@ class OpenCodeLauncher(Launcher):
             "shell": str(lasting_shell(self._config.get("shell"), self.env, wiring.scratch)),
         }
         self.env[_CONTENT] = json.dumps(layered(self._content, ours))
-        for_plugin = {"reads": self.read_only_tools, "providers": list(wiring.models)}
+        for_plugin: JsonObject = {"reads": self.read_only_tools, "providers": list(wiring.models)}
+        if self.many_folders:
+            own = self._config.get("provider", {})
+            for_plugin["byFolder"] = {
+                name: [_address(own.get(name, {})), routes[name]] for name in routes
+            }
         self.env["REVISE_PLUGIN"] = json.dumps(for_plugin)
 
     def _base_url(self, name: str) -> str | None:
@@ -196,3 +205,8 @@ class OpenCodeLauncher(Launcher):
                 raise LaunchError(f"OpenCode's config refers to {reference[0]}: {error}") from None
 
         return with_strings(value, lambda text: _REFERENCE.sub(fill, text))
+
+
+def _address(provider: JsonObject) -> list[Json]:
+    """The settings that say where a provider's requests go. `plugin.js` reads the same ones."""
+    return [provider.get("npm"), provider.get("api"), provider.get("options", {}).get("baseURL")]

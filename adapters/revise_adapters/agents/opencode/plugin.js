@@ -7,7 +7,8 @@ const AFTER_ITS_OWN_TOAST_MS = 300
 
 export const ReviseProxy = async ({ client, directory }) => {
   const { REVISE_URL, REVISE_KEY, REVISE_PLUGIN } = process.env
-  const { reads, providers } = JSON.parse(REVISE_PLUGIN)
+  const { reads, providers, byFolder = {} } = JSON.parse(REVISE_PLUGIN)
+  const routed = new Set(providers)
   const roots = new Map()
   const unreported = [] // the user's messages, until the proxy has them
   const running = new Map() // the session of each write that has yet to end, by call id
@@ -18,6 +19,22 @@ export const ReviseProxy = async ({ client, directory }) => {
 
   const toast = (message, variant = "warning") =>
     client.tui.showToast({ body: { message, variant, duration: 10000 } }).catch(() => {})
+
+  // A server loads this plugin once for each folder. The proxy knows the addresses of the folder
+  // where the server started, so a provider with another address here is left direct.
+  function routeProviders(config) {
+    for (const [name, [address, route]] of Object.entries(byFolder)) {
+      const own = config.provider?.[name] ?? {}
+      if (own.options?.baseURL === route.options.baseURL) continue // We have seen this config.
+      if (JSON.stringify([own.npm, own.api, own.options?.baseURL]) !== JSON.stringify(address)) {
+        routed.delete(name)
+        continue
+      }
+      const headers = { ...own.options?.headers, ...route.options.headers }
+      const options = { ...own.options, ...route.options, headers }
+      config.provider = { ...config.provider, [name]: { ...own, options } }
+    }
+  }
 
   async function rootOf(id) {
     if (!roots.has(id)) {
@@ -100,6 +117,7 @@ export const ReviseProxy = async ({ client, directory }) => {
     config: async (config) => {
       const revise = { template: "/revise $ARGUMENTS", description: "Undo, restore, status…" }
       config.command = { revise, ...config.command }
+      routeProviders(config)
     },
 
     "chat.message": async (input, { parts }) => {
@@ -121,7 +139,7 @@ export const ReviseProxy = async ({ client, directory }) => {
     },
 
     "chat.headers": async ({ sessionID, agent, model }, { headers }) => {
-      if (providers.includes(model.providerID)) {
+      if (routed.has(model.providerID)) {
         await reportMessages()
         headers["x-revise-root"] = await rootOf(sessionID)
         headers["x-revise-role"] = SIDE_ROLES.includes(agent) ? agent : "turn"
