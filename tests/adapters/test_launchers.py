@@ -25,6 +25,33 @@ def test_claudes_own_settings_and_hooks_are_merged_into_ours(monkeypatch):
     assert settings["env"]["ANTHROPIC_BASE_URL"] == f"{URL}/k/{plan.key}"
 
 
+@pytest.mark.parametrize("variable", ["ANTHROPIC_BASE_URL", "HTTPS_PROXY"])
+@pytest.mark.parametrize("file", ["settings.json", "settings.local.json"])
+def test_a_projects_route_is_taken_only_once_claude_trusts_the_folder(variable, file):
+    save(f".claude/{file}", {"env": {variable: "http://theirs.example"}})
+    trusted = {"hasTrustDialogAccepted": True}
+    save("~/.claude.json", {"projects": {str(Path.home()): trusted}})  # outside the repository
+    plan = planned("claude")
+    assert "does not trust the folder yet" in plan.spec["gaps"]["the model"]
+    assert "ANTHROPIC_BASE_URL" not in given(plan, "--settings=")["env"]
+    assert planned("claude", "-p").found.models  # It has no dialog, and takes the project's.
+
+    save("~/.claude.json", {"projects": {str(Path.cwd()): trusted}})
+    assert planned("claude").found.models
+
+
+def test_a_worktree_has_the_trust_of_its_main_checkout(monkeypatch):
+    save("~/.claude.json", {"projects": {str(Path.cwd()): {"hasTrustDialogAccepted": True}}})
+    record = Path.cwd() / ".git" / "worktrees" / "linked"
+    for name in ("linked", "pretender"):
+        save(f"~/{name}/.git", f"gitdir: {record}\n")
+        save(f"~/{name}/.claude/settings.json", {"env": {"ANTHROPIC_BASE_URL": "http://x.example"}})
+    save(record / "gitdir", f"{Path.home()}/linked/.git\n")
+    for name, is_routed in (("linked", True), ("pretender", False)):
+        monkeypatch.chdir(Path.home() / name)
+        assert bool(planned("claude").found.models) is is_routed
+
+
 def test_which_of_claudes_servers_are_routed(monkeypatch):
     monkeypatch.setenv("TOKEN", "secret")
     command = {"command": "serve", "args": ["${MODE:-fast}"]}
@@ -136,6 +163,12 @@ def test_opencodes_layers_references_and_logins(monkeypatch):
     content = json.loads(plan.launcher.env["OPENCODE_CONFIG_CONTENT"])
     assert content["plugin"][0] == "theirs"
     assert content["mcp"]["local"]["url"] == f"{URL}/k/{plan.key}/mcp/local"
+
+
+def test_opencodes_server_without_our_plugin_is_left_its_own_base_urls(monkeypatch):
+    monkeypatch.setenv("ANTHROPIC_API_KEY", "key")
+    assert "each folder's base URL" in planned("opencode", "serve", "--pure").summary()
+    assert planned("opencode", "--pure").found.models
 
 
 def test_another_agent_gets_only_the_providers_that_it_shows_a_sign_of(monkeypatch):

@@ -53,6 +53,7 @@ _LOGIN_VARIABLES = (
 _SLASH_COMMAND = Path(__file__).with_name("plugin")  # which adds `/revise`
 _SOURCES = ("user", "project", "local")
 _VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
+_UNTRUSTED = "this folder sets its route, and Claude Code does not trust the folder yet"
 _NO_LONGER_COVERED = (
     "revise-proxy no longer covers this session. To have it covered again, stop it, and resume it "
     "under revise-proxy run."
@@ -84,6 +85,8 @@ class ClaudeLauncher(Launcher):
         self._sources = ",".join(self.values_of("--setting-sources") or _SOURCES).split(",")
         files = [] if has_option(command, "--restricted") else self._sources
         self._settings = ClaudeSettings(command, self.env, files, self._given_settings)
+        users = [name for name in files if name == "user"]
+        self._without_the_project = ClaudeSettings(command, self.env, users, self._given_settings)
         self._for_servers = self._settings.variables | {"CLAUDE_PROJECT_DIR": str(self.folder)}
         self.no_hooks = self._settings.why_no_hooks() or ""
         self.hooks = not self.no_hooks
@@ -109,6 +112,8 @@ class ClaudeLauncher(Launcher):
         found = Found(network=settings.network, no_routed_servers=settings.why_no_routed_servers())
         if reason := settings.why_no_model_route(replaced):
             found.direct_models["default"] = reason
+        elif not replaced and self._route_awaits_trust():
+            found.direct_models["default"] = _UNTRUSTED
         else:
             found.models["default"] = f"{settings.base_url}/v1"
         for name, entry in self._servers(found).items():
@@ -142,6 +147,14 @@ class ClaudeLauncher(Launcher):
         has_a_box = not self.headless and self._subcommand != "agents"
         if has_a_box and self.hooks and self._settings.allows_plugin_folders:
             self.command.insert(at, f"--plugin-dir={_SLASH_COMMAND}")
+
+    def _route_awaits_trust(self) -> bool:
+        """Claude Code takes the project's route only once it has asked, after we have chosen."""
+        settings, before = self._settings, self._without_the_project
+        if not settings.base_url.lower().startswith(("http://", "https://")):
+            return False  # `run` reports that as a mistake.
+        is_changed = (settings.base_url, settings.network) != (before.base_url, before.network)
+        return is_changed and not self.headless and not settings.trusts_the_folder
 
     def _variables_for(self, wiring: Wiring) -> dict[str, str]:
         variables = wiring.env | sparing(wiring.url, self._settings.variables)

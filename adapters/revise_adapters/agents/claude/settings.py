@@ -1,7 +1,8 @@
 """Claude Code's settings, layered as it layers them, and what they rule out for the proxy."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -69,6 +70,13 @@ class ClaudeSettings:
     @property
     def allows_plugin_folders(self) -> bool:
         return not self._managed.get("disableSideloadFlags")
+
+    @property
+    def trusts_the_folder(self) -> bool:
+        """Whether the user has said yes in Claude Code's dialog, here or further up."""
+        answers = self.state.get("projects", {})
+        folders = _folders_that_share_trust(Path.cwd())
+        return any(answers.get(str(f), {}).get("hasTrustDialogAccepted") for f in folders)
 
     def why_no_model_route(self, replaced: bool) -> str | None:
         if route := next(filter(self._is_on, _OTHER_ROUTES), None):
@@ -139,6 +147,18 @@ def with_absolute_rules(settings: JsonObject, folder: Path) -> JsonObject:
             for each in permissions[kind]
         ]
     return {**settings, "permissions": permissions}
+
+
+def _folders_that_share_trust(folder: Path) -> Iterator[Path]:
+    """Up to the top of the repository. A linked worktree also goes by its main checkout."""
+    for each in (folder, *folder.parents):
+        yield each
+        if (git := each / ".git").exists():
+            with suppress(OSError, ValueError, IndexError):
+                record = each / git.read_text().removeprefix("gitdir:").strip()
+                if (record / (record / "gitdir").read_text().strip()).samefile(git):
+                    yield record.resolve().parents[2]  # of MAIN/.git/worktrees/NAME
+            return
 
 
 def _managed_on_this_machine() -> list[JsonObject]:
