@@ -5,13 +5,17 @@ warning, and only `load`, which is asked for that plugin by name, raises an erro
 """
 
 import logging
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from importlib.metadata import EntryPoint, entry_points
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+
+from platformdirs import user_state_path
 
 from revise_proxy.config.errors import ConfigError
+from revise_proxy.config.start_cache import cached, stamp_of
 
 if TYPE_CHECKING:
     from revise_proxy.conversation.profile import Profile
@@ -25,6 +29,12 @@ class PluginError(ConfigError):
     """A plugin cannot be loaded. The message names the plugin, the cause and the fix."""
 
 
+class _EntryPoint(NamedTuple):
+    name: str
+    value: str  # like `module:object`
+    package: str
+
+
 @dataclass(frozen=True, slots=True)
 class PluginGroup(Generic[T]):
     """The plugins under one entry point group."""
@@ -34,7 +44,11 @@ class PluginGroup(Generic[T]):
 
     def load(self, name: str) -> T | None:
         """The plugin with this name, or None if none is installed. Raises `PluginError`."""
-        points = {point.name: point for point in entry_points(group=self.name)}
+        # `run` waits for this. To install or remove a package changes a folder on the path.
+        given = ("entry points", self.name, [stamp_of(folder) for folder in sys.path])
+        # A command that only passes through makes no state folder.
+        found = cached(self._scan, given, lasts=lambda _: user_state_path("revise-proxy").exists())
+        points = {point[0]: _EntryPoint(*point) for point in found}
         if name not in points:
             return None
         return self._load(points[name])
@@ -42,21 +56,28 @@ class PluginGroup(Generic[T]):
     def load_all(self) -> list[tuple[str, T]]:
         """Each plugin that works, with the name of its entry point."""
         plugins = []
-        for point in entry_points(group=self.name):
+        for point in self._scan():
             try:
                 plugins.append((point.name, self._load(point)))
             except PluginError as error:
                 logger.warning("skipping a plugin: %s", error)
         return plugins
 
-    def _load(self, point: EntryPoint) -> T:
+    def _scan(self) -> list[_EntryPoint]:
+        from importlib.metadata import entry_points  # late, since it is slow to import
+
+        return [
+            _EntryPoint(each.name, f"{each.module}:{each.attr or ''}", (each.dist or each).name)
+            for each in entry_points(group=self.name)
+        ]
+
+    def _load(self, point: _EntryPoint) -> T:
         try:
-            return self.build(point.load())
+            return self.build(resolve_name(point.value))
         except (Exception, SystemExit) as error:  # importing a module can raise anything
-            package = point.dist.name if point.dist else point.module
             raise PluginError(
                 f"`{point.name}` in {self.name} ({point.value}) cannot be loaded: "
-                f"{type(error).__name__}: {error}; upgrade or uninstall the package {package}"
+                f"{type(error).__name__}: {error}; upgrade or uninstall the package {point.package}"
             ) from error
 
 

@@ -50,10 +50,12 @@ def cached(
     return answer
 
 
-def stamp_of(program: str | Path) -> tuple[str, int]:
-    """Something that changes when a program is installed again."""
-    file = Path(program).resolve()
-    return str(file), file.stat().st_ctime_ns
+def stamp_of(path: str) -> tuple[str, int] | None:
+    """Something that changes when a file is replaced, or a folder gains or loses an entry."""
+    try:
+        return os.path.realpath(path), Path(path).stat().st_ctime_ns
+    except OSError:
+        return None
 
 
 def _sources(given: object, files: Iterable[Path]) -> str:

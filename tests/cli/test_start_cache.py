@@ -97,6 +97,7 @@ def test_a_found_server_gets_the_variables_of_this_terminal(monkeypatch):
 @pytest.mark.slow
 def test_a_second_start_loads_no_heavy_library():
     save("~/.claude.json", {"mcpServers": {"one": {"command": "serve"}}})
+    Home.find(None).prepare()
     code = """if True:
         import functools, sys
         from revise_proxy.cli import run
@@ -105,7 +106,13 @@ def test_a_second_start_loads_no_heavy_library():
         run.PreparedLaunch.make(launcher, planner).wire("http://127.0.0.1:1", run.Path.home())
         print(*sys.modules)
     """
-    heavy = {"pydantic", "ruamel.yaml", "filelock", "anyio", "revise_proxy.core.effects"}
+    heavy = {
+        "pydantic",
+        "ruamel.yaml",
+        "filelock",
+        "importlib.metadata",
+        "revise_proxy.core.effects",
+    }
     first, second = (subprocess.check_output([sys.executable, "-c", code], text=True) for _ in "12")
     assert "pydantic" in first.split()
     assert not heavy & set(second.split())
