@@ -6,6 +6,7 @@
     output, style          what is printed
     progress               a sign of life during long work
     control, autostart     asking the proxy, and starting one in the background
+    importing              loading large modules sooner
     running                the event loop, for a command that does its work itself
     consent                for `run`: asking about a config that came with a repository
     planning               for `run`: what the config means for its launch
@@ -24,6 +25,7 @@ from typing import Any
 import click
 
 from revise_proxy import __version__
+from revise_proxy.cli.importing import without_collection
 from revise_proxy.config.errors import ConfigError
 
 _MODULES = {
@@ -72,9 +74,9 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _MODULES:
             return None
-        command: click.Command = getattr(
-            import_module(f"{__name__}.{_MODULES[cmd_name]}"), cmd_name
-        )
+        with without_collection():
+            module = import_module(f"{__name__}.{_MODULES[cmd_name]}")
+        command: click.Command = getattr(module, cmd_name)
         return command
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from revise_proxy.cli import options
+from revise_proxy.cli.importing import without_collection
 
 if TYPE_CHECKING:
     from revise_proxy.server.serve import Proxy
@@ -42,9 +43,10 @@ def serve(
     if not found:
         adopt(find_document(config))  # or other commands would look for it without its powers
 
-    from revise_proxy.cli.running import log_to_stderr, run
-    from revise_proxy.journal.store import JournalError
-    from revise_proxy.server import serve as server
+    with without_collection():
+        from revise_proxy.cli.running import log_to_stderr, run
+        from revise_proxy.journal.store import JournalError
+        from revise_proxy.server import serve as server
 
     as_json = settings.config.telemetry.logs == "json"
     log_to_stderr(logging.DEBUG if verbose else logging.INFO, as_json)

@@ -34,8 +34,7 @@ PROGRAMS = {
 async def seconds_to(prompt, command, desk):
     began = time.perf_counter()
     async with terminal(command, desk.agent.project, desk.agent.env) as window:
-        await window.shows(prompt)
-        return time.perf_counter() - began
+        return await window.time_of(prompt) - began
 
 
 async def measure(name, rounds, record):

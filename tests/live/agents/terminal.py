@@ -2,10 +2,12 @@
 
 import asyncio
 import tempfile
+import time
 from contextlib import asynccontextmanager
 from pathlib import Path
 
 import anyio
+from anyio.streams.text import TextReceiveStream
 
 from tests.live.parts import part
 from tests.support.mcp import gone
@@ -31,6 +33,19 @@ class Terminal:
 
     async def shows(self, text):
         await self._until(lambda screen: text in screen, f"{text!r} is not on the screen")
+
+    async def time_of(self, text):
+        """When the text shows. Unlike `shows`, it starts no process for each look."""
+        command = [*self._tmux, "-C", "attach", "-f", "no-output,ignore-size"]
+        async with await anyio.open_process(command, env=self._env) as client:
+            answers = TextReceiveStream(client.stdout)
+            with anyio.fail_after(_PATIENCE):
+                while text not in await answers.receive():
+                    await anyio.sleep(0.01)
+                    await client.stdin.send(b"capture-pane -p\n")
+            seen_at = time.perf_counter()
+            client.terminate()
+        return seen_at
 
     async def no_longer_shows(self, text):
         await self._until(lambda screen: text not in screen, f"{text!r} is still on the screen")
