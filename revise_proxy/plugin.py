@@ -42,8 +42,7 @@ if TYPE_CHECKING:
     from revise_proxy.policy.presets import load_rules
     from revise_proxy.processes.info import ProcessInfo, ShellCall
     from revise_proxy.setup.agent_settings import layered, read_settings, start_limit
-    from revise_proxy.setup.command_line import CommandLine, has_option
-    from revise_proxy.setup.connecting import own_command
+    from revise_proxy.setup.command_line import CommandLine, has_option, own_command
     from revise_proxy.setup.editors import AcpAdapter, AcpSubcommand, InputMessage, VsCodeSetting
     from revise_proxy.setup.launcher import Found, Launcher, LaunchError, StepAside, Wiring
     from revise_proxy.setup.mcp_config import McpCommand, McpConfig
@@ -125,8 +124,7 @@ _NAMES = {
     "policy.presets": ("load_rules",),
     "processes.info": ("ProcessInfo", "ShellCall"),
     "setup.agent_settings": ("layered", "read_settings", "start_limit"),
-    "setup.command_line": ("CommandLine", "has_option"),
-    "setup.connecting": ("own_command",),
+    "setup.command_line": ("CommandLine", "has_option", "own_command"),
     "setup.editors": ("AcpAdapter", "AcpSubcommand", "InputMessage", "VsCodeSetting"),
     "setup.launcher": ("Found", "Launcher", "LaunchError", "StepAside", "Wiring"),
     "setup.mcp_config": ("McpCommand", "McpConfig"),

@@ -10,6 +10,7 @@ import click
 from revise_proxy.cli import BadUsage, keeper, options
 from revise_proxy.cli.consent import trusted_home
 from revise_proxy.cli.foreground import become, exit_as, run_in_foreground
+from revise_proxy.cli.importing import without_collection
 from revise_proxy.cli.input_relay import relayed
 from revise_proxy.cli.planning import plan_for
 from revise_proxy.cli.progress import progress
@@ -69,7 +70,7 @@ def run(
     if shutil.which(command[0]) is None:
         raise BadUsage(f"there is no program `{command[0]}`; install it, or give its path")
     try:
-        with _settings_of(command[0]):
+        with _settings_of(command[0]), without_collection():
             launcher = launcher_class(command[0], agent)
             if not launcher.starts_a_conversation(command):
                 _pass_through(command, config)

@@ -1,7 +1,9 @@
 """Read an agent's command line, as far as a launcher needs to."""
 
+import sys
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,3 +40,9 @@ def _own_words(command: Sequence[str]) -> Sequence[str]:
 
 def has_option(command: Sequence[str], *names: str) -> bool:
     return any(word.partition("=")[0] in names for word in _own_words(command))
+
+
+def own_command() -> list[str]:
+    """The `revise-proxy` command by its full path, since a desktop agent has its own PATH."""
+    script = Path(sys.executable).with_name("revise-proxy")
+    return [str(script)] if script.exists() else [sys.executable, "-m", "revise_proxy"]

@@ -1,14 +1,13 @@
 """`revise-proxy connect`: what an agent needs in order to start `revise-proxy mcp`."""
 
 import os
-import sys
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 from revise_proxy.config.document import Document
 from revise_proxy.config.paths import Home
 from revise_proxy.core.values import Json, JsonObject
+from revise_proxy.setup.command_line import own_command
 from revise_proxy.setup.mcp_config import McpCommand
 
 
@@ -62,9 +61,3 @@ def _timeout_of(server: JsonObject) -> float | None:
     with suppress(ValidationError):
         return float(TypeAdapter(Duration).validate_python(server.get("timeout")))
     return None
-
-
-def own_command() -> list[str]:
-    """The `revise-proxy` command by its full path, since a desktop agent has its own PATH."""
-    script = Path(sys.executable).with_name("revise-proxy")
-    return [str(script)] if script.exists() else [sys.executable, "-m", "revise_proxy"]

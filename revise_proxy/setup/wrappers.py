@@ -10,7 +10,7 @@ from platformdirs import user_data_path
 
 from revise_proxy.config.paths import replace_file
 from revise_proxy.core.values import JsonObject
-from revise_proxy.setup.connecting import own_command
+from revise_proxy.setup.command_line import own_command
 from revise_proxy.setup.editors import AcpAdapter
 from revise_proxy.setup.launcher import Launcher, LaunchError
 

@@ -104,10 +104,12 @@ def test_a_second_start_loads_no_heavy_library():
         planner = functools.partial(run.plan_for, run.trusted_home(None), None)
         launcher = run.launcher_class("claude", None)(["claude"])
         run.PreparedLaunch.make(launcher, planner).wire("http://127.0.0.1:1", run.Path.home())
+        for agent in ("codex", "opencode", "pi"):
+            run.launcher_class(agent, None)
         print(*sys.modules)
     """
     heavy = {
-        "pydantic",
+        "pydantic_core",
         "ruamel.yaml",
         "filelock",
         "importlib.metadata",

@@ -1,7 +1,6 @@
 """What the launchers of several agents have in common."""
 
 import getpass
-import plistlib
 import sys
 from pathlib import Path
 
@@ -29,6 +28,8 @@ def managed_preferences(domain: str) -> list[JsonObject]:
     """What macOS's device management sets for an agent: for the machine, then for this user."""
     if sys.platform != "darwin":
         return []
+    import plistlib  # late, since it is slow to import
+
     found = []
     for folder in (MANAGED_PREFERENCES, MANAGED_PREFERENCES / getpass.getuser()):
         if (file := folder / f"{domain}.plist").exists():

@@ -13,7 +13,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from revise_adapters.agents.codex.mcp_config import codex_home
+from revise_adapters.agents.codex.home import codex_home
 from revise_adapters.agents.codex.profile import CodexProfile
 from revise_proxy.plugin import JsonObject, LogReader, Timeline, parse_object
 

@@ -1,6 +1,6 @@
-import os
 from pathlib import Path
 
+from revise_adapters.agents.codex.home import codex_home
 from revise_proxy.plugin import JsonObject, McpCommand, McpConfig
 
 
@@ -41,10 +41,6 @@ class CodexMcpConfig(McpConfig):
             entry["tool_timeout_sec"] = command.timeout
         # The first connection may have to start the proxy as well as the server.
         return entry | {"startup_timeout_sec": 60}
-
-
-def codex_home() -> Path:
-    return Path(os.environ.get("CODEX_HOME") or Path.home() / ".codex")
 
 
 def _take_headers(entry: JsonObject) -> JsonObject:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from revise_adapters.agents.codex.mcp_config import codex_home
+from revise_adapters.agents.codex.home import codex_home
 from revise_adapters.agents.launching import MANAGED
 from revise_proxy.plugin import JsonObject, LaunchError, Network, layered, read_settings
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from revise_adapters.agents.pi.mcp_config import agent_folder
+from revise_adapters.agents.pi.home import agent_folder
 from revise_adapters.agents.pi.servers import find_servers
 from revise_proxy.plugin import (
     Found,
@@ -17,7 +17,6 @@ from revise_proxy.plugin import (
     Network,
     Wiring,
     has_option,
-    parse_object,
     read_settings,
     reads_in,
     sparing,
@@ -119,6 +118,8 @@ class PiLauncher(Launcher):
 
     def _available_models(self) -> list[JsonObject]:
         """Ask pi, which alone knows its catalogue and the user's logins."""
+        from revise_proxy.plugin import parse_object  # late, since the answer is mostly cached
+
         command = [self.command[0], "--mode", "rpc", "--agent-dir", str(self._home)]
         command += ["--no-session", "--no-extensions", "--no-approve", "--offline"]
         question = b'{"type": "get_available_models"}\n'

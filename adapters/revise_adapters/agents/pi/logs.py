@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 
-from revise_adapters.agents.pi.mcp_config import agent_folder
+from revise_adapters.agents.pi.home import agent_folder
 from revise_adapters.agents.pi.profile import PiProfile
 from revise_proxy.plugin import JsonObject, LogReader, Timeline
 

@@ -1,11 +1,8 @@
-import os
-import re
 from pathlib import Path
 
+from revise_adapters.agents.pi.home import agent_folder
+from revise_adapters.agents.pi.servers import REFERENCE
 from revise_proxy.plugin import JsonObject, McpConfig
-
-# In `env` and `headers`: a variable, with or without braces, or an escaped `$` or `!`.
-REFERENCE = re.compile(r"\$(?:\{(?P<braced>\w+)\}|(?P<bare>[A-Za-z_]\w*)|(?P<escaped>[$!]))")
 
 
 class PiMcpConfig(McpConfig):
@@ -23,10 +20,6 @@ class PiMcpConfig(McpConfig):
             if key in entry
         }
         return entry | translated
-
-
-def agent_folder(given: str | None = None) -> Path:
-    return Path(given or os.environ.get("PI_CODING_AGENT_DIR") or "~/.pi/agent").expanduser()
 
 
 def _as_common(name: str, value: str) -> str:

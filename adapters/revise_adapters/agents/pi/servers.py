@@ -4,8 +4,10 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from revise_adapters.agents.pi.mcp_config import REFERENCE
 from revise_proxy.plugin import Found, JsonObject, layered, read_settings, start_limit
+
+# In `env` and `headers`: a variable, with or without braces, or an escaped `$` or `!`.
+REFERENCE = re.compile(r"\$(?:\{(?P<braced>\w+)\}|(?P<bare>[A-Za-z_]\w*)|(?P<escaped>[$!]))")
 
 
 def find_servers(
