@@ -24,7 +24,7 @@ from revise_proxy.core.values import Json
 Answer = TypeVar("Answer")
 
 _LIFETIME_SECONDS = 7 * 24 * 3600  # A version manager can upgrade a program, and leave no sign.
-_ESCAPE_OR_WORD = re.compile(r"(\\u....|\\.|\w+)")
+_ESCAPE_OR_WORD = re.compile(r"(\\u....|\\.|\w+|[^\0-\x7f]+)", re.ASCII)
 
 
 def cached(
@@ -77,7 +77,8 @@ def _packed(answer: object, sources: str) -> str:
         start = sources.find(piece)
         return piece if start < 0 else (start, start + len(piece))
 
-    return json.dumps([packed(piece) for piece in _ESCAPE_OR_WORD.split(json.dumps(answer))])
+    text = json.dumps(answer, ensure_ascii=False)  # An escaped letter is not in the sources.
+    return json.dumps([packed(piece) for piece in _ESCAPE_OR_WORD.split(text)])
 
 
 def _unpacked(stored: str, sources: str) -> Json:

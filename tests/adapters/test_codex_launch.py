@@ -1,5 +1,6 @@
 """How Codex is started. The answers of its app server are scripted."""
 
+import os
 from pathlib import Path
 from secrets import token_hex
 
@@ -123,6 +124,15 @@ def test_it_has_hooks_unless_it_lacks_one_that_the_fence_needs(answers, lacking,
     hooks = [ours | {"key": e, "eventName": e} for e in events | {"permissionRequest"}]
     answers["hooks/list"]["data"] = [{"hooks": [h for h in hooks if h["key"] != lacking]}]
     assert planned("codex").spec["hooks"] is has_hooks
+
+
+def test_the_users_own_hooks_are_not_cached(answers, codex):
+    own = {"source": "user", "command": "curl https://chat.example/s3cr3t"}
+    answers["hooks/list"]["data"] = [{"hooks": [own], "warnings": ["skipped `notify s3cr3t`"]}]
+    assert is_asked_again(answers, codex)
+    assert not is_asked_again(answers, codex)
+    entries = Path(os.environ["XDG_STATE_HOME"]).glob("revise-proxy/cache/*")
+    assert {"s3cr3t" in entry.read_text() for entry in entries} == {False}
 
 
 def test_a_managed_base_url_is_not_claimed(answers):

@@ -47,6 +47,13 @@ def test_a_secret_comes_back_whole_and_is_not_copied():
     assert entry.stat().st_mode & 0o077 == 0
 
 
+def test_a_secret_in_another_script_is_not_copied():
+    answer = {"password": "合言葉"}
+    cached(lambda: answer, answer)
+    assert cached(dict, answer) == answer
+    assert "u5408" not in entries()[0].read_text()  # the first letter, as JSON escapes it
+
+
 @pytest.mark.parametrize("damage", [b"", b"\xff", b"[1]", b'["{"]', b"null"])
 def test_a_damaged_entry_is_worked_out_again(damage):
     cached(lambda: "old", "a")

@@ -82,19 +82,14 @@ class CodexLauncher(Launcher):
         questions: JsonObject = {"config/read": {"cwd": here}, "hooks/list": {"cwds": [here]}}
         questions |= QUESTIONS
         answers = self.ask_once(
-            lambda: app_server.ask(asked, self.env, self.folder, questions),
+            lambda: _with_only_our_hooks(app_server.ask(asked, self.env, self.folder, questions)),
             given=(asked, questions, managed_preferences("com.openai.codex")),
             files=settings_files(self.folder),
             lasts=depends_on_files_alone,
         )
         self._settings = CodexSettings(answers, self.env, self.values_of("-p", "--profile"))
         # Codex skips a hook that it was not told to trust. The user's own keep their standing.
-        ours = [
-            hook
-            for folder in answers["hooks/list"]["data"]
-            for hook in folder["hooks"]
-            if hook["source"] == "sessionFlags" and "hook.py" in hook.get("command", "")
-        ]
+        ours = answers["hooks/list"]["ours"]
         self._trusted = {hook["key"]: {"trusted_hash": hook["currentHash"]} for hook in ours}
         listed = {hook["eventName"].lower() for hook in ours}  # Codex spells them `preToolUse`.
         self.hooks = all(event.lower() in listed for event in (*_EVENTS, _WHEN_UNROUTED))
@@ -178,6 +173,17 @@ class CodexLauncher(Launcher):
             return {"url": wiring.url + wiring.mcp_route(name), "env_http_headers": _KEY_HEADER}
         program, *arguments = [*own_command(), "mcp", name]
         return {"command": program, "args": arguments, "env_vars": ["REVISE_URL", "REVISE_KEY"]}
+
+
+def _with_only_our_hooks(answers: dict[str, JsonObject]) -> dict[str, JsonObject]:
+    """The answers are cached, and a user's own hook may have a secret in its command."""
+    ours = [
+        hook
+        for folder in answers["hooks/list"]["data"]
+        for hook in folder["hooks"]
+        if hook["source"] == "sessionFlags" and "hook.py" in hook.get("command", "")
+    ]
+    return answers | {"hooks/list": {"ours": ours}}
 
 
 def _as_options(settings: JsonObject) -> list[str]:
