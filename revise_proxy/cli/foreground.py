@@ -3,12 +3,16 @@
 import os
 import signal
 import subprocess
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from typing import NoReturn
+import termios
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, NoReturn
 
 _FROM_THE_KEYBOARD = (signal.SIGINT, signal.SIGQUIT)
 _PASSED_ON = (*_FROM_THE_KEYBOARD, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2)
+_SCREEN = 1  # the standard output
+# Plain keys, the main screen, a visible cursor, and no reports of the mouse, focus or pastes.
+_PLAIN_SCREEN = b"\x1b[<u\x1b[?1049l\x1b[<u\x1b[?25h\x1b[?1000;1002;1003;1004;1006;2004l"
 
 
 def become(command: Sequence[str]) -> NoReturn:
@@ -52,12 +56,31 @@ def run_in_foreground(
     return child.returncode
 
 
+@contextmanager
+def terminal_restored_on_error() -> Iterator[None]:
+    """A program that we had to end may leave the terminal raw, and the error unreadable."""
+    before = _terminal_modes()
+    try:
+        yield
+    except Exception:
+        if before and _has_the_keyboard() and _terminal_modes() != before:
+            termios.tcsetattr(_SCREEN, termios.TCSAFLUSH, before)
+            os.write(_SCREEN, _PLAIN_SCREEN)
+        raise
+
+
 def exit_as(status: int) -> NoReturn:
     if status < 0:
         with suppress(OSError):  # KILL has no handler to reset
             signal.signal(-status, signal.SIG_DFL)
         os.kill(os.getpid(), -status)
     raise SystemExit(status if status >= 0 else 128 - status)
+
+
+def _terminal_modes() -> list[Any] | None:
+    with suppress(termios.error):
+        return termios.tcgetattr(_SCREEN)
+    return None
 
 
 def _has_the_keyboard() -> bool:

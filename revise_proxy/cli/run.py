@@ -9,7 +9,12 @@ import click
 
 from revise_proxy.cli import BadUsage, keeper, options
 from revise_proxy.cli.consent import trusted_home
-from revise_proxy.cli.foreground import become, exit_as, run_in_foreground
+from revise_proxy.cli.foreground import (
+    become,
+    exit_as,
+    run_in_foreground,
+    terminal_restored_on_error,
+)
 from revise_proxy.cli.importing import without_collection
 from revise_proxy.cli.input_relay import relayed
 from revise_proxy.cli.planning import plan_for
@@ -102,7 +107,7 @@ def _run(launch: PreparedLaunch, spec: JsonObject, home: Home, idle_seconds: flo
         if not launch.starts_early:
             registration.wait()
     scratch.sweep(home)
-    with scratch.holding(home, launch.id) as folder:
+    with scratch.holding(home, launch.id) as folder, terminal_restored_on_error():
         with _settings_of(program):
             launch.wire(url, folder, is_early=launch.starts_early and registration.began_a_proxy)
         _tell(launch.summary())
