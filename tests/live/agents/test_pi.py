@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+import os
+import signal
 
 import pytest
 
@@ -173,3 +175,15 @@ async def test_audit_finds_a_late_write_in_pis_own_log(desk):
     assert message["text"] == "Use tabs."
     assert [call["subject"] for call in message["late_calls"]] == ["touch stale"]
     assert (found["records"]["unknown"], found["records"]["broken"]) == (0, 0)
+
+
+async def test_a_message_that_waits_for_the_proxy_does_not_seem_lost(desk):
+    await desk.conclude(await desk.begin())
+    os.kill(proxy := desk.proxy_pid, signal.SIGSTOP)
+    try:
+        await desk.window.enter("One more thing.")
+        await desk.window.shows("waiting for revise-proxy")
+    finally:
+        os.kill(proxy, signal.SIGCONT)
+    await desk.request_with("One more thing.")
+    await desk.window.no_longer_shows("waiting for revise-proxy")

@@ -5,6 +5,7 @@ import { routeModels } from "./models.js"
 import { callIdOf, launch, post, tell } from "./proxy.js"
 import { markCommands } from "./shell.js"
 
+const NOTICEABLE_MS = 300
 const CONTROL = /^\s*(revise ?:|\/revise(\s|$))/i // as in `revise: undo`
 
 export default function (pi) {
@@ -35,7 +36,7 @@ function reportMessages(pi) {
       return
     }
     try {
-      const { decision, reason } = await report(text, ctx)
+      const { decision, reason } = await withStatus(report(text, ctx), ctx)
       if (decision !== "block") return
       tell(ctx, reason)
     } catch (error) {
@@ -57,6 +58,16 @@ function reportMessages(pi) {
   })
 
   return () => reporting
+}
+
+// pi shows a message only once it is sent. While a new proxy starts, it would seem to be lost.
+function withStatus(answer, { ui }) {
+  const show = (text) => ui.setStatus("revise-proxy", text)
+  const timer = setTimeout(() => {
+    show("Your message is waiting for revise-proxy")
+    answer.catch(() => {}).then(() => show(undefined))
+  }, NOTICEABLE_MS)
+  return answer.finally(() => clearTimeout(timer))
 }
 
 function gateCalls(pi, messagesReported) {
