@@ -84,6 +84,8 @@ def _settle(document: Document) -> Sequence[Power]:
 
 def _terminal() -> str | None:
     """Where the user can be asked, even if the agent's input or its errors are redirected."""
+    if os.environ.get("CI", "").lower() not in ("", "0", "false"):
+        return None  # Some runners give a job a terminal, with nobody at it.
     for stream in (sys.stdin, sys.stderr):
         with suppress(OSError, ValueError, AttributeError):  # no terminal, or a closed stream
             name = os.ttyname(stream.fileno())

@@ -158,6 +158,7 @@ def read_until(screen, text):
 
 @pytest.mark.parametrize(("typed", "allowed"), [(b"Y\n", True), (b"yes fix it\n\n", False)])
 def test_the_question(tmp_path, monkeypatch, typed, allowed):
+    monkeypatch.delenv("CI", raising=False)
     monkeypatch.chdir(Clone(tmp_path, CONFIG).folder)
     screen, terminal = pty.openpty()
     with os.fdopen(terminal) as stdin, ThreadPoolExecutor() as threads, os.fdopen(screen):
@@ -174,6 +175,15 @@ def test_the_question(tmp_path, monkeypatch, typed, allowed):
         False,
     )
     assert bool(in_force().servers) == allowed
+
+
+@pytest.mark.parametrize(("ci", "can_ask"), [("true", False), ("1", False), ("false", True)])
+def test_nobody_is_at_the_terminal_of_a_ci_job(monkeypatch, ci, can_ask):
+    monkeypatch.setenv("CI", ci)
+    screen, terminal = pty.openpty()
+    with os.fdopen(terminal) as stdin, os.fdopen(screen):
+        monkeypatch.setattr(sys, "stdin", stdin)
+        assert (consent._terminal() is not None) is can_ask
 
 
 @pytest.mark.slow
