@@ -41,7 +41,8 @@ NAMES = frozenset(tool["name"] for tool in DEFINITIONS)
 INSTRUCTIONS = (
     "These tools are behind revise-proxy, which lets the user correct you while you work. "
     'A call that answers "Staged" has not run yet: do not repeat it, or report it as done. '
-    "If a correction refuses a call, follow it, and give its token to revise_resolve."
+    "revise_commit sends it now. If the user's correction refuses a call, follow the correction, "
+    "and give its token to revise_resolve."
 )
 
 
