@@ -2,6 +2,7 @@
 
 import getpass
 import plistlib
+from pathlib import Path
 import sys
 
 import pytest
@@ -98,6 +99,7 @@ def test_a_run_inside_a_run_is_left_alone(monkeypatch):
     ],
 )
 def test_a_model_that_cannot_be_routed_is_not_claimed(file, content, reason):
+    save("~/.claude.json", {"projects": {str(Path.cwd()): {"hasTrustDialogAccepted": True}}})
     save(file, content)
     plan = planned("claude")
     assert reason in plan.spec["gaps"]["the model"]
