@@ -65,7 +65,7 @@ async def main():
     with tempfile.TemporaryDirectory() as name, recording("abort") as record:
         async with (
             processes.module(folder := Path(name), "paced_model", PACE_SECONDS) as model,
-            processes.revise_proxy(folder, model={"replicas": [model.url]}) as proxy,
+            processes.revise_proxy(folder, model=model_hop.as_sglang(model.url)) as proxy,
             aiohttp.ClientSession(raise_for_status=True) as http,
         ):
             spawning = multiprocessing.get_context("spawn")

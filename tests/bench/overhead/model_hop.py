@@ -20,6 +20,11 @@ TOOLS = [{"type": "function", "function": {"name": "look", "parameters": {"type"
 _numbers = itertools.count()
 
 
+def as_sglang(url):
+    """The scripted server takes SGLang's ids and aborts, but does not say that it is SGLang."""
+    return {"kind": "sglang", "replicas": [url]}
+
+
 async def ask(http, url, session, tokens, stream):
     """A new task each time, which is the dearest kind: it is on disk before it goes on."""
     messages = [{"role": "user", "content": f"Task {next(_numbers)}."}]
@@ -42,7 +47,7 @@ async def set_up(stack, folder):
     (file := folder / "litellm.yaml").write_text(json.dumps(config))
     litellm = [processes.peer("litellm"), "--config", file, "--host", "127.0.0.1", "--port"]
     return {
-        "ours": await enter(processes.revise_proxy(folder, model={"replicas": [model.url]})),
+        "ours": await enter(processes.revise_proxy(folder, model=as_sglang(model.url))),
         "LiteLLM": await enter(processes.listening(folder, lambda port: [*litellm, port])),
         "byte relay": await enter(processes.module(folder, "byte_relay", model.url)),
     }
