@@ -106,7 +106,7 @@ class Reviewer:
             self._ledger.gate.held() or self._ledger.revisions.pending
         ):
             return
-        if review is None or review.messages & self._transcript.inbox.withdrawn:
+        if review is None or self._rests_on_a_withdrawal(review):
             self._begin()
         elif self._counts(review):
             await self._drop_deferred(recorder, review)
@@ -130,6 +130,9 @@ class Reviewer:
     def _awaits_delivery(self) -> bool:
         revisions = self._ledger.revisions.by_id
         return any(revisions[queued.revision].delta for queued in self._transcript.inbox.waiting)
+
+    def _rests_on_a_withdrawal(self, review: Review) -> bool:
+        return bool(review.messages & self._transcript.inbox.withdrawn)
 
     def _counts(self, review: Review) -> bool:
         """Whether the user has said nothing since that could change its verdict."""
@@ -261,7 +264,8 @@ class Reviewer:
         elif REPLY in asked:
             recorder.note(Upheld(cancels_newer_work=bool(drop) and not self._awaits_delivery))
         review.deferred = Verdict(review.deferred.keep + keep, review.deferred.drop + drop)
-        if not self._awaits_delivery and review.deferred.drop:
+        was_sent = not (self._awaits_delivery or self._rests_on_a_withdrawal(review))
+        if was_sent and review.deferred.drop:
             await self._drop_deferred(recorder, review)
         elif still_held := tuple(e for e in keep if ledger.gate.why_held(ledger.effects[e])):
             await recorder.record(Judged(review.by, ledger.version, keep=still_held))
