@@ -2,8 +2,8 @@
 
 import getpass
 import plistlib
-from pathlib import Path
 import sys
+from pathlib import Path
 
 import pytest
 

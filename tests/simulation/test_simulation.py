@@ -5,6 +5,8 @@ import sys
 from collections import Counter
 from pathlib import Path
 
+import pytest
+
 from tests.simulation.checker import check
 from tests.simulation.run import simulate
 from tests.simulation.tally import tally
@@ -14,6 +16,17 @@ TRACES = """
 from tests.simulation.run import simulate
 print(*(simulate(seed).trace() for seed in range(40)))
 """
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(57165, id="a new task withdraws a message while its review runs"),
+        pytest.param(74794, id="a cleared message frees a call that was not asked about"),
+    ],
+)
+def test_an_ordering_too_rare_for_the_first_seeds(seed):
+    assert not check(simulate(seed))
 
 
 def test_the_promises_hold_and_the_rare_things_happen():

@@ -42,7 +42,9 @@ def nothing_builds_on_what_is_in_question(facts):
         report, effect = shown[-1]
         undone = any(each.what == "undo" for each in facts.received.get(parent, ()))
         dropped = effect["state"] != "applied" or undone
-        if facts.said(parent, "keep", before=write.began):
+        # To clear a message frees all that it held, also a call that ended during the review.
+        cleared = any(report.began < message.lifted < write.began for message in facts.messages)
+        if cleared or facts.said(parent, "keep", before=write.began):
             continue
         if not (may_be_dropped(facts, parent, write.began) and (dropped or _undo_may_fail(facts))):
             yield f"{write} builds on {parent}, which {report} showed as waiting for a verdict"
