@@ -42,12 +42,20 @@ def nothing_builds_on_what_is_in_question(facts):
         report, effect = shown[-1]
         undone = any(each.what == "undo" for each in facts.received.get(parent, ()))
         dropped = effect["state"] != "applied" or undone
-        # To clear a message frees all that it held, also a call that ended during the review.
-        cleared = any(report.began < message.lifted < write.began for message in facts.messages)
+        cleared = effect["held_for"] == "verdict" and _was_cleared(facts, parent, report, write)
         if cleared or facts.said(parent, "keep", before=write.began):
             continue
         if not (may_be_dropped(facts, parent, write.began) and (dropped or _undo_may_fail(facts))):
             yield f"{write} builds on {parent}, which {report} showed as waiting for a verdict"
+
+
+def _was_cleared(facts, call, report, write):
+    """To clear a message frees all that it held, also a call that ended during the review."""
+    return any(
+        message.asked < report.ended and report.began < message.lifted < write.began
+        for message in facts.messages
+        if any(map(message.may_affect, with_ancestors(facts, call)))
+    )
 
 
 def _undo_may_fail(facts):
