@@ -210,7 +210,7 @@ def _remark(effect: EffectView, says_who: bool) -> str:
         case Standing.DONE if decider and effect["kind"] == "undoable":
             return f"kept by the {decider}"
         case Standing.DROPPED | Standing.UNDONE if decider:
-            return why or f"by the {decider}"
+            return why or f"as the {decider} decided"
     return _FIXED_REMARKS.get(effect["standing"], why)
 
 

@@ -25,7 +25,7 @@ async def test_say_prints_the_receipt_once_the_review_is_done(rig, run):
     assert said.status == 0
     assert said.out.splitlines() == [
         'Correction 1: "not issue 2"',
-        '  dropped    e2 tracker.comment id=2 body="Fixed."  (by the model)',
+        '  dropped    e2 tracker.comment id=2 body="Fixed."  (as the model decided)',
         "             revise-proxy restore e2",
         "  stopped    the model's reply",
         "  kept       e1  1 call, 1 read",

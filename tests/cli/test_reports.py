@@ -59,7 +59,7 @@ async def test_much_that_is_kept_goes_on_one_line(rig, tmp_path):
     saying = rig.background(cli.run("say", "not issue 3", cwd=tmp_path))
     (await rig.model.review()).verdict(keep=["e1", "e2", "e4"], drop=["e3"])
     assert (await saying).out.splitlines()[1:] == [
-        '  dropped    e3 tracker.comment id=3 body="Fixed."  (by the model)',
+        '  dropped    e3 tracker.comment id=3 body="Fixed."  (as the model decided)',
         "             revise-proxy restore e3",
         "  kept       e1 e2 e4  3 calls, 1 read",
     ]

@@ -67,7 +67,7 @@ async def test_enter_during_a_reply_is_a_correction(rig):
         screen = await window.screen()
     assert screen.count("Correction 1") == 2  # the receipt, and the status
     assert "Now I will close > not issue 2 Correction 1" in screen
-    assert "(by the model) /restore e2" in screen
+    assert "(as the model decided) /restore e2" in screen
     assert rig.tracker.writes == [comment(1), comment(2)]
 
 

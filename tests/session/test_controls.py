@@ -191,7 +191,7 @@ class TestReceipt:
         await self.correct(project, keep=["e1"], drop=["e3"])
         assert (await project.agent.conclude("Done.")).splitlines() == [
             '[revise-proxy] Correction 1: "leave b.py alone"',
-            "- undone e3 `write __init__.py +1 -0` (by the model)",
+            "- undone e3 `write __init__.py +1 -0` (as the model decided)",
             "",
             "To reverse this: `revise: restore e3`. Kept 1 edit, 1 command.",
             "",
