@@ -42,9 +42,7 @@ class Services:
     host: "Services | None" = None  # the proxy's own, if these are for another project
     standing: StandingRules = field(init=False)
     private_files: tuple[Path, ...] = field(init=False)  # with these, an agent could be the user
-    _hold_is_unsaved: bool = (
-        False  # an agent may have edited the config, and that is not yet on disk
-    )
+    _hold_is_unsaved: bool = False  # an agent may have edited the config; not yet noted on disk
 
     def __post_init__(self) -> None:
         self.standing = StandingRules(self.settings.home.root)
