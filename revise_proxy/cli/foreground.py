@@ -69,6 +69,15 @@ def terminal_restored_on_error() -> Iterator[None]:
         raise
 
 
+@contextmanager
+def ended_by_interrupt() -> Iterator[None]:
+    """Die of Ctrl-C, as the program would. After a mere exit status, a shell's loop goes on."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        exit_as(-signal.SIGINT)
+
+
 def exit_as(status: int) -> NoReturn:
     if status < 0:
         with suppress(OSError):  # KILL has no handler to reset

@@ -11,6 +11,7 @@ from revise_proxy.cli import BadUsage, keeper, options
 from revise_proxy.cli.consent import trusted_home
 from revise_proxy.cli.foreground import (
     become,
+    ended_by_interrupt,
     exit_as,
     run_in_foreground,
     terminal_restored_on_error,
@@ -52,6 +53,7 @@ from revise_proxy.setup.prepared_launch import (
 )
 @options.exit_when_idle
 @options.config
+@ended_by_interrupt()
 def run(
     command: tuple[str, ...],
     agent: str | None,

@@ -1,5 +1,6 @@
 """`revise-proxy run`, with a few lines of Python in the place of an agent."""
 
+import asyncio
 import os
 import signal
 import sys
@@ -86,6 +87,14 @@ exit(signal.sigwait([{int(number)}]) + 40)
     process, _ = await started(rig, script)
     process.send_signal(number)
     assert await soon(process.wait()) == number + 40
+
+
+async def test_an_interrupt_before_the_agent_starts_ends_run_as_it_would_the_agent(tmp_path):
+    os.mkfifo(config := tmp_path / "revise.yaml")
+    process = await cli.spawn("run", "--config", config, "--", "true")
+    with await soon(asyncio.to_thread(config.open, "w")):  # It opens once `run` is reading.
+        process.send_signal(signal.SIGINT)
+    assert await soon(process.wait()) == -signal.SIGINT
 
 
 async def test_when_run_is_killed_its_calls_are_parked_and_its_key_ends(rig):
