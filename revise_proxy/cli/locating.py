@@ -58,6 +58,15 @@ def from_here(path: str, root: Path) -> str:
     return f"file:{os.path.normpath(start_of(name, here, tree) / name)}"
 
 
+def rule_from_here(rule: str, root: Path) -> str:
+    """The same for a path in a `forbid` rule, which then holds in every worktree."""
+    from revise_proxy.policy.forbid import typed_in
+    from revise_proxy.workspace.repositories import worktree_of
+
+    here = Path.cwd()
+    return typed_in(here, rule, worktree_of(here, root) or root)
+
+
 def _covering(here: Path, homes: dict[Path, Home]) -> list[Home]:
     """The nearest first. A proxy of the home folder covers no project."""
     return [homes[f] for f in (here, *here.parents) if f in homes and not holds_home(f)]

@@ -11,7 +11,7 @@ from ruamel.yaml import YAML
 
 from revise_proxy.cli import BadUsage, consent, options, output
 from revise_proxy.cli.control import Control, path_of
-from revise_proxy.cli.locating import home_in_use, running_at
+from revise_proxy.cli.locating import home_in_use, rule_from_here, running_at
 from revise_proxy.config.document import Document
 from revise_proxy.config.lasting import AcceptedConfig, Scope
 from revise_proxy.config.paths import Home, find_document
@@ -19,7 +19,7 @@ from revise_proxy.config.powers import without
 from revise_proxy.config.standing import HOW_LONG, STORED_SCOPES, StandingRules
 from revise_proxy.config.trust import Answers, Withheld, names_of
 from revise_proxy.core.values import JsonObject
-from revise_proxy.policy.forbid import caution, coverage, mistake_in, same_rule, spelt, typed_in
+from revise_proxy.policy.forbid import caution, coverage, mistake_in, same_rule, spelt
 from revise_proxy.receipts import wording
 from revise_proxy.receipts.wording import Row
 
@@ -85,7 +85,7 @@ class _Forbid:
     def add(self, rule: str) -> None:
         if mistake := mistake_in(rule):
             raise BadUsage(mistake)
-        rule = typed_in(Path.cwd(), rule, self._home.root)
+        rule = rule_from_here(rule, self._home.root)
         has_session = self._has_proxy or self._session is not None
         scope = self._scope or (Scope.SESSION if has_session else Scope.PROJECT)
         if scope is Scope.SESSION:
@@ -106,7 +106,7 @@ class _Forbid:
         output.show_rows([*rows, Row("holds", HOW_LONG[scope], longer)])
 
     def lift(self, rule: str) -> None:
-        rule = spelt(typed_in(Path.cwd(), rule, self._home.root), str(self._home.root))
+        rule = spelt(rule_from_here(rule, self._home.root), str(self._home.root))
         scopes = [scope for scope in STORED_SCOPES if self._scope in (None, scope)]
         lifted = {scope: found for scope in scopes if (found := self._standing.lift(rule, scope))}
         answer: JsonObject = {}

@@ -94,11 +94,12 @@ def run(
 
 
 def _checked(rules: Sequence[str], home: Home) -> list[str]:
-    from revise_proxy.policy.forbid import mistake_in, typed_in
+    from revise_proxy.cli.locating import rule_from_here
+    from revise_proxy.policy.forbid import mistake_in
 
     for mistake in filter(None, map(mistake_in, rules)):
         raise BadUsage(f"--forbid {mistake}")
-    return [typed_in(Path.cwd(), rule, home.root) for rule in rules]
+    return [rule_from_here(rule, home.root) for rule in rules]
 
 
 def _run(launch: PreparedLaunch, spec: JsonObject, home: Home, idle_seconds: float) -> int:

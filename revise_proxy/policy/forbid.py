@@ -63,7 +63,7 @@ def typed_in(folder: Path, rule: str, root: Path) -> str:
     # Without the prefix, a name that matches no file may be a tool's, such as `github.merge`.
     is_a_path = rule.startswith(FILE_PREFIX) or os.path.lexists(folder / first)
     if is_a_path and start_of(ban.path, folder, root) == folder:
-        return f"{FILE_PREFIX}{folder / ban.path}"
+        return f"{FILE_PREFIX}{folder.relative_to(root) / ban.path}"
     return rule
 
 

@@ -199,6 +199,7 @@ def test_a_rule_that_keeps_none_of_the_files_that_it_names_gets_a_note(tmp_path)
         ("a.py", "file:src/a.py"),
         ("file:new.py", "file:src/new.py"),
         ("file:src/a.py", "file:src/a.py"),
+        ("file:../b.py", "file:b.py"),
         ("hub.merge", "hub.merge"),
     ],
 )

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from revise_proxy.cli.locating import running_at
+from revise_proxy.cli.locating import rule_from_here, running_at
 from revise_proxy.config.keys import client_key
 from revise_proxy.receipts import reports
 from revise_proxy.workspace import attribution
@@ -60,6 +60,13 @@ async def test_a_worktrees_files_are_shown_and_named_from_its_top(project):
         "e2 bash: touch c.py d.py -> c.py +0 -0 (worktree linked)"
     ]
     assert [(linked / name).exists() for name in ("c.py", "d.py")] == [False, True]
+
+
+async def test_a_rule_typed_in_a_worktrees_folder_starts_there(project, monkeypatch):
+    sh("mkdir src; touch src/a.py; git init -q; git add .; git commit -qm start", project.root)
+    sh("git worktree add -q ../linked", project.root)
+    monkeypatch.chdir(project.root.with_name("linked") / "src")
+    assert rule_from_here("a.py", project.root) == "file:src/a.py"
 
 
 async def test_a_commit_in_another_worktree_does_not_block_a_verdict(open_project):  # noqa: F811
