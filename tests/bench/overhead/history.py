@@ -68,6 +68,7 @@ def json_seconds(body):
 async def measure(api, folder, record):
     async with Rig.running(folder) as rig, processes.in_a_process(rig) as proxy:
         body = await long_request(rig, client := CLIENTS[api](rig))
+        rig.model.is_strict = False  # A vendor would refuse the copies of a signed thought.
         await send(rig, client, body)  # to warm up
         for number in range(ROUNDS):
             ours = await processes.cpu_of(send(rig, client, body), proxy.pid)
