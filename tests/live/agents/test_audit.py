@@ -10,7 +10,9 @@ from dataclasses import dataclass
 import anyio
 import pytest
 
+from tests.live.agents.features.test_history import fork_arguments
 from tests.live.agents.homes import Claude, Codex, OpenCode
+from tests.live.agents.twins import headless_turn
 
 LOGS = {  # where each agent records an Enter
     "claude": ".claude/projects/*/*.jsonl",
@@ -118,6 +120,11 @@ async def test_it_finds_the_messages_waits_and_late_writes(desk):
     assert found["overlap"]["count"] == (0 if is_codex else 1)
     assert is_codex or found["overlap"]["median"] >= finished - second.logged - 2 * MILLISECOND
     assert (found["records"]["unknown"], found["unreadable"]) == (0, {})
+
+    desk.proxied = False
+    await headless_turn(desk, "Go on.", *fork_arguments(agent))
+    forked = await audit(desk)
+    assert (forked["sessions"], forked["details"]) == (2, found["details"])
 
 
 async def test_a_session_through_the_proxy_is_shown_apart(desk):
