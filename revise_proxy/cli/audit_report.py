@@ -71,13 +71,17 @@ def _headline(found: JsonObject) -> Iterator[str]:
     if not found["messages"]:
         yield output.styled("No message typed mid-turn was found in the logs.", bold=True)
         return
+    messages = count(found["messages"], "message")
+    if not found["wait"]["count"]:
+        yield output.styled("Late writes could not be measured.", bold=True)
+        yield f"You typed {messages} mid-turn, but the logs do not say when you pressed Enter."
+        return
     what = "No late writes: no edit or command"
     if writes:
         edits, commands = count(late["edit"], "file edit"), count(late["command"], "command")
         what = f"{count(writes, 'late write')}: {edits} and {commands}"
     yield output.styled(f"{what} began after you pressed Enter", bold=True)
     yield output.styled("and before the agent had read your message.", bold=True)
-    messages = count(found["messages"], "message")
     yield f"You typed {messages} mid-turn. The logs do not say which were corrections."
     if late["unclassified"]:
         calls = count(late["unclassified"], "late call")

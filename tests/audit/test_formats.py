@@ -122,7 +122,9 @@ class TestCodex:
         one_late_write(log)
         (log.folder / "history.jsonl").unlink()
         assert waits() == [("Stop.", None, [])]
-        assert "1 message whose Enter is not in the logs" in shown()
+        assert shown().startswith("Late writes could not be measured.")
+        one_late_write(ClaudeLog(log.folder.parent))
+        assert "Not measured: 1 message whose Enter is not in the logs" in shown()
 
     def test_esc_ends_a_wait(self, log, waits):
         log.typed(9, "Stop.")
