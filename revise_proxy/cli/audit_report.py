@@ -155,8 +155,15 @@ def _details(found: JsonObject) -> Iterator[str]:
         yield output.styled(f"{when}  {message['agent']}, {wait}", dim=True)
         yield output.printable(f'  "{one_line(message["text"], _TEXT_WIDTH)}"')
         for call in message["late_calls"]:
-            what = one_line(f"{call['tool']} {call['subject']}", _TEXT_WIDTH - 8)
-            yield output.printable(f"    +{_seconds(call['after'])}  {what}")
+            yield output.printable(f"    +{_seconds(call['after'])}  {_call(call)}")
+
+
+def _call(call: JsonObject) -> str:
+    width, subject = _TEXT_WIDTH - 8, call["subject"]
+    room = width - len(call["tool"]) - 1
+    if call["kind"] == "edit" and len(subject) > room:  # A path's end says the most.
+        subject = f"…{subject[1 - room :]}"
+    return one_line(f"{call['tool']} {subject}", width)
 
 
 def _skipped(found: JsonObject) -> Iterator[str]:

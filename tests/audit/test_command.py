@@ -49,6 +49,13 @@ def test_the_headline_comes_first_and_the_papers_figures_stand_beside_the_users(
     assert max(map(len, shown().splitlines())) <= 80
 
 
+def test_a_long_path_keeps_its_files_name(home, shown):
+    log = ClaudeLog(home)
+    log.call(11, 11, 12, f"{'/folder' * 20}/b.py", tool="Write")
+    one_late_write(log)
+    assert "/folder/b.py\n" in shown("--show-text")
+
+
 def test_text_is_shown_only_when_asked_for_and_cannot_drive_the_terminal(home, shown):
     for writer in WRITERS:
         one_late_write(writer(home), "A secret\x1b]0;title\x07")
