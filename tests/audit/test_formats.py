@@ -78,6 +78,26 @@ class TestClaude:
         log.save()
         assert waits() == [("Stop.", 4, [])]
 
+    def test_the_sdks_messages_leave_the_queue_in_order_even_after_a_crash(self, log, waits):
+        for entered in (1, 5, 10, 20):
+            log.queue("enqueue", entered)
+        for taken, text in [(5.03, "Resumed."), (30, "One."), (60, "Two.")]:
+            log.queue("dequeue", taken)
+            log.begin(taken + 0.01, text)
+        log.call(12, 12, 13, "touch late")
+        log.save()
+        assert waits() == [("One.", 20, ["touch late"]), ("Two.", 40, [])]
+
+    def test_what_an_editor_adds_is_left_out(self, log, waits):
+        one_late_write(log, f"<ide_opened_file>{'a.py ' * 100}</ide_opened_file>\nStop.")
+        assert waits() == [("Stop.", 5, ["touch late"])]
+
+    def test_a_slash_command_is_no_message(self, log, waits):
+        log.message(1, 2, "/compact")
+        log.message(3, 4, "/etc/hosts is wrong.")
+        log.save()
+        assert waits() == [("/etc/hosts is wrong.", 1, [])]
+
     def test_with_no_start_record_a_call_begins_when_the_previous_one_ends(self, log, waits):
         log.call(5, None, 11, "touch before")
         log.call(5, None, 12, "touch late")

@@ -6,6 +6,7 @@ on that queue. Lines are not in time order, so the queue is replayed once the fi
 
 import math
 import os
+import re
 from bisect import bisect_left
 from collections.abc import Iterator
 from datetime import datetime
@@ -19,6 +20,7 @@ _SUBAGENT_PREFIX = "agent-"
 _COMPARED_CHARACTERS = 200
 # Through the SDK every prompt is queued, but an idle agent takes it at once.
 _IDLE_SECONDS = 0.25
+_SLASH_COMMAND = re.compile(r"/[\w:-]+(\s|\Z)")
 _IRRELEVANT = frozenset(
     {
         *("attachment", "system", "progress", "summary", "last-prompt", "tools-used", "cost-state"),
@@ -79,7 +81,7 @@ class _Transcript:
             case "call-started":
                 self._take_start(record)
             case "queue-operation":
-                operation, text = record["operation"], _text_of(record.get("content"))
+                operation, text = record["operation"], self._typed(record.get("content"))
                 if operation not in ("enqueue", "dequeue", "remove", "popAll"):
                     return False
                 self._queue.append(
@@ -98,10 +100,16 @@ class _Transcript:
             elif waiting:
                 # A `dequeue` has no text, but its message is the next prompt.
                 text = self._prompt_after(step.at) if step.operation == "dequeue" else step.text
-                enqueued = _pop(waiting, text)
+                enqueued = _pop(waiting, text, step.at)
                 typed = self.timeline.profile.words(enqueued.text or text)
-                if typed is not None and self._was_mid_turn(enqueued, step):
+                if typed is None or _SLASH_COMMAND.match(typed):
+                    continue
+                if self._was_mid_turn(enqueued, step):
                     self.timeline.add_message(enqueued.at, step.at, typed)
+
+    def _typed(self, content: Json) -> str:
+        """The start of a message, without what an editor puts round it."""
+        return self.timeline.profile.as_typed(_text_of(content))[:_COMPARED_CHARACTERS]
 
     def _was_mid_turn(self, enqueued: _QueueOperation, taken: _QueueOperation) -> bool:
         """False too for a message that left the queue without being delivered."""
@@ -144,7 +152,7 @@ class _Transcript:
         if results:
             self._last_result = at
         elif not record.get("isMeta"):
-            self._prompts.append((at, _text_of(content)))
+            self._prompts.append((at, self._typed(content)))
 
     def _take_result(self, result: JsonObject, at: float) -> None:
         call_id = result["tool_use_id"]
@@ -159,15 +167,16 @@ class _Transcript:
             call.refused = not _text_of(result.get("content")).startswith("Exit code")
 
 
-def _pop(waiting: list[_QueueOperation], text: str) -> _QueueOperation:
-    """Take the message with this text, or else the newest.
-
-    The oldest would be the wrong guess after a crash, which leaves its messages queued for ever.
-    """
+def _pop(waiting: list[_QueueOperation], text: str, at: float) -> _QueueOperation:
+    """Take the message that left the queue. A crash leaves its messages in there for ever."""
     for index in reversed(range(len(waiting))):
-        if waiting[index].text == text:
+        if text and waiting[index].text == text:
             return waiting.pop(index)
-    return waiting.pop()
+    if at - waiting[-1].at <= _IDLE_SECONDS:  # The agent was idle, so the others are from a crash.
+        waiting[:-1] = [step for step in waiting[:-1] if step.text]
+        return waiting.pop()
+    # The SDK's messages have no text in the queue, and leave it in order.
+    return waiting.pop(next((i for i, step in enumerate(waiting) if not step.text), -1))
 
 
 def _is_subagent(file: Path) -> bool:
@@ -181,4 +190,4 @@ def _time_of(record: JsonObject) -> float:
 def _text_of(content: Json) -> str:
     if not isinstance(content, str):
         content = "\n".join(block["text"] for block in content or () if "text" in block)
-    return str(content[:_COMPARED_CHARACTERS])
+    return str(content)
