@@ -62,7 +62,7 @@ def show_receipt(receipt: Receipt) -> None:
     report = reports.of_receipt(receipt)
     if not (report.rows or report.kept) and receipt["op"] != "control":
         noted = Row("noted", "nothing is stopped or held; the agent will be told")
-        report = report._replace(rows=[noted])
+        report = report._replace(rows=[overview.STOPPED if receipt["op"] == "cancel" else noted])
     show_report(report)
 
 

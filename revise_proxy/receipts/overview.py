@@ -8,6 +8,7 @@ from revise_proxy.receipts.reports import Report
 from revise_proxy.receipts.shapes import AttemptView, SessionSummary, SessionView
 from revise_proxy.receipts.wording import Row, count
 
+STOPPED = Row("stopped", "writes are refused until your next message")
 _TOKENS = "{prompt_tokens} tokens in, {cached_tokens} of them cached; {completion_tokens} out"
 _UNSETTLED = ("staged", "sending", "in_doubt", "undoing", "undo_failed")
 _READS_LISTED = 8
@@ -22,7 +23,7 @@ def of_turn(view: SessionView, turn: int | None = None) -> Report:
         for rule, scope in view["rules"].items()
     ]
     if view["stopped"]:
-        rows.append(Row("stopped", "writes are refused until your next message"))
+        rows.append(STOPPED)
     rows += [
         Row("revised", wording.title(revision))
         for revision in view["revisions"]

@@ -128,7 +128,8 @@ async def test_serve_is_alone_on_its_state_and_stays_reachable_after_a_bad_edit(
         second = await run("serve")
         assert (second.status, f"process {proxy.pid}" in second.err) == (1, True)
         config.write_text("state_dir: [\n")
-        assert (await run("stop")).status == 0
+        stopped = await run("stop")
+        assert (stopped.status, "writes are refused" in stopped.out) == (0, True)
     finally:
         proxy.send_signal(signal.SIGTERM)
         _, log = await soon(proxy.communicate())
