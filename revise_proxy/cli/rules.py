@@ -24,7 +24,7 @@ from revise_proxy.receipts import wording
 from revise_proxy.receipts.wording import Row
 
 
-@click.command()
+@click.command(context_settings={"allow_extra_args": True})
 @click.argument("rule", required=False)
 @click.option("--lift", is_flag=True, help="Allow it again.")
 @click.option("--list", "listing", is_flag=True, help="Show the rules in force.")
@@ -55,6 +55,10 @@ def forbid(
       revise-proxy forbid 'merge*' --scope project
       revise-proxy forbid --list
     """
+    if more := click.get_current_context().args:
+        raise BadUsage(
+            f"give one rule, in quotes if it has spaces or a `*`: '{rule} {' '.join(more)}'"
+        )
     if listing == (rule is not None) or (listing and lift):
         raise click.UsageError("give one RULE, or else --list")
     command = _Forbid(Scope(scope) if scope else None, session, config, as_json)

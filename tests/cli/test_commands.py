@@ -136,6 +136,11 @@ async def test_serve_is_alone_on_its_state_and_stays_reachable_after_a_bad_edit(
     assert (proxy.returncode, b"Traceback" in log) == (0, False)
 
 
+async def test_a_rule_that_lacks_its_quotes_is_shown_with_them(run):
+    finished = await run("forbid", "git", "push")
+    assert (finished.status, "'git push'" in finished.err) == (2, True)
+
+
 async def test_the_demo_shows_both_outcomes_and_says_what_is_scripted(run):
     finished = await run("demo")
     without, _, through = finished.out.partition("With the proxy")
