@@ -104,13 +104,13 @@ def words_spelt_out_in_receipts():
                 ):
                     choices = [word.body, word.orelse] if isinstance(word, ast.IfExp) else [word]
                     yield from (each.value for each in choices if isinstance(each, ast.Constant))
-                case ast.FunctionDef("title"):
+                case ast.FunctionDef("title" | "turn_title"):
                     yield from re.findall(r"""['"]([A-Z][a-z]+)""", ast.unparse(node))
 
 
 def test_the_glossary_has_exactly_the_words_on_a_receipt():
     for_a_file = set(get_args(get_type_hints(FileUndo)["action"])) - {"none"}  # shown as "same"
-    from_the_command_line = {"undo", "restore", "noted"}
+    from_the_command_line = {"undo", "restore", "noted", "refuses", "holds", "note"}
     words = {*Standing, *words_spelt_out_in_receipts(), *for_a_file, *from_the_command_line}
     assert terms_in("glossary.md") == words
 
