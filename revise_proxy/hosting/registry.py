@@ -127,17 +127,20 @@ class Registry:
         for services in self.folders:
             services.stopping = True
 
-    async def evict_idle(self) -> None:
-        idle = self.services.settings.config.limits.session_idle
+    async def evict_idle(self) -> int:
+        """Returns how many sessions left."""
+        idle, left = self.services.settings.config.limits.session_idle, 0
         for resident in list(self._residents.values()):
             if resident.in_use:
                 resident.used_at = anyio.current_time()
             elif anyio.current_time() - resident.used_at >= idle:
                 await self._evict(resident)
+                left += 1
         recent = (
             g for g in self._read_only_copies.values() if g.runtime.updated_at > time.time() - idle
         )
         self._read_only_copies = {copy.name: copy for copy in recent}
+        return left
 
     async def adopt_abandoned(self) -> None:
         """A dead proxy could not say which of its sessions were finished, and may be pruned."""

@@ -1,5 +1,6 @@
 """What keeps a proxy that runs for months the size that it was on its first day."""
 
+import gc
 import logging
 import time
 from collections.abc import Awaitable, Callable, Sequence
@@ -18,17 +19,24 @@ from revise_proxy.workspace.workspace import Workspace
 logger = logging.getLogger(__name__)
 
 _SWEEP_SECONDS = 60
+_LEFT_SHARE = 0.25
 _PRUNE_DELAY_SECONDS = 300
 _PRUNE_SECONDS = 3600
 _ALL = 2**31
 
 
 async def keep_sweeping(registries: Sequence[Registry]) -> None:
+    uncollected = 0
     while True:
         idle = registries[0].services.settings.config.limits.session_idle
         await anyio.sleep(min(idle / 2, _SWEEP_SECONDS))
         for registry in registries:
-            await registry.evict_idle()
+            uncollected += await registry.evict_idle()
+        # A session's parts refer to each other, so only a full collection frees it, and a quiet
+        # proxy has none for hours. One walks every session, so it waits until enough have left.
+        if uncollected > _LEFT_SHARE * sum(1 for registry in registries for _ in registry):
+            gc.collect()
+            uncollected = 0
 
 
 async def keep_pruning(registries: Sequence[Registry]) -> None:

@@ -1,14 +1,38 @@
 """Sessions leave memory, and in the end the journal. These also run on PostgreSQL."""
 
+import asyncio
+import weakref
+
+from revise_proxy.cli.importing import without_collection
 from revise_proxy.hosting import upkeep
 from tests.support.agent import Agent
 from tests.support.mcp import url
 from tests.support.rig import AT_ONCE, comment, read
 from tests.support.tracker import RULES
+from tests.support.web import soon
 
 
 def in_memory(rig):
     return [session.name for session in rig.proxy.registry]
+
+
+async def test_a_quiet_proxy_frees_a_session_that_has_left(rig):
+    registry, freed = rig.proxy.registry, asyncio.Event()
+    weakref.finalize((await registry.open("unused")).runtime, freed.set)
+    rig.config["limits"] = {"session_idle": "10ms"}
+    await rig.reload()
+
+    async def others_come_and_go():
+        """A lease's renewal may have hold of the session at any one collection."""
+        while not freed.is_set():
+            await registry.open("other")
+            await asyncio.sleep(0.05)
+
+    with without_collection():  # as when too little happens to set one off
+        sweeping = rig.background(upkeep.keep_sweeping([registry]))
+        await soon(others_come_and_go())
+    sweeping.cancel()
+    assert "unused" not in in_memory(rig)
 
 
 async def test_an_idle_session_leaves_memory_and_comes_back_with_its_fence(start):
