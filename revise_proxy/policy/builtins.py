@@ -4,6 +4,7 @@ import posixpath
 import re
 import shlex
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 from revise_proxy.core.selectors import EVERYTHING, Selector
 from revise_proxy.core.values import Json, JsonObject
@@ -122,6 +123,7 @@ def _folder(arguments: JsonObject, root: str, cwd: str) -> str:
     return posixpath.normpath(posixpath.join(root, cwd, own))
 
 
+@lru_cache
 def _on(group: str, argument: str) -> list[Match]:
     """Rules that hold for every agent's shell, whatever it calls the argument."""
     return [

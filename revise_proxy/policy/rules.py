@@ -56,7 +56,7 @@ def _matches(wanted: Json, value: Json) -> bool:
         return isinstance(value, str) and fnmatchcase(value, wanted)
     if isinstance(wanted, list) and any(_matches(choice, value) for choice in wanted):
         return True
-    return same(wanted, value)
+    return not isinstance(value, str) and same(wanted, value)  # No text equals what is not text.
 
 
 class UndoRule(Section):

@@ -61,7 +61,9 @@ class _Scope:
         )
 
     def word(self, node: Node) -> Word:
-        return read_word(node, {"HOME": (glob.escape(str(Path.home())),)} | self.variables | _HERE)
+        names_home = b"HOME" in (node.text or b"")  # Looking it up costs more than the rest.
+        home = {"HOME": (glob.escape(str(Path.home())),)} if names_home else {}
+        return read_word(node, home | self.variables | _HERE)
 
 
 @lru_cache(maxsize=16)
